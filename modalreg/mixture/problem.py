@@ -1,0 +1,204 @@
+"""Data for a mixture fit in a standard form, free of row order and units."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .distribution import TURN, Array
+
+__all__ = ["Problem", "standardise"]
+
+_BLOCK_ROWS = 8192
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Distinct rows in a fixed order, with a whitened basis and a unit-free response.
+
+    Attributes
+    ----------
+    basis : ndarray, shape (n, q)
+        The caller's basis times `rotation`, with columns of mean square about one.
+    response : ndarray, shape (n,)
+        ``(y - centre) / unit``; or ``exp(iy)``, complex, for angles.
+    weights : ndarray, shape (n,)
+        Positive frequencies.
+    penalties : ndarray, shape (J, q, q)
+        Roughness penalties in the whitened coefficients, divided by `penalty_units`.
+    penalty_ranks, penalty_units : ndarray, shape (J,)
+        Their ranks, and the factors taken out of them.
+    rotation : ndarray, shape (p, q)
+        Takes whitened coefficients to the caller's.
+    offset : ndarray, shape (p,)
+        The caller's coefficients of the constant ``centre``.
+    unit : float
+        The caller's response per unit of `response`.
+    rounding : float
+        Step to which `response` was rounded (in radians for angles), or zero.
+    span : float
+        Length of the range of `response`.
+    """
+
+    basis: Array
+    response: NDArray[Any]
+    weights: Array
+    penalties: Array
+    penalty_ranks: Array
+    penalty_units: Array
+    rotation: Array
+    offset: Array
+    unit: float
+    rounding: float
+    span: float
+
+    @property
+    def circular(self) -> bool:
+        """Whether the response is an angle."""
+        return np.iscomplexobj(self.response)
+
+    @property
+    def total(self) -> float:
+        """The number of rows, counted with their weights."""
+        return float(self.weights.sum())
+
+    def gram(self, weights: Array) -> Array:
+        """Return the (K, q, q) cross-products of the basis under (K, n) weights."""
+        columns = self.basis.shape[1]
+        gram = np.zeros((len(weights), columns, columns))
+        for start in range(0, len(self.basis), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            gram += (weights[:, None, rows] * self.basis[rows].T) @ self.basis[rows]
+        return gram
+
+    def thinned(self, rows: int) -> Problem:
+        """Return a systematic sample of at most `rows` rows, drawn by weight."""
+        if len(self.weights) <= rows:
+            return self
+        # Uneven steps cannot lock on to a design that repeats with a fixed period.
+        marks = np.arange(rows) + np.random.default_rng(0).random(rows)
+        cumulative = np.cumsum(self.weights)
+        drawn = np.searchsorted(cumulative, marks * cumulative[-1] / rows)
+        kept, counts = np.unique(drawn, return_counts=True)
+        return replace(
+            self,
+            basis=np.asfortranarray(self.basis[kept]),
+            response=self.response[kept],
+            weights=counts * min(1.0, self.total / rows),
+        )
+
+
+def standardise(
+    basis: Array, y: Array, weights: Array, penalties: Sequence[Array], circular: bool
+) -> Problem:
+    """Put the arguments of `fit_mixture` in standard form."""
+    basis, y, weights = _distinct_rows(basis, y % TURN if circular else y, weights)
+    rotation, penalty_units, roots = _whitening(basis, weights, penalties)
+    whitened = (rotation.T @ basis.T).T
+    rotated = [root @ rotation for root in roots]
+    columns = rotation.shape[1]
+
+    offset, centre, unit = np.zeros(basis.shape[1]), 0.0, 1.0
+    if not circular:
+        # The stacked basis and penalty roots are orthonormal, so this projects.
+        constant = weights @ whitened / weights.sum()
+        if np.allclose(whitened @ constant, 1.0, rtol=0, atol=1e-4):
+            constant += (weights * (1 - whitened @ constant)) @ whitened / weights.sum()
+            centre = weighted_median(y, weights)
+            offset = centre * (rotation @ constant)
+        unit = typical_size(y - centre, weights) or abs(centre) or 1.0
+    response = np.exp(1j * y) if circular else (y - centre) / unit
+    return Problem(
+        basis=whitened,
+        response=response,
+        weights=weights,
+        penalties=np.reshape([r.T @ r for r in rotated], (-1, columns, columns)),
+        penalty_ranks=np.array([float(len(root)) for root in roots]),
+        penalty_units=penalty_units,
+        rotation=rotation,
+        offset=offset,
+        unit=unit,
+        rounding=_rounding_step(y, weights) / unit,
+        span=TURN if circular else float(np.ptp(response)),
+    )
+
+
+def weighted_median(values: Array, weights: Array) -> float:
+    """Return the least value with half of the weight at or below it."""
+    order = np.argsort(values)
+    cumulative = np.cumsum(weights[order])
+    half = cumulative[-1] * (0.5 - 1e-12)
+    return float(values[order[np.searchsorted(cumulative, half)]])
+
+
+def typical_size(values: Array, weights: Array) -> float:
+    """Return the median size of the values that are not zero, or zero if all are."""
+    nonzero = values != 0
+    if not nonzero.any():
+        return 0.0
+    return weighted_median(np.abs(values[nonzero]), weights[nonzero])
+
+
+def _distinct_rows(
+    basis: Array, y: Array, weights: Array
+) -> tuple[Array, Array, Array]:
+    """Drop rows of no weight, sort the others and merge repeats into weights."""
+    kept = np.flatnonzero(weights > 0)
+    key = np.zeros(len(kept))
+    for index in range(basis.shape[1]):
+        column = basis[kept, index]
+        if (spread := np.ptp(column)) > 0:
+            key += (column - column.min()) * (np.sqrt(index + np.pi) / spread)
+    order = kept[np.lexsort((y[kept], key))]
+    basis, y = basis[order], y[order]
+    first = np.r_[True, (y[1:] != y[:-1]) | (basis[1:] != basis[:-1]).any(axis=1)]
+    if first.all():
+        return basis, y, weights[order]
+    merged = np.add.reduceat(weights[order], np.flatnonzero(first))
+    return basis[first], y[first], merged
+
+
+def _whitening(
+    basis: Array, weights: Array, penalties: Sequence[Array]
+) -> tuple[Array, Array, list[Array]]:
+    """Find coordinates in which mean squares plus scaled penalties are the identity.
+
+    Directions that neither the data nor a penalty determine are left out.
+    """
+    root_weights = np.sqrt(weights / weights.sum())[:, None]
+    triangle = np.empty((0, basis.shape[1]))
+    for start in range(0, len(basis), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        stacked = np.vstack([triangle, root_weights[rows] * basis[rows]])
+        triangle = np.linalg.qr(stacked, mode="r")
+    mean_squares = (triangle**2).sum(axis=0)
+
+    units, roots = [], []
+    for penalty in penalties:
+        values, vectors = np.linalg.eigh(penalty)
+        positive = values > 1e-13 * values.max()
+        units.append(values.sum() / (mean_squares[np.diag(penalty) > 0].sum() or 1.0))
+        roots.append((vectors[:, positive] * np.sqrt(values[positive] / units[-1])).T)
+
+    stacked = np.vstack([triangle, *roots])
+    norms = np.linalg.norm(stacked, axis=0)
+    norms[norms == 0] = 1.0
+    _, singular, right = np.linalg.svd(stacked / norms, full_matrices=False)
+    kept = singular > 1e-12 * singular[0]
+    rotation = right[kept].T / singular[kept] / norms[:, None]
+    return rotation, np.array(units), roots
+
+
+def _rounding_step(y: Array, weights: Array) -> float:
+    """Return the step of the lattice on which tied responses lie, or zero."""
+    gaps = np.diff(np.unique(y))
+    if len(gaps) < 3 or weights.sum() < 1.2 * len(gaps):
+        return 0.0
+    step = np.sort(gaps)[len(gaps) // 4]
+    multiples = gaps / step
+    on_lattice = (np.abs(multiples - np.round(multiples)) < 0.01) & (multiples > 0.5)
+    return float(step) if on_lattice.mean() >= 0.9 else 0.0
