@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from statsmodels.duration.survfunc import SurvfuncRight
 
-from modalreg.kernels.censoring import kaplan_meier_weights
+from modalreg.kernels.censoring import describe_censoring, kaplan_meier_weights
 
 
 def censored_sample(seed, n=60, decimals=1):
@@ -54,3 +54,26 @@ def test_bad_input_is_named():
         kaplan_meier_weights([1, 2], [1, 2])
     with pytest.raises(ValueError, match="equally long"):
         kaplan_meier_weights([1, 2], [1])
+
+
+def test_description_gives_the_share_and_the_tail_never_observed():
+    y, event = np.arange(1.0, 6.0), np.array([1, 1, 1, 0, 0])
+    found = describe_censoring(y, event, np.array([1.0, 1, 2, 3, 3]), "time")
+    assert (found.share, found.unreached) == pytest.approx((0.6, 0.6))
+    assert "60% of time lies above 3" in found.notes[0].message
+
+
+def test_a_few_rows_that_carry_the_weight_get_a_note():
+    event = np.r_[np.ones(30), np.zeros(69), 1]
+    (note,) = describe_censoring(np.arange(100.0), event, np.ones(100), "time").notes
+    assert "up to 70 times" in note.message
+
+
+def test_ordinary_censoring_has_no_notes():
+    y, event = censored_sample(2, n=500)
+    assert describe_censoring(y, event, np.ones(500), "time").notes == ()
+
+
+def test_a_wholly_censored_response_is_refused():
+    with pytest.raises(ValueError, match="Every value of time is censored"):
+        describe_censoring(np.arange(3.0), np.zeros(3), np.ones(3), "time")
