@@ -1,0 +1,1 @@
+"""Kernels on lines and circles, conditional densities, and the search for modes."""
