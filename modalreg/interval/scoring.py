@@ -1,0 +1,30 @@
+"""How well a band holds a set of rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.arrays import Array, Mask, weighted_median
+
+_ON_THE_CURVE = 1e-6
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+def inside(y: Array, lower: Array, upper: Array) -> Mask:
+    """Say which rows lie in a band, its edges included.
+
+    A quantile curve passes through rows, but only to the solver's accuracy. A row
+    within a millionth of the band's typical width of a curve therefore counts as on it.
+    """
+    ones = np.ones(len(y))
+    typical = weighted_median(upper - lower, ones) if len(y) else 0.0
+    slack = _ON_THE_CURVE * typical + _ROUNDING * np.abs(y)
+    return (y >= lower - slack) & (y <= upper + slack)
+
+
+def band_score(
+    y: Array, lower: Array, upper: Array, weights: Array
+) -> tuple[float, float]:
+    """Return the weighted share of rows inside a band, and its weighted mean width."""
+    shares = weights / weights.sum()
+    return float(shares @ inside(y, lower, upper)), float(shares @ (upper - lower))
