@@ -1,0 +1,220 @@
+"""A programme solved by cvxopt's interior-point method, with our own Newton step.
+
+Each hinge has one slack ``u``, with ``u >= 0`` and ``u >= residual``. The slacks enter
+the Newton system through a diagonal block, so they are eliminated, and a step costs one
+banded Cholesky factorisation of the size of the coefficients.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.notes import Convergence
+from .normal import NormalMatrix
+from .programme import Programme, Step
+
+_MOST_ITERATIONS = 200
+_PATIENCE = 5  # iterations without progress, once rounding is what limits it
+_ACCEPTABLE = 1e-7  # residuals that still count as optimal if rounding allows no less
+
+
+def interior_point(programme: Programme, tolerance: float) -> Step:
+    """Solve a programme to a relative duality gap of `tolerance`.
+
+    The residuals are the duality gap relative to the objective, the largest violation of
+    an inequality relative to the spread of the response, and the largest entry of the
+    Lagrangian's gradient relative to the weight of a curve's rows.
+    """
+    step = _Run(programme, tolerance).finish(refinement=0)
+    if step.convergence.converged:
+        return step
+    again = _Run(programme, tolerance, bold=True).finish(refinement=1)
+    return min(again, step, key=lambda each: max(each.convergence.residuals.values()))
+
+
+def _view(vector: Any) -> Array:
+    return np.asarray(vector)[:, 0]
+
+
+def _update(target: Array, value: Array, alpha: float, beta: float) -> None:
+    if beta != 1:
+        target *= beta
+    target += value if alpha == 1 else alpha * value
+
+
+class _Run:
+    """One call of `cvxopt.solvers.coneqp`: its operators, and the best point it met.
+
+    cvxopt's variables are the step and then the slacks. Its inequalities are ``u >= 0``,
+    then ``u >= residual``, then those of the programme.
+    """
+
+    def __init__(
+        self, programme: Programme, tolerance: float, bold: bool = False
+    ) -> None:
+        self.programme, self.tolerance, self.bold = programme, tolerance, bold
+        self.matrix, self.across = programme.matrix, programme.matrix.T
+        self.hinges, self.size = len(programme.weights), programme.matrix.shape[1]
+        self.normal = NormalMatrix(programme)
+        self.scale = max(programme.value, 1e-5 * programme.mass)
+        self.force = programme.sizes * (programme.mass / programme.shape[0])
+        self.rounding = 1e-14 * programme.quadratic.diagonal()
+        self.iterations, self.idle, self.least = 0, 0, np.inf
+        limits = programme.targets[self.hinges :]
+        unknown = dict.fromkeys(("gap", "primal", "dual"), np.inf)
+        self.best = np.zeros(self.size), np.zeros(len(limits)), -limits, unknown
+
+    def finish(self, refinement: int) -> Step:
+        from cvxopt import matrix, solvers
+
+        programme, (x, s, z) = self.programme, self.start()
+        # cvxopt's own test is switched off: `judge` applies one in the data's terms.
+        options = {
+            "show_progress": False,
+            "maxiters": _MOST_ITERATIONS,
+            "abstol": 1e-300,
+            "reltol": 1e-300,
+            "refinement": refinement,
+        }
+        with np.errstate(all="ignore"), contextlib.suppress(ArithmeticError, ValueError):
+            solvers.coneqp(
+                self.quadratic,
+                matrix(np.concatenate([programme.linear, programme.weights])),
+                self.inequalities,
+                matrix(np.concatenate([np.zeros(self.hinges), -programme.targets])),
+                A=self.no_equalities,
+                kktsolver=self.newton,
+                initvals={"x": matrix(x), "s": matrix(s), "z": matrix(z)},
+                options=options,
+            )
+        change, multipliers, slacks, residuals = self.best
+        converged = max(residuals.values()) <= max(100 * self.tolerance, _ACCEPTABLE)
+        if converged:
+            status = "optimal"
+        elif residuals["primal"] > 1e-4:
+            status = "constraints not met"
+        else:
+            status = (
+                "iteration limit" if self.iterations >= _MOST_ITERATIONS else "stalled"
+            )
+        convergence = Convergence(converged, status, self.iterations, residuals)
+        return Step(change, multipliers, slacks, convergence)
+
+    def start(self) -> tuple[Array, Array, Array]:
+        """Return a point at which every slack times its multiplier is the same."""
+        programme, weights = self.programme, self.programme.weights
+        residuals, limits = np.split(programme.targets, [self.hinges])
+        distance = np.abs(residuals)
+        reach = max(limits.max(initial=0.0), 1e-6)
+        if self.hinges:
+            typical = distance if self.bold else np.minimum(distance, 10)
+            reach = max(reach, weights @ typical / weights.sum())
+        product = TUNE[0] * reach * (weights.mean() if self.hinges else 1.0)
+        if self.bold:
+            product, reach = 100 * product, 10 * reach
+        even = product / weights
+        small = even + 2 * even**2 / (np.hypot(distance, 2 * even) + distance)
+        above, below = small + np.maximum(residuals, 0), small + np.maximum(-residuals, 0)
+        slacks = np.concatenate([above, below, np.maximum(-limits, TUNE[1] * reach)])
+        return np.concatenate([np.zeros(self.size), above]), slacks, product / slacks
+
+    def quadratic(self, x: Any, y: Any, alpha: float = 1.0, beta: float = 0.0) -> None:
+        self.step, out = _view(x)[: self.size], _view(y)
+        if beta != 1:
+            out *= beta
+        _update(out[: self.size], self.programme.quadratic @ self.step, alpha, 1.0)
+
+    def inequalities(
+        self, x: Any, y: Any, trans: str = "N", alpha: float = 1.0, beta: float = 0.0
+    ) -> None:
+        given, out, size, hinges = _view(x), _view(y), self.size, self.hinges
+        if beta != 1:
+            out *= beta
+        if alpha != 1:
+            given = alpha * given
+        if trans == "N":
+            self.fitted = self.matrix @ given[:size]
+            out[hinges:] -= self.fitted
+            out[:hinges] -= given[size:]
+            out[hinges : 2 * hinges] -= given[size:]
+        else:
+            out[:size] -= self.across @ given[hinges:]
+            out[size:] -= given[:hinges]
+            out[size:] -= given[hinges : 2 * hinges]
+            self.duals, self.gradient = given, out[:size]
+
+    @staticmethod
+    def no_equalities(
+        x: Any, y: Any, trans: str = "N", alpha: float = 1.0, beta: float = 0.0
+    ) -> None:
+        if trans == "T" and beta != 1:
+            _view(y)[:] *= beta
+
+    def judge(self, ratios: Array) -> bool:
+        """Keep the current point if it is the best so far, and say whether to stop.
+
+        cvxopt has just formed its residuals, so the operators last saw that point.
+        """
+        hinges, programme = self.hinges, self.programme
+        slacks = ratios * self.duals
+        gap = float(slacks @ self.duals)
+        if gap < max(1e-3, 10 * self.tolerance) * self.scale or self.iterations % 4 == 3:
+            self.scale = programme.scale(self.step)
+        shortfall = programme.targets[hinges:] - self.fitted[hinges:]
+        noise = self.rounding * np.abs(self.step).max()
+        residuals = {
+            "gap": gap / self.scale,
+            "primal": float(shortfall.max(initial=0.0)),
+            "dual": float(
+                ((np.abs(self.gradient) - noise) / self.force).max(initial=0.0)
+            ),
+        }
+        if not np.isfinite(list(residuals.values())).all():
+            return True
+        error = max(residuals.values())
+        if error < max(self.best[3].values()):
+            multipliers = self.duals[2 * hinges :].copy()
+            self.best = self.step.copy(), multipliers, slacks[2 * hinges :], residuals
+        stuck = residuals["gap"] < _ACCEPTABLE and error > 0.9 * self.least
+        self.idle, self.least = self.idle + 1 if stuck else 0, min(self.least, error)
+        return error <= self.tolerance or self.idle >= _PATIENCE
+
+    def newton(self, scaling: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
+        """Factorise the KKT system for a scaling, and return its solver."""
+        size, hinges, roots = self.size, self.hinges, _view(scaling["d"])
+        ratios = roots * roots
+        if self.judge(ratios):
+            raise ArithmeticError  # The way to make cvxopt return its current point.
+        self.iterations += 1
+        first, second = ratios[:hinges], ratios[hinges : 2 * hinges]
+        weights = ratios[hinges:].copy()
+        weights[:hinges] += first
+        np.reciprocal(weights, out=weights)
+        share, rest = first * weights[:hinges], second * weights[:hinges]
+        inverse = self.normal.factor(weights)
+
+        def solve(x: Any, y: Any, z: Any) -> None:
+            primal, dual = _view(x), _view(z)
+            slack, zeroth, others = primal[size:], dual[:hinges], dual[hinges:]
+            others[:hinges] -= zeroth
+            pull, shared = weights * others, share * slack
+            pull[:hinges] += shared
+            primal[:size] = inverse(primal[:size] - self.across @ pull)
+            others += self.matrix @ primal[:size]
+            others *= weights
+            opposite = others[:hinges] - rest * slack
+            others[:hinges] += shared
+            np.negative(others, out=others)
+            np.negative(zeroth + opposite * first, out=slack)
+            zeroth[:] = opposite
+            dual *= roots
+
+        return solve
+
+
+TUNE = [0.5, 1.0]
