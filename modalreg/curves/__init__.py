@@ -1,0 +1,1 @@
+"""What the models of several ordered curves share: constraints, prediction and plots."""

@@ -1,0 +1,51 @@
+"""From a formula's terms to their basis."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..core.arrays import Array
+from ..core.notes import Note
+from ..splines import AdditiveBasis, Smooth, combine, place_basis
+
+if TYPE_CHECKING:
+    from ..formula import Design, Predictors
+
+
+def additive_basis(
+    design: Design, predictors: Predictors, weights: Array
+) -> tuple[AdditiveBasis, tuple[Note, ...]]:
+    """Place the knots of each smooth, and join all the terms into one basis.
+
+    Parameters
+    ----------
+    design : Design
+    predictors : Predictors
+        The training rows.
+    weights : ndarray, (n,)
+        Their positive weights.
+
+    Returns
+    -------
+    basis : AdditiveBasis
+    notes : tuple of Note
+        Remarks on the knots.
+    """
+    smooths, notes = [], []
+    for term in design.smooths:
+        groups = tuple(str(group) for group in term.groups or ())
+        spline, remarks = place_basis(
+            predictors.values[:, term.column],
+            weights,
+            name=term.name,
+            b=term.b,
+            degree=term.degree,
+            smoothness=term.smoothness,
+            knots=term.knots,
+            range=term.range,
+            period=term.period,
+            groups=max(len(groups), 1),
+        )
+        smooths.append(Smooth(term.name, spline, term.column, groups, tuple(term.shape)))
+        notes.extend(remarks)
+    return combine(smooths, predictors, weights, design.linear_names), tuple(notes)

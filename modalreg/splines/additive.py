@@ -1,0 +1,277 @@
+"""The basis of a sum of linear, categorical and smooth terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.interpolate import BSpline
+
+from ..core.arrays import Array, Index, Mask
+from .basis import SplineBasis, chunks, fixed_width
+
+
+class Rows(Protocol):
+    """Predictor values, as the formula layer encodes them."""
+
+    @property
+    def linear(self) -> Array:
+        """The columns of the linear and categorical terms, (n, p)."""
+
+    @property
+    def values(self) -> Array:
+        """The numeric predictors, (n, q)."""
+
+    @property
+    def groups(self) -> NDArray:
+        """For each smooth, the code of the row's ``by=`` group, (n, smooths)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth:
+    """One ``s()`` term: a spline for each of its groups.
+
+    Attributes
+    ----------
+    name : str
+    spline : SplineBasis
+    column : int
+        Its predictor's column in `Rows.values`.
+    groups : tuple of str
+        The labels of its ``by=`` groups; empty without ``by=``.
+    shape : tuple of str
+    pinned : tuple of int
+        For each group, the coefficient held at zero because other terms already supply
+        that group's constant, or -1.
+    """
+
+    name: str
+    spline: SplineBasis
+    column: int
+    groups: tuple[str, ...] = ()
+    shape: tuple[str, ...] = ()
+    pinned: tuple[int, ...] = (-1,)
+
+    @property
+    def curves(self) -> int:
+        """The number of splines: one for each group."""
+        return max(len(self.groups), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class AdditiveBasis:
+    """Independent columns that span an additive formula.
+
+    The coefficients are those of each smooth in turn, group by group, then those of the
+    indicator columns, then those of the numeric columns. The first smooth takes the place
+    of the intercept, so a lone smooth has exactly its B-spline coefficients.
+
+    Attributes
+    ----------
+    smooths : tuple of Smooth
+    indicators : ndarray of int
+        The columns of `Rows.linear` that enter as they are.
+    transform : ndarray, (p, m)
+        ``linear @ transform`` are the other columns, centred and scaled.
+    constant : ndarray, (size,)
+        The coefficients of the function 1, or zeros if the basis does not hold it.
+    """
+
+    smooths: tuple[Smooth, ...]
+    indicators: Index
+    transform: Array
+    constant: Array
+
+    @cached_property
+    def columns(self) -> tuple[Index, ...]:
+        """Each smooth's coefficient numbers, (groups, spline size); -1 where pinned."""
+        tables, start = [], 0
+        for smooth in self.smooths:
+            free = np.arange(smooth.spline.size) != np.array(smooth.pinned)[:, None]
+            table = np.full(free.shape, -1, dtype=np.intp)
+            table[free] = start + np.arange(free.sum())
+            tables.append(table)
+            start += int(free.sum())
+        return tuple(tables)
+
+    @cached_property
+    def linear_start(self) -> int:
+        """The number of spline coefficients, after which the linear ones come."""
+        return sum(int((table >= 0).sum()) for table in self.columns)
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients."""
+        return self.linear_start + len(self.indicators) + self.transform.shape[1]
+
+    @property
+    def is_single(self) -> bool:
+        """Whether this is one smooth, without groups or any other term."""
+        return len(self.smooths) == 1 and self.size == self.smooths[0].spline.size
+
+    def linear_columns(self, linear: Array) -> Array:
+        """Return the basis's own linear columns, from those of the formula."""
+        return np.hstack([linear[:, self.indicators], linear @ self.transform])
+
+    def matrix(self, rows: Rows) -> sparse.csr_array:
+        """Return the design matrix, (n, size). A smooth stays level beyond its range."""
+        if self.is_single:
+            return self.smooths[0].spline.design(rows.values[:, self.smooths[0].column])
+        parts = [sparse.csr_array((0, self.size))]
+        for run in chunks(len(rows.linear)):
+            linear = self.linear_columns(rows.linear[run])
+            linear[np.abs(linear) < 1e-13] = 0
+            values, columns = [], []
+            for index, smooth in enumerate(self.smooths):
+                local, reached = smooth.spline.local(rows.values[run, smooth.column])
+                where = self.columns[index][rows.groups[run, index, None], reached]
+                values.append(np.where(where < 0, 0.0, local))
+                columns.append(np.maximum(where, 0))
+            last = np.broadcast_to(np.arange(self.linear_start, self.size), linear.shape)
+            part = fixed_width(
+                np.hstack([*values, linear]), np.hstack([*columns, last]), self.size
+            )
+            part.eliminate_zeros()
+            part.sum_duplicates()
+            parts.append(part)
+        return sparse.csr_array(sparse.vstack(parts, format="csr"))
+
+    def spline_coefficients(self, coefficients: Array, index: int) -> Array:
+        """Return one smooth's B-spline coefficients, (groups, spline size, ...)."""
+        chosen = coefficients[self.columns[index]]
+        chosen[self.columns[index] < 0] = 0
+        return chosen
+
+    def to_scipy(self, coefficients: Array, index: int = 0, group: int = 0) -> BSpline:
+        """Return one smooth, for one group, as a SciPy spline."""
+        own = self.spline_coefficients(coefficients, index)[group]
+        return self.smooths[index].spline.to_scipy(own)
+
+    def evaluate(self, rows: Rows, coefficients: Array, *, linear: bool = False) -> Array:
+        """Evaluate coefficients, (size,) or (size, curves), at rows with nothing missing.
+
+        Beyond its range a smooth stays level or, if `linear`, goes straight on.
+        """
+        total = np.empty((len(rows.linear), *coefficients.shape[1:]))
+        own = [
+            self.spline_coefficients(coefficients, j) for j in range(len(self.smooths))
+        ]
+        for run in chunks(len(total)):
+            part = (
+                self.linear_columns(rows.linear[run]) @ coefficients[self.linear_start :]
+            )
+            for index, smooth in enumerate(self.smooths):
+                x, codes = rows.values[run, smooth.column], rows.groups[run, index]
+                for group in range(smooth.curves):
+                    members = codes == group if smooth.groups else slice(None)
+                    part[members] += smooth.spline.evaluate(
+                        x[members], own[index][group], linear=linear
+                    )
+            total[run] = part
+        return total
+
+    def outside(self, rows: Rows) -> Mask:
+        """Say which rows lie beyond each smooth's range, (n, smooths)."""
+        beyond = np.zeros((len(rows.linear), len(self.smooths)), dtype=bool)
+        for index, smooth in enumerate(self.smooths):
+            beyond[:, index] = smooth.spline.outside(rows.values[:, smooth.column])
+        return beyond
+
+    def embed(self, matrix: sparse.csr_array, index: int, group: int) -> sparse.csr_array:
+        """Rewrite rows over one group's spline as rows over all the coefficients."""
+        where = self.columns[index][group][matrix.indices]
+        placed = sparse.csr_array(
+            (
+                np.where(where < 0, 0.0, matrix.data),
+                np.maximum(where, 0),
+                matrix.indptr.copy(),
+            ),
+            shape=(matrix.shape[0], self.size),
+        )
+        placed.eliminate_zeros()
+        return placed
+
+    def _for_groups(self, matrix: sparse.csr_array, index: int) -> sparse.csr_array:
+        groups = range(self.smooths[index].curves)
+        parts = [self.embed(matrix, index, group) for group in groups]
+        return parts[0] if len(parts) == 1 else sparse.csr_array(sparse.vstack(parts))
+
+    @cached_property
+    def _roots(self) -> dict[int, tuple[sparse.csr_array, ...]]:
+        return {}
+
+    def penalty_roots(self, order: int = 2) -> tuple[sparse.csr_array, ...]:
+        """Return R for each smooth: ``|R c|²`` is its penalty over all its groups."""
+        if order not in self._roots:
+            self._roots[order] = tuple(
+                self._for_groups(smooth.spline.penalty_root(order), index)
+                for index, smooth in enumerate(self.smooths)
+            )
+        return self._roots[order]
+
+    def penalty(self, lam: ArrayLike, order: int = 2) -> Array:
+        """Return the penalty matrix, (size, size), for one weight or one per smooth."""
+        total = np.zeros((self.size, self.size))
+        weights = np.broadcast_to(lam, len(self.smooths))
+        for weight, root in zip(weights, self.penalty_roots(order), strict=True):
+            total += weight * (root.T @ root).toarray()
+        return total
+
+    def shape_rows(self) -> sparse.csr_array:
+        """Return rows G such that ``G c >= 0`` gives every smooth its shape."""
+        parts = [
+            self._for_groups(smooth.spline.shape_rows(smooth.shape), index)
+            for index, smooth in enumerate(self.smooths)
+            if smooth.shape
+        ]
+        return sparse.csr_array(sparse.vstack([sparse.csr_array((0, self.size)), *parts]))
+
+    def linear_effects(self, rows: Rows, weights: Array) -> Array:
+        """Return the map, (p, size), from coefficients to the formula's own parameters.
+
+        Each smooth is centred on its weighted mean, which goes to the intercept. With
+        ``by=``, differences between the groups' means go to the formula's categorical
+        terms, as far as those can hold them.
+        """
+        effects = np.zeros((rows.linear.shape[1], self.size))
+        numeric_start = self.linear_start + len(self.indicators)
+        effects[self.indicators, np.arange(self.linear_start, numeric_start)] = 1
+        effects[:, numeric_start:] = self.transform
+        plain = np.flatnonzero(indicator_columns(rows.linear))
+        if not (self.smooths and plain.size):
+            return effects
+        weighted = rows.linear[:, plain].T * weights
+        gram = weighted @ rows.linear[:, plain]
+        for index, smooth in enumerate(self.smooths):
+            members = group_indicators(rows.groups[:, index], smooth.curves)
+            totals = members.T @ weights
+            sums = members.T.multiply(weights) @ smooth.spline.design(
+                rows.values[:, smooth.column]
+            )
+            shares = weighted @ members
+            held = np.linalg.solve(gram, shares)
+            exact = np.isclose((held * shares).sum(axis=0), totals, rtol=1e-9, atol=0)
+            if not exact.all():
+                held = np.outer(held.sum(axis=1), totals / totals.sum())
+            means = sums.toarray() / totals[:, None]
+            for group, where in enumerate(self.columns[index]):
+                moved = np.outer(held[:, group], means[group, where >= 0])
+                effects[np.ix_(plain, where[where >= 0])] += moved
+        return effects
+
+
+def indicator_columns(linear: Array) -> Mask:
+    """Say which columns hold only 0, 1 and -1, as the intercept and factors do."""
+    plain = np.ones(linear.shape[1], dtype=bool)
+    for run in chunks(len(linear)):
+        plain &= (linear[run] == np.sign(linear[run])).all(axis=0)
+    return plain
+
+
+def group_indicators(codes: NDArray, count: int) -> sparse.csr_array:
+    """Return the (n, count) matrix with a one in the column of each row's group."""
+    return fixed_width(np.ones((len(codes), 1)), codes[:, None].copy(), count)

@@ -1,0 +1,166 @@
+"""Where the breaks of a spline go."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core import checks, limits
+from ..core.arrays import Array, as_counts, weighted_quantile
+from ..core.notes import Note
+from .basis import SplineBasis
+
+_FEWEST_PIECES, _MOST_PIECES = 3, 50
+_CROWDED = 0.95
+
+
+def default_pieces(nobs: float) -> int:
+    """Return the number of pieces for a sample size: 2 n^(1/3), from 3 to 50."""
+    return int(np.clip(round(2 * nobs ** (1 / 3)), _FEWEST_PIECES, _MOST_PIECES))
+
+
+def place_basis(
+    x: Array,
+    weights: Array,
+    *,
+    name: str = "x",
+    b: int | None = None,
+    degree: int = 3,
+    smoothness: int = 2,
+    knots: str | Sequence[float] | Array = "uniform",
+    range: Sequence[float] | None = None,
+    period: float | None = None,
+    groups: int = 1,
+) -> tuple[SplineBasis, tuple[Note, ...]]:
+    """Build the basis that the arguments of ``s()`` describe.
+
+    Parameters
+    ----------
+    x, weights : ndarray, (n,)
+        The predictor and the rows' positive weights.
+    name : str
+        The term, for messages.
+    b : int, optional
+        The number of pieces. By default `default_pieces` of the rows per group, but fewer
+        than the distinct values of `x`.
+    degree, smoothness : int
+    knots : {"uniform", "quantile"} or sequence of float
+        How to space the breaks, or all of them. Quantiles that coincide are merged.
+    range : pair of float, optional
+        The outer breaks. By default the extremes of `x`, or 0 and `period`.
+    period : float, optional
+    groups : int
+        The number of groups that each get a curve on this basis.
+
+    Returns
+    -------
+    basis : SplineBasis
+    notes : tuple of Note
+    """
+    periodic = period is not None
+    if periodic and smoothness == degree:
+        raise ValueError(
+            f"{name} is periodic with smoothness equal to its degree, which leaves only "
+            f"a constant. Use smoothness={degree - 1}."
+        )
+    notes: list[Note] = []
+    if isinstance(knots, str):
+        ends = _ends(x, range, period)
+        if ends[0] == ends[1]:
+            raise ValueError(f"{name} needs a predictor with more than one value.")
+        if b is None:
+            wanted = default_pieces(as_counts(weights).sum() / groups)
+            wanted = min(wanted, max(_distinct(x, wanted + 1) - 1, 3 if periodic else 1))
+        else:
+            wanted = checks.whole(f"b of {name}", b, 1, limits.PIECES)
+        breaks = np.linspace(*ends, wanted + 1)
+        if knots == "quantile":
+            whole_range = SplineBasis(np.array(ends), periodic=periodic)
+            breaks = _quantile_breaks(x, weights, whole_range, wanted)
+            if b is not None and len(breaks) <= b:
+                notes.append(_merged_note(name, b, len(breaks) - 1))
+    else:
+        breaks = np.array(knots, dtype=float)
+    basis = SplineBasis(breaks, degree, smoothness, periodic)
+    _check(basis, x, name, period)
+    if isinstance(knots, str) and knots == "uniform":
+        notes.extend(_crowding_notes(basis, x, weights, name))
+    return basis, tuple(notes)
+
+
+def _ends(
+    x: Array, given: Sequence[float] | None, period: float | None
+) -> tuple[float, float]:
+    if given is not None:
+        return float(given[0]), float(given[1])
+    return (float(x.min()), float(x.max())) if period is None else (0.0, float(period))
+
+
+def _distinct(x: Array, enough: int) -> int:
+    """Count distinct values, stopping early if the first rows show enough."""
+    count = len(np.unique(x[: 100 * enough]))
+    return count if count >= enough else len(np.unique(x))
+
+
+def _quantile_breaks(x: Array, weights: Array, whole: SplineBasis, pieces: int) -> Array:
+    low, high = whole.breaks
+    inner = weighted_quantile(whole.inside(x), weights, np.arange(1, pieces) / pieces)
+    apart = np.diff(inner, prepend=low) > whole.rounding
+    return np.concatenate([[low], inner[apart & (inner < high - whole.rounding)], [high]])
+
+
+def _merged_note(name: str, wanted: int, left: int) -> Note:
+    return Note(
+        f"Many rows share a value in {name}, so some quantile knots coincide. They were "
+        f"merged, which leaves {checks.counted(left, 'piece')} of the {wanted} asked for."
+    )
+
+
+def _check(basis: SplineBasis, x: Array, name: str, period: float | None) -> None:
+    low, high = basis.breaks[[0, -1]]
+    if basis.pieces < 1 or not (np.diff(basis.breaks) > 0).all():
+        raise ValueError(
+            f"The knots of {name} must be two or more increasing numbers that floating "
+            "point can tell apart. Centre the predictor, or use fewer pieces."
+        )
+    if period is not None and abs(basis.span - period) > basis.rounding:
+        raise ValueError(
+            f"The knots of {name} run from {low:g} to {high:g}, but must span one "
+            f"period, {period:g}."
+        )
+    extremes = np.array([x.min(), x.max()])
+    if basis.outside(extremes).any():
+        raise ValueError(
+            f"{name} covers {low:g} to {high:g}, but its predictor runs from "
+            f"{extremes[0]:g} to {extremes[1]:g}. Widen range= or knots=, or leave those "
+            "rows out with subset=."
+        )
+    if basis.size > limits.DESIGN_COLUMNS:
+        raise ValueError(
+            f"{name} has {basis.size:,} coefficients, above the limit of "
+            f"{limits.DESIGN_COLUMNS:,} design columns. Use a smaller b or degree."
+        )
+
+
+def _crowding_notes(
+    basis: SplineBasis, x: Array, weights: Array, name: str
+) -> list[Note]:
+    """Remark on a far outlier or long tail that leaves one piece nearly all the rows."""
+    if basis.pieces < 3:
+        return []
+    totals = np.histogram(
+        basis.inside(x), basis.pieces, basis.breaks[[0, -1]], weights=weights
+    )[0]
+    share = totals.max() / totals.sum()
+    if share < _CROWDED:
+        return []
+    return [
+        Note(
+            f"{np.floor(100 * share - 1e-9):.0f}% of the rows fall in one of the "
+            f"{basis.pieces} pieces of {name}, so the curve has little freedom where the "
+            "data are. Look for outliers in the predictor, transform it, or use "
+            "knots='quantile'.",
+            "data",
+        )
+    ]
