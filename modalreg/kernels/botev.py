@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.fft import dct
 from scipy.optimize import brentq
 
-__all__ = ["botev_bandwidth"]
+from ..core.arrays import Array
 
 _CELLS = 2**13
 _STAGES = 7
@@ -63,14 +64,14 @@ def botev_bandwidth(
     widths = np.geomspace(2 / _CELLS, 0.25, 25)
     if excess(widths[0]) >= 0:
         return None
-    for narrow, wide in zip(widths[:-1], widths[1:], strict=True):
+    for narrow, wide in pairwise(widths):
         if excess(wide) >= 0:
             return float(span * brentq(excess, narrow, wide, xtol=1e-14))
     return None
 
 
-def _implied_width(width: float, power: NDArray[np.float64], size: float) -> float:
-    """The best width on the unit interval, if `width` suits the highest stage."""
+def _implied_width(width: float, power: Array, size: float) -> float:
+    """Return the best width on the unit interval, if `width` suits the highest stage."""
     time = width**2
     for order in range(_STAGES, 2, -1):
         roughness = _roughness(order, time, power)
@@ -83,8 +84,8 @@ def _implied_width(width: float, power: NDArray[np.float64], size: float) -> flo
     return float((2 * size * math.sqrt(math.pi) * roughness) ** -0.2)
 
 
-def _roughness(order: int, time: float, power: NDArray[np.float64]) -> float:
-    """The integrated squared derivative of the density smoothed to variance `time`."""
+def _roughness(order: int, time: float, power: Array) -> float:
+    """Integrate the squared derivative of the density smoothed to variance `time`."""
     terms = min(len(power), int(math.sqrt(70 / time) / math.pi) + 1)
     frequency = (math.pi * np.arange(1, terms + 1)) ** 2
     decay = np.exp(-np.minimum(frequency * time, 700))

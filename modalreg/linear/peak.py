@@ -1,0 +1,248 @@
+"""The error density and its derivatives at its mode (Yao and Li, 2014, Section 3.1)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import ndtri
+
+from ..core.arrays import Array
+from ..kernels.botev import botev_bandwidth
+from .kernels import GAUSSIAN
+from .ties import Ties
+
+#: The integrals of the squared first and third derivatives of the Gaussian kernel.
+NU_2, NU_6 = 1 / (4 * math.sqrt(math.pi)), 15 / (16 * math.sqrt(math.pi))
+#: The widest pilot, in robust standard deviations of the residuals.
+WIDEST = 1.5
+_CLEAR = 2.0  # standard errors from zero at which g‴ counts as found
+_GROWTH = 2**0.25
+_EXACT = 1e-8  # a spread of residuals, over that of y, that is only rounding error
+_CELLS_PER_WIDTH = 8
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The shape of the residuals' density at its mode, in the units of the response.
+
+    Attributes
+    ----------
+    mode : float
+    scale : float
+        A robust standard deviation: the shortest half over 1.349.
+    size : float
+        The number of independent rows behind the estimates.
+    botev : float
+        The pilot bandwidth of Botev et al. (2010), or what stands in for it.
+    pilot : float
+        That pilot, widened for the derivatives.
+    g, g2, g3 : float
+        The density, and its second (negative) and third derivatives.
+    g3_used : float
+        The larger of |g‴| and its standard error. Never zero: divide by this one.
+    skewed : bool
+        Whether g‴ was told apart from zero.
+    source : str
+        Where `botev` came from: ``"botev"``; ``"reference"`` if that method failed;
+        ``"rounding"`` if the steps of y set it; ``"exact"`` if there is no error.
+    """
+
+    mode: float
+    scale: float
+    size: float
+    botev: float
+    pilot: float
+    g: float
+    g2: float
+    g3: float
+    g3_used: float
+    skewed: bool
+    source: str
+
+    def rescaled(self, unit: float) -> Peak:
+        """Return the peak of the residuals multiplied by `unit`."""
+        return Peak(
+            self.mode * unit,
+            self.scale * unit,
+            self.size,
+            self.botev * unit,
+            self.pilot * unit,
+            self.g / unit,
+            self.g2 / unit**3,
+            self.g3 / unit**4,
+            self.g3_used / unit**4,
+            self.skewed,
+            self.source,
+        )
+
+    def optimal_bandwidth(self, variance_ratio: float) -> float:
+        """Return [3 ν₂ g c / (n g‴²)]^(1/7), where c is `variance_ratio`.
+
+        c is the number of coefficients in (2.9), and one in (2.12).
+        """
+        signal = self.size * (self.g3_used * self.pilot**4) ** 2 / (self.g * self.pilot)
+        return float(self.pilot * (3 * NU_2 * variance_ratio / signal) ** (1 / 7))
+
+
+def estimate_peak(residuals: Array, counts: Array, ties: Ties, spread: float) -> Peak:
+    """Estimate g, g″ and g‴ at the mode of the residuals.
+
+    Botev's bandwidth suits the density itself; with it, the estimate of g‴ is mostly
+    noise. So the pilot is first brought to the rate of a third derivative, n^(-1/11),
+    and then widened until g‴ stands two standard errors from zero or the pilot reaches
+    1.5 robust standard deviations.
+
+    Parameters
+    ----------
+    residuals : ndarray, shape (n,)
+        From a robust fit, without the rows that ``ties.continuous`` leaves out. There
+        may be none.
+    counts : ndarray, shape (n,)
+        The number of rows that each stands for.
+    ties : Ties
+        The ties of the response, in the residuals' units.
+    spread : float
+        A positive measure of the response's spread, to judge what is rounding error.
+    """
+    negligible = _EXACT * spread
+    values, mass = _pooled(residuals, counts, negligible / 1000)
+    if len(values) > 1 and shortest_window(values, mass, 0.5)[1] <= negligible:
+        # Most rows lie on the fit itself: an atom again, but not a flat one.
+        off = np.abs(values - shortest_window(values, mass, 0.5)[0]) > 2 * negligible
+        values, mass = values[off], mass[off]
+    scale = shortest_window(values, mass, 0.5)[1] / 1.349 if len(values) > 1 else 0.0
+    if scale <= negligible:
+        return _exact_peak(max(1e-3 * spread, ties.floor), float(counts.sum()))
+
+    # Repeated rows say no more about the shape than one does, unless rounding tied them.
+    size = float(mass.sum() if ties.rounded else mass.sum() ** 2 / (mass @ mass))
+    botev, source = density_bandwidth(values, mass, size, ties.floor)
+    pilot = botev if source == "rounding" else botev * size ** (1 / 5 - 1 / 11)
+    scale = max(scale, ties.floor)
+    widest = max(WIDEST * scale, ties.floor)
+    pilot = min(pilot, widest)
+
+    mode = float(values[np.argmax(density_at(values, mass, pilot))])
+    values, share = _coarsened(values - mode, mass / mass.sum(), pilot, 12 * widest)
+    shift = 0.0
+    while True:
+        shift, (g, g2, g3), score = _derivatives(values, share, shift, pilot)
+        skewed = bool(score * math.sqrt(size) >= _CLEAR)
+        if skewed or pilot >= widest:
+            break
+        pilot = min(pilot * _GROWTH, widest)
+    noise = math.sqrt(g * NU_6 / size)
+    return Peak(
+        (mode + shift) / pilot, scale / pilot, size, botev / pilot, 1.0,
+        g, g2, g3, max(abs(g3), noise), skewed, source,
+    ).rescaled(pilot)  # fmt: skip
+
+
+def density_bandwidth(
+    values: Array, mass: Array, size: float, floor: float = 0.0
+) -> tuple[float, str]:
+    """Return a bandwidth for the density of sorted values, and where it came from.
+
+    Where Botev's equation has no root, the normal reference rule stands in, at the scale
+    of the densest quarter of the values.
+    """
+    width, source = botev_bandwidth(values, mass, size), "botev"
+    if width is None:
+        scales = (
+            shortest_window(values, mass, share)[1] / (2 * ndtri(0.5 + share / 2))
+            for share in (0.25, 0.5, 0.75, 0.999)
+        )
+        scale = next((scale for scale in scales if scale > 0), 0.0)
+        width, source = 1.06 * scale * size**-0.2, "reference"
+    return (floor, "rounding") if width < floor else (float(width), source)
+
+
+def shortest_window(values: Array, mass: Array, share: float) -> tuple[float, float]:
+    """Return the start and width of the shortest range with over `share` of the mass.
+
+    The values are sorted. Of equally short ranges, the lowest is taken.
+    """
+    through = np.cumsum(mass)
+    ends = np.searchsorted(through, through - mass + through[-1] * (share + 1e-9))
+    widths = values[ends[ends < len(values)]] - values[ends < len(values)]
+    start = int(np.argmax(widths <= widths.min() * (1 + 1e-9)))
+    return float(values[start]), float(widths[start])
+
+
+def density_at(values: Array, mass: Array, width: float) -> Array:
+    """Return the Gaussian kernel density at each of the sorted values, by binning.
+
+    Gaps too wide for the kernel to cross are closed up first, so outliers cost nothing.
+    """
+    steps = np.minimum(np.diff(values, prepend=values[0]) / width, 6.0)
+    position = _CELLS_PER_WIDTH * np.cumsum(steps)
+    smooth = gaussian_filter1d(
+        _binned(position, mass), _CELLS_PER_WIDTH, mode="constant", truncate=5.0
+    )
+    height = np.interp(position, np.arange(len(smooth)), smooth)
+    return height * (_CELLS_PER_WIDTH / (width * mass.sum()))
+
+
+def _pooled(residuals: Array, counts: Array, tolerance: float) -> tuple[Array, Array]:
+    """Sort the residuals, and merge those that differ only by rounding error."""
+    order = np.argsort(residuals)
+    values = residuals[order]
+    first = np.diff(values, prepend=-np.inf) > tolerance
+    return values[first], np.bincount(np.cumsum(first) - 1, counts[order])
+
+
+def _binned(position: Array, mass: Array) -> Array:
+    """Share each mass between the two whole numbers either side of its position."""
+    cell = position.astype(np.intp)
+    spill, cells = mass * (position - cell), int(cell[-1]) + 2
+    return np.bincount(cell, mass - spill, cells) + np.bincount(cell + 1, spill, cells)
+
+
+def _coarsened(
+    values: Array, share: Array, width: float, reach: float
+) -> tuple[Array, Array]:
+    """Keep the values within reach of zero, on a fine grid if that makes them fewer."""
+    near = np.abs(values) <= reach
+    values, share, cell = values[near], share[near], width / 64
+    if len(values) < (values[-1] - values[0]) / cell + 2:
+        return values, share
+    binned = _binned((values - values[0]) / cell, share)
+    return values[0] + cell * np.arange(len(binned)), binned
+
+
+def _derivatives(
+    values: Array, share: Array, mode: float, width: float
+) -> tuple[float, tuple[float, float, float], float]:
+    """Climb to the mode, and measure the density there.
+
+    Returns the mode; g, g″ and g‴ with `width` as the unit; and |g‴| over the standard
+    deviation of one row's influence on it, which allows for the mode being estimated.
+    """
+    for _ in range(200):
+        u = (values - mode) / width
+        height, _, bend = GAUSSIAN.profile(u * u)
+        total, curvature = share @ height, share @ bend
+        step = share @ (height * u) / max(curvature, 0.2 * total)
+        if abs(step) < 1e-9:
+            break
+        mode += width * float(np.clip(step, -0.5, 0.5))
+    curvature = max(curvature, 0.01 * total)
+    third = height * u * (u * u - 3)
+    fourth = share @ (height * (u**4 - 6 * u * u + 3))
+    influence = third + np.clip(fourth / curvature, 0, 4) * height * u
+    g3 = share @ third
+    deviation = math.sqrt(max(share @ influence**2 - g3**2, 1e-12))
+    g, g2 = GAUSSIAN.peak * float(total), -GAUSSIAN.peak * float(curvature)
+    return mode, (g, g2, GAUSSIAN.peak * float(g3)), abs(g3) / deviation
+
+
+def _exact_peak(width: float, size: float) -> Peak:
+    """Describe a point mass, smoothed by a kernel of this width."""
+    size = max(size, 1.0)
+    noise = math.sqrt(GAUSSIAN.peak * NU_6 / size)
+    g = GAUSSIAN.peak
+    unit = Peak(0.0, 1.0, size, 1.0, 1.0, g, -g, 0.0, noise, False, "exact")
+    return unit.rescaled(width)
