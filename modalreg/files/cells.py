@@ -1,0 +1,45 @@
+"""Rows of cells, and what one cell appears to hold."""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple
+
+from . import dates, numbers
+
+Cell = str | int | float
+"""Text, or a number that a spreadsheet stored as one."""
+
+MISSING = frozenset(
+    {"", "NA", "N/A", "n/a", "N.A.", "n.a.", "NaN", "nan", "NULL", "null", "<NA>", "#N/A"}
+)
+"""Spellings of a missing value in any column."""
+
+MISSING_VALUE = frozenset(
+    {spelling.lower() for spelling in MISSING}
+    | {".", "..", "...", "-", "--", "---", "–", "—", "?", "\\n", "#na", "-nan", "nat"}
+    | {"none", "nil", "missing", "n.d.", "(null)", "(blank)"}
+    | {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#nv"}
+)
+"""Spellings, in lower case, that are missing among numbers or dates but may be labels."""
+
+
+class Row(NamedTuple):
+    """The cells of one record, and the line of the file where it starts, from 1."""
+
+    line: int
+    cells: list[Cell]
+
+
+def trimmed(cell: Cell) -> Cell:
+    """Return a cell without the spaces round it."""
+    return cell.strip() if isinstance(cell, str) else cell
+
+
+def kind(cell: Cell) -> Literal["missing", "value", "word"]:
+    """Say whether a cell is missing, a number or date, or anything else."""
+    if not isinstance(cell, str):
+        return "value"
+    cell = cell.strip()
+    if cell.lower() in MISSING_VALUE:
+        return "missing"
+    return "value" if numbers.written(cell) or dates.written(cell) else "word"
