@@ -1,0 +1,123 @@
+"""The choice of λ for penalised quantile curves, without solving for any of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Array, as_counts
+from .pilot import LocationScale, location_scale
+from .sample import Sample, draw_sample
+from .scoring import QuantileSmoother
+from .working import CANDIDATES, Roughness, WorkingModel
+
+_MOST_ROWS = 100_000
+_STEPS = 5
+_SWEEPS = 2
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The λ of each curve and smooth, and the candidates that it was chosen from.
+
+    Attributes
+    ----------
+    lam : ndarray, shape (curves, smooths)
+        In the data's units, for the objective ``Σ weight · check loss + λ · roughness``.
+    edf : ndarray, shape (curves, smooths)
+        The degrees of freedom of each smooth, beyond those that the penalty leaves free.
+    candidates : ndarray, shape (smooths, candidates)
+    scores : ndarray, shape (curves, smooths, candidates)
+        The estimated check loss per unit of weight, in the units of y, that each
+        candidate adds to that of the best guess at the true curve. Less is better.
+    """
+
+    lam: Array
+    edf: Array
+    candidates: Array
+    scores: Array
+
+
+def choose_lam(
+    design: sparse.csr_array,
+    y: Array,
+    weights: Array,
+    levels: Array,
+    roughness: Sequence[Roughness],
+    *,
+    shared: bool = False,
+    counts: Array | None = None,
+) -> Tuning:
+    """Choose λ for each of some quantile curves and each smooth.
+
+    Each curve is first estimated as well as can be: with rows weighted by their
+    precision, a rounded check loss, and an average over λ by marginal likelihood. The
+    candidate chosen is the one that brings the fit with the given weights, linearised,
+    nearest to that estimate, which is the Bayes rule under check loss. Constraints on
+    the curves are ignored. Past 100,000 observations, that many are used.
+
+    Parameters
+    ----------
+    design : scipy.sparse.csr_array, shape (n, columns)
+        It must be able to express a constant.
+    y, weights : ndarray, shape (n,)
+        The response, and the weights of the check loss.
+    levels : ndarray, shape (curves, 1) or (curves, n)
+    roughness : sequence of Roughness
+        One per smooth.
+    shared : bool
+        Whether all curves take the same λ.
+    counts : ndarray, shape (n,), optional
+        How many observations each row stands for; by default, as the weights say.
+    """
+    shape = (len(levels), len(roughness))
+    if not roughness:
+        none = np.empty(shape)
+        return Tuning(
+            none, none, np.empty((0, CANDIDATES)), np.empty((*shape, CANDIDATES))
+        )
+    counts = as_counts(weights) if counts is None else counts
+    sample = draw_sample(design, y, counts, _MOST_ROWS)
+    smoother = QuantileSmoother(sample, roughness, location_scale(sample, roughness))
+    curves = [
+        smoother.fit(level if len(level) == 1 else level[sample.rows], _STEPS)
+        for level in levels
+    ]
+    emphasis = weights[sample.rows] / counts[sample.rows]
+    precision = emphasis / smoother.spread
+    model = WorkingModel(sample.gram(precision), roughness)
+    moments = np.array([sample.moment(precision * curve.response) for curve in curves])
+    targets = np.array([curve.coefficients for curve in curves])
+    # The working model's λ is 2 · unit / density times that of the check loss.
+    densities = np.array([curve.density for curve in curves])
+    factors = 2 * sample.unit / densities
+    start = model.anchors * 100
+    candidates = np.array(
+        [model.path(smooth, start).candidates for smooth in range(len(roughness))]
+    ) / np.exp(np.log(factors).mean())
+    lam, edf = np.outer(1 / factors, start), np.empty(shape)
+    scores = np.empty((*shape, CANDIDATES))
+    freedom = np.empty((len(curves), CANDIDATES))
+    for _ in range(_SWEEPS if len(roughness) > 1 else 1):
+        for smooth, tried in enumerate(candidates):
+            for index, factor in enumerate(factors):
+                path = model.path(smooth, lam[index] * factor)
+                errors = path.solutions(moments[index], tried * factor) - targets[index]
+                scores[index, smooth] = ((errors @ model.gram) * errors).sum(1) / factor
+                freedom[index] = path.freedom(tried * factor)
+            best = _best(scores[:, smooth], shared)
+            lam[:, smooth], edf[:, smooth] = tried[best], freedom[range(len(best)), best]
+    scores *= sample.unit**2 / (emphasis @ sample.counts)
+    return Tuning(lam, edf, candidates, scores)
+
+
+def _best(scores: Array, shared: bool) -> Array:
+    """Return each curve's best candidate; of those that tie, the smoothest."""
+    if shared:
+        scores = np.broadcast_to(scores.sum(axis=0), scores.shape)
+    least = scores.min(axis=1, keepdims=True)
+    tied = scores <= least * (1 + 1e-9) + 1e-14
+    return CANDIDATES - 1 - tied[:, ::-1].argmax(axis=1)

@@ -1,0 +1,179 @@
+"""Penalised least squares, known only by its normal equations, at every λ at once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array
+
+CANDIDATES = 49
+_RIDGE = 1e-10
+_NEARLY_STRAIGHT = 100.0
+_NEARLY_FREE = 1e-3
+
+
+@dataclass(frozen=True)
+class Roughness:
+    """The penalty ``c[columns] @ matrix @ c[columns]`` of one smooth."""
+
+    columns: slice
+    matrix: Array
+
+    @cached_property
+    def root(self) -> Array:
+        """A matrix of full row rank whose cross product is `matrix`."""
+        size = np.sqrt(np.diag(self.matrix))
+        size = np.where(size > 0, size, 1.0)
+        values, vectors = np.linalg.eigh(self.matrix / np.outer(size, size))
+        kept = values > 1e-13 * values[-1]
+        return (vectors[:, kept] * np.sqrt(values[kept])).T * size
+
+
+@dataclass(frozen=True)
+class Path:
+    """The solutions as one smooth's λ varies and the others' stay.
+
+    The penalty shrinks each of a few independent directions towards zero by the factor
+    ``information / (information + λ)``.
+
+    Attributes
+    ----------
+    inverse : ndarray, shape (columns, columns)
+        The inverse of the penalised Gram matrix at ``λ = anchor``.
+    anchor : float
+    directions : ndarray, shape (columns, rank)
+    information : ndarray, shape (rank,)
+        What the data know of each direction.
+    """
+
+    inverse: Array
+    anchor: float
+    directions: Array
+    information: Array
+
+    def _pull(self, lams: Array) -> Array:
+        lams = lams[:, None]
+        ratio = (self.information + self.anchor) / (self.information + lams)
+        return (lams - self.anchor) * ratio
+
+    def solutions(self, moment: Array, lams: Array) -> Array:
+        """Return the coefficients at each λ, shape (lams, columns)."""
+        pulled = self._pull(lams) * (moment @ self.directions)
+        return self.inverse @ moment - pulled @ self.directions.T
+
+    def deviance(self, moment: Array, dispersion: float, lams: Array) -> Array:
+        """Return minus twice the log marginal likelihood of each λ, up to a constant."""
+        misfit = self._pull(lams) @ (moment @ self.directions) ** 2
+        return misfit / dispersion + np.log1p(self.information / lams[:, None]).sum(1)
+
+    def freedom(self, lams: Array) -> Array:
+        """Return the degrees of freedom at each λ, beyond those left unpenalised."""
+        return (self.information / (self.information + lams[:, None])).sum(axis=1)
+
+    @cached_property
+    def candidates(self) -> Array:
+        """Values of λ, rising from a nearly free spline to a nearly straight line."""
+        least = _NEARLY_FREE * self.anchor
+        most = _NEARLY_STRAIGHT * self.information.max(initial=self.anchor)
+        return least * (most / least) ** np.linspace(0, 1, CANDIDATES)
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """A fit averaged over λ: coefficients, a typical λ and degrees of freedom per smooth."""
+
+    coefficients: Array
+    lam: Array
+    freedom: Array
+
+
+class WorkingModel:
+    """The problem ``(gram + Σ λ[t] · roughness[t]) c = moment``, for any moment and λ.
+
+    For a design X, weights W and response z, `gram` is X'WX and the moment is X'Wz.
+
+    Parameters
+    ----------
+    gram : ndarray, shape (columns, columns)
+    roughness : sequence of Roughness
+        One per smooth; there may be none.
+    """
+
+    def __init__(self, gram: Array, roughness: Sequence[Roughness]) -> None:
+        self.gram = gram
+        self.roughness = roughness
+        self.anchors = np.array([self._anchor(term) for term in roughness])
+        self._only_path: Path | None = None
+
+    def _anchor(self, term: Roughness) -> float:
+        """Return a λ at which data and penalty weigh about the same."""
+        stiffness = np.diag(term.matrix)
+        if not (stiffness > 0).any():
+            return 1.0
+        typical = np.exp(np.log(stiffness[stiffness > 0]).mean())
+        return float(np.diag(self.gram)[term.columns].mean() / typical)
+
+    def inverse(self, lam: Array) -> Array:
+        """Return the inverse of the penalised Gram matrix."""
+        matrix = self.gram.copy()
+        known = np.diag(self.gram)
+        for strength, term in zip(lam, self.roughness, strict=True):
+            matrix[term.columns, term.columns] += strength * term.matrix
+        # The ridge settles directions that neither data nor penalty decide.
+        ridge = _RIDGE * np.where(known > 0, known, known.mean())
+        matrix[np.diag_indices_from(matrix)] += ridge + 1e-15 * np.diag(matrix)
+        size = np.sqrt(np.diag(matrix))
+        scale = np.outer(size, size)
+        return np.linalg.inv(matrix / scale) / scale
+
+    def path(self, smooth: int, lam: Array) -> Path:
+        """Return the solutions along one smooth's λ, with the others as in `lam`."""
+        if self._only_path is not None:
+            return self._only_path
+        term, anchor = self.roughness[smooth], self.anchors[smooth]
+        inverse = self.inverse(np.where(np.arange(len(lam)) == smooth, anchor, lam))
+        reach = inverse[:, term.columns] @ term.root.T
+        variances, rotation = np.linalg.eigh(term.root @ reach[term.columns])
+        variances = np.clip(variances, 1e-15 / anchor, 1 / anchor)
+        information = np.maximum(1 / variances - anchor, 0)
+        path = Path(inverse, anchor, reach @ rotation, information)
+        if len(self.roughness) == 1:
+            self._only_path = path
+        return path
+
+    def smooth(
+        self, moment: Array, dispersion: float, lam: Array | None = None
+    ) -> Smooth:
+        """Average the fit over each λ in turn, by its marginal likelihood (Wahba, 1985).
+
+        Parameters
+        ----------
+        moment : ndarray, shape (columns,)
+        dispersion : float
+            The variance of the working response at unit weight.
+        lam : ndarray, shape (smooths,), optional
+            Where the smooths not yet visited are held. With several smooths, pass the
+            last result back once or twice.
+        """
+        if not self.roughness:
+            return Smooth(self.inverse(np.empty(0)) @ moment, np.empty(0), np.empty(0))
+        lam = self.anchors * 100 if lam is None else lam.copy()
+        freedom = np.empty(len(lam))
+        for smooth in range(len(lam)):
+            path = self.path(smooth, lam)
+            belief = posterior(path.deviance(moment, dispersion, path.candidates))
+            # The fourth root of λ is a bandwidth; its inverse goes with the freedom.
+            lam[smooth] = (belief @ path.candidates**-0.25) ** -4
+            freedom[smooth] = belief @ path.freedom(path.candidates)
+        return Smooth(belief @ path.solutions(moment, path.candidates), lam, freedom)
+
+
+def posterior(deviance: Array) -> Array:
+    """Turn deviances along the last axis into probabilities, under a flat prior."""
+    excess = deviance - deviance.min(axis=-1, keepdims=True)
+    odds = np.exp(-np.minimum(excess, 200.0) / 2)
+    return odds / odds.sum(axis=-1, keepdims=True)
