@@ -66,7 +66,7 @@ def find_header(rows: list[Row]) -> int | None:
     """
     shape = _Shape(rows)
     above: list[int] = []
-    start = _after_details(rows, shape)
+    start = _after_details(rows, shape) if shape.valued else 0
     for position, row in enumerate(rows[start:], start):
         if shape.is_header(row) and not (above and shape.repeats_labels(row)):
             above.append(position)
@@ -88,9 +88,9 @@ def _after_details(rows: list[Row], shape: _Shape) -> int:
             break
         if len(filled) >= shape.used and shape.is_data(row):
             break
-        if below.line > row.line + 1 and shape.valued and shape.is_header(below):
-            if not (_is_units(below) or shape.repeats_labels(below)):
-                return position
+        apart = below.line > row.line + 1 and not _is_units(below)
+        if apart and shape.is_header(below) and not shape.repeats_labels(below):
+            return position
     return 0
 
 
