@@ -1,0 +1,155 @@
+"""The two kernel estimators of the modal interval: (31) and (33) of Yao et al. (2023)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import (
+    Array,
+    Index,
+    are_frequencies,
+    distinct_rows,
+    weighted_median,
+)
+from . import windows
+
+# Beyond this many bandwidths, a row's weight is under 1e-13 of the nearest row's.
+_REACH = 8.0
+_BLOCK = 4.0
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Distinct rows, sorted by x and then y. Each array has shape (n,).
+
+    Attributes
+    ----------
+    x, y : ndarray
+    weights : ndarray
+        The total weight of each row's copies.
+    copies : ndarray of int
+        The number of observations that the row stands for.
+    """
+
+    x: Array
+    y: Array
+    weights: Array
+    copies: Index
+
+    @classmethod
+    def merged(cls, x: Array, y: Array, weights: Array) -> Rows:
+        """Merge equal rows, so that their order and their repetition cannot matter."""
+        table, which = distinct_rows(np.column_stack([x, y]))
+        copies = np.bincount(which, weights if are_frequencies(weights) else None)
+        totals = np.bincount(which, weights / weights.max())
+        return cls(table[:, 0].copy(), table[:, 1].copy(), totals, copies.astype(np.intp))
+
+    def subset(self, copies: Index) -> Rows:
+        """Keep this many copies of each row."""
+        kept = copies > 0
+        weights = self.weights * (copies / self.copies)
+        return Rows(self.x[kept], self.y[kept], weights[kept], copies[kept])
+
+    @cached_property
+    def median(self) -> float:
+        """The median of y."""
+        return weighted_median(self.y, self.weights)
+
+    @cached_property
+    def below(self) -> Array:
+        """The lower end of an interval whose mass starts with each row.
+
+        Equation (31) leaves the lower end's own mass out, so that end is the next lower
+        y in the sample. A value that several observations share is its own lower end.
+        """
+        values, which = np.unique(self.y, return_inverse=True)
+        shared = np.bincount(which, self.copies) > 1
+        return np.where(shared, values, np.append(-np.inf, values[:-1]))[which]
+
+    def distance(self, points: Array) -> Array:
+        """Return the distance along x from each point to the nearest row."""
+        after = np.minimum(np.searchsorted(self.x, points), len(self.x) - 1)
+        return np.abs(self.x[[np.maximum(after - 1, 0), after]] - points).min(axis=0)
+
+
+@dataclass(frozen=True)
+class KernelRule:
+    """Which kernel estimator to apply, and how much it smooths.
+
+    Attributes
+    ----------
+    coverage : float
+    x_bandwidth : float
+        The standard deviation of the Gaussian kernel along x.
+    y_bandwidth : float
+        The same along y, for (33). Zero gives (31).
+    candidates : ndarray, optional
+        Increasing values to which the ends of (33) are confined, as in Algorithm 3.
+    """
+
+    coverage: float
+    x_bandwidth: float
+    y_bandwidth: float = 0.0
+    candidates: Array | None = None
+
+    def band(self, rows: Rows, points: Array) -> Array:
+        """Return the lower and upper ends, (m, 2), at increasing values of x.
+
+        Nearby points are taken together, so the rows within their reach are sorted once.
+        """
+        ends = np.empty((len(points), 2))
+        if not len(points):
+            return ends
+        width, nearest = self.x_bandwidth, rows.distance(points)
+        reach = np.hypot(nearest, _REACH * width) * (1 + 1e-9)
+        first = np.searchsorted(rows.x, points - reach)
+        last = np.searchsorted(rows.x, points + reach, side="right")
+        blocks = np.floor((points - rows.x[0]) / (_BLOCK * width))
+        whole = float(rows.y.min()), float(rows.y.max())
+        for block in np.split(
+            np.arange(len(points)), np.flatnonzero(np.diff(blocks)) + 1
+        ):
+            start = first[block].min()
+            near = start + np.argsort(rows.y[start : last[block].max()])
+            x, weights = rows.x[near], rows.weights[near]
+            search = self._search(rows, near, whole)
+            for point in block:
+                # Measured from the nearest row's, the weights cannot all underflow.
+                squares = (x - points[point]) ** 2 - nearest[point] ** 2
+                local = weights * np.exp(squares / width / (-2 * width))
+                ends[point] = search(local / local.sum())
+        return ends
+
+    def _search(
+        self, rows: Rows, near: Index, whole: tuple[float, float]
+    ) -> windows.Search:
+        y = rows.y[near]
+        if self.y_bandwidth == 0:
+            return windows.step_search(y, rows.below[near], self.coverage, whole)
+        settings = y, rows.median, self.y_bandwidth, self.coverage
+        if self.candidates is None:
+            return windows.smooth_search(*settings)
+        return windows.candidate_search(*settings, self.candidates)
+
+
+def nodes_near(x: Array, low: float, high: float, step: float) -> Array:
+    """Return the ends of those equal cells of a range that hold data, and its own ends.
+
+    The cells are at most `step` wide.
+    """
+    count = min(np.ceil((high - low) / step - 1e-4), 2.0**50)
+    count = max(count, 1.0)
+    # The shift keeps rounded data, which often lie on an edge, in one cell in any units.
+    cells = np.unique(
+        np.clip(np.floor((x - low) / (high - low) * count + 1e-3), 0, count)
+    )
+    places = np.unique(np.concatenate([[0, count], cells, np.minimum(cells + 1, count)]))
+    return np.unique(np.interp(places, [0, count], [low, high]))
+
+
+def interpolate(points: Array, nodes: Array, ends: Array) -> Array:
+    """Join a band's ends, (nodes, 2), by straight lines, and read them at points."""
+    return np.column_stack([np.interp(points, nodes, curve) for curve in ends.T])
