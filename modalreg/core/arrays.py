@@ -30,7 +30,7 @@ def as_counts(weights: Array) -> Array:
 
 
 def weighted_quantile(values: Array, weights: Array, levels: ArrayLike) -> Array:
-    """Return, for each level, the least value with that share of weight at or below it."""
+    """Return, per level, the least value with that share of weight at or below it."""
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
     wanted = cumulative[-1] * (np.asarray(levels, dtype=float) - 1e-12)

@@ -1,0 +1,199 @@
+"""Evaluate one expression of a formula, the same way on new rows as on the first."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from ..core import checks
+from ..core.arrays import Array, Index
+from . import columns
+from .scope import Expression, Labels, Scope
+from .tables import label_at
+
+
+class Evaluator:
+    """An expression, with what it learnt from the training rows.
+
+    Attributes
+    ----------
+    levels : tuple or None
+        Its categories, in order; None if it is numeric.
+    contrast : object
+        The coding given to ``C()``.
+    datetime : bool
+        Whether it gives dates, which come back as days.
+    training : ndarray
+        Its value on the training rows: floats, shape (n,) or (n, k), or integer codes.
+    """
+
+    def __init__(
+        self, expression: Expression, scope: Scope, table: pd.DataFrame, *, label: bool
+    ) -> None:
+        self.name, self.sources = expression.name, expression.sources
+        self._aliases = {name: scope.aliases[name] for name in self.sources}
+        self._factor = patsy.EvalFactor(expression.code)
+        self._state: dict[str, Any] = {}
+        if not self.sources:
+            raise ValueError(scope.table.absence(self.name))
+        passes = self._factor.memorize_passes_needed(self._state, scope.environment())
+        value = self._evaluate(table, passes)
+        marked = value if isinstance(value, Labels) else Labels(value)
+        data = self._per_row(marked.data, table, label or value is marked)
+        self.contrast = marked.contrast
+        self.datetime = data.ndim == 1 and data.dtype.kind == "M"
+        self.zone = data.dt.tz if self.datetime else None
+        self.levels: tuple[Any, ...] | None = None
+        if label or value is marked or data.dtype.kind in "Ob":
+            self.levels = self._levels(data, marked.levels)
+        self.training = self._encode(data, table)
+
+    def __call__(self, table: pd.DataFrame) -> Any:
+        """Return the floats or codes of some clean rows."""
+        if len(table) == 0:
+            return self.training[:0]
+        value = self._evaluate(table)
+        data = value.data if isinstance(value, Labels) else value
+        return self._encode(self._per_row(data, table, self.levels is not None), table)
+
+    @property
+    def is_plain_label(self) -> bool:
+        """Whether the categories are a column's own values, untransformed."""
+        bare = re.fullmatch(r"(C\()?_column\d+(\)|,.*)?", self._factor.code)
+        return self.levels is not None and bare is not None
+
+    def is_rowwise(self, table: pd.DataFrame) -> bool:
+        """Say whether a row's value is the same whichever rows come with it."""
+        if self._factor.code in self._aliases.values():
+            return True
+        for rows in (slice(-1, None), slice(1, 100, 2)):
+            try:
+                again = self(table.iloc[rows])
+            except ValueError:
+                return False
+            size = np.abs(self.training[rows]).max(initial=0)
+            if not np.allclose(again, self.training[rows], rtol=1e-9, atol=1e-9 * size):
+                return False
+        return True
+
+    def _evaluate(self, table: pd.DataFrame, passes: int = 0) -> Any:
+        data = {
+            alias: table[name].reset_index(drop=True)
+            for name, alias in self._aliases.items()
+        }
+        try:
+            with np.errstate(all="ignore"):
+                for which in range(passes):
+                    self._factor.memorize_chunk(self._state, which, data)
+                    self._factor.memorize_finish(self._state, which)
+                return self._factor.eval(self._state, data)
+        except patsy.PatsyError as error:
+            cause = error.__cause__ or error
+            text = [name for name in self.sources if table[name].dtype == object]
+            hint = f" {checks.listed(text)} holds text." if text else ""
+            raise ValueError(
+                f"{self.name} cannot be evaluated ({type(cause).__name__}: {cause}).{hint}"
+            ) from cause
+
+    def _per_row(self, data: Any, table: pd.DataFrame, label: bool) -> Any:
+        """Return a clean Series, or a float matrix, with a row for each row."""
+        if np.ndim(data) not in (1, 2) or len(data) != len(table):
+            raise ValueError(
+                f"{self.name} does not give one value for each row. A term must be a "
+                "column, or a function of columns that keeps their length."
+            )
+        if np.ndim(data) == 2:
+            if np.shape(data)[1] != 1:
+                return np.asarray(data, dtype=float)
+            data = np.asarray(data)[:, 0]
+        series = pd.Series(data, copy=False)
+        if series.dtype == np.float64:
+            return series
+        return columns.clean(series, self.name, as_label=label or series.dtype == object)
+
+    def _levels(self, data: Any, given: Any) -> tuple[Any, ...]:
+        if data.ndim != 1:
+            raise ValueError(f"{self.name} has several columns, so cannot be categories.")
+        seen = data.dropna().unique()
+        if given is None and isinstance(data.dtype, pd.CategoricalDtype):
+            given = data.cat.categories
+        if given is not None:
+            ordered = pd.Index(list(given))
+            found = ordered[ordered.isin(seen)].tolist()
+        else:
+            found = seen.tolist()
+            try:
+                found.sort()
+            except TypeError:
+                found.sort(key=repr)
+        if all(isinstance(level, float) and level.is_integer() for level in found):
+            found = [int(level) for level in found]
+        return tuple(found)
+
+    def _encode(self, data: Any, table: pd.DataFrame) -> Any:
+        if self.levels is not None:
+            return self._codes(data, table)
+        if columns.is_time(data):
+            values = columns.to_days(data)
+        else:
+            numeric = data if data.ndim == 2 else columns.numbers(data, self.name)
+            values = np.asarray(numeric)
+        self._check_finite(values, table)
+        return values
+
+    def _codes(self, data: pd.Series, table: pd.DataFrame) -> Index:
+        codes, distinct = pd.factorize(data)
+        if (codes < 0).any():
+            raise ValueError(self._undefined("is missing", codes < 0, table))
+        known = {level: code for code, level in enumerate(self.levels or ())}
+        unseen = [repr(value) for value in distinct.tolist() if value not in known]
+        if unseen:
+            raise ValueError(
+                f"{self.name} has {checks.listed(unseen)}, not seen in the fit. Its "
+                f"groups are {checks.listed(map(repr, known))}. Drop those rows, or fit "
+                "again with them."
+            )
+        return np.array([known[value] for value in distinct.tolist()], np.intp)[codes]
+
+    def _check_finite(self, values: Array, table: pd.DataFrame) -> None:
+        if np.isfinite(values).all():
+            return
+        infinite = np.isinf(values).reshape(len(values), -1).any(axis=1)
+        if infinite.any():
+            raise ValueError(self._undefined("is infinite", infinite, table))
+        undefined = np.isnan(values).reshape(len(values), -1).any(axis=1)
+        raise ValueError(self._undefined("is not a number", undefined, table))
+
+    def _undefined(self, fault: str, rows: Any, table: pd.DataFrame) -> str:
+        first = int(np.argmax(rows))
+        inputs = ", ".join(f"{name} = {table[name].iloc[first]}" for name in self.sources)
+        return (
+            f"{self.name} {fault} in {checks.counted(int(rows.sum()), 'row')}, the first "
+            f"labelled {label_at(table.index, first)} ({inputs}). Correct those values, "
+            "set them to NaN, or leave the rows out."
+        )
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """A patsy factor whose value is already computed, and is looked up by its name."""
+
+    code: str
+    origin: None = None
+
+    def name(self) -> str:
+        """Return the name that patsy gives to the factor's columns."""
+        return self.code
+
+    def memorize_passes_needed(self, state: Any, eval_env: Any) -> int:
+        """Tell patsy that there is nothing to learn."""
+        return 0
+
+    def eval(self, state: Any, data: dict[str, Any]) -> Any:
+        """Return the factor's value."""
+        return data[self.code]

@@ -1,0 +1,332 @@
+"""Choose the rows that a model uses, and hold them as clean arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core import checks
+from ..core.arrays import Array, Index, Mask, weighted_median
+from ..core.notes import Note
+from . import columns
+from .design import Design, bind
+from .rows import Predictors
+from .tables import Table, as_table, label_at
+
+
+@dataclass(frozen=True)
+class Source:
+    """A formula, its data and the caller's names, on their way to a model."""
+
+    formula: str
+    data: Any
+    namespace: Mapping[str, Any] = field(default_factory=dict)
+    subset: Any = None
+    from_arrays: bool = False
+    restored: bool = False
+
+
+@dataclass(frozen=True)
+class Census:
+    """How many rows were given, and why some were left out.
+
+    Attributes
+    ----------
+    given, outside_subset, missing, zero_weight : int
+        Counts of rows. Each row left out is counted under its first reason.
+    missing_in : dict of str to int
+        The number of missing values in each column that had any.
+    """
+
+    given: int
+    outside_subset: int = 0
+    missing: int = 0
+    zero_weight: int = 0
+    missing_in: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def dropped(self) -> int:
+        """The rows of the subset that were not used."""
+        return self.missing + self.zero_weight
+
+    def reasons(self) -> list[str]:
+        """Return a phrase for each reason that left out some rows."""
+        where = ", ".join(f"{name}: {count:,}" for name, count in self.missing_in.items())
+        phrases = {
+            "outside subset": self.outside_subset,
+            f"with missing values ({where})": self.missing,
+            "of weight zero": self.zero_weight,
+        }
+        return [f"{count:,} {phrase}" for phrase, count in phrases.items() if count]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The rows that a model uses. Nothing in them is missing or infinite.
+
+    Attributes
+    ----------
+    design : Design
+    weights : ndarray, shape (n,)
+        All above zero; ones if none were given.
+    weighted : bool
+        Whether weights were given.
+    event : ndarray of bool, shape (n,), or None
+        True where the response was observed and False where it was censored.
+    census : Census
+    notes : tuple of Note
+        Remarks on how the data were read.
+    positions : ndarray or None
+        Where the rows stood in the data given, unless they are all of it, in order.
+    origin : Table or None
+        The data given, for looking up other columns. It is never saved or pickled.
+    """
+
+    design: Design
+    weights: Array
+    weighted: bool
+    event: Mask | None
+    census: Census
+    notes: tuple[Note, ...] = ()
+    positions: Index | None = None
+    origin: Table | None = None
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"origin": None}
+
+    @property
+    def y(self) -> Array:
+        """The response, shape (n,)."""
+        return self.design.training.y
+
+    @property
+    def predictors(self) -> Predictors:
+        """The right-hand side, evaluated."""
+        return self.design.training.predictors
+
+    @property
+    def index(self) -> pd.Index:
+        """The labels of the rows."""
+        return self.design.training.index
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The clean columns that the formula uses."""
+        return self.design.training.table
+
+    def require_rows(self, least: int, purpose: str) -> None:
+        """Refuse to go on with too few rows."""
+        if len(self) < least:
+            raise ValueError(_too_few(len(self), least, purpose, self.census))
+
+    def aligned(self, values: Any, role: str) -> pd.Series:
+        """Return a value for each row used, from a column name, Series or sequence.
+
+        A sequence may have a value for each row given, or for each row used.
+        """
+        used = as_table(self.table)
+        if isinstance(values, str):
+            whole = self.origin is not None and values not in used.names
+        elif isinstance(values, pd.Series):
+            whole = self.origin is not None and values.index.equals(self.origin.index)
+        else:
+            whole = np.ndim(values) == 1 and len(values) == self.census.given
+        if whole:
+            blank = pd.DataFrame(index=pd.RangeIndex(self.census.given))
+            given = as_table(blank) if self.origin is None else self.origin
+            column = _take(given.aligned(values, role), self.positions)
+        else:
+            column = used.aligned(values, role)
+        if column.isna().any():
+            label = label_at(self.index, int(np.argmax(column.isna())))
+            raise ValueError(f"{role} is missing in row {label}. Give each row a value.")
+        return column.reset_index(drop=True)
+
+    def typical(self) -> dict[str, Any]:
+        """Return each predictor column's weighted median, or its commonest label."""
+        found = {}
+        for name in self.design.columns:
+            column = self.table[name]
+            if self.is_label(name):
+                codes, labels = pd.factorize(column, sort=True)
+                known = codes >= 0
+                found[name] = labels[
+                    np.bincount(codes[known], self.weights[known]).argmax()
+                ]
+            else:
+                values = _as_floats(column)
+                known = ~np.isnan(values)
+                middle = weighted_median(values[known], self.weights[known])
+                found[name] = column.iloc[int(np.argmax(values == middle))]
+        return found
+
+    def is_label(self, name: str) -> bool:
+        """Say whether a column holds categories, or is used as if it did."""
+        return self.table[name].dtype.kind in "Ob" or name in self.design.label_columns
+
+    def profile(
+        self, name: str, points: int = 200, fixed: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """Return new data in which one column sweeps its range or its categories.
+
+        The other columns are held at `fixed`, or else at typical values.
+        """
+        column = self.table[name].dropna()
+        if self.is_label(name):
+            sweep = pd.factorize(column, sort=True)[1].array
+        elif columns.is_time(column):
+            low, high = column.min(), column.max()
+            inner = [low + (high - low) * at for at in np.linspace(0, 1, points)[:-1]]
+            sweep = pd.Series([*inner, high]).array
+        else:
+            sweep = np.linspace(column.min(), column.max(), points)
+        others = self.typical() if len(self.design.columns) > 1 else {}
+        return pd.DataFrame(others | dict(fixed or {}) | {name: sweep})
+
+
+def build_frame(
+    source: Source, *, weights: Any = None, event: Any = None, missing: str = "drop"
+) -> Frame:
+    """Apply the subset, drop incomplete and weightless rows, and learn the design."""
+    missing = checks.choice("missing", missing, ("drop", "raise", "none"))
+    binding = bind(source.formula, source.data, source.namespace)
+    scope, given = binding.scope, binding.scope.table
+    raw = {name: scope.column(name) for name in scope.aliases}
+    extras = {
+        role: given.aligned(values, role)
+        for role, values in (("weights", weights), ("event", event))
+        if values is not None
+    }
+    needed = [(name, raw[name]) for name in raw if name in scope.required]
+    positions = _subset(given, source.subset)
+    positions, census = _complete([*needed, *extras.items()], positions, len(given))
+    if census.missing and missing != "drop":
+        raise ValueError(
+            f"The data have {census.reasons()[-1].replace('with', 'rows with', 1)}. Fill "
+            "them in, or pass missing='drop'."
+        )
+
+    def kept(column: pd.Series) -> pd.Series:
+        return _take(column.set_axis(given.index), positions)
+
+    if "weights" in extras:
+        positive = np.flatnonzero(_weights(kept(extras["weights"])))
+        before = len(given) if positions is None else len(positions)
+        census = replace(census, zero_weight=before - len(positive))
+        if census.zero_weight:
+            positions = positive if positions is None else positions[positive]
+    index = given.index if positions is None else given.index[positions]
+    if len(index) < 2:
+        raise ValueError(_too_few(len(index), 2, f"'{source.formula}'", census))
+    clean = {
+        name: columns.clean(kept(column), name, as_label=name in scope.labels)
+        for name, column in raw.items()
+    }
+    table = pd.DataFrame({name: c.array for name, c in clean.items()}, index, copy=False)
+    notes = [
+        Note(
+            f"{name} holds numbers written as text, and was read as numbers. If they are "
+            f"labels, write C({name})."
+        )
+        for name, column in raw.items()
+        if table[name].dtype.kind == "f" and isinstance(kept(column).iloc[0], str)
+    ]
+    return Frame(
+        Design(binding, table, from_arrays=source.from_arrays),
+        _weights(kept(extras["weights"])) if "weights" in extras else np.ones(len(index)),
+        "weights" in extras,
+        _event(kept(extras["event"])) if "event" in extras else None,
+        census,
+        tuple(notes),
+        positions,
+        given,
+    )
+
+
+def _take(column: pd.Series, positions: Index | None) -> pd.Series:
+    return column if positions is None else column.iloc[positions]
+
+
+def _as_floats(column: pd.Series) -> Array:
+    return columns.to_days(column) if columns.is_time(column) else column.to_numpy(float)
+
+
+def _subset(given: Table, subset: Any) -> Index | None:
+    if subset is None:
+        return None
+    if isinstance(subset, str):
+        raise TypeError("subset must be a mask such as data['x'] > 0, or row labels.")
+    if (
+        np.ndim(subset) == 1
+        and pd.api.types.infer_dtype(list(islice(subset, 99))) == "boolean"
+    ):
+        mask = given.aligned(subset, "subset").astype("boolean")
+        return np.flatnonzero(mask.to_numpy(dtype=bool, na_value=False))
+    if isinstance(subset, pd.Index) and not subset.is_unique:
+        subset = subset.unique() if not given.index.is_unique else subset
+    try:
+        found = pd.Series(np.arange(len(given)), given.index).loc[subset]
+    except (KeyError, IndexError, TypeError) as error:
+        raise ValueError(f"subset names rows that the data lack: {error}.") from None
+    return np.atleast_1d(np.asarray(found, dtype=np.intp))
+
+
+def _complete(
+    needed: list[tuple[str, pd.Series]], positions: Index | None, given: int
+) -> tuple[Index | None, Census]:
+    """Narrow the positions to rows with no missing value, and count the others."""
+    size = given if positions is None else len(positions)
+    absent, counts = np.zeros(size, dtype=bool), {}
+    for name, column in needed:
+        gaps = columns.missing(_take(column, positions))
+        if gaps.any():
+            absent |= gaps
+            counts[name] = int(gaps.sum())
+    if counts:
+        positions = np.flatnonzero(~absent) if positions is None else positions[~absent]
+    return positions, Census(given, max(given - size, 0), int(absent.sum()), 0, counts)
+
+
+def _weights(column: pd.Series) -> Array:
+    values = columns.numbers(column, "weights").to_numpy()
+    for fault, rows in (("infinite", np.isinf(values)), ("negative", values < 0)):
+        if rows.any():
+            raise ValueError(
+                f"weights are {fault} in {checks.counted(int(rows.sum()), 'row')}, the "
+                f"first labelled {label_at(column.index, int(rows.argmax()))}. Weights "
+                "must be finite and zero or more; zero leaves a row out."
+            )
+    return values
+
+
+def _event(column: pd.Series) -> Mask:
+    values = columns.numbers(column, "event").to_numpy()
+    odd = values[(values != 0) & (values != 1)]
+    if len(odd):
+        raise ValueError(
+            f"event holds {odd[0]:g}. Code it 1 where the response was observed and 0 "
+            "where it was censored."
+        )
+    if not values.any():
+        raise ValueError(
+            "event is 0 in every row, so no response was observed. Code it 1 where the "
+            "response was observed and 0 where it was censored."
+        )
+    return values == 1
+
+
+def _too_few(count: int, least: int, purpose: str, census: Census) -> str:
+    reasons = census.reasons()
+    lost = f" after leaving out {checks.listed(reasons)}" if reasons else ""
+    return (
+        f"Too few rows: {purpose} needs at least {least:,}, and the data have "
+        f"{count:,}{lost}. Add rows, or choose a simpler model."
+    )

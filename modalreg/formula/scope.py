@@ -1,0 +1,230 @@
+"""Decide, once, what each name in a formula means: a column, or one of the caller's.
+
+Columns are renamed to identifiers of our own, so that no later table, and no variable
+of the same name, can change what an expression refers to.
+"""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import copy
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from .syntax import called
+from .tables import Table, is_table
+
+_FILLS_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"}
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What ``C()`` returns: values to read as categories, and how to code them."""
+
+    data: Any
+    contrast: Any = None
+    levels: Any = None
+
+
+_RESERVED = {
+    "C": Labels,
+    "I": patsy.builtins.I,
+    "_stack": lambda *columns: np.column_stack(columns),
+}
+_SUPPLIED = (
+    vars(builtins)
+    | {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+    | {"np": np, "pd": pd}
+)
+
+
+@dataclass(frozen=True)
+class Expression:
+    """Python code in which columns have our own names, and the columns it reads."""
+
+    name: str
+    code: str
+    sources: tuple[str, ...]
+
+
+@dataclass
+class Scope:
+    """The meaning of the names met so far.
+
+    Attributes
+    ----------
+    captured : dict
+        The caller's functions and constants that the formula uses, copied.
+    outside : dict of str to Series
+        The caller's variables that have a value per row, and so act as columns.
+    aliases : dict of str to str
+        Our identifier for each column used.
+    labels : set of str
+        Columns used as labels, whose text must stay text.
+    required : set of str
+        Columns in which a missing value drops the row.
+    """
+
+    table: Table
+    namespace: Mapping[str, Any]
+    captured: dict[str, Any] = field(default_factory=dict)
+    outside: dict[str, pd.Series] = field(default_factory=dict)
+    aliases: dict[str, str] = field(default_factory=dict)
+    labels: set[str] = field(default_factory=set)
+    required: set[str] = field(default_factory=set)
+
+    def bind(
+        self, node: ast.expr, name: str, *, label: bool = False, option: bool = False
+    ) -> Expression:
+        """Resolve the names in a variable's expression, or in an option's."""
+        if option and isinstance(node, ast.Name) and node.id in self.namespace:
+            self.capture(node.id)
+            return Expression(name, node.id, ())
+        binder = _Binder(self, node, settings=option)
+        code = ast.unparse(binder.visit(copy.deepcopy(node)))
+        parts = list(ast.walk(node))
+        words = {getattr(part, "attr", None) or getattr(part, "id", "") for part in parts}
+        if not words & _FILLS_MISSING:
+            self.required.update(binder.sources)
+        if label or called(node) == "C" or binder.has_text or "str" in words:
+            self.labels.update(binder.sources)
+        return Expression(name, code, tuple(dict.fromkeys(binder.sources)))
+
+    def column(self, name: str) -> pd.Series:
+        """Return a column that the formula uses, labelled by position."""
+        return self.outside[name] if name in self.outside else self.table.column(name)
+
+    def capture(self, name: str) -> None:
+        """Keep one of the caller's names as it is now."""
+        value = self.namespace[name]
+        if not callable(value) and not isinstance(value, ModuleType):
+            try:
+                value = copy.deepcopy(value)
+            except TypeError:
+                value = self.namespace[name]
+        self.captured[name] = value
+
+    def environment(self) -> patsy.EvalEnvironment:
+        """Return what patsy needs to evaluate the bound expressions."""
+        return patsy.EvalEnvironment([_RESERVED, self.captured, _SUPPLIED])
+
+
+class _Binder(ast.NodeTransformer):
+    """Rewrite one expression, recording in the scope what its names mean."""
+
+    def __init__(self, scope: Scope, root: ast.expr, *, settings: bool) -> None:
+        self.scope = scope
+        self.root = root
+        self.settings = settings
+        self.sources: list[str] = []
+        self.has_text = False
+        self.own = {
+            getattr(node, "arg", None) or getattr(node, "id", None)
+            for node in ast.walk(root)
+            if isinstance(node, ast.arg) or isinstance(getattr(node, "ctx", 0), ast.Store)
+        }
+
+    def visit_Constant(self, node: ast.Constant) -> ast.expr:
+        self.has_text |= isinstance(node.value, str)
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        name, namespace = called(node), self.scope.namespace
+        if name == "Q" and len(node.args) == 1:
+            return self._variable(self._quoted(node.args[0]), quoted=True)
+        if name is None:
+            node.func = self.visit(node.func)
+        elif name not in _RESERVED and callable(namespace.get(name)):
+            self.scope.capture(name)
+        elif name not in _RESERVED and not callable(_SUPPLIED.get(name)):
+            hint = f" Write np.{name}(...)." if hasattr(np, name) else ""
+            raise ValueError(
+                f"The formula calls {name}(), which is not defined."
+                + (hint or " Define or import it where the model is made.")
+            )
+        data = 1 if name == "C" else len(node.args)
+        node.args = [
+            self.visit(argument) if at < data else self._setting(argument)
+            for at, argument in enumerate(node.args)
+        ]
+        for keyword in node.keywords:
+            keyword.value = self._setting(keyword.value)
+        return node
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        return node if node.id in self.own else self._variable(node.id, quoted=False)
+
+    def _setting(self, node: ast.expr) -> ast.expr:
+        """Visit an argument in which a sequence is a setting, whatever its length."""
+        before, self.settings = self.settings, True
+        bound = self.visit(node)
+        self.settings = before
+        return bound
+
+    def _quoted(self, node: ast.expr) -> str:
+        if isinstance(node, ast.Constant):
+            return str(node.value)
+        if isinstance(node, ast.Name) and node.id in self.scope.namespace:
+            self.scope.capture(node.id)
+            return str(self.scope.namespace[node.id])
+        raise ValueError(f"Q({ast.unparse(node)}) needs a column name in quotes.")
+
+    def _variable(self, name: str, *, quoted: bool) -> ast.expr:
+        table, namespace = self.scope.table, self.scope.namespace
+        # Python normalises identifiers, so that the micro sign becomes a Greek mu.
+        spelt = [c for c in table.names if unicodedata.normalize("NFKC", c) == name]
+        if name in table.names or spelt:
+            return self._columns([name if name in table.names else spelt[0]])
+        if f"{name}[0]" in table.names:
+            parts = [c for c in table.names if c.rpartition("[")[0] == name]
+            return self._columns(parts, matrix=True)
+        if name in namespace and not self.settings and _has_rows(namespace[name], table):
+            return self._outside(name, namespace[name])
+        if quoted or (name not in namespace and name not in _SUPPLIED):
+            raise ValueError(table.absence(name) + self._dotted(name))
+        if name in namespace:
+            self.scope.capture(name)
+        return ast.Name(name, ast.Load())
+
+    def _outside(self, name: str, value: Any) -> ast.expr:
+        if is_table(value):
+            raise ValueError(
+                f"The formula refers to the whole table {name}, so it could not be "
+                f"applied to new data. Name the columns alone: x, not {name}.x."
+            )
+        matrix = np.ndim(value) == 2
+        parts = {name: value}
+        if matrix:
+            parts = {f"{name}[{at}]": part for at, part in enumerate(np.asarray(value).T)}
+        for label, part in parts.items():
+            self.scope.outside[label] = self.scope.table.aligned(part, label)
+        return self._columns(list(parts), matrix=matrix)
+
+    def _columns(self, names: list[str], *, matrix: bool = False) -> ast.expr:
+        aliases = self.scope.aliases
+        self.sources += names
+        own = [aliases.setdefault(name, f"_column{len(aliases)}") for name in names]
+        code = f"_stack({', '.join(own)})" if matrix else own[0]
+        return ast.parse(code, mode="eval").body
+
+    def _dotted(self, name: str) -> str:
+        for column in self.scope.table.names:
+            if not column.isidentifier() and column.startswith(name):
+                return f" Write a name with dots, spaces or symbols as Q({column!r})."
+        return ""
+
+
+def _has_rows(value: Any, table: Table) -> bool:
+    """Say whether one of the caller's variables has a value for each row."""
+    if isinstance(value, str | Mapping | type) or not hasattr(value, "__len__"):
+        return False
+    return np.ndim(value) > 0 and len(value) == len(table)

@@ -1,0 +1,178 @@
+"""Parse a formula, and find ``s()`` and ``circ()`` in its syntax tree."""
+
+from __future__ import annotations
+
+import ast
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import patsy
+from patsy.parse_formula import parse_formula
+
+from ..core import checks, limits
+
+_OPTIONS = {
+    "s": ("b", "degree", "smoothness", "knots", "range", "shape", "period", "by"),
+    "circ": ("period",),
+}
+_QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One operand of a formula.
+
+    Attributes
+    ----------
+    code : str
+        As written, such as ``s(np.log(x), b=10)``.
+    marker : str or None
+        ``"s"`` or ``"circ"``, if it is a call to one of them.
+    argument : ast.expr
+        What is evaluated on the data: the marker's first argument, or all of the code.
+    options : dict of str to ast.expr
+        The marker's other arguments.
+    """
+
+    code: str
+    marker: str | None
+    argument: ast.expr
+    options: dict[str, ast.expr]
+
+
+@dataclass(frozen=True)
+class Syntax:
+    """A formula's response, and its terms as products of factors (none: intercept)."""
+
+    response: Factor
+    terms: tuple[tuple[Factor, ...], ...]
+
+
+def parse(formula: str) -> Syntax:
+    """Parse a formula, refusing one that is too large before it is expanded."""
+    if not isinstance(formula, str):
+        raise TypeError(f"formula must be text such as 'y ~ s(x)', not {formula!r}.")
+    _check_depth(formula)
+    try:
+        tree = parse_formula(formula)
+        if _most_terms(tree) > limits.FORMULA_TERMS:
+            raise ValueError(
+                f"The formula expands to more than {limits.FORMULA_TERMS:,} terms, the "
+                "limit. Use fewer interactions."
+            )
+        description = patsy.ModelDesc.from_formula(tree)
+    except patsy.PatsyError as error:
+        raise ValueError(
+            f"The formula {formula!r} cannot be read: {error.message}."
+        ) from None
+    except RecursionError:
+        raise ValueError(
+            "The formula is too long to parse. Bracket its terms in groups of a hundred."
+        ) from None
+    left = description.lhs_termlist
+    if len(left) != 1 or len(left[0].factors) != 1:
+        raise ValueError(
+            f"The formula {formula!r} needs one response on the left of '~', as in "
+            "'y ~ s(x)'. For arithmetic on the response, write I(a + b)."
+        )
+    response = _factor(left[0].factors[0].code)
+    if response.marker == "s":
+        raise ValueError(f"{response.code} is on the left of '~'. Move it to the right.")
+    terms = tuple(
+        tuple(_factor(factor.code) for factor in term.factors)
+        for term in description.rhs_termlist
+    )
+    if not terms:
+        raise ValueError(f"The formula {formula!r} has no terms. Add a predictor.")
+    for term in terms:
+        if len(term) > 1 and any(factor.marker == "s" for factor in term):
+            raise ValueError(
+                f"{':'.join(factor.code for factor in term)}: s() cannot be part of an "
+                "interaction. For one curve per group, write s(x, by=group)."
+            )
+    return Syntax(response, terms)
+
+
+def called(node: ast.AST) -> str | None:
+    """Return the bare name that a node calls, if it is such a call."""
+    if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+        return node.func.id
+    return None
+
+
+def display_name(node: ast.expr) -> str:
+    """Return an expression as a reader would name it: ``Q('a b')`` as ``a b``."""
+    if isinstance(node, ast.Call) and called(node) == "Q" and node.args:
+        quoted = node.args[0]
+        if isinstance(quoted, ast.Constant):
+            return str(quoted.value)
+    return ast.unparse(node)
+
+
+def _factor(code: str) -> Factor:
+    try:
+        tree = ast.parse(code, mode="eval").body
+    except SyntaxError:
+        raise ValueError(
+            f"The formula's term {code!r} cannot be read. If it is a column name with "
+            f"spaces or symbols, write Q({code!r})."
+        ) from None
+    for node in ast.walk(tree):
+        if node is not tree and called(node) in _OPTIONS:
+            raise ValueError(
+                f"{code}: {called(node)}() must be the outermost call of a term. Put any "
+                "transformation inside it, as in s(np.log(x)); for a periodic spline "
+                "write s(x, period=...)."
+            )
+    marker = called(tree)
+    if not isinstance(tree, ast.Call) or marker not in _OPTIONS:
+        return Factor(code, None, tree, {})
+    known = _OPTIONS[marker]
+    numbers_follow = all(isinstance(extra, ast.Constant) for extra in tree.args[1:])
+    if not tree.args or len(tree.args) > 2 or (marker == "s" and not numbers_follow):
+        raise ValueError(
+            f"{code}: {marker}() takes one variable and then named options. For two "
+            f"variables, write {marker}(x) + {marker}(z)."
+        )
+    options = dict(zip(known, tree.args[1:], strict=False))
+    for keyword in tree.keywords:
+        if keyword.arg not in known or keyword.arg in options:
+            raise TypeError(
+                f"{code}: {marker}() has an unknown or repeated option {keyword.arg!r}. "
+                f"It takes {checks.listed(known)}."
+                + checks.suggestion(str(keyword.arg), known)
+            )
+        options[str(keyword.arg)] = keyword.value
+    return Factor(code, marker, tree.args[0], options)
+
+
+def _check_depth(formula: str) -> None:
+    depth = 0
+    for character in _QUOTED.sub("", formula):
+        depth += (character in "([{") - (character in ")]}")
+        if depth > limits.FORMULA_DEPTH:
+            raise ValueError(
+                f"The formula nests brackets deeper than the limit of "
+                f"{limits.FORMULA_DEPTH}. Compute the inner part as a column first."
+            )
+
+
+def _most_terms(node: Any) -> int:
+    """Bound the number of terms that a patsy parse tree expands to."""
+    if node.type in ("ZERO", "ONE", "NUMBER"):
+        return 0
+    counts = [_most_terms(argument) for argument in node.args]
+    if len(counts) < 2:
+        return counts[0] if counts else 1
+    left, right = counts
+    if node.type == "**":
+        written = getattr(node.args[1].token, "extra", None)
+        power = int(written) if str(written).isdigit() else 1
+        count = sum(math.comb(left, size + 1) for size in range(min(power, left, 12)))
+    elif node.type in (":", "*"):
+        count = left * right + (left + right) * (node.type == "*")
+    else:
+        count = max(left, right) if node.type in ("-", "~") else left + right
+    return min(count, limits.FORMULA_TERMS + 1)

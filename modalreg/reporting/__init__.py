@@ -1,0 +1,1 @@
+"""Summaries, shared plot helpers and the HTML page."""

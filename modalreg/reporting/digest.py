@@ -1,0 +1,110 @@
+"""What a fit says about itself, as plain text that any format can then set."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+
+_DIGITS = 4
+_MOST_DIGITS = 12
+
+
+@dataclass(frozen=True)
+class Digest:
+    """The content of a summary or a report. No text in it is escaped.
+
+    Attributes
+    ----------
+    title : str
+    facts : tuple of (str, object)
+        Labelled values. Numbers are formatted by `cell`.
+    tables : tuple of (str, DataFrame)
+        Captioned tables. The index is shown unless it is an unnamed RangeIndex.
+    sentences : tuple of str
+        A few plain sentences on what the fit says. Only reports show them.
+    notes : tuple of str
+        Remarks that follow the tables.
+    """
+
+    title: str
+    facts: tuple[tuple[str, Any], ...] = ()
+    tables: tuple[tuple[str, pd.DataFrame], ...] = ()
+    sentences: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def number(value: float, digits: int = _DIGITS) -> str:
+    """Format a number to some significant digits, with an exponent only if extreme."""
+    if math.isnan(value):
+        return "-"
+    if 10 ** (digits - 0.5) <= abs(value) < 1e7:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def cell(value: Any) -> str:
+    """Format one value of any type."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    if isinstance(value, float | np.floating):
+        return number(float(value))
+    if isinstance(value, tuple | list | np.ndarray):
+        return ", ".join(map(cell, value))
+    return "-" if value is None or value is pd.NA or value is pd.NaT else str(value)
+
+
+def cells(values: Any) -> list[str]:
+    """Format a column alike, with enough digits to tell its values apart."""
+    column = pd.Series(values)
+    if column.dtype.kind == "f":
+        return _numbers(column.to_numpy(dtype=float, na_value=np.nan))
+    if column.dtype.kind == "M":
+        span = column.max() - column.min()
+        form = "%Y-%m-%d %H:%M:%S" if span < pd.Timedelta(hours=6) else "%Y-%m-%d %H:%M"
+        form = "%Y-%m-%d" if span > pd.Timedelta(days=60) else form
+        return list(column.dt.strftime(form).fillna("-"))
+    return [cell(value) for value in column]
+
+
+def as_text_table(table: pd.DataFrame) -> tuple[list[str], list[list[str]], int]:
+    """Return a table's header and rows as text, and how many columns are row labels."""
+    plain = isinstance(table.index, pd.RangeIndex) and table.index.name is None
+    depth = 0 if plain else table.index.nlevels
+    header = ["" if name is None else str(name) for name in table.index.names[:depth]]
+    header += [cell(name) for name in table.columns]
+    columns = [_labels(table.index.get_level_values(at)) for at in range(depth)]
+    columns += [cells(table.iloc[:, at]) for at in range(table.shape[1])]
+    return header, [list(row) for row in zip(*columns, strict=True)], depth
+
+
+def _labels(index: pd.Index) -> list[str]:
+    if index.dtype.kind == "f":
+        return [f"{label:.10g}" for label in index]
+    return cells(index) if index.dtype.kind == "M" else [str(label) for label in index]
+
+
+def _numbers(values: Array) -> list[str]:
+    known = values[np.isfinite(values)]
+    sizes = np.abs(known[known != 0])
+    if not len(sizes):
+        return [number(value) for value in values]
+    largest, spread = sizes.max(), np.ptp(known)
+    digits = _DIGITS
+    if spread > largest * 10.0**-_MOST_DIGITS:
+        digits = min(_MOST_DIGITS, max(digits, 2 + int(math.log10(largest / spread))))
+    if not 1e-3 <= largest < 1e7 or sizes.min() < largest * 1e-3:
+        return [number(value, digits) for value in values]
+    decimals = max(0, digits - 1 - max(math.floor(math.log10(largest)), 0))
+    decimals += max(0, -1 - math.floor(math.log10(largest)))
+    return [
+        f"{value + 0.0:,.{decimals}f}" if math.isfinite(value) else number(value)
+        for value in values
+    ]

@@ -1,0 +1,128 @@
+"""Pieces that every plot shares. None of them changes matplotlib's settings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from .escaping import plot_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = [
+    "axes",
+    "colors",
+    "legend",
+    "name_axes",
+    "panels",
+    "plot_text",
+    "scatter",
+    "style",
+]
+
+MOST_POINTS = 20_000
+"""A scatter of more rows than this draws a sample of them."""
+
+
+def colors(count: int = 10) -> list[Any]:
+    """Return seaborn's colour-blind palette, or the user's own cycle if they set one."""
+    import matplotlib as mpl
+
+    cycle = mpl.rcParams["axes.prop_cycle"]
+    own = cycle.by_key().get("color")
+    if own is None or cycle == mpl.rcParamsDefault["axes.prop_cycle"]:
+        import seaborn
+
+        own = seaborn.color_palette("colorblind")
+    return [own[at % len(own)] for at in range(count)]
+
+
+def axes(ax: Axes | None = None, **subplot: Any) -> Axes:
+    """Return the user's Axes, or one in a new figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained", subplot_kw=subplot)[1]
+
+
+def panels(count: int, columns: int = 2, **figure: Any) -> tuple[Figure, list[Axes]]:
+    """Return a new figure with a grid of panels, sized from the user's settings."""
+    import matplotlib.pyplot as plt
+
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    width, height = plt.rcParams["figure.figsize"]
+    size = (width * max(1, 0.75 * columns), height * max(0.8, 0.7 * rows))
+    made = plt.figure(**{"figsize": size, "layout": "constrained"} | figure)
+    return made, [made.add_subplot(rows, columns, at + 1) for at in range(count)]
+
+
+def style(
+    defaults: Mapping[str, Any], overrides: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """Lay a user's keywords over ours, so that ``lw`` replaces ``linewidth``."""
+    short = {"lw": "linewidth", "ls": "linestyle", "c": "color", "ms": "markersize"}
+    short |= {"fc": "facecolor", "ec": "edgecolor"}
+    merged = dict(defaults)
+    for name, value in (overrides or {}).items():
+        for ours in list(merged):
+            if short.get(ours, ours) == short.get(name, name):
+                del merged[ours]
+        merged[name] = value
+    return merged
+
+
+def scatter(ax: Axes, x: Any, y: Array, **overrides: Any) -> Any:
+    """Draw the data as quiet points, at most `MOST_POINTS` of them.
+
+    `x` may be dates. Keywords go to ``Axes.scatter``; one with a value per row, such as
+    ``c`` or ``s``, is sampled with the rows.
+    """
+    size = len(y)
+    if size > MOST_POINTS:
+        rows = np.sort(np.random.default_rng(0).choice(size, MOST_POINTS, replace=False))
+        x, y = x[rows], y[rows]
+        overrides = {
+            name: np.asarray(value)[rows] if np.shape(value)[:1] == (size,) else value
+            for name, value in overrides.items()
+        }
+    crowd = math.sqrt(max(len(y), 1))
+    defaults = {
+        "s": float(np.clip(300 / crowd, 3, 22)),
+        "alpha": float(np.clip(14 / crowd, 0.12, 0.7)),
+        "color": "0.45",
+        "linewidths": 0,
+        "rasterized": len(y) > 2_000,
+        "zorder": 1,
+    }
+    return ax.scatter(x, y, **style(defaults, overrides))
+
+
+def name_axes(
+    ax: Axes, x: str, y: str, title: str | None = None, *, dates: bool = False
+) -> None:
+    """Label the axes with the user's names, as text. `dates` tidies a date axis."""
+    ax.set_xlabel(plot_text(x))
+    ax.set_ylabel(plot_text(y))
+    if title is not None:
+        ax.set_title(plot_text(title), fontsize="medium")
+    if dates:
+        from matplotlib.dates import ConciseDateFormatter
+
+        zone = ax.xaxis.get_units()
+        ax.xaxis.set_major_formatter(
+            ConciseDateFormatter(ax.xaxis.get_major_locator(), zone)
+        )
+
+
+def legend(ax: Axes, **overrides: Any) -> None:
+    """Add a small legend, if anything on the Axes has a label."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(**style({"loc": "best", "fontsize": "small"}, overrides))
