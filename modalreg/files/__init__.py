@@ -1,7 +1,15 @@
 """Tables from files, as people save them."""
 
+from .cells import MISSING
 from .columns import StrayEntryWarning
 from .reader import read_table
-from .writer import write_csv
+from .writer import TABLE_SUFFIXES, write_csv, write_table
 
-__all__ = ["StrayEntryWarning", "read_table", "write_csv"]
+__all__ = [
+    "MISSING",
+    "TABLE_SUFFIXES",
+    "StrayEntryWarning",
+    "read_table",
+    "write_csv",
+    "write_table",
+]

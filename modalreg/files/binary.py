@@ -7,12 +7,14 @@ import io
 import unicodedata
 from collections.abc import Collection
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import pandas as pd
 
 from ..core.checks import listed, suggestion
+from ..core.files import replacing
 from ..core.notes import Note
 from .cells import Cell, Row
 
@@ -93,10 +95,30 @@ def read_parquet(raw: bytes) -> pd.DataFrame:
     return frame.rename(columns=lambda name: str(name).strip())
 
 
+def write_workbook(table: pd.DataFrame, path: Path) -> None:
+    """Write a table as xlsx, with all text stored as text and zoned times in UTC."""
+    _optional("openpyxl", "xlsx")
+    zoned = table.select_dtypes("datetimetz")
+    table = table.assign(**{name: zoned[name].dt.tz_convert(None) for name in zoned})
+    with replacing(path) as file, pd.ExcelWriter(file, engine="openpyxl") as writer:
+        table.to_excel(writer, index=False)
+        for row in writer.book.active.iter_rows():
+            for cell in row:
+                if cell.data_type in ("f", "e"):  # Taken for a formula or an error.
+                    cell.data_type = "s"
+
+
+def write_parquet(table: pd.DataFrame, path: Path) -> None:
+    """Write a table as Parquet."""
+    _optional("pyarrow", "Parquet")
+    with replacing(path) as file:
+        table.to_parquet(file, index=False)
+
+
 def _optional(package: str, kind: str) -> ModuleType:
     try:
         return import_module(package)
     except ImportError:
         raise ImportError(
-            f"Reading {kind} files needs {package}. Run: pip install {package}"
+            f"{kind} files need {package}. Run: pip install {package}"
         ) from None

@@ -1,15 +1,29 @@
-"""CSV that a spreadsheet opens without running or garbling anything."""
+"""Tables that a spreadsheet opens without running or garbling anything."""
 
 from __future__ import annotations
 
 import os
+from pathlib import Path
 from typing import Any, TextIO
 
 import pandas as pd
 
-from . import numbers
+from ..core.files import replacing
+from ..reporting.escaping import spreadsheet
+from . import binary
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write a table's columns in the format that the path's suffix names."""
+    suffix = path.suffix.lower()
+    if suffix == ".xlsx":
+        binary.write_workbook(table, path)
+    elif suffix == ".parquet":
+        binary.write_parquet(table, path)
+    else:
+        write_csv(table, path, sep="," if suffix == ".csv" else "\t")
 
 
 def write_csv(
@@ -27,14 +41,11 @@ def write_csv(
     text = safe.to_csv(index=False, sep=sep, lineterminator="\n")
     if isinstance(target, str | os.PathLike):
         encoding = "ascii" if text.isascii() else "utf-8-sig"
-        with open(target, "w", encoding=encoding, newline="") as file:
-            file.write(text)
+        with replacing(target) as file:
+            file.write(text.encode(encoding))
     else:
         target.write(text)
 
 
 def _as_text(cell: Any) -> Any:
-    if not isinstance(cell, str) or not cell.lstrip(" ").startswith(_FORMULA_STARTS):
-        return cell
-    number = numbers.written(cell)
-    return cell if number and number.digits == cell else f"'{cell}"
+    return spreadsheet(cell) if isinstance(cell, str) else cell
