@@ -183,7 +183,8 @@ class Decoder:
         return [self(node, inner) for node, inner in zip(nodes, hints, strict=True)]
 
     def _record(self, fields: Mapping[str, Any], hint: Any) -> Any:
-        for option in filter(dataclasses.is_dataclass, _options(hint)):
+        records: list[Any] = list(filter(dataclasses.is_dataclass, _options(hint)))
+        for option in records:
             if set(fields) <= {field.name for field in dataclasses.fields(option)}:
                 hints = typing.get_type_hints(option)
                 return option(**{n: self(node, hints[n]) for n, node in fields.items()})

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import ast
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 from types import ModuleType
@@ -13,52 +10,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
-import patsy.builtins
 
-from ..core import checks, limits
+from ..core import checks
 from ..core.arrays import Array
 from . import columns
-from .factors import Evaluator, Lookup
+from .binding import Binding, bind
+from .coding import LinearCoding, check_width
+from .factors import Evaluator
 from .rows import Predictors, Rows
 from .scope import Expression, Scope
-from .syntax import Factor, Syntax, display_name, parse
+from .syntax import Factor
 from .tables import as_table, from_array, is_table
-from .terms import LinearTerm, SmoothTerm, Variable, period_of, spline_options
-
-
-@dataclass(frozen=True)
-class Binding:
-    """A parsed formula whose names are resolved, so that its columns are known."""
-
-    formula: str
-    syntax: Syntax
-    scope: Scope
-    arguments: dict[str, Expression]
-    options: dict[str, dict[str, Expression]]
-
-
-def bind(formula: str, data: Any, namespace: Mapping[str, Any]) -> Binding:
-    """Parse a formula and resolve its names: columns first, then the caller's."""
-    syntax, scope = parse(formula), Scope(as_table(data), namespace)
-    arguments, options = {}, {}
-    for factor in (syntax.response, *(each for term in syntax.terms for each in term)):
-        arguments[factor.code] = scope.bind(
-            factor.argument, display_name(factor.argument)
-        )
-        bound = {}
-        for option, node in factor.options.items():
-            if option != "by":
-                bound[option] = scope.bind(
-                    node, f"{option} in {factor.code}", option=True
-                )
-            elif not isinstance(node, ast.Constant):
-                bound[option] = scope.bind(node, display_name(node), label=True)
-            elif node.value is not None:
-                quoted = ast.Call(ast.Name("Q", ast.Load()), [node], [])
-                bound[option] = scope.bind(quoted, str(node.value), label=True)
-        options[factor.code] = bound
-    return Binding(formula, syntax, scope, arguments, options)
+from .terms import SmoothTerm, Variable, spline_options
 
 
 class Design:
@@ -114,7 +77,11 @@ class Design:
             each.sources[0] for each in self._evaluators.values() if each.is_plain_label
         )
         self._check_names()
-        self._lay_out(plain)
+        self._coding = LinearCoding(
+            plain, self._linear, list(self._variables), from_arrays
+        )
+        self.linear_names, self.linear_terms = self._coding.names, self._coding.terms
+        self.intercept = self._coding.intercept
         values = {each: each.training for each in self._evaluators.values()}
         self.training = Rows(
             self._assemble(values, len(table)),
@@ -123,7 +90,6 @@ class Design:
             table.index,
             np.ones(len(table), dtype=bool),
         )
-        self.intercept = self._find_intercept()
 
     def rows(self, new: Any = None, *, response: bool = False) -> Rows:
         """Evaluate the formula on new data, or return the training rows.
@@ -211,7 +177,7 @@ class Design:
                 f"The response {found.name} {_what_it_holds(found)}, but must be one "
                 "number per row. Convert it, or choose another response."
             )
-        period = _angle_period(binding.syntax.response, binding, table)
+        period = binding.angle_period(binding.syntax.response, table)
         return Variable(found.name, found.sources, period)
 
     def _as_response(self, values: Any) -> Array:
@@ -222,7 +188,7 @@ class Design:
         found = self._evaluator(
             binding.arguments[factor.code], binding.scope, table, False
         )
-        period = _angle_period(factor, binding, table)
+        period = binding.angle_period(factor, table)
         if factor.marker and not _is_number(found):
             raise ValueError(
                 f"{factor.code} needs one number per row, but {found.name} "
@@ -241,14 +207,14 @@ class Design:
     ) -> SmoothTerm:
         found = self._evaluators[binding.arguments[factor.code].code, False]
         grouping = binding.options[factor.code].get("by")
-        by = grouping and self._evaluator(grouping, binding.scope, table, True)
+        by = self._evaluator(grouping, binding.scope, table, True) if grouping else None
         self._by.append(by)
         name = f"s({found.name}, by={by.name})" if by else f"s({found.name})"
         if np.ptp(found.training) == 0:
-            raise ValueError(_constant(found))
+            raise found.constant_error()
         groups = by.levels or () if by else ()
-        _check_width(len(groups), f"{name} has {len(groups):,} groups, so the design")
-        given = _settings(factor, binding, table)
+        check_width(len(groups), f"{name} has {len(groups):,} groups")
+        given = binding.settings(factor, table)
         return SmoothTerm(
             name,
             list(self._variables).index(found),
@@ -264,91 +230,7 @@ class Design:
             if names.count(name) > 1:
                 raise ValueError(f"The formula has {name} twice. Keep one.")
 
-    def _lay_out(self, terms: list[tuple[Factor, ...]]) -> None:
-        """Have patsy code the linear terms, once their size is known to be bearable."""
-        widths = {code: _width(*entry) for code, entry in self._linear.items()}
-        total = sum(math.prod(widths[factor.code] for factor in term) for term in terms)
-        if widths:
-            widest = max(widths, key=lambda code: widths[code])
-            _check_width(
-                total,
-                f"{widest} has {widths[widest]:,} levels or columns, and the design",
-            )
-        for found, _ in self._linear.values():
-            if found.levels is not None and len(found.levels) < 2:
-                raise ValueError(_constant(found))
-        sample = self._patsy_data({e: e.training[:1] for e, _ in self._linear.values()})
-        described = [patsy.Term([Lookup(f.code) for f in term]) for term in terms]
-        try:
-            (self._info,) = patsy.design_matrix_builders(
-                [described], lambda: iter([sample]), patsy.EvalEnvironment([])
-            )
-        except patsy.PatsyError as error:
-            raise ValueError(f"The formula cannot be coded: {error.message}.") from None
-        names = {code: code for code in self._linear}
-        if self.from_arrays:
-            names = {code: found.name for code, (found, _) in self._linear.items()}
-        for code, (found, period) in self._linear.items():
-            if period:
-                names |= {f"{code}[0]": f"cos({found.name})"}
-                names |= {f"{code}[1]": f"sin({found.name})"}
-        self.linear_names = tuple(names.get(n, n) for n in self._info.column_names)
-        described_terms = []
-        for term, place in self._info.term_slices.items():
-            parts = [self._linear[factor.code][0] for factor in term.factors]
-            single = len(parts) == 1 and parts[0] in self._variables
-            described_terms.append(
-                LinearTerm(
-                    names.get(term.name(), term.name()),
-                    place,
-                    all(part.levels is not None for part in parts),
-                    tuple(dict.fromkeys(name for part in parts for name in part.sources)),
-                    list(self._variables).index(parts[0]) if single else None,
-                )
-            )
-        self.linear_terms = tuple(described_terms)
-
-    def _find_intercept(self) -> int | None:
-        """Accept one constant column in place of the intercept, and refuse any other."""
-        found = next((t.columns.start for t in self.linear_terms if not t.sources), None)
-        terms = list(self.linear_terms)
-        for at, term in enumerate(terms):
-            if term.variable is None:
-                continue
-            evaluator = list(self._variables)[term.variable]
-            if np.ptp(evaluator.training) > 0:
-                continue
-            if found is not None or evaluator.training[0] != 1 or len(terms) == 1:
-                raise ValueError(_constant(evaluator))
-            found = term.columns.start
-            terms[at] = replace(term, categorical=True, sources=(), variable=None)
-        self.linear_terms = tuple(terms)
-        return found
-
-    def _patsy_data(self, values: Mapping[Evaluator, Any]) -> dict[str, Any]:
-        data: dict[str, Any] = {}
-        for code, (found, period) in self._linear.items():
-            data[code] = values[found]
-            if period:
-                angle = np.mod(values[found], period) * (2 * np.pi / period)
-                data[code] = np.column_stack([np.cos(angle), np.sin(angle)])
-            elif found.levels is not None:
-                labels = pd.Categorical.from_codes(
-                    values[found],
-                    pd.Index(found.levels, dtype=object, tupleize_cols=False),
-                )
-                data[code] = patsy.builtins.C(labels, found.contrast, found.levels)
-        return data
-
     def _assemble(self, values: Mapping[Evaluator, Any], size: int) -> Predictors:
-        if self._linear and size:
-            keep_all = patsy.NAAction(NA_types=[])
-            data = self._patsy_data(values)
-            linear = np.asarray(
-                patsy.build_design_matrices([self._info], data, keep_all)[0]
-            )
-        else:
-            linear = np.ones((size, len(self.linear_names)))
         numeric = np.empty((size, len(self._variables)), order="F")
         for at, found in enumerate(self._variables):
             numeric[:, at] = values[found]
@@ -356,7 +238,7 @@ class Design:
         for at, by in enumerate(self._by):
             if by is not None:
                 groups[:, at] = values[by]
-        return Predictors(linear, numeric, groups)
+        return Predictors(self._coding.matrix(values, size), numeric, groups)
 
 
 def _relearn(
@@ -370,27 +252,6 @@ def _relearn(
     return Design(bind(formula, table, namespace), table, from_arrays=from_arrays)
 
 
-def _settings(factor: Factor, binding: Binding, table: pd.DataFrame) -> dict[str, Any]:
-    """Evaluate the options of ``s()`` or ``circ()``, other than ``by``."""
-    scope, settings = binding.scope, {}
-    for option, expression in binding.options[factor.code].items():
-        if option != "by":
-            data = {scope.aliases[name]: table[name] for name in expression.sources}
-            try:
-                settings[option] = scope.environment().eval(expression.code, "", data)
-            except Exception as error:
-                raise ValueError(f"{expression.name} fails: {error}.") from error
-    return settings
-
-
-def _angle_period(factor: Factor, binding: Binding, table: pd.DataFrame) -> float | None:
-    if factor.marker != "circ":
-        return None
-    return period_of(
-        factor.code, _settings(factor, binding, table).get("period", math.tau)
-    )
-
-
 def _is_number(found: Evaluator, *, flags: bool = False) -> bool:
     if found.levels is None:
         return found.training.ndim == 1
@@ -401,25 +262,3 @@ def _what_it_holds(found: Evaluator) -> str:
     if found.levels is not None:
         return f"holds text or categories, such as {found.levels[0]!r}"
     return "holds dates" if found.datetime else "has several columns"
-
-
-def _width(found: Evaluator, period: float | None) -> int:
-    if found.levels is not None:
-        return len(found.levels)
-    return 2 if period else math.prod(found.training.shape[1:])
-
-
-def _check_width(count: int, subject: str) -> None:
-    if count > limits.DESIGN_COLUMNS:
-        raise ValueError(
-            f"{subject} would pass the limit of {limits.DESIGN_COLUMNS:,} columns. Merge "
-            "rare levels, or use the variable as a number."
-        )
-
-
-def _constant(found: Evaluator) -> str:
-    rows = checks.counted(len(found.training), "row")
-    return (
-        f"{found.name} is constant in the {rows} used, so its effect cannot be estimated. "
-        "Remove it from the formula, or add rows in which it varies."
-    )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -80,6 +79,14 @@ class Evaluator:
             if not np.allclose(again, self.training[rows], rtol=1e-9, atol=1e-9 * size):
                 return False
         return True
+
+    def constant_error(self) -> ValueError:
+        """Return the error for a predictor that never varies."""
+        rows = checks.counted(len(self.training), "row")
+        return ValueError(
+            f"{self.name} is constant in the {rows} used, so its effect cannot be "
+            "estimated. Remove it from the formula, or add rows in which it varies."
+        )
 
     def _evaluate(self, table: pd.DataFrame, passes: int = 0) -> Any:
         data = {
@@ -177,23 +184,3 @@ class Evaluator:
             f"labelled {label_at(table.index, first)} ({inputs}). Correct those values, "
             "set them to NaN, or leave the rows out."
         )
-
-
-@dataclass(frozen=True)
-class Lookup:
-    """A patsy factor whose value is already computed, and is looked up by its name."""
-
-    code: str
-    origin: None = None
-
-    def name(self) -> str:
-        """Return the name that patsy gives to the factor's columns."""
-        return self.code
-
-    def memorize_passes_needed(self, state: Any, eval_env: Any) -> int:
-        """Tell patsy that there is nothing to learn."""
-        return 0
-
-    def eval(self, state: Any, data: dict[str, Any]) -> Any:
-        """Return the factor's value."""
-        return data[self.code]

@@ -14,7 +14,8 @@ from ..core import checks
 from ..core.arrays import Array, Index, Mask, weighted_median
 from ..core.notes import Note
 from . import columns
-from .design import Design, bind
+from .binding import bind
+from .design import Design
 from .rows import Predictors
 from .tables import Table, as_table, label_at
 

@@ -168,8 +168,8 @@ def _most_terms(node: Any) -> int:
         return counts[0] if counts else 1
     left, right = counts
     if node.type == "**":
-        written = getattr(node.args[1].token, "extra", None)
-        power = int(written) if str(written).isdigit() else 1
+        written = str(getattr(node.args[1].token, "extra", ""))
+        power = int(written) if written.isdigit() else 1
         count = sum(math.comb(left, size + 1) for size in range(min(power, left, 12)))
     elif node.type in (":", "*"):
         count = left * right + (left + right) * (node.type == "*")

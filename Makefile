@@ -1,0 +1,30 @@
+# Each target creates the environment in .venv if it is missing or out of date.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: demo test lint vignettes docs
+
+demo: $(READY)
+	$(BIN)/modalreg interval "vapor ~ s(temp, b=10)" weather --plot demo.png
+
+test: $(READY)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+vignettes: $(READY)
+	$(BIN)/python vignettes/render.py
+
+docs: $(READY)
+	$(BIN)/python -m sphinx -W --keep-going -q docs/api build/api
+
+$(READY): setup.cfg
+	$(PYTHON) -c "import sys; sys.exit('modalreg needs Python 3.11 or later: run make PYTHON=python3.11' if sys.version_info < (3, 11) else 0)"
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@

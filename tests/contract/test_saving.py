@@ -1,0 +1,69 @@
+"""Saved fits come back whole: from this version, from format 1, and from pickle."""
+
+import copy
+import json
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+
+import modalreg
+
+from .cases import CASES, GRID, assert_same, locations, predicted, sample
+
+FORMAT_1 = Path(__file__).parent / "format1"
+
+IN_A_FRESH_PROCESS = """
+import json, sys, warnings, modalreg
+warnings.simplefilter("ignore")
+fits = [modalreg.load(path) for path in sys.argv[1:]]
+print(json.dumps([[str(res.summary()), res.predict().to_csv()] for res in fits]))
+"""
+
+
+def test_a_fresh_process_gives_identical_output(tmp_path):
+    data = sample().assign(w=np.arange(120) % 3, secret="not used")
+    data.loc[5, "y"] = np.nan
+    fits = [case.fit(data, case.formula("np.log(y)"), weights="w") for case in CASES]
+    paths = [tmp_path / case.name for case in CASES]
+    for res, path in zip(fits, paths, strict=True):
+        res.save(path)
+        assert list(modalreg.load(path)._frame.table) == ["y", "x"]
+    command = [sys.executable, "-c", IN_A_FRESH_PROCESS, *map(str, paths)]
+    shown = subprocess.run(command, capture_output=True, text=True, check=True)
+    expected = [[str(res.summary()), predicted(res, None).to_csv()] for res in fits]
+    assert json.loads(shown.stdout) == expected
+
+
+def test_a_loaded_fit_plots_and_saves_again(case, clean, tmp_path):
+    clean.save(tmp_path / "first")
+    loaded = modalreg.load(tmp_path / "first")
+    assert type(loaded) is type(clean) and loaded.tuning.equals(clean.tuning)
+    assert loaded.plot().has_data()
+    loaded.save(tmp_path / "second")
+    assert predicted(modalreg.load(tmp_path / "second")).equals(predicted(clean))
+
+
+@pytest.mark.parametrize("how", ["pickle", "joblib", "deepcopy"])
+def test_copies(case, clean, how, tmp_path):
+    if how == "joblib":
+        joblib.dump(clean, tmp_path / "fit")
+        twin = joblib.load(tmp_path / "fit")
+    else:
+        twin = (
+            pickle.loads(pickle.dumps(clean)) if how == "pickle" else copy.deepcopy(clean)
+        )
+    assert predicted(twin).equals(predicted(clean))
+    assert str(twin.summary()) == str(clean.summary())
+
+
+def test_files_of_format_1_still_open(case):
+    res = modalreg.load(FORMAT_1 / f"{case.name}.fit")
+    expected = json.loads((FORMAT_1 / "predictions.json").read_text())[case.name]
+    assert_same(locations(res, GRID), np.array(expected), 1e-7)
+    assert case.formula() in str(res.summary())
+    assert res.plot_diagnostics().axes
