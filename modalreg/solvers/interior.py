@@ -114,13 +114,15 @@ class _Run:
         if self.hinges:
             typical = distance if self.bold else np.minimum(distance, 10)
             reach = max(reach, weights @ typical / weights.sum())
-        product = TUNE[0] * reach * (weights.mean() if self.hinges else 1.0)
+        product = 0.7 * reach * (weights.mean() if self.hinges else 1.0)
         if self.bold:
             product, reach = 100 * product, 10 * reach
+        # Differences of coefficients, which shapes constrain, are small by nature.
+        room = reach if self.bold else 0.02 * reach
         even = product / weights
         small = even + 2 * even**2 / (np.hypot(distance, 2 * even) + distance)
         above, below = small + np.maximum(residuals, 0), small + np.maximum(-residuals, 0)
-        slacks = np.concatenate([above, below, np.maximum(-limits, TUNE[1] * reach)])
+        slacks = np.concatenate([above, below, np.maximum(-limits, room)])
         return np.concatenate([np.zeros(self.size), above]), slacks, product / slacks
 
     def quadratic(self, x: Any, y: Any, alpha: float = 1.0, beta: float = 0.0) -> None:
@@ -182,7 +184,9 @@ class _Run:
             self.best = self.step.copy(), multipliers, slacks[2 * hinges :], residuals
         stuck = residuals["gap"] < _ACCEPTABLE and error > 0.9 * self.least
         self.idle, self.least = self.idle + 1 if stuck else 0, min(self.least, error)
-        return error <= self.tolerance or self.idle >= _PATIENCE
+        # Multipliers that grow without end prove that the inequalities conflict.
+        hopeless = self.duals[2 * hinges :].max(initial=0.0) > 1e20 * programme.mass
+        return error <= self.tolerance or self.idle >= _PATIENCE or hopeless
 
     def newton(self, scaling: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
         """Factorise the KKT system for a scaling, and return its solver."""
@@ -215,6 +219,3 @@ class _Run:
             dual *= roots
 
         return solve
-
-
-TUNE = [0.5, 1.0]

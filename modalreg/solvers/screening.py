@@ -256,6 +256,9 @@ class _Screen:
             )
             excess += hidden.sum()
             mixed = hidden > 1e-3 * hidden.max(initial=0.0)
+            mixed |= np.roll(mixed, 1) | np.roll(
+                mixed, -1
+            )  # The change of sign may move.
             sizes = np.diff(part.starts, append=len(part.members))
             self.apart[curve, part.members[np.repeat(mixed, sizes)]] = True
         return float(excess), wrong

@@ -1,0 +1,1 @@
+"""Many quantile curves at once."""
