@@ -9,6 +9,7 @@ residuals (Boyd et al., 2011, Sections 3.4.1 and 3.4.3).
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -24,27 +25,29 @@ _RELAXATION = 1.7
 _MOST_ITERATIONS = 50_000
 _CHECK_EVERY = 25
 _TOLERANCE = 2e-5
+_DUAL_LEEWAY = 5  # the dual residual counts for less: the objective is level in it
 
 
 def admm(programme: Programme, tolerance: float) -> Step:
     """Solve a programme by ADMM, and move the result on to the inequalities.
 
-    The residuals are the gap between the objective and the Lagrangian, the largest
-    violation of an inequality, and the most that the Lagrangian could still fall if the
-    curves moved by a typical residual. The first and last are relative to the objective.
+    The residuals are the gap between the objective and the Lagrangian, relative to the
+    objective; the largest violation of an inequality, relative to the spread of the
+    response; and the Lagrangian's gradient, as a root mean square over the rows.
     """
     tolerance = max(tolerance, _TOLERANCE)
     matrix, across, targets = programme.matrix, programme.matrix.T, programme.targets
     hinges, normal = len(programme.weights), NormalMatrix(programme, repeated=False)
     ceiling = np.full(len(targets), np.inf)  # A limit is a hinge of infinite weight.
     ceiling[:hinges] = programme.weights
-    per_column = programme.mass / np.prod(programme.shape)
-    metric = np.where(np.isfinite(ceiling), ceiling, per_column)
+    metric = np.full(len(targets), programme.mass / np.prod(programme.shape))
+    metric[:hinges] = programme.weights
     whiten = normal.factor(metric)
 
+    # This is 1 / γ, row by row: a row's weight over a typical residual.
     stiffness = metric * (programme.mass / programme.scale(np.zeros(matrix.shape[1])))
     inverse = normal.factor(stiffness)
-    split, duals = np.zeros(len(targets)), np.zeros(len(targets))
+    split, duals = np.zeros((2, len(targets)))
     due = 2 * _CHECK_EVERY
     for iteration in range(1, _MOST_ITERATIONS + 1):
         step = inverse(across @ (stiffness * split + duals) - programme.linear)
@@ -54,44 +57,44 @@ def admm(programme: Programme, tolerance: float) -> Step:
         split = point + duals / stiffness
         if iteration % _CHECK_EVERY:
             continue
-        scale, shortfall = programme.scale(step), targets - fitted
-        gap = programme.weights @ np.maximum(shortfall[:hinges], 0)
-        gap += (
-            duals[hinges:] @ np.abs(shortfall[hinges:])
-            - duals[:hinges] @ shortfall[:hinges]
-        )
-        gradient = programme.linear + programme.quadratic @ step - across @ duals
-        residuals = {
-            "gap": max(float(gap), 0.0) / scale,
-            "primal": float(shortfall[hinges:].max(initial=0.0)),
-            "dual": float(np.sqrt(abs(gradient @ whiten(gradient)) / programme.mass)),
-        }
-        if max(residuals.values()) <= tolerance:
+        residuals = _residuals(programme, step, duals, whiten)
+        primal = max(residuals["gap"], residuals["primal"], 1e-12)
+        dual = max(residuals["dual"] / _DUAL_LEEWAY, 1e-12)
+        converged = max(primal, dual) <= tolerance
+        if converged or duals.max() > 1e12 * programme.mass:
             break
-        if iteration >= due:
+        if iteration >= due:  # Ever more rarely, so that the iteration settles.
             due = int(1.3 * due) + _CHECK_EVERY
-            balance = max(residuals["gap"], residuals["primal"], 1e-12) / max(
-                residuals["dual"], 1e-12
-            )
-            stiffness = stiffness * np.clip(np.sqrt(balance), 0.2, 5)
+            stiffness = stiffness * np.clip(np.sqrt(primal / dual), 0.2, 5)
             inverse = normal.factor(stiffness)
-    converged = max(residuals.values()) <= tolerance
-    if residuals["primal"] > 0:
-        projection = _project(programme, step, metric, whiten)
-        step = step + projection.change
-        converged &= projection.convergence.converged
-    slacks = (matrix @ step - targets)[hinges:]
-    residuals["primal"] = float(-slacks.min(initial=0.0)) + 0.0
+
     status = "optimal" if converged else "iteration limit"
-    if residuals["primal"] > 1e-4:
-        status = "constraints not met"
-    convergence = Convergence(converged, status, iteration, residuals)
-    return Step(
-        step, duals[hinges:], np.where(duals[hinges:] > 0, 0, np.abs(slacks)), convergence
-    )
+    if residuals["primal"] > 0:
+        projection = _project(programme, step)
+        step = step + projection.change
+        residuals["primal"] = projection.convergence.residuals["primal"]
+        if not projection.convergence.converged:
+            status = projection.convergence.status
+    convergence = Convergence(status == "optimal", status, iteration, residuals)
+    return Step(step, duals[hinges:], (split - targets)[hinges:].clip(0), convergence)
 
 
-def _project(programme: Programme, step: Array, metric: Array, whiten) -> Step:
+def _residuals(
+    programme: Programme, step: Array, duals: Array, whiten: Callable[[Array], Array]
+) -> dict[str, float]:
+    hinges = len(programme.weights)
+    errors, shortfall = np.split(programme.targets - programme.matrix @ step, [hinges])
+    gap = (programme.weights * (errors > 0) - duals[:hinges]) @ errors
+    gap += duals[hinges:] @ np.abs(shortfall)
+    gradient = programme.linear + programme.quadratic @ step - programme.matrix.T @ duals
+    return {
+        "gap": float(gap) / programme.scale(step),
+        "primal": float(shortfall.max(initial=0.0)),
+        "dual": float(np.sqrt(abs(gradient @ whiten(gradient)) / programme.mass)),
+    }
+
+
+def _project(programme: Programme, step: Array) -> Step:
     """Return the least move of the curves that satisfies every inequality."""
     hinges = len(programme.weights)
     design, constraints = programme.matrix[:hinges], programme.matrix[hinges:]

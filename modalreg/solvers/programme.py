@@ -15,7 +15,7 @@ from scipy import sparse
 from ..core.arrays import Array, Index, Mask
 from ..core.notes import Convergence
 from .problem import check_loss
-from .standard import Rows, Standard
+from .standard import Rows, Standard, fingerprints, salt
 
 _WILD = 100.0  # residuals past this many spreads do not loosen the tolerance
 
@@ -122,15 +122,13 @@ def bundle(
     if index is not None:
         design, y, weights = design[index], y[index], weights[index]
     columns = design.shape[1]
-    salt = np.random.default_rng(0).random(columns)
-    # Equal for equal rows alone, and rising with x for one spline.
-    position = design @ ((np.arange(columns) + salt / 2) / sizes[:columns])
+    position = fingerprints(design, sizes)
     if run == 1:
         order = np.lexsort((y, position))
         first = _changes(order, y, position)
     else:
         kind = y if alike is None else np.where(alike, np.inf, y)
-        marks = (salt[design.indices], design.indices, design.indptr)
+        marks = (salt(columns)[design.indices], design.indices, design.indptr)
         pattern = sparse.csr_array(marks, shape=design.shape) @ np.ones(columns)
         order = np.lexsort((position, pattern, kind))
         distinct = _changes(order, y, position)

@@ -13,6 +13,7 @@ from .problem import Penalty, Problem
 # Strengths are in standard units: the response has spread 1, and a row weight 1.
 _RIDGE = 1e-11  # holds still what nothing else determines
 _FAINT = 1e-8  # the least strength of a penalty, which then shapes empty pieces
+_WILD = 1e4  # a response further out fades those two, lest they hold a curve back from it
 _STIFF = 1e7  # times the rows per column: past it, rounding hides the data
 _RIGID = 1e10  # times the rows: past it, a stronger penalty changes nothing
 _FAR = 1e10  # no curve comes near a limit this far from the data
@@ -116,11 +117,14 @@ def standardise(problem: Problem) -> tuple[Standard, Rows]:
     spread = typical_size(sample.y - centre, sample.weights)
     spread = spread or float(np.abs(rows.y - centre).max())
     spread = max(spread, limits.max(initial=0.0)) or abs(centre) or 1.0
-    weight = float(rows.weights.mean())
-    rows = replace(rows, y=(rows.y - centre) / spread, weights=rows.weights / weight)
-    far = spread * max(_FAR, 10 * float(np.abs(rows.y).max()))
-
     sizes = _column_sizes(sample.design, problem.penalties)
+    if count <= _SAMPLE:  # Copies count once, so that weights and copies take one path.
+        count = len(np.unique(rows.y + 1j * fingerprints(rows.design, sizes)))
+    weight = float(rows.weights.sum()) / count
+    rows = replace(rows, y=(rows.y - centre) / spread, weights=rows.weights / weight)
+    wildest = max(float(np.abs(rows.y).max()), 1.0)
+    far = spread * max(_FAR, 10 * wildest)
+
     factor = np.sqrt(spread) / np.sqrt(weight)
     penalties = [_normalised(term, factor) for term in problem.penalties]
     penalties = [term for term in penalties if term.root.any()]
@@ -147,12 +151,23 @@ def standardise(problem: Problem) -> tuple[Standard, Rows]:
         basis=basis,
         sizes=sizes,
         penalties=tuple(penalties),
-        quadratic=_hessian(penalties, problem.shape, sizes),
+        quadratic=_hessian(penalties, problem.shape, sizes, min(1.0, _WILD / wildest)),
         constraints=constraints,
         limits=np.maximum(limits, -far) / spread,
         norms=norms,
     )
     return standard, rows
+
+
+def fingerprints(design: sparse.csr_array, sizes: Array) -> Array:
+    """Return numbers that are equal for equal rows alone, and rise with x for a spline."""
+    columns = np.arange(design.shape[1])
+    return design @ ((columns + salt(design.shape[1]) / 2) / sizes[columns])
+
+
+def salt(count: int) -> Array:
+    """Return fixed numbers in [0, 1) with no simple relation between them."""
+    return np.sqrt(np.pi + np.arange(count)) * 1e3 % 1
 
 
 def _centred_constraints(
@@ -243,17 +258,17 @@ def _null_space(root: Array) -> tuple[Array, float]:
 
 
 def _hessian(
-    penalties: list[Penalty], shape: tuple[int, int], sizes: Array
+    penalties: list[Penalty], shape: tuple[int, int], sizes: Array, fading: float
 ) -> sparse.csr_array:
     curves, columns = shape
     diagonal = np.arange(len(sizes))
-    rows, cols, values = [diagonal], [diagonal], [2 * _RIDGE * sizes**2]
+    rows, cols, values = [diagonal], [diagonal], [2 * fading * _RIDGE * sizes**2]
     seen = []
     for term in penalties:
         across, within = term.contrasts.T @ term.contrasts, term.root.T @ term.root
         if term.columns not in seen:
             seen.append(term.columns)
-            np.fill_diagonal(across, np.maximum(across.diagonal(), _FAINT))
+            np.fill_diagonal(across, np.maximum(across.diagonal(), fading * _FAINT))
         (one, other), (left, right) = np.nonzero(across), np.nonzero(within)
         first = term.columns.indices(columns)[0]
         rows.append(np.add.outer(one * columns, first + left).ravel())

@@ -1,0 +1,88 @@
+"""Screening gives the solution of the whole problem, from a small part of it."""
+
+import numpy as np
+import pytest
+
+from modalreg.solvers import screening, solve
+
+from .problems import sample, spline_problem
+
+N = 5_000
+X, Y = sample(N)
+RNG = np.random.default_rng(1)
+
+CASES = {
+    "plain": {},
+    "limits that bind": {"gap": 1, "lower": 0, "upper": 2.5},
+    "convex": {"convex": True},
+    "extreme levels": {"levels": [0.002, 0.998]},
+    "uneven weights": {"weights": RNG.lognormal(0, 2, N)},
+    "a level per row": {"levels": [0.1 + 0.3 * X, 0.6 + 0.3 * X]},
+    "rounded y": {"y": Y.round()},
+    "rounded x and y": {"x": X.round(1), "y": Y.round()},
+    "mostly zero": {"y": np.maximum(Y - 1.5, 0)},
+    "three values": {"y": RNG.integers(3, size=N), "levels": [0.33, 0.5]},
+    "sorted rows": {"x": np.sort(X), "y": Y[np.argsort(X)]},
+    "empty pieces": {"x": X**6, "lam": 0},
+    "a rare category": {"linear": np.c_[np.arange(N) < 2, RNG.normal(size=N)]},
+    "a huge penalty": {"lam": 1e20},
+}
+
+
+def problem_for(name):
+    return spline_problem(**{"x": X, "y": Y, "b": 5} | CASES[name])
+
+
+@pytest.fixture
+def hinges(monkeypatch):
+    """The number of hinges of each programme solved."""
+    counts, solver = [], screening.interior_point
+
+    def counting(programme, tolerance):
+        counts.append(len(programme.weights))
+        return solver(programme, tolerance)
+
+    monkeypatch.setattr(screening, "interior_point", counting)
+    return counts
+
+
+def whole(problem):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(screening, "_FEWEST_ROWS", 10**9)
+        return solve(problem)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_screening_is_exact(name):
+    problem = problem_for(name)
+    solution = solve(problem)
+    assert solution.convergence.status == "optimal"
+    assert solution.objective == pytest.approx(whole(problem).objective, rel=2e-8)
+
+
+@pytest.mark.parametrize("errors", [0.1, 1.0])
+def test_a_band_too_narrow_is_repaired(errors, monkeypatch, hinges):
+    monkeypatch.setattr(screening, "_ERRORS", errors)
+    problem = problem_for("plain")
+    solution = solve(problem)
+    assert len(hinges) > 2
+    assert solution.objective == pytest.approx(whole(problem).objective, rel=2e-8)
+
+
+@pytest.mark.parametrize("error", [0.0, 0.2, 1e3])
+def test_a_start_changes_the_work_alone(error, hinges):
+    problem = problem_for("plain")
+    cold = solve(problem)
+    hinges.clear()
+    warm = solve(problem, start=cold.coefficients + error)
+    np.testing.assert_allclose(warm.coefficients, cold.coefficients, atol=1e-4)
+    assert warm.objective == pytest.approx(cold.objective, rel=2e-8)
+    assert (len(hinges) == 1) == (error == 0)
+
+
+@pytest.mark.parametrize("kind", ["continuous", "tied", "exact"])
+def test_few_rows_reach_the_solver(kind, hinges):
+    x, y = sample(100_000)
+    y = {"continuous": y, "tied": (y > 2) * y, "exact": 2 * x}[kind]
+    assert solve(spline_problem(x, y, [0.3], b=5)).convergence.converged
+    assert max(hinges) < 20_000
