@@ -69,7 +69,7 @@ def load(
     """
     contents, arrays = _read(Path(path).expanduser())
     supplied = dict(functions or {})
-    needed = contents["needs"]
+    needed = contents.get("needs", [])
     if absent := [name for name in needed if name not in supplied]:
         example = ", ".join(f"{name!r}: ..." for name in needed)
         raise ValueError(
@@ -81,6 +81,7 @@ def load(
         model = _rebuild(contents, decode)
         record = decode(contents["record"], model._results_class._record_class)
         same = _matches(_sketch(model), decode(contents["fingerprint"]))
+        results = model._results_class(model, record, contents["call"])
     except (*_DAMAGE, AttributeError, IndexError) as error:
         raise ValueError(f"The fit in {path} cannot be rebuilt: {error}") from error
     if not same:
@@ -89,7 +90,7 @@ def load(
             f"The fit in {path} was made with other values than {suspects} gives now. "
             "Pass the original, or fit the model again."
         )
-    return model._results_class(model, record, contents["call"])
+    return results
 
 
 def _describe(results: Results) -> tuple[dict[str, Any], list[np.ndarray]]:

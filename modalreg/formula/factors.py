@@ -101,7 +101,7 @@ class Evaluator:
                 return self._factor.eval(self._state, data)
         except patsy.PatsyError as error:
             cause = error.__cause__ or error
-            text = [name for name in self.sources if table[name].dtype == object]
+            text = [name for name in self.sources if table[name].dtype.kind == "O"]
             hint = f" {checks.listed(text)} holds text." if text else ""
             raise ValueError(
                 f"{self.name} cannot be evaluated ({type(cause).__name__}: {cause}).{hint}"

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from modalreg.core import checks
+from modalreg.core.arrays import as_counts, weighted_quantile
+from modalreg.core.parallel import run_tasks, spawn_seeds
+
+
+@given(st.integers(0, 10**6))
+def test_weighted_quantiles_are_those_of_repeated_rows(seed):
+    rng = np.random.default_rng(seed)
+    values, counts = rng.normal(size=9), rng.integers(1, 5, 9)
+    levels = [0.1, 0.25, 0.5, 0.9]
+    expected = np.quantile(np.repeat(values, counts), levels, method="inverted_cdf")
+    np.testing.assert_array_equal(
+        weighted_quantile(values, counts * 0.1, levels), expected
+    )
+
+
+def test_relative_weights_count_as_their_effective_size():
+    assert as_counts(np.array([2.0, 3.0])).sum() == 5
+    np.testing.assert_allclose(as_counts(np.array([0.5, 1.5])), [0.4, 1.2])
+
+
+@pytest.mark.parametrize(
+    ("check", "value", "error", "message"),
+    [
+        (checks.probability, 50, ValueError, "For 50%, pass 0.5"),
+        (checks.probability, 1, ValueError, "strictly between"),
+        (checks.positive, np.nan, ValueError, "finite"),
+        (checks.positive, "1", TypeError, "must be a number"),
+        (checks.number, True, TypeError, "must be a number"),
+        (checks.flag, "no", TypeError, "True or False"),
+    ],
+)
+def test_checks_name_the_argument(check, value, error, message):
+    with pytest.raises(error, match=f"option .*{message}"):
+        check("option", value)
+
+
+def draw(seed):
+    return np.random.default_rng(seed).random()
+
+
+def test_tasks_keep_their_order_and_show_a_bar_only_when_asked(capsys):
+    seeds = spawn_seeds(3, 4)
+    assert run_tasks(draw, seeds) == [draw(seed) for seed in spawn_seeds(3, 4)]
+    assert capsys.readouterr() == ("", "")
+    run_tasks(draw, seeds, progress=True, label="Resampling")
+    assert "Resampling" in capsys.readouterr().err
