@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import re
 from collections.abc import Collection, Iterator
 
@@ -82,8 +83,11 @@ def _detect(lines: list[str]) -> str:
     if not merits:
         return _ONE_COLUMN
     best = max(merits, key=merits.__getitem__)
-    filled = [line for line in head if line.strip()]
-    if best not in filled[0] and all(kind(line) != "word" for line in filled[1:]):
+    filled = [line for line in head if line.strip() not in ("", '""')]
+    words = list(itertools.takewhile(lambda line: kind(line) == "word", filled))
+    # Under one name, 1,5 is a number rather than two.
+    whole = all(kind(line) != "word" for line in filled[len(words) :])
+    if whole and 0 < len(words) < len(filled) and best not in words[-1]:
         return _ONE_COLUMN
     return best
 

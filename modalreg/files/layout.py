@@ -20,7 +20,7 @@ SAMPLE_ROWS = 100
 _RULE = re.compile(r":?[-=]{4,}:?|```\w*")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[%°/$€£²³µ].*|[kcmnd]?[mgl]|m?s|min|h|[hkm]?pa|mbar|k?wh?|ha|pp[mb]"
-    r"|deg\w* ?[cf]?|units?|usd|eur|gbp|days?|years?|hours?|count|text|date|pcs",
+    r"|deg\w* ?[cf]?|units?|usd|eur|gbp|days?|years?|hours?|pcs",
     re.IGNORECASE,
 )
 _TOTAL = re.compile(
@@ -54,7 +54,7 @@ def is_blank(row: Row) -> bool:
 
 def usual_width(rows: list[Row]) -> int:
     """Return the commonest number of cells in the later rows, which are not titles."""
-    widths = Counter(len(row.cells) for row in rows[len(rows) // 3 :])
+    widths = Counter(len(row.cells) for row in rows[(len(rows) + 1) // 3 :])
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
@@ -70,13 +70,15 @@ def find_header(rows: list[Row]) -> int | None:
     for position, row in enumerate(rows[start:], start):
         if shape.is_header(row) and not (above and shape.repeats_labels(row)):
             above.append(position)
-        elif shape.is_full(row) and (above or shape.is_data(row)):
+        elif shape.is_full(row) and (above or (shape.is_data(row) and position > 2)):
             break
         if above and not shape.valued:
             break
     if not above:
         return None
-    named = [p for p in above if p == above[0] or not _is_units(rows[p])]
+    named = [
+        p for p in above if p - 1 not in above or not _is_units(*rows[p - 1 : p + 1])
+    ]
     return max(named, key=lambda p: (min(shape.named(rows[p]), shape.needed), p))
 
 
@@ -86,9 +88,9 @@ def _after_details(rows: list[Row], shape: _Shape) -> int:
         filled = _filled(row)
         if len(filled) > 2 or kind(filled[0]) != "word":
             break
-        if len(filled) >= shape.used and shape.is_data(row):
+        if position > 1 and len(filled) >= shape.used and shape.is_data(row):
             break
-        apart = below.line > row.line + 1 and not _is_units(below)
+        apart = below.line > row.line + 1
         if apart and shape.is_header(below) and not shape.repeats_labels(below):
             return position
     return 0
@@ -205,7 +207,7 @@ def _drop_margins(body: list[Row], header: Row) -> None:
         return
     shape = _Shape([header, *body[:SAMPLE_ROWS]])
     dropped = []
-    if shape.valued and _is_units(body[0]) and not shape.repeats_labels(body[0]):
+    if shape.valued and _is_units(header, body[0]) and not shape.repeats_labels(body[0]):
         dropped.append((body.pop(0), "units"))
     while len(body) > 1 and shape.used > 1:
         last, filled = body[-1], _filled(body[-1])
@@ -233,7 +235,9 @@ def _is_total(body: list[Row]) -> bool:
     )
 
 
-def _is_units(row: Row) -> bool:
+def _is_units(header: Row, row: Row) -> bool:
+    if row.line > header.line + 1 or len(_filled(row)) > len(_filled(header)):
+        return False
     cells = [cell for cell in _filled(row) if kind(cell) != "missing"]
     units = sum(_UNIT.fullmatch(str(cell)) is not None for cell in cells)
     return all(kind(cell) == "word" for cell in cells) and 2 * units > len(cells)

@@ -116,6 +116,7 @@ def test_same_with_a_warning(read, content, warning):
         "x;y\n1,5;2\n2,5;3\n",
         'x,y\n"1,5",2\n"2,5",3\n',
         "Exported,2024-01-31\nRows,2\n\nx,y\n1.5,2\n2.5,3\n",
+        "Survey, 2021\n\nx,y\n1.5,2\n2.5,3\n",
         "Two rows\n\nx y\n1.5 2\n2.5 3\n",
     ],
 )
@@ -127,7 +128,8 @@ def test_two_columns(read, content):
     ("content", "expected"),
     [
         ("air temp\n10,5\n20,25\n", {"air temp": [10.5, 20.25]}),
-        ("temp\n10\n", {"temp": [10]}),
+        ("Results\n\nh\n0,5\n1,5\n", {"h": [0.5, 1.5]}),
+        ("air temp\n10\n", {"air temp": [10]}),
         ("site\nNew York\nBern\nRome\n", {"site": ["New York", "Bern", "Rome"]}),
         ("a,b\nx,y\nz,w\n", {"a": ["x", "z"], "b": ["y", "w"]}),
         ("x,y\n1,200\n2,300\n", {"x": [1, 2], "y": [200, 300]}),
