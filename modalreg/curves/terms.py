@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from ..core.arrays import Array
 from ..core.notes import Note
+from ..formula import Design, Predictors
 from ..splines import AdditiveBasis, Smooth, combine, place_basis
-
-if TYPE_CHECKING:
-    from ..formula import Design, Predictors
 
 
 def additive_basis(

@@ -1,13 +1,13 @@
 """Spline bases, alone and in sums, with their penalties and shape constraints."""
 
-from .additive import AdditiveBasis, Rows, Smooth
+from .additive import AdditiveBasis, Encoded, Smooth
 from .basis import SplineBasis
 from .identify import combine
 from .knots import default_pieces, place_basis
 
 __all__ = [
     "AdditiveBasis",
-    "Rows",
+    "Encoded",
     "Smooth",
     "SplineBasis",
     "combine",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..core.arrays import Array, Index, Mask
 from .basis import SplineBasis, chunks, fixed_width
 
 
-class Rows(Protocol):
+class Encoded(Protocol):
     """Predictor values, as the formula layer encodes them."""
 
     @property
@@ -40,7 +41,7 @@ class Smooth:
     name : str
     spline : SplineBasis
     column : int
-        Its predictor's column in `Rows.values`.
+        Its predictor's column in `Encoded.values`.
     groups : tuple of str
         The labels of its ``by=`` groups; empty without ``by=``.
     shape : tuple of str
@@ -74,7 +75,7 @@ class AdditiveBasis:
     ----------
     smooths : tuple of Smooth
     indicators : ndarray of int
-        The columns of `Rows.linear` that enter as they are.
+        The columns of `Encoded.linear` that enter as they are.
     transform : ndarray, (p, m)
         ``linear @ transform`` are the other columns, centred and scaled.
     constant : ndarray, (size,)
@@ -99,9 +100,15 @@ class AdditiveBasis:
         return tuple(tables)
 
     @cached_property
+    def spans(self) -> tuple[slice, ...]:
+        """The run of coefficients that each smooth has, over all its groups."""
+        ends = np.cumsum([0, *((table >= 0).sum() for table in self.columns)]).tolist()
+        return tuple(slice(*pair) for pair in pairwise(ends))
+
+    @property
     def linear_start(self) -> int:
         """The number of spline coefficients, after which the linear ones come."""
-        return sum(int((table >= 0).sum()) for table in self.columns)
+        return self.spans[-1].stop if self.smooths else 0
 
     @property
     def size(self) -> int:
@@ -117,7 +124,7 @@ class AdditiveBasis:
         """Return the basis's own linear columns, from those of the formula."""
         return np.hstack([linear[:, self.indicators], linear @ self.transform])
 
-    def matrix(self, rows: Rows) -> sparse.csr_array:
+    def matrix(self, rows: Encoded) -> sparse.csr_array:
         """Return the design matrix, (n, size). A smooth stays level beyond its range."""
         if self.is_single:
             return self.smooths[0].spline.design(rows.values[:, self.smooths[0].column])
@@ -151,7 +158,9 @@ class AdditiveBasis:
         own = self.spline_coefficients(coefficients, index)[group]
         return self.smooths[index].spline.to_scipy(own)
 
-    def evaluate(self, rows: Rows, coefficients: Array, *, linear: bool = False) -> Array:
+    def evaluate(
+        self, rows: Encoded, coefficients: Array, *, linear: bool = False
+    ) -> Array:
         """Evaluate coefficients, (size,) or (size, curves), at rows with nothing missing.
 
         Beyond its range a smooth stays level or, if `linear`, goes straight on.
@@ -174,7 +183,7 @@ class AdditiveBasis:
             total[run] = part
         return total
 
-    def outside(self, rows: Rows) -> Mask:
+    def outside(self, rows: Encoded) -> Mask:
         """Say which rows lie beyond each smooth's range, (n, smooths)."""
         beyond = np.zeros((len(rows.linear), len(self.smooths)), dtype=bool)
         for index, smooth in enumerate(self.smooths):
@@ -200,18 +209,17 @@ class AdditiveBasis:
         parts = [self.embed(matrix, index, group) for group in groups]
         return parts[0] if len(parts) == 1 else sparse.csr_array(sparse.vstack(parts))
 
-    @cached_property
-    def _roots(self) -> dict[int, tuple[sparse.csr_array, ...]]:
-        return {}
-
     def penalty_roots(self, order: int = 2) -> tuple[sparse.csr_array, ...]:
         """Return R for each smooth: ``|R c|²`` is its penalty over all its groups."""
-        if order not in self._roots:
-            self._roots[order] = tuple(
-                self._for_groups(smooth.spline.penalty_root(order), index)
-                for index, smooth in enumerate(self.smooths)
-            )
-        return self._roots[order]
+        return tuple(
+            self._for_groups(smooth.spline.penalty_root(order), index)
+            for index, smooth in enumerate(self.smooths)
+        )
+
+    def roots(self, order: int = 2) -> tuple[Array, ...]:
+        """Return `penalty_roots` as dense matrices over each smooth's own `spans`."""
+        pairs = zip(self.penalty_roots(order), self.spans, strict=True)
+        return tuple(root[:, span].toarray() for root, span in pairs)
 
     def penalty(self, lam: ArrayLike, order: int = 2) -> Array:
         """Return the penalty matrix, (size, size), for one weight or one per smooth."""
@@ -230,37 +238,43 @@ class AdditiveBasis:
         ]
         return sparse.csr_array(sparse.vstack([sparse.csr_array((0, self.size)), *parts]))
 
-    def linear_effects(self, rows: Rows, weights: Array) -> Array:
-        """Return the map, (p, size), from coefficients to the formula's own parameters.
+    def smooth_means(self, rows: Encoded, weights: Array) -> tuple[Array, ...]:
+        """Return the maps, (groups, size), to the constants that centre each smooth.
 
-        Each smooth is centred on its weighted mean, which goes to the intercept. With
-        ``by=``, differences between the groups' means go to the formula's categorical
-        terms, as far as those can hold them.
+        That is each group's weighted mean if the formula's categorical terms can take it
+        over, or else the mean over all groups if the intercept can, or else zero.
         """
-        effects = np.zeros((rows.linear.shape[1], self.size))
-        numeric_start = self.linear_start + len(self.indicators)
-        effects[self.indicators, np.arange(self.linear_start, numeric_start)] = 1
-        effects[:, numeric_start:] = self.transform
-        plain = np.flatnonzero(indicator_columns(rows.linear))
-        if not (self.smooths and plain.size):
-            return effects
-        weighted = rows.linear[:, plain].T * weights
-        gram = weighted @ rows.linear[:, plain]
+        plain = rows.linear[:, indicator_columns(rows.linear)]
+        weighted, maps = plain.T * weights, []
         for index, smooth in enumerate(self.smooths):
             members = group_indicators(rows.groups[:, index], smooth.curves)
-            totals = members.T @ weights
-            sums = members.T.multiply(weights) @ smooth.spline.design(
-                rows.values[:, smooth.column]
-            )
-            shares = weighted @ members
-            held = np.linalg.solve(gram, shares)
-            exact = np.isclose((held * shares).sum(axis=0), totals, rtol=1e-9, atol=0)
-            if not exact.all():
-                held = np.outer(held.sum(axis=1), totals / totals.sum())
-            means = sums.toarray() / totals[:, None]
-            for group, where in enumerate(self.columns[index]):
-                moved = np.outer(held[:, group], means[group, where >= 0])
-                effects[np.ix_(plain, where[where >= 0])] += moved
+            totals, shares = members.T @ weights, weighted @ members
+            held = np.linalg.solve(weighted @ plain, shares).T @ shares
+            design = smooth.spline.design(rows.values[:, smooth.column])
+            own = (members.T.multiply(weights) @ design).toarray()
+            sums, where = np.zeros((smooth.curves, self.size)), self.columns[index]
+            sums[np.nonzero(where >= 0)[0], where[where >= 0]] = own[where >= 0]
+            if np.allclose(held.diagonal(), totals, rtol=1e-9, atol=0):
+                maps.append(sums / totals[:, None])
+            else:
+                has_intercept = np.isclose(held.sum(), totals.sum(), rtol=1e-9, atol=0)
+                overall = has_intercept * sums.sum(axis=0) / totals.sum()
+                maps.append(np.tile(overall, (smooth.curves, 1)))
+        return tuple(maps)
+
+    def linear_effects(self, rows: Encoded, weights: Array) -> Array:
+        """Return the map, (p, size), from coefficients to the formula's own parameters.
+
+        The intercept and categorical terms take over the `smooth_means`.
+        """
+        effects = self.linear_columns(np.eye(rows.linear.shape[1]))
+        effects = np.pad(effects, ((0, 0), (self.linear_start, 0)))
+        plain = indicator_columns(rows.linear)
+        weighted = rows.linear[:, plain].T * weights
+        for index, means in enumerate(self.smooth_means(rows, weights)):
+            shares = weighted @ group_indicators(rows.groups[:, index], len(means))
+            held = np.linalg.solve(weighted @ rows.linear[:, plain], shares)
+            effects[plain] += held @ means
         return effects
 
 

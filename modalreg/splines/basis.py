@@ -214,6 +214,15 @@ class SplineBasis:
         joins = np.arange(self.pieces - (not self.periodic))
         return starts[(joins + 1) % self.pieces] - ends[joins]
 
+    def needed_rows(self, derivative: int = 0) -> Mask:
+        """Say which Bernstein coefficients of each piece are not implied by others."""
+        needed = np.ones((self.pieces, self.degree - derivative + 1), dtype=bool)
+        if self.smoothness >= derivative:
+            needed[0 if self.periodic else 1 :, 0] = False
+        if self.smoothness > derivative:
+            needed[: None if self.periodic else -1, -1] = False
+        return needed
+
     def bernstein(self, derivative: int = 0) -> sparse.csr_array:
         """Return rows G such that ``G c >= 0`` keeps a derivative from going negative.
 
@@ -223,13 +232,8 @@ class SplineBasis:
         """
         if derivative > self.degree:
             return self._slope_jumps()
-        blocks = self._derivative(derivative)
-        needed = np.ones(blocks.shape[:2], dtype=bool)
-        if self.smoothness >= derivative:
-            needed[0 if self.periodic else 1 :, 0] = False
-        if self.smoothness > derivative:
-            needed[: None if self.periodic else -1, -1] = False
-        rows = self._assemble(blocks)[np.flatnonzero(needed)]
+        needed = np.flatnonzero(self.needed_rows(derivative))
+        rows = self._assemble(self._derivative(derivative))[needed]
         if derivative == 2 and self.smoothness == 0:
             return sparse.csr_array(sparse.vstack([rows, self._slope_jumps()]))
         return rows

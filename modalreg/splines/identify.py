@@ -14,7 +14,7 @@ from scipy import linalg, sparse
 
 from ..core import checks, limits
 from ..core.arrays import Array, Index, Mask
-from .additive import AdditiveBasis, Rows, Smooth, group_indicators, indicator_columns
+from .additive import AdditiveBasis, Encoded, Smooth, group_indicators, indicator_columns
 from .basis import chunks
 
 _DEPENDENT = 1e-11
@@ -25,7 +25,7 @@ _ILL_CONDITIONED = 1e-2
 
 
 def combine(
-    smooths: Sequence[Smooth], rows: Rows, weights: Array, linear_names: Sequence[str]
+    smooths: Sequence[Smooth], rows: Encoded, weights: Array, linear_names: Sequence[str]
 ) -> AdditiveBasis:
     """Return the basis of the linear columns and smooths together.
 
@@ -33,7 +33,7 @@ def combine(
     ----------
     smooths : sequence of Smooth
         With nothing pinned yet.
-    rows : Rows
+    rows : Encoded
         The training rows.
     weights : ndarray, (n,)
     linear_names : sequence of str
@@ -206,7 +206,7 @@ def _labels(smooth: Smooth) -> list[str]:
 
 
 def _slopes(
-    smooths: Sequence[Smooth], rows: Rows, weights: Array
+    smooths: Sequence[Smooth], rows: Encoded, weights: Array
 ) -> tuple[list[sparse.csr_array], list[str]]:
     """Return the straight lines in the smooths, which the penalty leaves free."""
     slopes, names = [], []
@@ -235,7 +235,7 @@ def _constant(gram: Array, means: Array, count: int) -> Array:
     return np.round(share, 9) if share @ means[:count] > 1 - 1e-9 else np.zeros(count)
 
 
-def _busiest(smooth: Smooth, rows: Rows, weights: Array) -> int:
+def _busiest(smooth: Smooth, rows: Encoded, weights: Array) -> int:
     """Return a coefficient that the data determine well: that of the fullest piece."""
     spline = smooth.spline
     totals = np.bincount(spline.piece(rows.values[:, smooth.column]), weights)

@@ -81,7 +81,7 @@ def test_linear_effects_are_those_of_centred_smooths(by):
     wiggle = (
         centre(X**2)
         if by is None
-        else sum(centre(X**2, G == g) * (G == g) for g in range(3))
+        else sum(centre(X**2, g == G) * (g == G) for g in range(3))
     )
     y = rows.linear @ [1, 2, 3, 4] + wiggle + centre(Z**3)
     c = np.linalg.lstsq(basis.matrix(rows).toarray(), y, rcond=None)[0]

@@ -1,0 +1,169 @@
+"""Ordering, bounds and shapes as linear inequalities on the coefficients of all curves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Array, Mask
+from .limits import describe_place
+from .region import Inequalities, Region
+
+NON_CROSSING = "non-crossing"
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A stretch of a predictor on which a constraint holds the fit back.
+
+    Attributes
+    ----------
+    constraint : str
+        ``"non-crossing"``, ``"lower bound"`` or ``"upper bound"``.
+    curve : int
+        The curve that is held, or the lower of the two that are kept apart.
+    variable : str
+        The predictor; empty if only categories are involved.
+    left, right : float
+        The ends of the stretch, with dates as days.
+    group : str
+        The categories in which it lies, if any.
+    """
+
+    constraint: str
+    curve: int
+    variable: str
+    left: float
+    right: float
+    group: str = ""
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """That some combinations of curves, plus the region's offset, stay above a limit.
+
+    Attributes
+    ----------
+    name : str
+    contrasts : ndarray, (combinations, curves)
+    region : Region
+    limit : float
+    """
+
+    name: str
+    contrasts: Array
+    region: Region
+    limit: float
+
+    @cached_property
+    def template(self) -> Inequalities:
+        """The inequalities of one combination."""
+        return self.region.inequalities()
+
+    def shortfall(self, coefficients: Array) -> Array:
+        """Return how far each combination may fall below the limit, or zero."""
+        floors = self.region.floor((self.contrasts @ coefficients).T)
+        return np.maximum(self.limit - floors, 0.0)
+
+    def stretches(self, active: Mask) -> Iterator[Stretch]:
+        """Merge active rows, (combinations, rows), into stretches of the predictors."""
+        origins = self.template.origins
+        ends = np.cumsum([len(hull.offset) for _, hull in origins])[:-1]
+        for which in np.flatnonzero(active.any(axis=1)):
+            curve = int(np.flatnonzero(self.contrasts[which])[0])
+            for (cell, hull), own in zip(
+                origins, np.split(active[which], ends), strict=True
+            ):
+                group = describe_place(cell.categories)
+                if own.any() and (hull.variable or group or len(origins) == 1):
+                    for left, right in _merged(hull.stretches[own]):
+                        yield Stretch(self.name, curve, hull.variable, left, right, group)
+
+
+def _merged(stretches: Array) -> list[list[float]]:
+    merged: list[list[float]] = []
+    for left, right in sorted(stretches.tolist()):
+        if merged and not left > merged[-1][1]:
+            merged[-1][1] = max(merged[-1][1], right)
+        else:
+            merged.append([left, right])
+    return merged
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """All the inequalities of one fit.
+
+    Attributes
+    ----------
+    curves : int
+    requirements : tuple of Requirement
+    shapes : sparse array, (m, size)
+        Rows that must not be negative, for each curve alone.
+    """
+
+    curves: int
+    requirements: tuple[Requirement, ...]
+    shapes: sparse.csr_array
+
+    @cached_property
+    def system(self) -> tuple[sparse.csr_array, Array] | tuple[None, None]:
+        """G and h of ``G z >= h``, where z is each curve in turn, then the auxiliaries."""
+        left, limits, right = [], [], []
+        for each in self.requirements:
+            template, count = each.template, len(each.contrasts)
+            left.append(_kron(each.contrasts, template.coefficients))
+            right.append(_kron(np.eye(count), template.auxiliary))
+            limits.append(np.tile(each.limit * template.carries - template.offset, count))
+        if self.shapes.shape[0]:
+            left.append(_kron(np.eye(self.curves), self.shapes))
+            right.append(sparse.csr_array((left[-1].shape[0], 0)))
+            limits.append(np.zeros(left[-1].shape[0]))
+        if not left:
+            return None, None
+        matrix = sparse.vstack(left)
+        if any(part.shape[1] for part in right):
+            matrix = sparse.hstack([matrix, sparse.block_diag(right)])
+        return sparse.csr_array(matrix), np.concatenate(limits)
+
+    def stretches(self, active: Mask) -> tuple[Stretch, ...]:
+        """Return where ordering and bounds are active, from the solver's active rows."""
+        found: list[Stretch] = []
+        for each in self.requirements:
+            count = len(each.contrasts) * len(each.template.offset)
+            found.extend(each.stretches(active[:count].reshape(len(each.contrasts), -1)))
+            active = active[count:]
+        return tuple(found)
+
+    def shifts(self, coefficients: Array) -> Array:
+        """Return constants that, added to the curves, mend what the solver's tolerance left.
+
+        Order takes precedence where it and the bounds cannot all be mended so.
+        """
+        short = {each.name: each.shortfall(coefficients) for each in self.requirements}
+        up, down = short.get("lower bound", [0.0]), short.get("upper bound", [0.0])
+        if NON_CROSSING not in short:
+            return np.zeros(self.curves) + up - down
+        apart = np.concatenate([[0.0], np.cumsum(short[NON_CROSSING])])
+        return apart - apart[-1] - down[0] if down[0] > up[0] else apart + up[0]
+
+    def are_feasible(self) -> bool:
+        """Say whether any curves at all meet the constraints."""
+        from scipy.optimize import linprog
+
+        matrix, limits = self.system
+        if matrix is None or limits is None or not limits.any():
+            return True
+        cost, limits = (
+            np.zeros(matrix.shape[1]),
+            limits / np.median(np.abs(limits[limits != 0])),
+        )
+        return bool(linprog(cost, -matrix, -limits, bounds=(None, None)).status != 2)
+
+
+def _kron(contrasts: Array, rows: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array(sparse.kron(sparse.coo_array(contrasts), rows, format="coo"))

@@ -1,0 +1,139 @@
+"""Whether and where curves come closest, and where constraints hold them back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core import checks
+from ..core.arrays import Array
+from ..formula import Frame, columns
+from ..reporting.digest import number
+from .constraints import Stretch
+from .hulls import Place
+from .limits import describe_place, describe_value
+from .region import Region
+from .survey import like_column
+
+
+def _no_stretches() -> pd.DataFrame:
+    return pd.DataFrame(columns=["constraint", "curve", "variable", "left", "right"])
+
+
+@dataclass(frozen=True, eq=False)
+class Crossing:
+    """How near the curves come to each other.
+
+    Attributes
+    ----------
+    crossed : bool
+        Whether any curve passes above the next.
+    min_gap : float
+        The least distance from a curve up to the next, over the whole fitted range and
+        not on a grid. It is negative if they cross, and infinite for a lone curve.
+    at : float, Timestamp or dict
+        Where it lies: the predictor's value or, if there are several, a value for each.
+    between : tuple
+        The two curves that come so near.
+    active : DataFrame
+        A row for each stretch on which non-crossing or a bound holds the fit back:
+        ``constraint``, ``curve`` (for non-crossing, the lower one), ``variable``,
+        ``left``, ``right`` and, if there are categories, ``group``.
+    would_cross : bool
+        Whether the curves cross when they are fitted without the non-crossing constraint.
+    """
+
+    crossed: bool
+    min_gap: float
+    at: Any
+    between: tuple[Any, ...] = ("lower", "upper")
+    active: pd.DataFrame = field(default_factory=_no_stretches)
+    would_cross: bool = False
+
+    def __repr__(self) -> str:
+        stretches = {1: "1 stretch"}.get(
+            len(self.active), f"{len(self.active)} stretches"
+        )
+        return (
+            f"Crossing(crossed={self.crossed}, min_gap={self.min_gap:.6g}, "
+            f"at={self._place()}, would_cross={self.would_cross}, active={stretches})"
+        )
+
+    def _place(self) -> str:
+        return (
+            describe_place(self.at)
+            if isinstance(self.at, dict)
+            else describe_value(self.at)
+        )
+
+    def _facts(self) -> tuple[tuple[str, Any], ...]:
+        """Return the lines of a summary."""
+        active = checks.listed(dict.fromkeys(self.active["constraint"])) or "none"
+        if not self.between:
+            return (("Active constraints", active),)
+        place = f" at {self._place()}" if self._place() else ""
+        return (
+            ("Crossed", self.crossed),
+            ("Crosses if free", self.would_cross),
+            ("Least gap", number(self.min_gap) + place),
+            ("Active constraints", active),
+        )
+
+
+def least_gap(region: Region, coefficients: Array) -> tuple[float, int, Place]:
+    """Return the exact least gap between neighbouring curves, the lower one, and the place."""
+    gaps = np.diff(coefficients, axis=0)
+    best: tuple[float, int, Place] = (np.inf, -1, {})
+    floors = region.floor(gaps.T)
+    for pair in np.argsort(floors):
+        if floors[pair] >= best[0]:
+            break
+        value, place = region.lowest(gaps[pair])
+        if value < best[0]:
+            best = (value, int(pair), place)
+    return best
+
+
+def shown_value(frame: Frame, name: str, value: Any) -> Any:
+    """Return a predictor's value as the user knows it: days as a date."""
+    if not isinstance(value, float) or np.isnan(value):
+        return value
+    if name in frame.table and columns.is_time(frame.table[name]):
+        return like_column(np.array([value]), frame.table[name])[0]
+    dates = [
+        each for each in frame.design.variables if each.name == name and each.datetime
+    ]
+    return dates[0].shown(np.array([value]))[0] if dates else value
+
+
+def shown_place(frame: Frame, place: Place) -> Any:
+    """Return a place as one value, or a dict in the formula's order if there are several."""
+    order = {name: at for at, name in enumerate(frame.design.columns)}
+    names = sorted(place, key=lambda name: order.get(name, -1))
+    shown = {name: shown_value(frame, name, place[name]) for name in names}
+    return shown[names[0]] if len(names) == 1 else shown
+
+
+def stretch_table(
+    frame: Frame, stretches: Sequence[Stretch], labels: Sequence[Any]
+) -> pd.DataFrame:
+    """Return `Crossing.active`."""
+    if not stretches:
+        return _no_stretches()
+    rows = [
+        (
+            each.constraint,
+            labels[each.curve],
+            each.variable,
+            shown_value(frame, each.variable, each.left),
+            shown_value(frame, each.variable, each.right),
+            each.group,
+        )
+        for each in stretches
+    ]
+    table = pd.DataFrame(rows, columns=[*_no_stretches().columns, "group"])
+    return table if any(each.group for each in stretches) else table.drop(columns="group")

@@ -1,0 +1,187 @@
+"""Finite sets of linear functions that bound a term from below over its whole range.
+
+Wherever its predictors lie, a term is a weighted mean of the rows of its hull applied to
+the coefficients. It is therefore at least the least of them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Array, Index, Mask
+from ..splines import AdditiveBasis, bernstein
+
+Place = dict[str, Any]
+"""Predictor values by name, with dates as days."""
+
+_CHECKS = 3
+"""Samples for each degree in a piece. One in so many fixes its polynomial."""
+_POLYNOMIAL = 1e-5
+"""The error, as a share of a column's range, up to which that polynomial is trusted."""
+
+
+@dataclass(frozen=True)
+class Hull:
+    """The rows that bound one term.
+
+    Attributes
+    ----------
+    rows : sparse array, (m, size)
+    offset : ndarray, (m,)
+        Added to each row's value: the part of a function bound that varies.
+    variable : str
+        The predictor along which the rows lie, if there is one.
+    stretches : ndarray, (m, 2)
+        The stretch of that predictor for which each row answers.
+    lowest : callable
+        Takes coefficients, and returns the term's true minimum and its place.
+    """
+
+    rows: sparse.csr_array
+    offset: Array
+    variable: str
+    stretches: Array
+    lowest: Callable[[Array], tuple[float, Place]]
+
+
+def spline_hull(basis: AdditiveBasis, index: int, group: int, variable: str) -> Hull:
+    """Return the Bernstein coefficients of one group's spline (Yao et al., 2023, (23))."""
+    spline = basis.smooths[index].spline
+    piece = np.nonzero(spline.needed_rows())[0]
+
+    def lowest(coefficients: Array) -> tuple[float, Place]:
+        own = basis.spline_coefficients(coefficients, index)[group]
+        value, x = spline.extremes(own)[0]
+        return value, {variable: x}
+
+    rows = basis.embed(spline.bernstein(), index, group)
+    stretches = spline.breaks[piece[:, None] + [0, 1]]
+    return Hull(rows, np.zeros(len(piece)), variable, stretches, lowest)
+
+
+def point_hull(rows: Array, variable: str = "", at: Array | None = None) -> Hull:
+    """Return the hull of a few points, such as the two ends of a straight line."""
+    places = np.full(len(rows), np.nan) if at is None else at
+
+    def lowest(coefficients: Array) -> tuple[float, Place]:
+        values = rows @ coefficients
+        where = {variable: float(places[values.argmin()])} if variable else {}
+        return float(values.min()), where
+
+    stretches = np.column_stack([places, places])
+    return Hull(sparse.csr_array(rows), np.zeros(len(rows)), variable, stretches, lowest)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A predictor's range, cut into pieces on which terms are nearly polynomials."""
+
+    name: str
+    edges: Array
+    degree: int
+
+    @cached_property
+    def _local(self) -> Array:
+        return np.linspace(0, 1, 2 if self.degree == 1 else _CHECKS * self.degree + 1)
+
+    @cached_property
+    def nodes(self) -> Array:
+        """Where the terms are sampled, piece by piece."""
+        left, right = self.edges[:-1, None], self.edges[1:, None]
+        return ((1 - self._local) * left + self._local * right).ravel()
+
+    def interpolate(self, samples: Array) -> tuple[Array, Array, Mask]:
+        """Fit a polynomial to samples, (nodes, columns), on each piece.
+
+        Returns
+        -------
+        coefficients : ndarray, (pieces, degree + 1, columns)
+            In Bernstein form.
+        errors : ndarray, (pieces, columns)
+            The largest error at the nodes.
+        close : ndarray of bool, (pieces,)
+            Where the errors are negligible.
+        """
+        pieces = samples.reshape(len(self.edges) - 1, len(self._local), -1)
+        table = bernstein.polynomials(self.degree, self._local)
+        step = (len(self._local) - 1) // self.degree
+        coefficients = np.linalg.inv(table[::step]) @ pieces[:, ::step]
+        errors = np.abs(table @ coefficients - pieces).max(axis=1)
+        allowed = _POLYNOMIAL * np.ptp(samples, axis=0) + 1e-9 * np.abs(samples).max(
+            axis=0
+        )
+        return coefficients, errors, (errors <= allowed).all(axis=1)
+
+    def control_points(self, samples: Array) -> tuple[Array, Array]:
+        """Return points whose hull holds the sampled curve, and the stretch of each.
+
+        The last column of `samples`, (nodes, ..., columns), is an offset, which errs low.
+        On a piece with a corner or a jump, the samples themselves are the points.
+        """
+        shape = (-1, *samples.shape[1:])
+        coefficients, errors, close = self.interpolate(samples.reshape(len(samples), -1))
+        points, stretches = [], []
+        for piece, run in enumerate(np.split(samples, len(close))):
+            if close[piece]:
+                own = coefficients[piece].reshape(shape)
+                own[..., -1] -= 2 * errors[piece].reshape(shape)[..., -1]
+                if piece and close[piece - 1]:  # The two pieces share a point.
+                    points[-1][-1] = np.minimum(points[-1][-1], own[0])
+                    own = own[1:]
+            else:
+                own = run.copy()
+                own[1:, ..., -1] = np.minimum(own[1:, ..., -1], run[:-1, ..., -1])
+                own[:-1, ..., -1] = np.minimum(own[:-1, ..., -1], run[1:, ..., -1])
+            points.append(own)
+            stretches.append(np.tile(self.edges[piece : piece + 2], (len(own), 1)))
+        if self.degree == 1:
+            return np.concatenate(points), np.column_stack([self.edges, self.edges])
+        return np.concatenate(points), np.concatenate(stretches)
+
+
+def sampled_hull(axes: list[Axis], samples: sparse.csr_array, offset: Array) -> Hull:
+    """Return the hull of terms sampled on the grid of some axes, the first the slowest."""
+    used: Index = np.unique(samples.indices)
+    grid = np.column_stack([samples[:, used].toarray(), offset])
+    grid = grid.reshape(*(len(axis.nodes) for axis in axes), -1)
+    points = grid
+    for place, axis in reversed(list(enumerate(axes))):
+        points, stretches = axis.control_points(np.moveaxis(points, place, 0))
+        points = np.moveaxis(points, 0, place)
+    flat = points.reshape(-1, len(used) + 1)
+    local = sparse.csr_array(np.where(np.abs(flat[:, :-1]) < 1e-12, 0.0, flat[:, :-1]))
+    shape = (len(flat), samples.shape[1])
+    rows = sparse.csr_array((local.data, used[local.indices], local.indptr), shape=shape)
+    stretches = np.repeat(stretches, len(flat) // len(stretches), axis=0)
+    lowest = partial(_lowest_sample, axes, grid[..., :-1], used)
+    return Hull(rows, flat[:, -1], axes[0].name, stretches, lowest)
+
+
+def _lowest_sample(
+    axes: list[Axis], grid: Array, used: Index, coefficients: Array
+) -> tuple[float, Place]:
+    """Take the least sample, and improve on it along each axis's polynomials."""
+    values = grid @ coefficients[used]
+    node = np.unravel_index(values.argmin(), values.shape)
+    start = {
+        axis.name: float(axis.nodes[at]) for axis, at in zip(axes, node, strict=True)
+    }
+    best, place = float(values[node]), start
+    for which, axis in enumerate(axes):
+        line = values[(*node[:which], slice(None), *node[which + 1 :])]
+        pieces, _, close = axis.interpolate(line[:, None])
+        if close.any():
+            value, piece, at = bernstein.minimum(pieces[close, :, 0])
+            left, right = axis.edges[np.flatnonzero(close)[piece] + np.arange(2)]
+            if value < best:
+                best, place = (
+                    value,
+                    start | {axis.name: float((1 - at) * left + at * right)},
+                )
+    return best, place

@@ -1,0 +1,145 @@
+"""Every combination of predictor values within their fitted ranges, as linear rows.
+
+Terms that share no predictor vary independently, so the least value of their sum is the
+sum of their least values. Terms that share one form a block. A block has a cell for each
+combination of its categories, and each cell has a hull for each set of numeric
+predictors that still go together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Array
+from .hulls import Hull, Place
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The hulls that add up to a block, at one combination of its categories."""
+
+    categories: Place
+    hulls: tuple[Hull, ...]
+
+
+@dataclass(frozen=True)
+class Inequalities:
+    """``coefficients @ c + auxiliary @ t + offset >= limit * carries``, row by row.
+
+    Attributes
+    ----------
+    coefficients, auxiliary : sparse array
+    offset : ndarray
+    carries : ndarray
+        One in the rows that bound the whole sum, and zero in those that bound one term.
+    origins : tuple of (Cell, Hull)
+        Where each run of rows comes from.
+    """
+
+    coefficients: sparse.csr_array
+    auxiliary: sparse.csr_array
+    offset: Array
+    carries: Array
+    origins: tuple[tuple[Cell, Hull], ...]
+
+
+@dataclass(frozen=True)
+class Region:
+    """The fitted ranges of all predictors together.
+
+    Attributes
+    ----------
+    blocks : tuple of tuple of Cell
+    level : float
+        The part of the offset that does not vary.
+    """
+
+    blocks: tuple[tuple[Cell, ...], ...]
+    level: float = 0.0
+
+    def floor(self, coefficients: Array) -> Array:
+        """Return what the hulls guarantee for each column of coefficients, (size, m)."""
+
+        def least(hull: Hull) -> Array:
+            return (hull.rows @ coefficients + hull.offset[:, None]).min(axis=0)
+
+        return self.level + sum(
+            np.min([sum(map(least, cell.hulls)) for cell in block], axis=0)
+            for block in self.blocks
+        )
+
+    def lowest(self, coefficients: Array) -> tuple[float, Place]:
+        """Return the true minimum of a function over the region, and where it lies."""
+        total, place = 0.0, {}
+        for block in self.blocks:
+            found = [[hull.lowest(coefficients) for hull in cell.hulls] for cell in block]
+            sums = [sum(value for value, _ in parts) for parts in found]
+            best = int(np.argmin(sums))
+            total += sums[best]
+            for _, where in found[best]:
+                place |= where
+            place |= block[best].categories
+        return total, place
+
+    def inequalities(self) -> Inequalities:
+        """State linearly that a function stays above a limit throughout the region.
+
+        Each block and each hull gets an auxiliary lower bound, except the largest at
+        each level, whose rows carry the sum. A lone spline thus needs none.
+        """
+        rows = _Rows()
+        *others, largest = sorted(self.blocks, key=_block_size)
+        floors = rows.new_variables(len(others))
+        for block, floor in zip(others, floors, strict=True):
+            rows.add_block(block, {floor: -1.0}, carries=0.0)
+        rows.add_block(largest, dict.fromkeys(floors, 1.0), carries=1.0)
+        return rows.finish(self.level)
+
+
+def _block_size(block: Iterable[Cell]) -> int:
+    return sum(len(hull.offset) for cell in block for hull in cell.hulls)
+
+
+@dataclass
+class _Rows:
+    """Inequalities under construction."""
+
+    variables: int = 0
+    runs: list[tuple[Cell, Hull, dict[int, float], float]] = field(default_factory=list)
+
+    def new_variables(self, count: int) -> range:
+        self.variables += count
+        return range(self.variables - count, self.variables)
+
+    def add_block(
+        self, block: Iterable[Cell], plus: dict[int, float], carries: float
+    ) -> None:
+        for cell in block:
+            *others, largest = sorted(cell.hulls, key=lambda hull: len(hull.offset))
+            floors = self.new_variables(len(others))
+            for hull, floor in zip(others, floors, strict=True):
+                self.runs.append((cell, hull, {floor: -1.0}, 0.0))
+            self.runs.append((cell, largest, plus | dict.fromkeys(floors, 1.0), carries))
+
+    def finish(self, level: float) -> Inequalities:
+        cells, hulls, pluses, carried = zip(*self.runs, strict=True)
+        run = np.repeat(np.arange(len(hulls)), [len(hull.offset) for hull in hulls])
+        signs = np.array([sign for plus in pluses for sign in plus.values()])
+        columns = np.array([column for plus in pluses for column in plus], dtype=int)
+        starts = np.cumsum([0, *map(len, pluses)])
+        auxiliary = sparse.csr_array(
+            (signs, columns, starts), (len(hulls), self.variables)
+        )
+        matrices = [hull.rows for hull in hulls]
+        carries = np.array(carried)[run]
+        return Inequalities(
+            matrices[0] if len(hulls) == 1 else sparse.csr_array(sparse.vstack(matrices)),
+            auxiliary[run],
+            np.concatenate([hull.offset for hull in hulls]) + level * carries,
+            carries,
+            tuple(zip(cells, hulls, strict=True)),
+        )

@@ -1,0 +1,367 @@
+"""The base of the results that hold several ordered curves."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ..base import Results
+from ..core import checks
+from ..core import limits as largest
+from ..core.arrays import Array
+from ..core.notes import Note
+from ..core.parallel import RandomState, run_tasks, spawn_seeds
+from ..formula import Rows
+from ..reporting.digest import number
+from . import bootstrap, extrapolation, panels
+from .constraints import NON_CROSSING
+from .crossing import Crossing, least_gap, shown_place, stretch_table
+from .problem import CurveFit, CurveProblem
+from .strengths import show_strengths
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BATCH = 20
+"""Replicates in one task, which share the cost of building the problem."""
+_UNDERSMOOTHING = 0.25
+"""The factor on the penalties in a replicate, which takes out most smoothing bias."""
+
+
+class CurveResults(Results):
+    """Fitted curves on an additive basis."""
+
+    # A family keeps a CurveFit in its record as `curves`, and writes `_labels` and `_loss`.
+    _lam_per_curve: ClassVar[bool] = True
+    """Whether `lam` has an entry for each curve even when they are all the same."""
+
+    @property
+    def objective(self) -> float:
+        """The minimised sum of the check losses and penalties, in the data's units."""
+        return self._curves.objective
+
+    @property
+    def lam(self) -> Any:
+        """The weights of the roughness penalty, in the data's units, as ``fit`` takes them.
+
+        With several smooths, a dict with an entry for each.
+        """
+        design = self._frame.design
+        return show_strengths(self._curves.lam, design, per_curve=self._lam_per_curve)
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The coefficients of the linear and categorical terms, a column for each curve.
+
+        Smooths are centred, so the intercept holds their mean.
+        """
+        frame, fit = self._frame, self._curves
+        effects = fit.basis.linear_effects(frame.predictors, frame.weights)
+        names = list(frame.design.linear_names)
+        return pd.DataFrame(effects @ fit.coefficients.T, names, list(self._labels))
+
+    @property
+    def splines(self) -> Any:
+        """The curves as a tuple of `scipy.interpolate.BSpline`, from the lowest up.
+
+        They take the argument of ``s()``, with dates as days since 1970. With ``by=``,
+        a dict of such tuples by group. With other terms in the formula, a dict by smooth
+        term; each is then centred, and adds to the linear terms in `params`.
+        """
+        frame, basis, found = self._frame, self._curves.basis, {}
+        alone = len(basis.smooths) == 1 and basis.linear_start == basis.size
+        means = None if alone else basis.smooth_means(frame.predictors, frame.weights)
+        for index, term in enumerate(frame.design.smooths):
+            coefficients, spline = (
+                self._curves.coefficients.T,
+                basis.smooths[index].spline,
+            )
+            own = basis.spline_coefficients(coefficients, index)
+            if means is not None:
+                own = own - (means[index] @ coefficients)[:, None]
+            groups = [tuple(map(spline.to_scipy, group.T)) for group in own]
+            found[term.name] = (
+                dict(zip(term.groups, groups, strict=True)) if term.by else groups[0]
+            )
+        return next(iter(found.values())) if alone else found
+
+    @cached_property
+    def crossing(self) -> Crossing:
+        """How near the curves come, and where constraints hold them back.
+
+        Its attributes are ``crossed``, ``min_gap``, ``at``, ``between``, ``active`` and
+        ``would_cross``. The last costs a second fit if non-crossing is active.
+        """
+        fit, problem = self._curves, self._problem()
+        gap, pair, place = least_gap(problem.region, fit.coefficients)
+        rounding = 1e-14 * np.abs(fit.coefficients).max()
+        least = problem.limits.gap if fit.ordered else 0.0
+        if least - rounding <= gap < least:
+            gap = least
+        would_cross = gap < 0
+        if any(each.constraint == NON_CROSSING for each in fit.active):
+            free = self._refit(
+                problem, self._frame.weights, ordered=False, tolerance=1e-7
+            )
+            slack = rounding + 1e-6 * np.abs(np.diff(free[0], axis=0)).max()
+            slack += 1e-6 * fit.losses.mean() / self.model._loss_weights.sum()
+            would_cross = least_gap(problem.region, free[0])[0] < -slack
+        return Crossing(
+            bool(gap < 0),
+            float(gap),
+            shown_place(self._frame, place),
+            tuple(self._labels[pair : pair + 2]) if pair >= 0 else (),
+            stretch_table(self._frame, fit.active, self._labels),
+            bool(would_cross),
+        )
+
+    def predict(self, new: Any = None, *, extrapolate: str = "constant") -> pd.DataFrame:
+        """Predict each curve.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+            By default, the training rows.
+        extrapolate : {"constant", "linear", "nan", "raise"}
+            Beyond its fitted range, a smooth stays level (with a warning) or goes straight
+            on, or the row gives NaN or an error. Ordering and bounds hold under each.
+
+        Returns
+        -------
+        DataFrame
+            A column for each curve, with the labels and order of `new`.
+        """
+        rows = self._rows(new)
+        return rows.frame(self._values(rows, extrapolate), list(self._labels))
+
+    def conf_band(
+        self,
+        new: Any = None,
+        alpha: float = 0.05,
+        *,
+        simultaneous: bool = False,
+        groups: Any = None,
+        extrapolate: str = "constant",
+        n_boot: int = 200,
+        random_state: RandomState = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Return bootstrap confidence limits for each curve.
+
+        Each replicate gives the rows random weights, estimates the levels again where
+        they come from the data, and refits with a quarter of the penalties, so that the
+        limits allow for smoothing bias. They need not be symmetric about the curve.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+            By default, the training rows.
+        alpha : float
+            One minus the confidence level.
+        simultaneous : bool
+            Whether a curve's limits hold at all the rows of `new` at once, or at each.
+        groups : str, array_like or Series, optional
+            A column name, or a label for each training row. Rows with the same label, a
+            cluster or a block of time, are resampled together.
+        extrapolate : {"constant", "linear", "nan", "raise"}
+            As in `predict`.
+        n_boot : int
+            The number of replicates.
+        random_state : int, Generator or None
+        n_jobs : int, optional
+            As in joblib. The limits do not depend on it.
+        progress : bool, optional
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        DataFrame
+            Two levels of columns: the curve, then its ``lower`` and ``upper`` limit.
+        """
+        alpha = checks.probability("alpha", alpha)
+        simultaneous = checks.flag("simultaneous", simultaneous)
+        n_boot = checks.whole("n_boot", n_boot, 2, largest.REPLICATES)
+        rows = self._rows(new)
+        fitted = self._values(rows, extrapolate)
+        resampler = bootstrap.resampler(self._frame, groups)
+        seeds = spawn_seeds(random_state, n_boot)
+        batches = [seeds[start : start + _BATCH] for start in range(0, n_boot, _BATCH)]
+        work = partial(self._replicates, resampler)
+        done = run_tasks(
+            work, batches, n_jobs=n_jobs, progress=progress, label="Bootstrap"
+        )
+        replicates = _finished([each for batch in done for each in batch])
+
+        basis, inside = self._curves.basis, np.flatnonzero(~np.isnan(fitted[:, 0]))
+        stacked = replicates.reshape(-1, basis.size).T
+
+        def evaluate(run: slice) -> Array:
+            some = rows.predictors.take(inside[run])
+            values = basis.evaluate(some, stacked, linear=extrapolate == "linear")
+            return values.reshape(len(some), *replicates.shape[:2])
+
+        shape, units = (len(inside), *replicates.shape[:2]), resampler.copies.sum()
+        band = np.full((2, *fitted.shape), np.nan)
+        band[:, inside] = bootstrap.confidence_limits(
+            evaluate, shape, alpha, simultaneous=simultaneous, units=units
+        )
+        low, high = (
+            self.model._limits.enforce(
+                self._adjust(side, rows), rows.table, ordered=False
+            )
+            for side in band
+        )
+        values = np.stack([np.minimum(low, fitted), np.maximum(high, fitted)], axis=2)
+        names = pd.MultiIndex.from_product(
+            [list(self._labels), ["lower", "upper"]], names=["curve", "limit"]
+        )
+        return rows.frame(values.reshape(len(fitted), len(names)), names)
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        term: str | None = None,
+        limits: bool | Mapping[str, Any] = False,
+        scatter_kws: Mapping[str, Any] | None = None,
+        line_kws: Mapping[str, Any] | None = None,
+        fill_kws: Mapping[str, Any] | None = None,
+    ) -> Axes:
+        """Draw the curves over the data, with a panel for each predictor.
+
+        The other predictors are held at typical values, and the points are moved by the
+        difference that makes to the fit. Groups with curves of their own share a panel.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, optional
+            Where to draw. A single Axes gets the first panel.
+        term : str, optional
+            The one predictor or term to draw.
+        limits : bool or dict
+            Whether to draw confidence limits. A dict holds options of `conf_band`.
+        scatter_kws, line_kws, fill_kws : dict, optional
+            Keywords for matplotlib's ``scatter``, ``plot`` and ``fill_between``.
+
+        Returns
+        -------
+        Axes
+            The first panel; its ``figure`` holds the others.
+        """
+        keywords = panels.Keywords(scatter_kws, line_kws, fill_kws)
+        return panels.plot_terms(self, ax, term, limits, keywords)
+
+    @property
+    def _curves(self) -> CurveFit:
+        return self._record.curves
+
+    @property
+    def _labels(self) -> Sequence[Any]:
+        """The names of the curves, from the lowest up."""
+        raise NotImplementedError
+
+    def _loss(self, weights: Array) -> tuple[Array, Array]:
+        """Return the levels and loss weights that the fit would use with these row weights."""
+        raise NotImplementedError
+
+    def _adjust(self, values: Array, rows: Rows) -> Array:
+        """Move curves, (rows, curves), before ordering and bounds are enforced."""
+        return values
+
+    def _values(self, rows: Rows, extrapolate: str = "constant") -> Array:
+        """Return the curves at complete rows, (rows, curves), within all limits."""
+        fit, design = self._curves, self._frame.design
+        values = extrapolation.evaluate(
+            fit.basis, rows.predictors, fit.coefficients.T, extrapolate, design
+        )
+        values, known = self._adjust(values, rows), ~np.isnan(values[:, 0])
+        if known.all():
+            return self.model._limits.enforce(values, rows.table, ordered=fit.ordered)
+        values[known] = self.model._limits.enforce(
+            values[known], rows.table[known], ordered=fit.ordered
+        )
+        return values
+
+    def _problem(self) -> CurveProblem:
+        return CurveProblem(self._frame, self._curves.basis, self.model._limits)
+
+    def _refit(
+        self,
+        problem: CurveProblem,
+        weights: Array,
+        *,
+        ordered: bool,
+        tolerance: float,
+        smoothing: float = 1.0,
+    ) -> tuple[Array, bool]:
+        """Return the coefficients under other row weights, and whether they converged."""
+        fit = self._curves
+        solution = problem.solve(
+            *self._loss(weights),
+            smoothing * fit.lam,
+            kappa=smoothing * fit.kappa,
+            ordered=ordered,
+            start=fit.coefficients,
+            tolerance=tolerance,
+        )
+        return solution.coefficients, solution.convergence.converged
+
+    def _replicates(
+        self, resampler: bootstrap.Resampler, seeds: list[np.random.SeedSequence]
+    ) -> list[tuple[Array, bool]]:
+        refit = partial(self._refit, self._problem(), ordered=self._curves.ordered)
+        return [
+            refit(resampler.draw(seed), tolerance=1e-4, smoothing=_UNDERSMOOTHING)
+            for seed in seeds
+        ]
+
+    def _crossing_facts(self) -> tuple[tuple[str, Any], ...]:
+        """Return the summary's lines on crossing."""
+        return self.crossing._facts()
+
+    def _bound_facts(self) -> tuple[tuple[str, Any], ...]:
+        """Return the summary's line on bounds, if there are any."""
+        both = (self.model._limits.lower, self.model._limits.upper)
+        shown = ", ".join("none" if bound is None else str(bound) for bound in both)
+        return (("Bounds", shown),) if any(both) else ()
+
+    def _term_table(self) -> pd.DataFrame:
+        """Return a row for each term: its form, its coefficients per curve, and its λ."""
+        design, fit, rows = self._frame.design, self._curves, {}
+        for smooth, span, lam in zip(
+            fit.basis.smooths, fit.basis.spans, fit.lam.T, strict=True
+        ):
+            spline = smooth.spline
+            form = [f"b={spline.pieces}", f"degree {spline.degree}", *smooth.shape]
+            form += [f"period {spline.span:g}"] if spline.periodic else []
+            joint = ", " if len(lam) == 2 else " to "
+            ends = lam if len(lam) == 2 else (lam.min(), lam.max())
+            shown = joint.join(dict.fromkeys(number(each, 3) for each in ends))
+            rows[smooth.name] = (", ".join(form), span.stop - span.start, shown)
+        for term in design.linear_terms:
+            if term.sources or not (rows or len(design.linear_terms) > 1):
+                kind = "categorical" if term.categorical and term.sources else "linear"
+                rows[term.name] = (kind, term.columns.stop - term.columns.start, "-")
+        table = pd.DataFrame.from_dict(
+            rows, orient="index", columns=["form", "columns", "lam"]
+        )
+        return table.rename_axis("term")
+
+
+def _finished(outcomes: list[tuple[Array, bool]]) -> Array:
+    """Return the replicates that converged, (replicates, curves, size)."""
+    kept = [coefficients for coefficients, converged in outcomes if converged]
+    if len(kept) < len(outcomes):
+        message = (
+            f"{len(outcomes) - len(kept)} of {len(outcomes)} bootstrap fits did not "
+            "converge, and were left out. Try a larger lam or a simpler formula."
+        )
+        if len(kept) < 2:
+            raise ValueError(message)
+        Note(message, "convergence").warn()
+    return np.array(kept)

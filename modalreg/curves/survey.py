@@ -1,0 +1,324 @@
+"""Finding the region of a formula, by evaluating it on grids of its predictors."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..core.arrays import Array
+from ..formula import Frame, Predictors, columns
+from ..splines import AdditiveBasis
+from .hulls import Axis, Hull, Place, point_hull, sampled_hull, spline_hull
+from .limits import Bound
+from .region import Cell, Region
+
+Names = tuple[str, ...]
+
+_MOST_POINTS = 300_000
+_PROBE = np.array([0, 0.137, 0.419, 0.773, 1])
+"""Where a predictor's range is sampled, to see whether the terms are straight in it."""
+_PIECES = (32, 4, 1)
+"""Pieces of each curved axis, when a grid has one, two or more of them."""
+
+
+class _UnsurveyableError(ValueError):
+    """The formula is undefined on part of a grid, or the grid would be too large."""
+
+
+def survey(
+    frame: Frame, basis: AdditiveBasis, bound: Bound | None = None, sign: float = 1.0
+) -> Region:
+    """Return the region over which a formula's terms range.
+
+    Parameters
+    ----------
+    frame : Frame
+    basis : AdditiveBasis
+    bound : Bound, optional
+        A function bound. The hulls' offsets are then `sign` times its values.
+    sign : float
+    """
+    if basis.is_single and bound is None:
+        name = frame.design.variables[basis.smooths[0].column].name
+        return Region(((Cell({}, (spline_hull(basis, 0, 0, name),)),),))
+    surveyor = _Surveyor(frame, basis, bound, sign)
+    try:
+        return surveyor.region()
+    except _UnsurveyableError as error:
+        if bound is not None:
+            raise ValueError(
+                f"The {bound.name} {bound} cannot be imposed over the whole range of the "
+                f"predictors: {error} Simplify the formula, or use a constant bound."
+            ) from None
+        return surveyor.box()
+
+
+def _connected(sets: Iterable[Iterable[str]]) -> list[Names]:
+    """Merge the sets of names that overlap, dropping empty ones."""
+    merged: list[set[str]] = []
+    for names in map(set, sets):
+        touching = [other for other in merged if other & names]
+        merged = [other for other in merged if not other & names]
+        merged.append(names.union(*touching))
+    return [tuple(sorted(names)) for names in merged if names]
+
+
+@dataclass(frozen=True)
+class _Surveyor:
+    frame: Frame
+    basis: AdditiveBasis
+    bound: Bound | None
+    sign: float
+
+    @cached_property
+    def _typical(self) -> Place:
+        return self.frame.typical()
+
+    @cached_property
+    def _links(self) -> list[Names]:
+        """The columns that each linear term reads, and those that the bound does."""
+        terms = [term.sources for term in self.frame.design.linear_terms]
+        return terms if self.bound is None else [*terms, self.bound.sources]
+
+    @cached_property
+    def _clusters(self) -> list[Names]:
+        """The sets of numeric columns that must be swept together."""
+        is_label = self.frame.is_label
+        return _connected([n for n in link if not is_label(n)] for link in self._links)
+
+    def _floats(self, name: str) -> Array:
+        column = self.frame.table[name]
+        return (
+            columns.to_days(column) if columns.is_time(column) else column.to_numpy(float)
+        )
+
+    def _grouping(self, index: int) -> Names | None:
+        """Return the label columns that decide a smooth's group, if only labels do."""
+        design, term = self.frame.design, self.frame.design.smooths[index]
+        own = design.variables[term.column].sources
+        names = tuple(name for name in term.sources if name not in own)
+        if term.by is None:
+            return ()
+        if not names or not all(map(self.frame.is_label, names)):
+            return None
+        if names == (term.by,):
+            return names
+        codes = pd.Series(self.frame.predictors.groups[:, index])
+        keys = [self.frame.table[name].array for name in names]
+        return names if codes.groupby(keys, observed=True).nunique().max() == 1 else None
+
+    @cached_property
+    def _swept(self) -> dict[int, tuple[str, Array]]:
+        """The smooths that share their predictor, with it and their breaks along it."""
+        found, numeric = {}, {name for cluster in self._clusters for name in cluster}
+        for index, smooth in enumerate(self.basis.smooths):
+            name, *more = self.frame.design.variables[smooth.column].sources
+            if more or name not in numeric or self._grouping(index) is None:
+                continue
+            raw, x = self._floats(name), self.frame.predictors.values[:, smooth.column]
+            if np.array_equal(raw, x):
+                found[index] = (name, smooth.spline.breaks)
+                continue
+            x, first = np.unique(x, return_index=True)
+            steps = np.diff(raw[first])
+            if len(x) == len(np.unique(raw)) and ((steps > 0).all() or (steps < 0).all()):
+                found[index] = (name, np.interp(smooth.spline.breaks, x, raw[first]))
+        return found
+
+    def region(self) -> Region:
+        """Return the blocks, each measured from a row of typical values."""
+        design, smooths = self.frame.design, range(len(self.basis.smooths))
+        ties = [design.smooths[index].sources for index in self._swept]
+        groupings = [self._grouping(index) or () for index in smooths]
+        predictors, offset = self._evaluate([{}], {})
+        origin = self._linear_rows(predictors)
+        blocks = [
+            self._block(names, origin, offset[0])
+            for names in _connected([*self._links, *ties, *groupings])
+        ]
+        blocks += [
+            self._lone_smooth(index)
+            for index in smooths
+            if not groupings[index] and index not in self._swept
+        ]
+        return Region(_with_origin(blocks, origin), float(offset[0]))
+
+    def box(self) -> Region:
+        """Return a region in which each linear column ranges freely between its extremes."""
+        linear, start = self.frame.predictors.linear, self.basis.linear_start
+        ends = np.array([linear.min(axis=0), linear.max(axis=0)])
+        effects = self.basis.linear_columns(np.eye(linear.shape[1]))
+        effects = np.pad(effects, ((0, 0), (start, 0)))
+        blocks = [self._lone_smooth(index) for index in range(len(self.basis.smooths))]
+        for column, name in enumerate(self.frame.design.linear_names):
+            rows = np.outer(ends[:, column] - ends[0, column], effects[column])
+            if rows.any():
+                blocks.append((Cell({}, (point_hull(rows, name, ends[:, column]),)),))
+        return Region(_with_origin(blocks, ends[:1] @ effects))
+
+    def _spline_hull(self, index: int, group: int) -> Hull:
+        name = self.frame.design.variables[self.basis.smooths[index].column].name
+        return spline_hull(self.basis, index, group, name)
+
+    def _lone_smooth(self, index: int) -> tuple[Cell, ...]:
+        term = self.frame.design.smooths[index]
+        labels = [{term.by: group} for group in term.groups] if term.by else [{}]
+        return tuple(
+            Cell(label, (self._spline_hull(index, group),))
+            for group, label in enumerate(labels)
+        )
+
+    def _block(self, names: Names, origin: Array, level: float) -> tuple[Cell, ...]:
+        labels = [name for name in names if self.frame.is_label(name)]
+        levels = [self.frame.profile(name)[name].tolist() for name in labels]
+        _check_size(math.prod(map(len, levels)) * 30)
+        cells = [
+            dict(zip(labels, each, strict=True)) for each in itertools.product(*levels)
+        ]
+        predictors, offsets = self._evaluate(cells, {})
+        bases = self._linear_rows(predictors)
+        hulls: list[list[Hull]] = [[] for _ in cells]
+        for cluster in self._clusters:
+            if cluster[0] in names:
+                for own, hull in zip(
+                    hulls, self._sweep(cluster, cells, bases, offsets), strict=True
+                ):
+                    own.append(hull)
+        for index in range(len(self.basis.smooths)):
+            if index not in self._swept and set(self._grouping(index) or ()) & set(names):
+                for own, group in zip(hulls, predictors.groups[:, index], strict=True):
+                    own.append(self._spline_hull(index, int(group)))
+        return tuple(
+            _shifted(Cell(cell, tuple(own)), base - origin, offset - level)
+            for cell, own, base, offset in zip(cells, hulls, bases, offsets, strict=True)
+        )
+
+    def _sweep(
+        self, cluster: Names, cells: list[Place], bases: Array, offsets: Array
+    ) -> list[Hull]:
+        """Return each cell's hull of the change that some numeric columns make."""
+        axes = self._axes(cluster, cells)
+        predictors, offset = self._evaluate(
+            cells, {axis.name: axis.nodes for axis in axes}
+        )
+        start, points = self.basis.linear_start, len(offset) // len(cells)
+        kept = np.arange(self.basis.size) >= start
+        for index, (name, _) in self._swept.items():
+            kept[self.basis.spans[index]] = name in cluster
+        matrix = sparse.csr_array(self.basis.matrix(predictors).multiply(kept))
+        hulls = []
+        for cell in range(len(cells)):
+            run = slice(cell * points, (cell + 1) * points)
+            change = matrix[run] - sparse.csr_array(bases[[cell]])[np.zeros(points, int)]
+            hulls.append(sampled_hull(axes, change, offset[run] - offsets[cell]))
+        return hulls
+
+    def _axes(self, cluster: Names, cells: list[Place]) -> list[Axis]:
+        """Return an axis for each column: a line's two ends, or pieces. Those come first."""
+        ends = {
+            n: np.array([np.nanmin(x := self._floats(n)), np.nanmax(x)]) for n in cluster
+        }
+        probes = {
+            name: (1 - _PROBE) * low + _PROBE * high for name, (low, high) in ends.items()
+        }
+        predictors, offset = self._evaluate(cells, probes)
+        values = np.column_stack([predictors.linear, offset])
+        allowed = 1e-9 * np.ptp(values, axis=0) + 1e-14 * np.abs(values).max(axis=0)
+        values = values.reshape(len(cells), *[len(_PROBE)] * len(cluster), -1)
+        splines: dict[str, list[int]] = {}
+        curved = []
+        for place, name in enumerate(cluster):
+            along = np.moveaxis(values, place + 1, 0)
+            line = along[0] + np.multiply.outer(_PROBE, along[-1] - along[0])
+            splines[name] = [
+                index for index, (on, _) in self._swept.items() if on == name
+            ]
+            bounded = self.bound is not None and name in self.bound.sources
+            if bounded or splines[name] or (np.abs(along - line) > allowed).any():
+                curved.append(name)
+        axes = []
+        for name in curved:
+            breaks = [self._swept[index][1] for index in splines[name]]
+            degrees = [self.basis.smooths[index].spline.degree for index in splines[name]]
+            edges = np.unique(np.concatenate([ends[name], *breaks]))
+            pieces = _PIECES[min(len(curved), len(_PIECES)) - 1]
+            axes.append(Axis(name, _refined(edges, pieces), max([3, *degrees])))
+        return axes + [
+            Axis(name, ends[name], 1) for name in cluster if name not in curved
+        ]
+
+    def _evaluate(
+        self, cells: list[Place], grids: dict[str, Array]
+    ) -> tuple[Predictors, Array]:
+        """Evaluate the formula and the offset on a grid in each cell, the last fastest."""
+        points = math.prod(map(len, grids.values()))
+        _check_size(len(cells) * points)
+        table = pd.DataFrame([self._typical | cell for cell in cells])
+        table = table.iloc[np.arange(len(cells)).repeat(points)].reset_index(drop=True)
+        for name, mesh in zip(
+            grids, np.meshgrid(*grids.values(), indexing="ij"), strict=True
+        ):
+            table[name] = like_column(
+                np.tile(mesh.ravel(), len(cells)), self.frame.table[name]
+            )
+        try:
+            rows = self.frame.design.rows(table)
+        except ValueError as error:
+            raise _UnsurveyableError(str(error)) from None
+        if self.bound is None:
+            return rows.predictors, np.zeros(len(table))
+        return rows.predictors, self.sign * self.bound.at(rows.table)
+
+    def _linear_rows(self, predictors: Predictors) -> Array:
+        linear = self.basis.linear_columns(predictors.linear)
+        return np.pad(linear, ((0, 0), (self.basis.linear_start, 0)))
+
+
+def like_column(values: Array, column: pd.Series) -> pd.Index | Array:
+    """Return numbers as a column's kind of value: days become dates or durations."""
+    if column.dtype.kind == "M":
+        return columns.from_days(values, column.dt.tz)
+    return pd.to_timedelta(values, unit="D") if column.dtype.kind == "m" else values
+
+
+def _check_size(points: int) -> None:
+    if points > _MOST_POINTS:
+        raise _UnsurveyableError("Too many predictors or categories interact.")
+
+
+def _refined(edges: Array, pieces: int) -> Array:
+    """Split the stretches between edges until none exceeds a share of the whole."""
+    parts = np.ceil(np.diff(edges) / np.ptp(edges) * pieces - 1e-3).clip(1).astype(int)
+    inner = [
+        np.linspace(left, right, count, endpoint=False)
+        for left, right, count in zip(edges[:-1], edges[1:], parts, strict=True)
+    ]
+    return np.concatenate([*inner, edges[-1:]])
+
+
+def _shifted(cell: Cell, row: Array, offset: float) -> Cell:
+    """Add a constant row and offset to a cell, by way of its first hull."""
+    row = np.where(np.abs(row) < 1e-12, 0.0, row).reshape(1, -1)
+    first, *rest = cell.hulls or (point_hull(np.zeros_like(row)),)
+
+    def lowest(coefficients: Array) -> tuple[float, Place]:
+        value, place = first.lowest(coefficients)
+        return value + float(row[0] @ coefficients), place
+
+    rows = first.rows + sparse.csr_array(row)[np.zeros(len(first.offset), dtype=int)]
+    moved = replace(first, rows=rows, offset=first.offset + offset, lowest=lowest)
+    return Cell(cell.categories, (moved, *rest))
+
+
+def _with_origin(
+    blocks: list[tuple[Cell, ...]], origin: Array
+) -> tuple[tuple[Cell, ...], ...]:
+    first, *rest = blocks or [(Cell({}, ()),)]
+    return (tuple(_shifted(cell, origin, 0.0) for cell in first), *rest)
