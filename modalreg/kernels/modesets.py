@@ -34,6 +34,14 @@ class ModeSets:
     location: Array
     density: Array
 
+    @staticmethod
+    def of(points: int, point: Index, location: Array, circular: bool) -> ModeSets:
+        """Make sets from locations in any order, all equally high."""
+        order = np.lexsort((location, point))
+        return ModeSets(
+            points, circular, point[order], location[order], np.ones(len(order))
+        )
+
     @classmethod
     def join(cls, blocks: Iterable[Self]) -> Self:
         """Put together the sets of successive blocks of points."""

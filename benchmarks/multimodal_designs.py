@@ -1,0 +1,101 @@
+"""Simulation designs with known conditional modes, for the Multimodal benchmarks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+TURN = 2 * np.pi
+Curve = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Design:
+    """A mixture of curves with noise whose mode is zero; x is uniform."""
+
+    curves: Sequence[Curve]
+    shares: Sequence[float]
+    noise: Any
+    spread: Curve = np.ones_like
+    circular_x: bool = False
+    circular_y: bool = False
+
+    @property
+    def formula(self) -> str:
+        """The model's formula."""
+        y, x = ("circ(y)" if self.circular_y else "y"), "x"
+        return f"{y} ~ circ({x})" if self.circular_x else f"{y} ~ {x}"
+
+    def sample(self, n: int, rng: np.random.Generator) -> pd.DataFrame:
+        """Draw n rows."""
+        x = rng.uniform(0, TURN, n) if self.circular_x else rng.uniform(0, 1, n)
+        which = rng.choice(len(self.curves), n, p=self.shares)
+        y = np.choose(which, [curve(x) for curve in self.curves])
+        y = y + self.spread(x) * self.noise.rvs(n, random_state=rng)
+        return pd.DataFrame({"x": x, "y": y % TURN if self.circular_y else y})
+
+    def grid(self, points: int = 50) -> np.ndarray:
+        """Return where errors are measured: the circle, or the middle 90% of x."""
+        if self.circular_x:
+            return np.linspace(0, TURN, points, endpoint=False)
+        return np.linspace(0.05, 0.95, points)
+
+    def modes(self, x: float) -> np.ndarray:
+        """Return the local modes of the true density, by a dense search."""
+        at = np.array(x)
+        centres = np.array([curve(at) for curve in self.curves])
+        if self.circular_y:
+            y = np.linspace(0, TURN, 4000, endpoint=False)
+        else:
+            y = np.linspace(centres.min() - 1, centres.max() + 1, 4001)
+        density = self.noise.pdf((y[:, None] - centres) / self.spread(at)) @ self.shares
+        return y[(density > np.roll(density, 1)) & (density >= np.roll(density, -1))]
+
+
+def wave(level: float = 0.0, height: float = 1.0) -> Curve:
+    """Return one period of a sine on [0, 1]."""
+    return lambda x: level + height * np.sin(TURN * x)
+
+
+NORMAL = stats.norm(0, 0.4)
+TWO = (wave(), lambda x: 3 + 2 * x**2 + np.sin(TURN * x))
+
+DESIGNS = {
+    "one branch": Design([wave(0, 1.5)], [1], stats.norm(0, 0.5)),
+    "two branches": Design(TWO, [0.5, 0.5], NORMAL),
+    "three branches": Design([wave(-3), wave(), wave(3)], [1 / 3] * 3, NORMAL),
+    "shares 75:25": Design(TWO, [0.75, 0.25], NORMAL),
+    "t3 noise": Design(TWO, [0.5, 0.5], stats.t(3, scale=0.35)),
+    "circular x": Design(
+        [lambda x: np.sin(2 * x), lambda x: 4 + np.cos(x)],
+        [0.5, 0.5],
+        NORMAL,
+        circular_x=True,
+    ),
+    "circular y": Design(
+        [lambda x: 3 * x, lambda x: 3 + 3 * x**2],
+        [0.5, 0.5],
+        stats.vonmises(10),
+        circular_y=True,
+    ),
+    "both circular": Design(
+        [lambda x: x + np.sin(x) / 2, lambda x: x + 2.8],
+        [0.6, 0.4],
+        stats.vonmises(12),
+        circular_x=True,
+        circular_y=True,
+    ),
+    "skewed noise": Design([wave()], [1], stats.gamma(3, loc=-0.8, scale=0.4)),
+    "spread 1 to 4": Design([wave()], [1], NORMAL, spread=lambda x: 0.5 + 1.5 * x),
+    "5 sd apart": Design([wave(0, 0.5), wave(2, 0.5)], [0.5, 0.5], NORMAL),
+    "fork": Design(
+        [lambda x: 6 * np.maximum(x - 0.4, 0), lambda x: -6 * np.maximum(x - 0.4, 0)],
+        [0.5, 0.5],
+        stats.norm(0, 0.3),
+    ),
+}

@@ -1,0 +1,190 @@
+"""Move between the user's variables and the sample that the kernels see.
+
+Every variable is measured from an origin that the data fix, angles are put in radians,
+and rows are sorted. Lattices and subsamples then follow any shift, rotation, change of
+unit or change of row order, and so do the fits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array, are_frequencies, distinct_rows
+from ..kernels.deconvolution import SPREAD, Deconvolution
+from ..kernels.sample import Sample
+from ..kernels.shapes import TURN, Bell, Gaussian, Kernel, VonMises
+
+#: Radians are rounded to multiples of this, so that 0 and 360 degrees stay tied.
+_GRAIN = 2.0**-40
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One variable. Its numbers are in the user's units.
+
+    Attributes
+    ----------
+    name : str
+        For messages.
+    period : float or None
+        None on a line.
+    error : tuple of str and float, or None
+        The law and standard deviation of its measurement error.
+    origin : float
+        The value that becomes zero.
+    """
+
+    name: str
+    period: float | None = None
+    error: tuple[str, float] | None = None
+    origin: float = 0.0
+
+    @property
+    def circular(self) -> bool:
+        """Whether the variable is an angle."""
+        return self.period is not None
+
+    @property
+    def unit(self) -> float:
+        """The user's units in one internal unit."""
+        return 1.0 if self.period is None else self.period / TURN
+
+    def inward(self, values: Array) -> Array:
+        """Convert from the user's units."""
+        if self.period is None:
+            return values - self.origin
+        angles = (values % self.period - self.origin) / self.unit % TURN
+        return np.round(angles / _GRAIN) * _GRAIN
+
+    def outward(self, values: Array) -> Array:
+        """Convert to the user's units; angles to [0, period)."""
+        shifted = values * self.unit + self.origin
+        # Twice, because a tiny negative angle rounds to the period itself.
+        return shifted if self.period is None else shifted % self.period % self.period
+
+    @property
+    def narrowest(self) -> float:
+        """The least width that a selector may use without amplifying the error wildly."""
+        law, sd = self.error or (None, 0.0)
+        return SPREAD * sd / (3 if law == "normal" else 12)
+
+    def bell(self, bandwidth: float) -> Bell:
+        """Return the kernel with this standard deviation or concentration."""
+        return VonMises(bandwidth) if self.circular else Gaussian(bandwidth)
+
+    def kernel(self, bandwidth: float) -> Kernel:
+        """Return the same, or the kernel that undoes the measurement error."""
+        if self.error is None:
+            return self.bell(bandwidth)
+        return Deconvolution(bandwidth, *self.error)
+
+    def bandwidth(self, width: float) -> float:
+        """Return the bandwidth of the kernel with this internal standard deviation."""
+        if self.circular:
+            return width**-2
+        return width if self.error is None else width / SPREAD
+
+    def width(self, bandwidth: float) -> float:
+        """Return the inverse of `bandwidth`."""
+        if self.circular:
+            return bandwidth**-0.5
+        return bandwidth if self.error is None else bandwidth * SPREAD
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """The axes of the predictors and of the response."""
+
+    predictors: tuple[Axis, ...]
+    response: Axis
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """All axes, in the order of the bandwidths."""
+        return (*self.predictors, self.response)
+
+    def bandwidths(self, widths: Array) -> tuple[float, ...]:
+        """Convert an internal standard deviation for each axis."""
+        pairs = zip(self.axes, widths, strict=True)
+        return tuple(float(axis.bandwidth(width)) for axis, width in pairs)
+
+    def points(self, x: Array) -> Array:
+        """Convert an (m, d) matrix of predictors from the user's units."""
+        return np.column_stack(
+            [axis.inward(x[:, j]) for j, axis in enumerate(self.predictors)]
+        )
+
+
+def prepare(
+    x: Array,
+    y: Array,
+    axes: Sequence[Axis],
+    weights: Array | None = None,
+    inflation: Array | None = None,
+) -> tuple[Coordinates, Sample]:
+    """Build the sample that a fit uses.
+
+    Identical rows are merged, so integer weights and repeated rows are the same thing.
+    A merged row counts as one observation, since leaving out one twin would leave the
+    other in. The exception is data so coarsely recorded that ties arise by chance.
+
+    Parameters
+    ----------
+    x : ndarray, shape (n, d)
+        The predictors, in their own units.
+    y : ndarray, shape (n,)
+        The response.
+    axes : sequence of Axis
+        Each predictor and then the response. Their origins are chosen here.
+    weights : ndarray, shape (n,), optional
+        Non-negative, not all zero.
+    inflation : ndarray, shape (n,), optional
+        The factor that makes up for censoring; zero for a censored row.
+    """
+    weights = np.ones(len(y)) if weights is None else weights
+    inflation = np.ones(len(y)) if inflation is None else inflation
+    used = (weights > 0) & (inflation > 0)
+    x, y, weights, inflation = x[used], y[used], weights[used], inflation[used]
+
+    coordinates = _choose_origins(x, y, axes, weights / weights.max())
+    table = np.column_stack([coordinates.points(x), coordinates.response.inward(y)])
+    rows, row_of = distinct_rows(table)
+    total = np.bincount(row_of, weights * inflation)
+    copies = np.ones(len(rows))
+    if _ties_are_by_chance(rows):
+        copies = np.bincount(row_of, weights if are_frequencies(weights) else None) * 1.0
+    unit = total / copies
+    return coordinates, Sample(rows[:, :-1], rows[:, -1], unit / unit.max(), copies)
+
+
+def _choose_origins(
+    x: Array, y: Array, axes: Sequence[Axis], weights: Array
+) -> Coordinates:
+    response = _centred(axes[-1], y, weights)
+    if any(axis.circular for axis in axes[:-1]):
+        # Evenly spread hours have no mean direction until the response tips them.
+        inner = response.inward(y)
+        if not response.circular:
+            inner = np.arctan2(np.median(np.abs(np.unique(inner))), inner)
+        weights = weights * (2 + np.cos(inner))
+    predictors = (_centred(axis, x[:, j], weights) for j, axis in enumerate(axes[:-1]))
+    return Coordinates(tuple(predictors), response)
+
+
+def _centred(axis: Axis, values: Array, weights: Array) -> Axis:
+    if axis.period is None:
+        return replace(axis, origin=float(np.median(np.unique(values))))
+    angles = values % axis.period / axis.unit
+    mean = np.arctan2(weights @ np.sin(angles), weights @ np.cos(angles))
+    # The seam goes opposite the bulk of the data, a little off any axis of symmetry.
+    return replace(axis, origin=float((mean + 3.0) % TURN * axis.unit))
+
+
+def _ties_are_by_chance(rows: Array) -> bool:
+    """Return whether both the response and the predictors repeat across distinct rows."""
+    changes = (rows[1:, :-1] != rows[:-1, :-1]).any(axis=1)
+    few = 0.75 * len(rows)
+    return bool(1 + changes.sum() <= few and len(np.unique(rows[:, -1])) <= few)

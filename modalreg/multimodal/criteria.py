@@ -1,0 +1,168 @@
+"""Leave-one-out criteria for a pair of bandwidths."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..kernels.density import ConditionalDensity, ResponseFilter, Slices
+from ..kernels.lattice import COARSE, Accuracy
+from ..kernels.modesets import ModeSets
+from ..kernels.peaks import find_modes
+from ..kernels.sample import Sample
+from ..kernels.shapes import Bell, Kernel
+from ..kernels.smoother import Smoother
+
+T = TypeVar("T")
+
+#: Selectors count the modes that reach this share of the highest.
+MIN_DENSITY = 0.1
+#: The prediction band whose size is minimised holds this share of the responses.
+BAND_COVERAGE = 0.95
+
+
+@dataclass(frozen=True)
+class Scores:
+    """A criterion, and the mean number of modes, for each kernel of the response."""
+
+    score: Array
+    modes: Array
+
+
+#: Scores one kernel for each predictor together with each of several for the response.
+Criterion = Callable[[Sequence[Kernel], Sequence[Bell]], Scores]
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Which rows to fit on and which to score.
+
+    Attributes
+    ----------
+    sample : Sample
+        The rows that the estimator uses.
+    held : Sample
+        The observations scored. Each is in `sample`, and is left out in turn.
+    degree : {0, 1}
+        Of the local polynomial.
+    largest_miss : float
+        A response farther than this from every mode, or with no mode to compare it
+        with, is scored as if it were at this distance.
+    accuracy : Accuracy
+        Of the response's lattice.
+    """
+
+    sample: Sample
+    held: Sample
+    degree: int
+    largest_miss: float
+    accuracy: Accuracy = COARSE
+
+    def modal_cv(self, predictors: Sequence[Kernel], responses: Sequence[Bell]) -> Scores:
+        """Compute CV1, or CV2 for an angle (Alonso-Pena and Crujeiras, Section 4.1)."""
+
+        def criterion(modes: ModeSets) -> float:
+            loss = mode_loss(self._misses(modes), modes.circular)
+            return self._mean(loss * np.maximum(modes.counts, 1) ** 2)
+
+        return self._score_modes(criterion, predictors, responses)
+
+    def band_size(
+        self, predictors: Sequence[Kernel], responses: Sequence[Bell]
+    ) -> Scores:
+        """Compute the mean size of the prediction band (Chen, 2018, Section 4.3)."""
+
+        def criterion(modes: ModeSets) -> float:
+            radius = covering_radius(self._misses(modes), self.held.unit, BAND_COVERAGE)
+            pieces = np.minimum(modes.gaps(), 2 * radius)
+            size = np.bincount(modes.point, pieces, minlength=modes.points)
+            return self._mean(np.where(modes.counts > 0, size, 2 * self.largest_miss))
+
+        return self._score_modes(criterion, predictors, responses)
+
+    def density_cv(
+        self, predictors: Sequence[Kernel], responses: Sequence[Bell]
+    ) -> Scores:
+        """Compute the cross-validated squared error of the density (Chen, 2018, (14))."""
+
+        def summarise(slices: Slices, y: Array) -> Array:
+            counts = find_modes(slices, MIN_DENSITY).counts
+            return np.stack([density_losses(slices, y), counts])
+
+        means = [
+            [self._mean(row) for row in np.hstack(blocks)]
+            for blocks in self._sweep(summarise, predictors, responses)
+        ]
+        return Scores(*np.transpose(means))
+
+    def _score_modes(
+        self,
+        criterion: Callable[[ModeSets], float],
+        predictors: Sequence[Kernel],
+        responses: Sequence[Bell],
+    ) -> Scores:
+        found = self._sweep(
+            lambda slices, _: find_modes(slices, MIN_DENSITY), predictors, responses
+        )
+        sets = [ModeSets.join(blocks) for blocks in found]
+        return Scores(
+            np.array([criterion(modes) for modes in sets]),
+            np.array([self._mean(modes.counts) for modes in sets]),
+        )
+
+    def _sweep(
+        self,
+        summarise: Callable[[Slices, Array], T],
+        predictors: Sequence[Kernel],
+        responses: Sequence[Bell],
+    ) -> list[list[T]]:
+        """Summarise each block of leave-one-out densities, for each response kernel."""
+        sample, held = self.sample, self.held
+        smoother = Smoother(sample, predictors, self.degree)
+        densities = [
+            ConditionalDensity(
+                sample, smoother, ResponseFilter(sample.y, kernel, self.accuracy)
+            )
+            for kernel in responses
+        ]
+        summaries: list[list[T]] = [[] for _ in responses]
+        for rows in max((each.blocks(len(held)) for each in densities), key=len):
+            weights = smoother.at(held.x[rows], held.take(rows))
+            for density, blocks in zip(densities, summaries, strict=True):
+                y = held.y[rows]
+                blocks.append(summarise(density.slices(weights, y), y))
+        return summaries
+
+    def _misses(self, modes: ModeSets) -> Array:
+        _, distance = modes.nearest(np.arange(modes.points), self.held.y)
+        return np.minimum(distance, self.largest_miss)
+
+    def _mean(self, values: np.ndarray) -> float:
+        return float(np.average(values, weights=self.held.weights))
+
+
+def density_losses(slices: Slices, y: Array) -> Array:
+    """Return each observation's term of Chen (2018), equation (14)."""
+    squares = np.einsum("ij,ij->i", slices.values, slices.values)
+    return squares * slices.lattice.step - 2 * slices.at_each(y)
+
+
+def mode_loss(distance: Array, circular: bool) -> Array:
+    """Return the squared distance or, for an arc, one minus its cosine."""
+    return 2 * np.sin(np.minimum(distance, np.pi) / 2) ** 2 if circular else distance**2
+
+
+def covering_radius(distances: Array, weights: Array, coverage: float) -> float:
+    """Return the distance within which a new observation falls with that probability.
+
+    This is the conformal quantile: the new observation counts as one more row. Where
+    the rows are too few for that, it is the largest distance.
+    """
+    order = np.argsort(distances)
+    running = np.cumsum(weights[order])
+    needed = coverage * (running[-1] + weights.mean()) * (1 - 1e-12)
+    return float(distances[order[min(np.searchsorted(running, needed), len(order) - 1)]])

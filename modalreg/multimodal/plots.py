@@ -1,0 +1,246 @@
+"""Draw the branches of a Multimodal fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core import checks
+from ..core.arrays import Array, weighted_median
+from ..formula import Frame, Variable
+from ..kernels.modesets import Basins
+from ..kernels.shapes import TURN
+from ..reporting import plots
+from ..reporting.digest import cell
+from .branches import Branches, strokes
+from .coordinates import Axis, Coordinates
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .results import MultimodalResults
+
+#: Even steps along the predictor, and along the response for a density.
+_STEPS = 300
+#: The most branches that a legend lists.
+_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Section:
+    """A fit along one predictor, with any others held at typical values.
+
+    Its values are in the user's units.
+    """
+
+    frame: Frame
+    coordinates: Coordinates
+    traced: Branches
+    column: int
+    held: Array
+
+    @classmethod
+    def of(cls, results: MultimodalResults, along: str | None) -> Section:
+        """Cut a fit along the predictor of that name, or along the first."""
+        frame, coordinates = results._frame, results._coordinates
+        names = [axis.name for axis in coordinates.predictors]
+        column = 0 if along is None else names.index(checks.choice("along", along, names))
+        held = np.zeros(len(names))
+        for j, axis in enumerate(coordinates.predictors):
+            if j != column:
+                held[j] = _typical(frame.predictors.values[:, j], frame.weights, axis)
+        return cls(frame, coordinates, results._branches, column, held)
+
+    @property
+    def axis(self) -> Axis:
+        """The predictor that varies."""
+        return self.coordinates.predictors[self.column]
+
+    @property
+    def variable(self) -> Variable:
+        """The same, as the formula describes it."""
+        return self.frame.design.variables[self.column]
+
+    @property
+    def observed(self) -> Array:
+        """Its values in the data."""
+        return _reduced(self.frame.predictors.values[:, self.column], self.axis)
+
+    @property
+    def title(self) -> str | None:
+        """Says where the other predictors are held."""
+        parts = [
+            f"{variable.name} = {cell(variable.shown(self.held[j : j + 1])[0])}"
+            for j, variable in enumerate(self.frame.design.variables)
+            if j != self.column
+        ]
+        return f"Modes at {', '.join(parts)}" if parts else None
+
+    @cached_property
+    def sweep(self) -> Array:
+        """Increasing values of the predictor, close enough to follow the branches."""
+        even = _even(self.observed, self.axis)
+        if len(self.held) > 1:
+            return even
+        mesh = self.axis.outward(self.traced.nodes[:, 0])
+        return np.union1d(even, mesh[(mesh > even[0]) & (mesh < even[-1])])
+
+    @cached_property
+    def basins(self) -> Basins:
+        """The modes at each value of `sweep`."""
+        return self.traced.estimator.basins(self.points(self.sweep))
+
+    def points(self, values: Array) -> Array:
+        """Return the points at which the predictor takes these values."""
+        x = np.tile(self.held, (len(values), 1))
+        x[:, self.column] = values
+        return self.coordinates.points(x)
+
+    def densities(self, values: Array) -> tuple[Array, Array]:
+        """Return a grid of the response, and the density on it at each value."""
+        response, estimator = self.coordinates.response, self.traced.estimator
+        y = _even(self.frame.y, response)
+        heights, _ = estimator.density.on_grid(self.points(values), response.inward(y))
+        return y, np.maximum(heights, 0) / response.unit
+
+
+def branches(
+    section: Section,
+    ax: Axes | None,
+    *,
+    density: bool,
+    polar: bool,
+    scatter_kws: Mapping[str, Any] | None,
+    line_kws: Mapping[str, Any] | None,
+    fill_kws: Mapping[str, Any] | None,
+) -> Axes:
+    """Draw the data, the shading and the branches, as `MultimodalResults.plot` says."""
+    response = section.coordinates.response
+    polar = polar or (ax is not None and ax.name == "polar")
+    if polar and not (response.circular or section.axis.circular):
+        raise ValueError(
+            f"A polar view needs an angle, but neither {response.name} nor "
+            f"{section.axis.name} is marked with circ()."
+        )
+    if polar and ax is not None and ax.name != "polar":
+        raise ValueError("polar=True needs Axes made with projection='polar', or none.")
+    ax = plots.axes(ax, **({"projection": "polar"} if polar else {}))
+
+    def place(x: Array, y: Array) -> tuple[Any, Any]:
+        if polar and response.circular:
+            return y / response.unit, section.variable.shown(x)
+        return (x / section.axis.unit if polar else section.variable.shown(x)), y
+
+    if density:
+        x = _even(section.observed, section.axis)
+        y, heights = section.densities(x)
+        defaults = {
+            "cmap": "Blues",
+            "shading": "gouraud",
+            "rasterized": True,
+            "zorder": 0,
+        }
+        top = np.quantile(heights.max(axis=1), 0.9) or 1.0
+        defaults |= {"vmin": 0, "vmax": 1.6 * top}
+        heights = heights if polar and response.circular else heights.T
+        ax.pcolormesh(*place(x, y), heights, **plots.style(defaults, fill_kws))
+    data = place(section.observed, _reduced(section.frame.y, response))
+    plots.scatter(ax, *data, **(scatter_kws or {}))
+
+    curves = _curves(section, cut_at_seam=not polar)
+    palette = plots.colors(max(curves, default=0) + 1)
+    for number, (x, y) in sorted(curves.items()):
+        label = f"branch {number}" if 1 < len(curves) <= _LISTED else None
+        defaults = {"color": palette[number], "linewidth": 2.2, "label": label}
+        ax.plot(*place(x, y), **plots.style(defaults, line_kws))
+
+    if polar:
+        _dress_polar(ax, section)
+    else:
+        name_along(ax, section, response.name, section.title)
+        if response.period is not None:
+            ax.set_ylim(0, response.period)
+            ax.set_yticks(*_ticks(response.period, 4))
+        plots.legend(ax)
+    return ax
+
+
+def name_along(ax: Axes, section: Section, y: str, title: str | None) -> None:
+    """Label Axes that have the section's predictor along the bottom."""
+    plots.name_axes(ax, section.axis.name, y, title, dates=section.variable.datetime)
+    if section.axis.period is not None:
+        ax.set_xlim(0, section.axis.period)
+        ax.set_xticks(*_ticks(section.axis.period, 4))
+
+
+def _curves(section: Section, cut_at_seam: bool) -> dict[int, tuple[Array, Array]]:
+    """Return each branch's x and y, with NaN in y wherever the pen lifts."""
+    basins, response = section.basins, section.coordinates.response
+    number = section.traced.identify(section.points(section.sweep), basins)
+    parts: dict[int, list[Array]] = {}
+    for stroke in strokes(basins, number):
+        x = section.sweep[basins.point[stroke]]
+        y = response.outward(basins.location[stroke])
+        lifts = np.array([len(y)])
+        if response.period is not None and cut_at_seam:
+            seams = np.flatnonzero(np.abs(np.diff(y)) > response.period / 2) + 1
+            lifts = np.append(seams, lifts)
+        elif response.period is not None:
+            y = np.unwrap(y, period=response.period)
+        drawn = np.stack([np.insert(x, lifts, x[lifts - 1]), np.insert(y, lifts, np.nan)])
+        parts.setdefault(int(number[stroke[0]]), []).append(drawn)
+    joined = {key: np.hstack(each)[:, :-1] for key, each in parts.items()}
+    return {key: (x, y) for key, (x, y) in joined.items()}
+
+
+def _dress_polar(ax: Any, section: Section) -> None:
+    """Mark the angle in its own unit; degrees and hours run as on a compass or clock."""
+    angle, radius = section.coordinates.response, section.axis
+    if not angle.circular:
+        angle, radius = radius, angle
+    assert angle.period is not None
+    if not math.isclose(angle.period, TURN):
+        ax.set_theta_zero_location("N")
+        ax.set_theta_direction(-1)
+    ticks, labels = _ticks(angle.period, 4 if angle.period % 4 else 8)
+    ax.set_xticks(ticks[:-1] / angle.unit, labels[:-1])
+    ax.set_xlim(0, TURN)
+    values = section.observed if radius is section.axis else section.frame.y
+    low, high = _even(values, radius)[[0, -1]]
+    ax.set_ylim(low, high)
+    ax.set_rorigin(low - 0.25 * (high - low))
+    ax.set_yticks(ax.get_yticks()[1:-1:2])
+    plots.name_axes(
+        ax, f"{angle.name} (angle), {radius.name} (radius)", "", section.title
+    )
+    plots.legend(ax, loc="upper left", bbox_to_anchor=(1.05, 1))
+
+
+def _ticks(period: float, parts: int) -> tuple[Array, list[str]]:
+    ticks = np.linspace(0, period, parts + 1)
+    if math.isclose(period, TURN):
+        return ticks[:: parts // 4], ["0", "π/2", "π", "3π/2", "2π"]
+    return ticks, [f"{tick:.4g}" for tick in ticks]
+
+
+def _even(values: Array, axis: Axis) -> Array:
+    if axis.period is not None:
+        return np.linspace(0, axis.period, _STEPS)
+    low, high = values.min(), values.max()
+    margin = 0.0 if high > low else abs(low) or 1.0
+    return np.linspace(low - margin, high + margin, _STEPS)
+
+
+def _reduced(values: Array, axis: Axis) -> Array:
+    return values if axis.period is None else values % axis.period
+
+
+def _typical(values: Array, weights: Array, axis: Axis) -> float:
+    if axis.period is None:
+        return weighted_median(values, weights)
+    return float(np.angle(weights @ np.exp(1j * values / axis.unit)) % TURN * axis.unit)

@@ -1,0 +1,91 @@
+"""The criteria of CV-SIMEX, for a predictor that is measured with error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array, Mask
+from ..core.parallel import RandomState, spawn_seeds
+from ..kernels.density import ConditionalDensity, ResponseFilter
+from ..kernels.lattice import COARSE
+from ..kernels.peaks import find_modes
+from ..kernels.sample import Sample
+from ..kernels.shapes import Bell, Kernel
+from ..kernels.smoother import Smoother
+from .criteria import MIN_DENSITY, Scores, density_losses
+from .pilot import Pilot
+
+
+@dataclass(frozen=True)
+class NoisierValidation:
+    """Criterion (14) of Chen (2018) for a fit to noisier copies of a predictor.
+
+    Attributes
+    ----------
+    sample : Sample
+        Gives the responses and the weights.
+    cleaner, noisier : ndarray, shape (replicates, n, 1)
+        The values that stand for the truth, and the same with one more error each.
+    scored : ndarray of bool, shape (replicates, n)
+        The rows that count, which is the weight function of (14).
+    """
+
+    sample: Sample
+    cleaner: Array
+    noisier: Array
+    scored: Mask
+
+    def __call__(self, predictors: Sequence[Kernel], responses: Sequence[Bell]) -> Scores:
+        """Return the criterion, averaged over replicates, for each response kernel."""
+        means = [
+            np.mean(
+                [self._one(i, predictors, response) for i in range(len(self.scored))], 0
+            )
+            for response in (ResponseFilter(self.sample.y, k, COARSE) for k in responses)
+        ]
+        return Scores(*np.transpose(means))
+
+    def _one(
+        self, replicate: int, predictors: Sequence[Kernel], response: ResponseFilter
+    ) -> Array:
+        sample = replace(self.sample, x=self.noisier[replicate])
+        smoother = Smoother(sample, predictors, 0)
+        density = ConditionalDensity(sample, smoother, response)
+        held = sample.take(self.scored[replicate])
+        points = self.cleaner[replicate, self.scored[replicate]]
+        sums = np.zeros(2)
+        for rows in density.blocks(len(held)):
+            part = held.take(rows)
+            slices = density.slices(smoother.at(points[rows], part), part.y)
+            counts = find_modes(slices, MIN_DENSITY).counts
+            sums += np.stack([density_losses(slices, part.y), counts]) @ part.weights
+        return sums / held.weights.sum()
+
+
+def simex_criteria(
+    pilot: Pilot, law: str, sd: float, replicates: int, random_state: RandomState
+) -> tuple[NoisierValidation, NoisierValidation]:
+    """Return CV* and CV** of Chen (2018), Section 4.2.1."""
+    sample, typical = pilot.sample, pilot.typical()
+    size = (2, *sample.x.shape)
+    errors = np.stack(
+        [
+            rng.laplace(0, sd / math.sqrt(2), size)
+            if law == "laplace"
+            else rng.normal(0, sd, size)
+            for rng in map(np.random.default_rng, spawn_seeds(random_state, replicates))
+        ],
+        axis=1,
+    )
+    observed = np.broadcast_to(sample.x, errors[0].shape)
+    once, twice = observed + np.cumsum(errors, axis=0)
+
+    def criterion(cleaner: Array, noisier: Array) -> NoisierValidation:
+        scored = np.array([typical & pilot.interior(x) for x in cleaner])
+        return NoisierValidation(sample, cleaner, noisier, scored)
+
+    return criterion(observed, once), criterion(once, twice)
