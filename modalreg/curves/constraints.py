@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array, Mask
-from .limits import describe_place
+from .places import describe_place
 from .region import Inequalities, Region
 
 NON_CROSSING = "non-crossing"

@@ -11,13 +11,11 @@ import pandas as pd
 
 from ..core import checks
 from ..core.arrays import Array
-from ..formula import Frame, columns
+from ..formula import Frame
 from ..reporting.digest import number
 from .constraints import Stretch
-from .hulls import Place
-from .limits import describe_place, describe_value
+from .places import Place, describe_place, describe_value, shown_value
 from .region import Region
-from .survey import like_column
 
 
 def _no_stretches() -> pd.DataFrame:
@@ -96,26 +94,6 @@ def least_gap(region: Region, coefficients: Array) -> tuple[float, int, Place]:
         if value < best[0]:
             best = (value, int(pair), place)
     return best
-
-
-def shown_value(frame: Frame, name: str, value: Any) -> Any:
-    """Return a predictor's value as the user knows it: days as a date."""
-    if not isinstance(value, float) or np.isnan(value):
-        return value
-    if name in frame.table and columns.is_time(frame.table[name]):
-        return like_column(np.array([value]), frame.table[name])[0]
-    dates = [
-        each for each in frame.design.variables if each.name == name and each.datetime
-    ]
-    return dates[0].shown(np.array([value]))[0] if dates else value
-
-
-def shown_place(frame: Frame, place: Place) -> Any:
-    """Return a place as one value, or a dict in the formula's order if there are several."""
-    order = {name: at for at, name in enumerate(frame.design.columns)}
-    names = sorted(place, key=lambda name: order.get(name, -1))
-    shown = {name: shown_value(frame, name, place[name]) for name in names}
-    return shown[names[0]] if len(names) == 1 else shown
 
 
 def stretch_table(

@@ -9,16 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array, Index, Mask
 from ..splines import AdditiveBasis, bernstein
-
-Place = dict[str, Any]
-"""Predictor values by name, with dates as days."""
+from .places import Place
 
 _CHECKS = 3
 """Samples for each degree in a piece. One in so many fixes its polynomial."""
@@ -61,7 +58,7 @@ def spline_hull(basis: AdditiveBasis, index: int, group: int, variable: str) -> 
         return value, {variable: x}
 
     rows = basis.embed(spline.bernstein(), index, group)
-    stretches = spline.breaks[piece[:, None] + [0, 1]]
+    stretches = np.column_stack([spline.breaks[piece], spline.breaks[piece + 1]])
     return Hull(rows, np.zeros(len(piece)), variable, stretches, lowest)
 
 
@@ -126,7 +123,8 @@ class Axis:
         """
         shape = (-1, *samples.shape[1:])
         coefficients, errors, close = self.interpolate(samples.reshape(len(samples), -1))
-        points, stretches = [], []
+        points: list[Array] = []
+        stretches = []
         for piece, run in enumerate(np.split(samples, len(close))):
             if close[piece]:
                 own = coefficients[piece].reshape(shape)
@@ -174,7 +172,7 @@ def _lowest_sample(
     }
     best, place = float(values[node]), start
     for which, axis in enumerate(axes):
-        line = values[(*node[:which], slice(None), *node[which + 1 :])]
+        line = np.moveaxis(values, which, -1)[(*node[:which], *node[which + 1 :])]
         pieces, _, close = axis.interpolate(line[:, None])
         if close.any():
             value, piece, at = bernstein.minimum(pieces[close, :, 0])

@@ -14,6 +14,7 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array
 from ..formula import Design, Frame
+from .places import row_place
 
 
 @dataclass(frozen=True)
@@ -71,28 +72,6 @@ class Bound:
             return self.value(*arguments)
         except (TypeError, ValueError):  # It may be written for one number at a time.
             return [self.value(*row) for row in zip(*arguments, strict=True)]
-
-
-def row_place(table: pd.DataFrame, row: int, names: tuple[str, ...]) -> str:
-    """Return a phrase that says where a row lies, such as `` at x = 3``."""
-    values = {name: table[name].iloc[row] for name in dict.fromkeys(names)}
-    return f" at {describe_place(values)}" if values else ""
-
-
-def describe_place(values: dict[str, Any]) -> str:
-    """Return predictor values as words: ``temp = 3.5, station = JFK``."""
-    return ", ".join(
-        f"{name} = {describe_value(value)}" for name, value in values.items()
-    )
-
-
-def describe_value(value: Any) -> str:
-    """Return a predictor's value with no more digits than a reader needs."""
-    if isinstance(value, pd.Timestamp):
-        return f"{value:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
-    if isinstance(value, float):
-        return f"{value:.{4 if abs(value) < 1e3 else 6 if abs(value) < 1e6 else 12}g}"
-    return str(value)
 
 
 @dataclass(frozen=True)

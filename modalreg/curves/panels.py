@@ -11,11 +11,10 @@ import pandas as pd
 
 from ..core import checks
 from ..core.arrays import Array
-from ..formula import Frame, columns
+from ..formula import Frame, LinearTerm, SmoothTerm
 from ..reporting import plots as shared
-from .limits import describe_place, describe_value
+from .places import as_numbers, describe_place, describe_value, like_column
 from .plots import Keywords, draw_band, draw_fan, draw_limits, draw_ranges, label_levels
-from .survey import like_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +73,7 @@ def plot_terms(
 
 def _panels(frame: Frame, term: str | None) -> list[Panel]:
     design = frame.design
-    terms = [*design.smooths, *design.linear_terms]
+    terms: list[SmoothTerm | LinearTerm] = [*design.smooths, *design.linear_terms]
     by: dict[str, str] = {}
     for each in terms:
         labels = [name for name in each.sources if frame.is_label(name)]
@@ -91,17 +90,13 @@ def _panels(frame: Frame, term: str | None) -> list[Panel]:
     return [panels[named[checks.choice("term", term, named)]]]
 
 
-def _numbers(column: pd.Series) -> Array:
-    return columns.to_days(column) if columns.is_time(column) else column.to_numpy(float)
-
-
 def _grid(results: CurveResults, panel: Panel, typical: dict[str, Any]) -> pd.DataFrame:
     """Return the rows at which a panel's curves are drawn, one group after another."""
     frame = results._frame
     if frame.is_label(panel.column):
         return frame.profile(panel.column)
     column = frame.table[panel.column]
-    values, parts = _numbers(column), []
+    values, parts = as_numbers(column), []
     groups = frame.profile(panel.by)[panel.by] if panel.by else [None]
     for group in groups:
         own = values[(frame.table[panel.by] == group).to_numpy()] if panel.by else values
@@ -130,6 +125,13 @@ def _ends(results: CurveResults, panel: Panel, values: Array) -> tuple[float, fl
     return low, high
 
 
+def _carried(y: Array, curves: Array, target: Array) -> Array:
+    """Move responses so that they lie about the target curves as they did about their own."""
+    old, new = np.ptp(curves, axis=1), np.ptp(target, axis=1)
+    stretch = np.divide(new, old, out=np.ones(len(y)), where=old > 0).clip(1 / 3, 3)
+    return target.mean(axis=1) + stretch * (y - curves.mean(axis=1))
+
+
 @dataclass(frozen=True)
 class _Drawing:
     results: CurveResults
@@ -152,7 +154,9 @@ class _Drawing:
 
     def _along(self, table: pd.DataFrame) -> Any:
         column = table[self.panel.column]
-        return pd.DatetimeIndex(column) if column.dtype.kind == "M" else _numbers(column)
+        return (
+            pd.DatetimeIndex(column) if column.dtype.kind == "M" else as_numbers(column)
+        )
 
     def _curves_at(self, table: pd.DataFrame) -> Array:
         return self.results.predict(table, extrapolate="linear").to_numpy()
@@ -170,8 +174,9 @@ class _Drawing:
             }
             table, y = table.iloc[rows], y[rows]
         if self._held:
-            moved = self._curves_at(table.assign(**self._held)) - self._curves_at(table)
-            y = y + moved.mean(axis=1)
+            y = _carried(
+                y, self._curves_at(table), self._curves_at(table.assign(**self._held))
+            )
         if frame.is_label(panel.column):
             x = self._levels(panel.column).get_indexer(table[panel.column].tolist())
             x = x + random.uniform(-0.3, 0.3, len(x))
@@ -206,26 +211,29 @@ class _Drawing:
                 draw_limits(ax, x, band[rows], color, None if code else title)
         self._bounds(grid, codes)
         if not isinstance(labels[0], str):
-            last = codes == codes[_numbers(grid[panel.column]).argmax()]
+            last = codes == codes[as_numbers(grid[panel.column]).argmax()]
             label_levels(ax, self._along(grid[last]), values[last], labels)
 
     def _bounds(self, grid: pd.DataFrame, codes: np.ndarray) -> None:
         """Draw function bounds, without letting them stretch the axis."""
-        limits, view = self.results.model._limits, self.ax.get_ylim()
+        limits, extent = self.results.model._limits, self.ax.dataLim.frozen()
         for bound, dashes in ((limits.lower, "--"), (limits.upper, "-.")):
             if bound is None or self.panel.column not in bound.sources:
                 continue
-            for code in np.unique(codes):
-                own = grid[codes == code]
+            shared_by_all = self.panel.by not in bound.sources
+            for code, own in grid.groupby(0 * codes if shared_by_all else codes):
+                own = own.sort_values(self.panel.column)
                 label = None if code else bound.name
-                line = {
-                    "color": "0.2",
-                    "linewidth": 1,
-                    "linestyle": dashes,
-                    "label": label,
-                }
-                self.ax.plot(self._along(own), bound.at(own), **line)
-            self.ax.set_ylim(view, auto=None)
+                self.ax.plot(
+                    self._along(own),
+                    bound.at(own),
+                    dashes,
+                    color="0.2",
+                    lw=1,
+                    label=label,
+                )
+        self.ax.dataLim.set(extent)
+        self.ax.autoscale_view()
 
     def finish(self) -> None:
         """Name the axes, what is held, and the groups."""

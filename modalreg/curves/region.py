@@ -15,7 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array
-from .hulls import Hull, Place
+from .hulls import Hull
+from .places import Place
 
 
 @dataclass(frozen=True)
@@ -68,13 +69,14 @@ class Region:
             return (hull.rows @ coefficients + hull.offset[:, None]).min(axis=0)
 
         return self.level + sum(
-            np.min([sum(map(least, cell.hulls)) for cell in block], axis=0)
+            np.min([np.sum([*map(least, cell.hulls)], axis=0) for cell in block], axis=0)
             for block in self.blocks
         )
 
     def lowest(self, coefficients: Array) -> tuple[float, Place]:
         """Return the true minimum of a function over the region, and where it lies."""
-        total, place = 0.0, {}
+        total = 0.0
+        place: Place = {}
         for block in self.blocks:
             found = [[hull.lowest(coefficients) for hull in cell.hulls] for cell in block]
             sums = [sum(value for value, _ in parts) for parts in found]

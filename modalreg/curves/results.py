@@ -19,7 +19,8 @@ from ..formula import Rows
 from ..reporting.digest import number
 from . import bootstrap, extrapolation, panels
 from .constraints import NON_CROSSING
-from .crossing import Crossing, least_gap, shown_place, stretch_table
+from .crossing import Crossing, least_gap, stretch_table
+from .places import shown_place
 from .problem import CurveFit, CurveProblem
 from .strengths import show_strengths
 
@@ -205,7 +206,10 @@ class CurveResults(Results):
             values = basis.evaluate(some, stacked, linear=extrapolate == "linear")
             return values.reshape(len(some), *replicates.shape[:2])
 
-        shape, units = (len(inside), *replicates.shape[:2]), resampler.copies.sum()
+        shape, units = (
+            (len(inside), len(replicates), fitted.shape[1]),
+            resampler.copies.sum(),
+        )
         band = np.full((2, *fitted.shape), np.nan)
         band[:, inside] = bootstrap.confidence_limits(
             evaluate, shape, alpha, simultaneous=simultaneous, units=units
@@ -234,8 +238,8 @@ class CurveResults(Results):
     ) -> Axes:
         """Draw the curves over the data, with a panel for each predictor.
 
-        The other predictors are held at typical values, and the points are moved by the
-        difference that makes to the fit. Groups with curves of their own share a panel.
+        The other predictors are held at typical values, and the points are shifted and
+        scaled as that changes the fit. Groups with curves of their own share a panel.
 
         Parameters
         ----------

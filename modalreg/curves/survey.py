@@ -13,10 +13,11 @@ import pandas as pd
 from scipy import sparse
 
 from ..core.arrays import Array
-from ..formula import Frame, Predictors, columns
+from ..formula import Frame, Predictors
 from ..splines import AdditiveBasis
-from .hulls import Axis, Hull, Place, point_hull, sampled_hull, spline_hull
+from .hulls import Axis, Hull, point_hull, sampled_hull, spline_hull
 from .limits import Bound
+from .places import Place, as_numbers, like_column
 from .region import Cell, Region
 
 Names = tuple[str, ...]
@@ -93,12 +94,6 @@ class _Surveyor:
         is_label = self.frame.is_label
         return _connected([n for n in link if not is_label(n)] for link in self._links)
 
-    def _floats(self, name: str) -> Array:
-        column = self.frame.table[name]
-        return (
-            columns.to_days(column) if columns.is_time(column) else column.to_numpy(float)
-        )
-
     def _grouping(self, index: int) -> Names | None:
         """Return the label columns that decide a smooth's group, if only labels do."""
         design, term = self.frame.design, self.frame.design.smooths[index]
@@ -122,7 +117,10 @@ class _Surveyor:
             name, *more = self.frame.design.variables[smooth.column].sources
             if more or name not in numeric or self._grouping(index) is None:
                 continue
-            raw, x = self._floats(name), self.frame.predictors.values[:, smooth.column]
+            raw, x = (
+                as_numbers(self.frame.table[name]),
+                self.frame.predictors.values[:, smooth.column],
+            )
             if np.array_equal(raw, x):
                 found[index] = (name, smooth.spline.breaks)
                 continue
@@ -222,9 +220,8 @@ class _Surveyor:
 
     def _axes(self, cluster: Names, cells: list[Place]) -> list[Axis]:
         """Return an axis for each column: a line's two ends, or pieces. Those come first."""
-        ends = {
-            n: np.array([np.nanmin(x := self._floats(n)), np.nanmax(x)]) for n in cluster
-        }
+        seen = {name: as_numbers(self.frame.table[name]) for name in cluster}
+        ends = {name: np.array([np.nanmin(x), np.nanmax(x)]) for name, x in seen.items()}
         probes = {
             name: (1 - _PROBE) * low + _PROBE * high for name, (low, high) in ends.items()
         }
@@ -279,13 +276,6 @@ class _Surveyor:
     def _linear_rows(self, predictors: Predictors) -> Array:
         linear = self.basis.linear_columns(predictors.linear)
         return np.pad(linear, ((0, 0), (self.basis.linear_start, 0)))
-
-
-def like_column(values: Array, column: pd.Series) -> pd.Index | Array:
-    """Return numbers as a column's kind of value: days become dates or durations."""
-    if column.dtype.kind == "M":
-        return columns.from_days(values, column.dt.tz)
-    return pd.to_timedelta(values, unit="D") if column.dtype.kind == "m" else values
 
 
 def _check_size(points: int) -> None:

@@ -27,7 +27,8 @@ def additive_basis(
     notes : tuple of Note
         Remarks on the knots.
     """
-    smooths, notes = [], []
+    smooths = []
+    notes: list[Note] = []
     for term in design.smooths:
         groups = tuple(str(group) for group in term.groups or ())
         spline, remarks = place_basis(

@@ -135,7 +135,7 @@ def _require_independent(gram: Array, names: Sequence[str] | np.ndarray) -> None
     share = np.linalg.solve(gram[:column, :column], gram[:column, column])
     sizes = np.sqrt(np.diag(gram))
     involved = np.abs(share) * sizes[:column] > 1e-5 * sizes[column]
-    raise _collinear(names[column], [names[j] for j in np.flatnonzero(involved)])
+    raise _collinear(names[column], [names[j] for j in range(column) if involved[j]])
 
 
 def _collinear(name: str, others: Sequence[str]) -> ValueError:
@@ -187,7 +187,8 @@ def _standardise(
 
     triangle = np.zeros((len(numeric), len(numeric)))
     for run in chunks(len(columns)):
-        triangle = np.linalg.qr(np.vstack([triangle, columns[run] / spreads]), mode="r")
+        stacked = np.vstack([triangle, columns[run] / spreads])
+        triangle = linalg.qr(stacked, mode="raw")[1]
     left = np.abs(np.diag(triangle))
     for column in np.flatnonzero(left <= np.maximum(_COLLINEAR, _ROUNDING / spreads)):
         share = linalg.solve_triangular(

@@ -149,9 +149,8 @@ def _crowding_notes(
     """Remark on a far outlier or long tail that leaves one piece nearly all the rows."""
     if basis.pieces < 3:
         return []
-    totals = np.histogram(
-        basis.inside(x), basis.pieces, basis.breaks[[0, -1]], weights=weights
-    )[0]
+    ends = (basis.breaks[0], basis.breaks[-1])
+    totals = np.histogram(basis.inside(x), basis.pieces, ends, weights=weights)[0]
     share = totals.max() / totals.sum()
     if share < _CROWDED:
         return []

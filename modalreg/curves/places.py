@@ -1,0 +1,68 @@
+"""Predictor values as numbers, as the user knows them, and in words."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..formula import Frame, columns
+
+Place = dict[str, Any]
+"""Predictor values by name, with dates as days."""
+
+
+def as_numbers(column: pd.Series) -> Array:
+    """Return a column as numbers: dates and durations become days."""
+    return columns.to_days(column) if columns.is_time(column) else column.to_numpy(float)
+
+
+def like_column(values: Array, column: pd.Series) -> pd.Index | Array:
+    """Return numbers as a column's kind of value: days become dates or durations."""
+    if column.dtype.kind == "M":
+        return columns.from_days(values, column.dt.tz)
+    return pd.to_timedelta(values, unit="D") if column.dtype.kind == "m" else values
+
+
+def shown_value(frame: Frame, name: str, value: Any) -> Any:
+    """Return a predictor's value as the user knows it: days as a date."""
+    if not isinstance(value, float) or np.isnan(value):
+        return value
+    if name in frame.table and columns.is_time(frame.table[name]):
+        return like_column(np.array([value]), frame.table[name])[0]
+    dates = [
+        each for each in frame.design.variables if each.name == name and each.datetime
+    ]
+    return dates[0].shown(np.array([value]))[0] if dates else value
+
+
+def shown_place(frame: Frame, place: Place) -> Any:
+    """Return a place as one value, or a dict in the formula's order if there are several."""
+    order = {name: at for at, name in enumerate(frame.design.columns)}
+    names = sorted(place, key=lambda name: order.get(name, -1))
+    shown = {name: shown_value(frame, name, place[name]) for name in names}
+    return shown[names[0]] if len(names) == 1 else shown
+
+
+def row_place(table: pd.DataFrame, row: int, names: tuple[str, ...]) -> str:
+    """Return a phrase that says where a row lies, such as `` at x = 3``."""
+    values = {name: table[name].iloc[row] for name in dict.fromkeys(names)}
+    return f" at {describe_place(values)}" if values else ""
+
+
+def describe_place(values: dict[str, Any]) -> str:
+    """Return predictor values as words: ``temp = 3.5, station = JFK``."""
+    return ", ".join(
+        f"{name} = {describe_value(value)}" for name, value in values.items()
+    )
+
+
+def describe_value(value: Any) -> str:
+    """Return a predictor's value with no more digits than a reader needs."""
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    if isinstance(value, float):
+        return f"{value:.{4 if abs(value) < 1e3 else 6 if abs(value) < 1e6 else 12}g}"
+    return str(value)
