@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array, as_counts
+from ..core.arrays import Array
 from ..smoothing import Roughness
 from ..smoothing.sample import draw_sample
 from .pooling import Waves, pooled_curves, waves
@@ -24,6 +24,7 @@ _MOST_ANCHORS = 9
 _LAMS = 61
 _KAPPAS = 24
 _POWERS = (0, -1, -2, 1)  # of the sensitivity, as which λ may vary across levels
+_MOST_TILT = 1.5  # in log λ, so that no level is given up for the sake of a noisier one
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ def search_penalties(
     design: sparse.csr_array,
     y: Array,
     weights: Array,
+    counts: Array,
     levels: Array,
     constant: Array,
     roughness: Sequence[Roughness],
@@ -79,7 +81,9 @@ def search_penalties(
     Parameters
     ----------
     design : scipy.sparse.csr_array, shape (rows, columns)
-    y, weights : ndarray, shape (rows,)
+    y, weights, counts : ndarray, shape (rows,)
+        The response, the weights of the check loss, and how many observations each row
+        stands for.
     levels : ndarray, shape (curves,)
         Rising.
     constant : ndarray, shape (columns,)
@@ -92,7 +96,6 @@ def search_penalties(
     kappa : ndarray, shape (smooths,), optional
         Values to hold fixed.
     """
-    counts = as_counts(weights)
     sample = draw_sample(design, y, counts, _MOST_ROWS)
     places = np.unique(np.linspace(0, len(levels) - 1, _MOST_ANCHORS).round()).astype(int)
     pooled = pooled_curves(sample, levels[places], constant, roughness, slopes)
@@ -105,7 +108,9 @@ def search_penalties(
     pull = np.column_stack([sample.moment(emphasis * each) for each in pooled.residuals])
     mass = len(levels) * (emphasis / pooled.spread) @ sample.counts
     logs = np.interp(np.arange(len(levels)), places, np.log(pooled.sensitivity))
-    powers = np.exp(np.outer(_POWERS if len(levels) > 1 else [0], logs - logs.mean()))
+    logs = np.outer(_POWERS if len(levels) > 1 else [0], logs - logs.mean())
+    logs = logs.clip(-_MOST_TILT, _MOST_TILT)
+    powers = np.exp(logs - logs.mean(axis=1, keepdims=True))
     # In the sample's units, the Hessian of a penalty is this times its matrix.
     factor = 2 * sample.unit
     searches = []

@@ -35,9 +35,26 @@ def admm(programme: Programme, tolerance: float) -> Step:
     objective; the largest violation of an inequality, relative to the spread of the
     response; and the Lagrangian's gradient, as a root mean square over the rows.
     """
-    tolerance = max(tolerance, _TOLERANCE)
+    step = iterate(programme, max(tolerance, _TOLERANCE), _MOST_ITERATIONS)
+    if step.convergence.residuals["primal"] == 0:
+        return step
+    projection = _project(programme, step.change)
+    verdict = (
+        step.convergence if projection.convergence.converged else projection.convergence
+    )
+    primal = {"primal": projection.convergence.residuals["primal"]}
+    convergence = replace(
+        verdict,
+        iterations=step.convergence.iterations,
+        residuals=step.convergence.residuals | primal,
+    )
+    return replace(step, change=step.change + projection.change, convergence=convergence)
+
+
+def iterate(programme: Programme, tolerance: float, most: int) -> Step:
+    """Run ADMM for at most so many iterations. Inequalities hold only to `tolerance`."""
     matrix, across, targets = programme.matrix, programme.matrix.T, programme.targets
-    hinges, normal = len(programme.weights), NormalMatrix(programme, repeated=False)
+    hinges, normal = len(programme.weights), NormalMatrix(programme)
     ceiling = np.full(len(targets), np.inf)  # A limit is a hinge of infinite weight.
     ceiling[:hinges] = programme.weights
     metric = np.full(len(targets), programme.mass / np.prod(programme.shape))
@@ -49,7 +66,7 @@ def admm(programme: Programme, tolerance: float) -> Step:
     inverse = normal.factor(stiffness)
     split, duals = np.zeros((2, len(targets)))
     due = 2 * _CHECK_EVERY
-    for iteration in range(1, _MOST_ITERATIONS + 1):
+    for iteration in range(1, most + 1):
         step = inverse(across @ (stiffness * split + duals) - programme.linear)
         fitted = matrix @ step
         point = split + _RELAXATION * (fitted - split) - duals / stiffness
@@ -60,7 +77,7 @@ def admm(programme: Programme, tolerance: float) -> Step:
         residuals = _residuals(programme, step, duals, whiten)
         primal = max(residuals["gap"], residuals["primal"], 1e-12)
         dual = max(residuals["dual"] / _DUAL_LEEWAY, 1e-12)
-        converged = max(primal, dual) <= tolerance
+        converged = bool(max(primal, dual) <= tolerance)
         if converged or duals.max() > 1e12 * programme.mass:
             break
         if iteration >= due:  # Ever more rarely, so that the iteration settles.
@@ -69,13 +86,7 @@ def admm(programme: Programme, tolerance: float) -> Step:
             inverse = normal.factor(stiffness)
 
     status = "optimal" if converged else "iteration limit"
-    if residuals["primal"] > 0:
-        projection = _project(programme, step)
-        step = step + projection.change
-        residuals["primal"] = projection.convergence.residuals["primal"]
-        if not projection.convergence.converged:
-            status = projection.convergence.status
-    convergence = Convergence(status == "optimal", status, iteration, residuals)
+    convergence = Convergence(converged, status, iteration, residuals)
     return Step(step, duals[hinges:], (split - targets)[hinges:].clip(0), convergence)
 
 

@@ -24,17 +24,11 @@ class NormalMatrix:
 
     The variables are put in the order that makes the band narrowest: curve by curve if
     there are many curves, column by column if there are many pieces.
-
-    Parameters
-    ----------
-    programme : Programme
-    repeated : bool
-        Whether many factorisations will follow. If so, and if they fit in memory, the
-        products within each row are formed once, and the matrix is then one sparse
-        product with the weights.
+    If they fit in memory, the products within each row are formed once, and the matrix
+    is then one sparse product with the weights.
     """
 
-    def __init__(self, programme: Programme, *, repeated: bool = True) -> None:
+    def __init__(self, programme: Programme) -> None:
         self._matrix = programme.matrix
         self._size = programme.matrix.shape[1]
         quadratic = programme.quadratic.tocoo()
@@ -49,7 +43,7 @@ class NormalMatrix:
         self._fixed = self._lower(quadratic)
         lengths = np.diff(self._matrix.indptr).astype(np.int64)
         self._products = None
-        if repeated and (lengths @ (lengths + 1)) // 2 <= _MOST_PRODUCTS:
+        if (lengths @ (lengths + 1)) // 2 <= _MOST_PRODUCTS:
             self._products = self._row_products(lengths)
 
     def factor(self, weights: Array) -> Callable[[Array], Array]:

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array, Mask, weighted_quantile
+from .admm import iterate
 from .interior import interior_point
 from .programme import Hinges, Step, assemble, bundle, tame_loss, whole_programme
 from .standard import Rows, Standard
@@ -24,6 +25,7 @@ _RATIO = 6  # of the rows of one sample to those of the next smaller
 _ERRORS = 2.6  # half the width of the band of rows kept, in standard errors
 _FEWEST_ROWS = 3_000  # below which screening costs more than it saves
 _ROWS_PER_COLUMN = 120  # likewise
+_MANY_HINGES = 20_000  # past which a few steps of ADMM make a pilot worth having
 _MOST_ROUNDS = 25
 _ZERO = 1e-7  # a residual that is zero but for the solver's tolerance
 
@@ -46,6 +48,8 @@ def screened(
     """
     count, columns = rows.design.shape
     if count < max(_FEWEST_ROWS, _ROWS_PER_COLUMN * columns):
+        if count * standard.shape[0] > _MANY_HINGES and count > 4 * columns:
+            return _from_admm(standard, rows, tolerance)
         return _unscreened(standard, rows, tolerance, flat_start(standard, rows))
     sample, errors = _sample(standard, rows)
     if start is not None:
@@ -62,6 +66,18 @@ def screened(
     step = _Screen(standard, rows, reach, tolerance).solve(pilot.change, patient=True)
     step = step or _unscreened(standard, rows, tolerance, pilot.change)
     return _after(step, pilot.convergence.iterations)
+
+
+def _from_admm(standard: Standard, rows: Rows, tolerance: float) -> Step:
+    """Solve for many curves on rows too few to sample, with ADMM as the pilot."""
+    start, (count, columns) = flat_start(standard, rows), rows.design.shape
+    rough = iterate(whole_programme(standard, rows, start), 5e-4, 50)
+    pilot = start + rough.change
+    # A curve may pass through as many rows as it has coefficients.
+    errors = np.full(count, 0.03 + 0.25 * columns / count)
+    reach = _reach(standard, rows, rows, errors, pilot)
+    step = _Screen(standard, rows, reach, tolerance).solve(pilot, patient=False)
+    return step or _unscreened(standard, rows, tolerance, start)
 
 
 def _unscreened(standard: Standard, rows: Rows, tolerance: float, start: Array) -> Step:

@@ -260,7 +260,7 @@ def _null_space(root: Array) -> tuple[Array, float]:
 def _hessian(
     penalties: list[Penalty], shape: tuple[int, int], sizes: Array, fading: float
 ) -> sparse.csr_array:
-    curves, columns = shape
+    columns = shape[1]
     diagonal = np.arange(len(sizes))
     rows, cols, values = [diagonal], [diagonal], [2 * fading * _RIDGE * sizes**2]
     seen = []

@@ -49,6 +49,7 @@ def hinges(monkeypatch):
 def whole(problem):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(screening, "_FEWEST_ROWS", 10**9)
+        patch.setattr(screening, "_MANY_HINGES", 10**9)
         return solve(problem)
 
 
@@ -86,3 +87,12 @@ def test_few_rows_reach_the_solver(kind, hinges):
     y = {"continuous": y, "tied": (y > 2) * y, "exact": 2 * x}[kind]
     assert solve(spline_problem(x, y, [0.3], b=5)).convergence.converged
     assert max(hinges) < 20_000
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_many_curves_on_few_rows(tied, hinges):
+    y = Y[:900].round() if tied else Y[:900]
+    problem = spline_problem(X[:900], y, np.linspace(0.05, 0.95, 25), kappa=1)
+    solution = solve(problem)
+    assert max(hinges) < 900 * 25 / 3
+    assert solution.objective == pytest.approx(whole(problem).objective, rel=2e-8)

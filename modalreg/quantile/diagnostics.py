@@ -1,0 +1,121 @@
+"""The figure that shows whether to trust quantile curves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..core.arrays import Array, as_counts, weighted_quantile
+from ..formula import Frame
+from ..reporting import plots
+from .tuning import Search
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_LEVELS = 5
+_MOST_STRETCHES = 10
+_MOST_PREDICTORS = 5
+_CHANCE = {"color": "0.88", "linewidth": 0, "zorder": 0}
+
+
+def draw_diagnostics(
+    frame: Frame, levels: Array, curves: Array, slack: float, searches: Sequence[Search]
+) -> Figure:
+    """Draw the shares of rows below curves of shape (rows, levels), and the searches."""
+    counts, design = as_counts(frame.weights), frame.design
+    columns = range(min(len(design.variables), _MOST_PREDICTORS))
+    tuned = [
+        axis for axis in (0, 1) if any(each.scores.shape[axis] > 1 for each in searches)
+    ]
+    figure, axes = plots.panels(1 + len(columns) + len(tuned))
+    below, reached = frame.y[:, None] < curves - slack, frame.y[:, None] <= curves + slack
+    _overall(axes[0], levels, counts, below, reached)
+    shown = np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))
+    for column in columns:
+        _along(
+            axes[1 + column],
+            frame,
+            column,
+            levels[shown],
+            below[:, shown],
+            reached[:, shown],
+        )
+    for ax, axis in zip(axes[1 + len(columns) :], tuned, strict=True):
+        _search(ax, [term.name for term in design.smooths], searches, axis)
+    return figure
+
+
+def _share(levels: Array, counts: Array, below: Array, reached: Array) -> Array:
+    """Return the share of rows below each curve; rows on it go to the side in need."""
+    shares = counts / counts.sum()
+    least, most = ([shares @ column for column in side.T] for side in (below, reached))
+    return np.clip(levels, least, most)
+
+
+def _margin(levels: Array, size: Array | float) -> Array:
+    return 1.96 * np.sqrt(levels * (1 - levels) / size)
+
+
+def _overall(
+    ax: Axes, levels: Array, counts: Array, below: Array, reached: Array
+) -> None:
+    grid = np.linspace(0, 1, 201)
+    margin = _margin(grid, counts.sum())
+    ax.fill_between(grid, -margin, margin, label="95% of chance", **_CHANCE)
+    ax.axhline(0, color="0.5", linewidth=0.8)
+    excess = _share(levels, counts, below, reached) - levels
+    ax.plot(levels, excess, "o", markersize=4, color=plots.colors(1)[0])
+    plots.name_axes(ax, "level", "share below, less the level", "All rows")
+    plots.legend(ax)
+
+
+def _along(
+    ax: Axes, frame: Frame, column: int, levels: Array, below: Array, reached: Array
+) -> None:
+    """Draw the shares in stretches of a predictor that hold about as many rows each."""
+    counts, variable = as_counts(frame.weights), frame.design.variables[column]
+    x = frame.predictors.values[:, column]
+    count = int(np.clip(counts.sum() // 50, 2, _MOST_STRETCHES))
+    codes = np.searchsorted(weighted_quantile(x, counts, np.arange(1, count) / count), x)
+    groups = [codes == code for code in np.unique(codes)]
+    sizes = np.array([counts[rows].sum() for rows in groups])
+    middles = variable.shown(
+        np.array([np.average(x[g], weights=counts[g]) for g in groups])
+    )
+    shares = np.array([_share(levels, counts[g], below[g], reached[g]) for g in groups])
+    for level, own, color in zip(
+        levels, shares.T, plots.colors(len(levels)), strict=True
+    ):
+        margin = _margin(level, sizes)
+        ax.fill_between(
+            middles, (level - margin).clip(0), (level + margin).clip(0, 1), **_CHANCE
+        )
+        ax.axhline(level, color=color, linewidth=0.7, linestyle="--")
+        ax.plot(middles, own, "o-", markersize=3, linewidth=1.2, color=color)
+    ax.set_yticks(levels, [f"{level:g}" for level in levels])
+    dates = middles.dtype.kind == "M"
+    plots.name_axes(ax, variable.name, "share below", "Each stretch", dates=dates)
+
+
+def _search(ax: Axes, names: list[str], searches: Sequence[Search], axis: int) -> None:
+    """Draw the score along λ (axis 0) or κ (axis 1), with the other at its choice."""
+    for name, search, color in zip(
+        names, searches, plots.colors(len(names)), strict=True
+    ):
+        row, column = search.best
+        tried = search.kappas if axis else search.lams
+        scores = search.scores[row] if axis else search.scores[:, column]
+        if len(tried) > 1:
+            # A candidate of zero stands one step to the left of the next.
+            tried = np.where(tried > 0, tried, tried[1] ** 2 / tried[2])
+            best = search.best[axis]
+            ax.semilogx(tried, scores, color=color, label=plots.plot_text(name))
+            ax.plot(tried[best], scores[best], "o", color=color)
+    symbol = "κ" if axis else "λ"
+    plots.name_axes(ax, symbol, "distance from the best guess", f"The choice of {symbol}")
+    if len(names) > 1:
+        plots.legend(ax)
