@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
@@ -19,9 +20,9 @@ BATCH_CELLS = 1_000_000
 
 
 class SharedRows:
-    """One design, shape (n, p), and one response, shape (n,), for every problem."""
+    """One design, shape (n, p), dense or CSR, and one response for every problem."""
 
-    def __init__(self, x: Array, y: Array) -> None:
+    def __init__(self, x: Array | sparse.csr_array, y: Array) -> None:
         self.x, self.y = x, y
 
     @cached_property
@@ -43,6 +44,9 @@ class SharedRows:
     def gram(self, weights: Array) -> Array:
         """Return X'WX for each problem, shape (problems, p, p)."""
         n, p = self.x.shape
+        if not isinstance(self.x, np.ndarray):
+            grams = (self.x.T @ self.x.multiply(row[:, None]).tocsr() for row in weights)
+            return np.array([gram.toarray() for gram in grams])
         if len(weights) > 1 and p <= 16 and n * p * p <= 8 * BATCH_CELLS:
             return (weights @ self._products).reshape(-1, p, p)
         total = np.zeros((len(weights), p, p))

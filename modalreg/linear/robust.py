@@ -61,7 +61,9 @@ def median_regression(
     for _ in range(steps):
         pull = weights / np.maximum(np.abs(rows.residuals(coef)), corner)
         pull *= weights.sum(axis=1, keepdims=True) / pull.sum(axis=1, keepdims=True)
-        coef = least_squares(rows, pull, coef, penalty, cone)
+        coef, last = least_squares(rows, pull, coef, penalty, cone), coef
+        if np.abs(coef - last).max() < corner:
+            break
     return coef
 
 
@@ -72,7 +74,7 @@ def elemental_fits(rows: SharedRows, weights: Array, anchor: Array) -> Array:
     them, the plane follows `anchor`, shape (p,).
     """
     n, p = rows.x.shape
-    count = int(np.clip(40 * p, 80, 400)) if p <= 30 else 40
+    count = int(np.clip(40 * p, 80, 400)) if p <= 30 else max(1, 40_000 // p**2)
     clocks = np.random.default_rng(0).exponential(size=(count, n))
     with np.errstate(divide="ignore"):
         chosen = np.argpartition(clocks / weights, min(p, n) - 1, axis=1)[:, :p]

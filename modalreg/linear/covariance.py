@@ -1,0 +1,235 @@
+"""The covariance of the coefficients, in standard units: bootstrap, sandwich or theory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Array
+from ..core.parallel import run_tasks, spawn_seeds
+from . import robust
+from .ascent import BATCH_CELLS, SeparateRows, ridged
+from .classical import root_n_fit
+from .estimate import least_squares_penalty, stiffness_per_lam
+from .kernels import GAUSSIAN, KERNELS, TRIWEIGHT
+from .peak import NU_2, Peak
+from .pilot import Pilot, fit_pilot
+from .problem import Problem
+from .record import LinearFit, Resampling
+from .search import Objective
+from .stiffness import score_moments
+
+_REPLICATES_PER_TASK = 50
+_DRAWS = 4_000
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A fit beside its problem, in standard units: what refitting sets out from."""
+
+    problem: Problem
+    objective: Objective
+    coef: Array
+    peak: Peak
+    slopes: str | None
+
+    @classmethod
+    def of(cls, problem: Problem, fit: LinearFit) -> Solved:
+        """Bring a fit record back to the standard units of its problem."""
+        kernel, unit = KERNELS[fit.kernel], problem.scaling.unit
+        width = fit.bandwidth / unit
+        penalty = problem.penalty(fit.lam * stiffness_per_lam(problem, width, kernel))
+        return cls(
+            problem,
+            Objective(width, kernel, penalty, tol=1e-6),
+            problem.scaling.inward(fit.coefficients),
+            fit.peak.rescaled(1 / unit),
+            fit.slopes,
+        )
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        """The robust fit behind the bandwidth."""
+        return fit_pilot(self.problem)
+
+    @cached_property
+    def first_step(self) -> Array:
+        """The root-n fit of the two-step method."""
+        return root_n_fit(self.problem, self.pilot, str(self.slopes))[0]
+
+    def refit(self, weights: Array) -> Array:
+        """Return the nearest maximum under each row of weights, at the same bandwidth."""
+        problem, objective = self.problem, self.objective
+        constant, count = problem.scaling.constant, len(weights)
+        base, starts = np.zeros((count, problem.width)), np.tile(self.coef, (count, 1))
+        if self.slopes:
+            base = root_n_fit(problem, self.pilot, self.slopes, weights, self.first_step)
+            shift = (self.coef - self.first_step) @ constant / (constant @ constant)
+            residuals = problem.rows.residuals(base)
+            rows = SeparateRows(np.ones((count, 1, len(problem))), residuals)
+            problem, starts = replace(problem, rows=rows), np.full((count, 1), shift)
+        if objective.kernel.name != GAUSSIAN.name:
+            # A kernel that ends would hold each replicate on the fit's own small hill.
+            starts = objective.as_gaussian().climb(problem, starts, weights).coef
+        found = objective.climb(problem, starts, weights).coef
+        return base + found * constant if self.slopes else found
+
+
+def bootstrap(
+    solved: Solved, resampling: Resampling, clusters: sparse.csr_array | None = None
+) -> Array:
+    """Return the covariance of refits under random weights.
+
+    Each observation, or each cluster, gets a standard exponential multiplier. No row is
+    ever left out, so a rare category keeps its coefficient.
+
+    Parameters
+    ----------
+    solved : Solved
+    resampling : Resampling
+    clusters : sparse array, shape (distinct rows, clusters), optional
+        How many observations each row stands for in each cluster.
+    """
+    size = int(np.clip(BATCH_CELLS // len(solved.problem), 1, _REPLICATES_PER_TASK))
+    seeds = spawn_seeds(resampling.seed, resampling.n_boot)
+    tasks = [seeds[start : start + size] for start in range(0, len(seeds), size)]
+    replicates = run_tasks(
+        partial(_replicates, solved, clusters),
+        tasks,
+        n_jobs=resampling.n_jobs,
+        progress=resampling.progress,
+        label="Bootstrap",
+    )
+    deviations = np.vstack(replicates) - solved.coef
+    return deviations.T @ deviations / len(deviations)
+
+
+def _replicates(
+    solved: Solved, clusters: sparse.csr_array | None, seeds: list[np.random.SeedSequence]
+) -> Array:
+    problem, generators = solved.problem, map(np.random.default_rng, seeds)
+    if clusters is None:
+        counts = [problem.each * g.standard_gamma(problem.copies) for g in generators]
+    else:
+        counts = [
+            clusters @ g.standard_exponential(clusters.shape[1]) for g in generators
+        ]
+    return solved.refit(problem.weigh(np.array(counts)))
+
+
+def sandwich(solved: Solved, *, theory: bool = False) -> Array:
+    """Return the covariance of Theorem 2.3 of Yao and Li (2014), or of 2.4 if two-step.
+
+    With `theory`, J and L are g″ and g times E[xx'], as in Section 3.1. Otherwise they
+    are the curvature of the objective and the variance of its score in the sample, which
+    do not assume that the errors are independent of x.
+    """
+    problem, objective = solved.problem, solved.objective
+    weights, width = problem.weights, objective.gaussian_width
+    residuals = problem.residuals(solved.coef)
+    if theory:
+        peak, scale = solved.peak, width**3 / GAUSSIAN.peak
+        bend = np.full(len(problem), -peak.g2 * scale)
+        score = np.full(len(problem), scale * np.sqrt(NU_2 * peak.g / width**3))
+    else:
+        bend = GAUSSIAN.profile((residuals / width) ** 2)[2]
+        pull = objective.kernel.profile((residuals / objective.bandwidth) ** 2)[1]
+        score = residuals * pull * objective.gaussian_share
+    # A row's variance counts once for each copy, and with the square of a copy's weight.
+    squared = weights**2 / problem.copies
+    if solved.slopes:
+        return _two_step(solved, bend, score, squared, theory)
+    bread, meat = problem.rows.gram(np.array([weights * bend, squared * score**2]))
+    if objective.penalty is not None:
+        bread += objective.penalty * objective.gaussian_share
+    inverse = np.linalg.inv(ridged(bread))
+    return inverse @ meat @ inverse
+
+
+def _two_step(
+    solved: Solved, bend: Array, score: Array, squared: Array, theory: bool
+) -> Array:
+    """Join the root-n covariance of the slopes to that of the mode of their residuals."""
+    problem, constant = solved.problem, solved.problem.scaling.constant
+    weights, share = problem.weights, problem.weights / problem.weights.sum()
+    first_score, first_bend = _first_step_score(solved)
+    if theory:
+        first_bend = np.full(len(problem), share @ first_bend)
+        first_score = np.full(len(problem), np.sqrt(share @ first_score**2))
+    bread, meat = problem.rows.gram(
+        np.array([weights * first_bend, squared * first_score**2])
+    )
+    curvature = max(float(weights @ bend), 1e-100)
+    centre, joint = problem.rows.moment(
+        np.array([weights * bend / curvature, squared * first_score * score / curvature])
+    )
+    # The second step undoes whatever the first adds to the fit at `centre`.
+    first = np.eye(problem.width) - np.outer(constant, centre)
+    first = first @ np.linalg.inv(ridged(bread))
+    cross = np.outer(first @ joint, constant) * (not theory)
+    level = squared @ score**2 / curvature**2
+    return first @ meat @ first.T + cross + cross.T + level * np.outer(constant, constant)
+
+
+def _first_step_score(solved: Solved) -> tuple[Array, Array]:
+    """Return ψ and ψ′ of the root-n estimator at each row."""
+    residuals = solved.problem.residuals(solved.first_step)
+    if solved.slopes == "ols":
+        return residuals, np.ones(len(residuals))
+    if solved.slopes == "median":
+        width = solved.peak.botev
+        density = GAUSSIAN.height(residuals / width) * GAUSSIAN.peak / width
+        return np.sign(residuals), 2 * density
+    width = robust.MM_CONSTANT * solved.pilot.scale
+    _, pull, bend = TRIWEIGHT.profile((residuals / width) ** 2)
+    return residuals * pull, bend
+
+
+def penalty_allowance(solved: Solved) -> Array | float:
+    """Return what to add to a covariance for the bias that the roughness penalty causes.
+
+    It is the expected squared bias under the prior that the penalty implies, which makes
+    bands cover about as they should on average along the curve (Nychka, 1988).
+    """
+    problem = solved.problem
+    penalty = least_squares_penalty(problem, solved.objective, solved.coef)
+    if penalty is None:
+        return 0.0
+    residuals, width = problem.residuals(solved.coef), solved.objective.gaussian_width
+    curvature, power = score_moments(residuals, problem.weights, width)
+    inverse = np.linalg.inv(ridged(problem.gram + penalty))
+    return power / curvature**2 * inverse @ penalty @ inverse
+
+
+def resolved(covariance: Array) -> Array:
+    """Add the variance of rounding error, so that an exact fit has finite z-values."""
+    return covariance + _ROUNDING**2 * np.eye(len(covariance))
+
+
+def square_root(covariance: Array) -> Array:
+    """Return the symmetric matrix whose square is a covariance."""
+    variances, axes = np.linalg.eigh(covariance)
+    return (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+
+
+def errors_and_extremes(
+    blocks: Iterable[Array], size: int, seed: int | None
+) -> tuple[Array, Array]:
+    """Return each row's standard error, and draws of the largest error in those units.
+
+    A row of a block, of length `size`, times standard normals is the error of one
+    prediction. Nothing is drawn without a seed.
+    """
+    count = 0 if seed is None else _DRAWS
+    draws = np.random.default_rng(seed).normal(size=(size, count))
+    errors, largest = [np.empty(0)], np.zeros(count)
+    for block in blocks:
+        errors.append(np.linalg.norm(block, axis=1))
+        scaled = block / np.maximum(errors[-1], 1e-300)[:, None]
+        largest = np.maximum(largest, np.abs(scaled @ draws).max(axis=0))
+    return np.concatenate(errors), largest

@@ -1,0 +1,312 @@
+"""From a problem and a request to a fit: pilot, bandwidth, penalties, search."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array, weighted_quantile
+from ..core.notes import Convergence, Note
+from ..kernels.censoring import Censoring
+from ..splines.additive import AdditiveBasis
+from . import bandwidth as bandwidths
+from .classical import root_n_fit
+from .kernels import KERNELS, Kernel
+from .peak import Peak
+from .pilot import Pilot, fit_pilot, peak_of
+from .problem import Problem
+from .record import LinearFit, Maxima, Request, Resampling, Trials
+from .search import Maximum, Objective, default_starts, find_maxima, majority_choice
+from .stiffness import Stiffness, choose_stiffness, freedom, score_moments
+from .ties import Ties
+
+
+def stiffness_per_lam(problem: Problem, bandwidth: float, kernel: Kernel) -> float:
+    """Return the penalty weight of `climb` for λ = 1, at a bandwidth in standard units.
+
+    λ is that of sum_i w_i (K(0) - K(r_i / h)) / h + λ ∫ s″², in the data's units (Yao et
+    al., 2023, (8) with the loss (5)).
+    """
+    scaling = problem.scaling
+    return 2 * scaling.per_weight * (bandwidth * scaling.unit) ** 3 / kernel.peak
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """The maxima at one bandwidth, in standard units."""
+
+    objective: Objective
+    maxima: list[Maximum]
+    majority: int
+    stiffness: Array
+    tuned: Stiffness | None
+
+
+class _Estimator:
+    """The steps of one fit, which share a problem, a request and a pilot."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        basis: AdditiveBasis,
+        effects: Array,
+        request: Request,
+        ties: Ties,
+    ) -> None:
+        self.problem, self.request = problem, request
+        self.basis, self.effects = basis, effects
+        self.kernel = KERNELS[request.kernel]
+        scaling = problem.scaling
+        self.ties = replace(
+            ties,
+            value=(ties.value - scaling.origin) / scaling.unit,
+            step=ties.step / scaling.unit,
+        )
+        self.pilot: Pilot = fit_pilot(problem)
+        self.base = self.pilot.coef
+        if request.slopes:
+            self.base = root_n_fit(problem, self.pilot, request.slopes)[0]
+        self.peak: Peak = peak_of(problem, self.base, self.ties)
+        self.at_mode = self.base + self.peak.mode * scaling.constant
+
+    def plugin(self, peak: Peak) -> float:
+        """Return the plug-in width of a Gaussian kernel."""
+        problem, importance = self.problem, self.request.weight_matrix
+        if self.request.slopes:
+            return bandwidths.plugin_bandwidth(peak, self.ties, 1.0)
+        if importance is not None:
+            to_params = self.effects @ problem.scaling.back
+            importance = to_params.T @ importance @ to_params
+        count = float(freedom(problem, self.pilot.penalty).sum())
+        ratio = bandwidths.variance_ratio(problem, count, importance)
+        return bandwidths.plugin_bandwidth(peak, self.ties, ratio)
+
+    def cross_validate(self, centre: float) -> tuple[float, Array, Array]:
+        """Return the cross-validated Gaussian width, the candidates and their scores."""
+        problem, start = self.problem, self.at_mode
+        if self.request.slopes:
+            problem, start = problem.of_residuals(self.base), np.array([self.peak.mode])
+
+        def penalty_at(width: float) -> Array | None:
+            if not problem.roughness:
+                return None
+            if self.request.lam is None:
+                return problem.penalty(choose_stiffness(problem, start, width).chosen)
+            per_lam = stiffness_per_lam(problem, width, KERNELS["gaussian"])
+            return problem.penalty(per_lam * self.request.lam)
+
+        return bandwidths.cross_validate(
+            problem, start, self.peak, self.ties, centre, penalty_at
+        )
+
+    def search(self, bandwidth: float) -> _Outcome:
+        """Set the penalties at this bandwidth, and find the maxima."""
+        problem, request = self.problem, self.request
+        stiffness, tuned = self._stiffness(bandwidth)
+        objective = Objective(
+            bandwidth,
+            self.kernel,
+            problem.penalty(stiffness),
+            request.maxiter,
+            request.tol,
+        )
+        if request.slopes:
+            return _Outcome(objective, self._intercepts(objective), 0, stiffness, tuned)
+        if request.starts is None:
+            levels = {"mode of residuals": self.at_mode}
+            if self.ties.share >= 0.05:
+                levels["commonest value"] = self.ties.value * problem.scaling.constant
+            names, starts = default_starts(problem, self.pilot, objective, levels)
+        else:
+            starts = self._given_starts(request.starts)
+            names = ["start_params"] * len(starts)
+        maxima = find_maxima(problem, objective, names, starts)
+        majority = majority_choice(problem, objective, maxima)
+        return _Outcome(objective, maxima, majority, stiffness, tuned)
+
+    def _given_starts(self, params: Array) -> Array:
+        """Return the coefficients that have these parameters, and the pilot's smooths."""
+        problem, scaling = self.problem, self.problem.scaling
+        change = params - self.effects @ scaling.outward(self.at_mode)
+        # Each smooth may move only by constants, one for each group.
+        free = np.eye(problem.width)[:, self.basis.linear_start :]
+        groups = (
+            row[row >= 0]
+            for table in self.basis.columns
+            for row in table
+            if row.min() >= 0
+        )
+        levels = [np.isin(np.arange(problem.width), group) for group in groups]
+        free = np.column_stack([*levels, free])
+        mapping = self.effects @ free
+        size = np.abs(mapping).max(axis=1, keepdims=True)
+        square = mapping.shape[0] == mapping.shape[1]
+        solver = np.linalg.inv if square else np.linalg.pinv
+        moves = free @ solver(mapping / size) @ (change.T / size)
+        return self.at_mode + np.linalg.solve(scaling.back, moves).T
+
+    def _stiffness(self, bandwidth: float) -> tuple[Array, Stiffness | None]:
+        problem, kernel, lam = self.problem, self.kernel, self.request.lam
+        if not problem.roughness:
+            return np.empty(0), None
+        if lam is not None:
+            return lam * stiffness_per_lam(problem, bandwidth, kernel), None
+        width = bandwidth / kernel.width
+        first = choose_stiffness(problem, self.at_mode, width)
+        objective = Objective(width, penalty=problem.penalty(first.chosen), tol=1e-6)
+        coef = objective.climb(problem, self.at_mode[None]).coef[0]
+        tuned = choose_stiffness(problem, coef, width)
+        # Kernels of one standard deviation have one curvature, and so share their λ.
+        factor = 1 / Objective(bandwidth, kernel).gaussian_share
+        return factor * tuned.chosen, replace(tuned, candidates=factor * tuned.candidates)
+
+    def _intercepts(self, objective: Objective) -> list[Maximum]:
+        location = self.problem.of_residuals(self.base)
+        deciles = weighted_quantile(
+            location.rows.y, location.weights, np.arange(1, 10) / 10
+        )
+        names = ["mode of residuals"] + ["deciles of residuals"] * len(deciles)
+        starts = np.append(self.peak.mode, deciles)[:, None]
+        constant = self.problem.scaling.constant
+        return [
+            replace(maximum, coef=self.base + maximum.coef[0] * constant)
+            for maximum in find_maxima(location, objective, names, starts)
+        ]
+
+
+def fit_modal_linear(
+    problem: Problem,
+    basis: AdditiveBasis,
+    effects: Array,
+    request: Request,
+    ties: Ties,
+    resampling: Resampling,
+    *,
+    name: str = "y",
+    censoring: Censoring | None = None,
+    notes: Sequence[Note] = (),
+) -> LinearFit:
+    """Fit a modal regression (Yao and Li, 2014) of the response called `name`.
+
+    `effects` maps the basis's coefficients to the formula's parameters, and `notes` are
+    remarks to carry into the record.
+    """
+    estimator = _Estimator(problem, basis, effects, request, ties)
+    kernel, peak, unit = estimator.kernel, estimator.peak, problem.scaling.unit
+    trials, notes = [], list(notes)
+    if isinstance(request.bandwidth, str):
+        selector, width = request.bandwidth, estimator.plugin(peak)
+        for _ in range(request.refine):
+            outcome = estimator.search(width * kernel.width)
+            peak = peak_of(problem, outcome.maxima[outcome.majority].coef, estimator.ties)
+            width = estimator.plugin(peak)
+        notes += bandwidths.pilot_notes(peak.rescaled(unit), ties, width * unit, name)
+        if selector == "cv":
+            width, tried, scores = estimator.cross_validate(width)
+            trials.append(Trials("bandwidth", tried * kernel.width * unit, scores / unit))
+            if width == tried[0] < tried[-1] and width > estimator.ties.floor:
+                notes.append(_narrowest_note(name))
+        bandwidth = width * kernel.width * unit
+    else:
+        selector, bandwidth = "given", request.bandwidth
+
+    outcome = estimator.search(bandwidth / unit)
+    chosen = 0 if selector == "given" else outcome.majority
+    best, objective = outcome.maxima[chosen], outcome.objective
+    per_lam = stiffness_per_lam(problem, objective.bandwidth, kernel)
+    if outcome.tuned is not None:
+        tried_lam = zip(outcome.tuned.candidates, outcome.tuned.deviance, strict=True)
+        for smooth, (values, deviance) in zip(basis.smooths, tried_lam, strict=True):
+            trials.append(Trials(f"lam of {smooth.name}", values / per_lam, deviance))
+    each = freedom(problem, least_squares_penalty(problem, objective, best.coef))
+    edf = [each[term.columns].sum() for term in problem.roughness]
+    held = float(objective.heights(problem, best.coef[None])[0] @ problem.weights)
+    notes += _search_notes(outcome, chosen, held, float(each.sum()), problem, name)
+
+    density = kernel.peak / (bandwidth * problem.weights.sum())
+    if selector == "plugin":
+        reached = np.array([density * best.value])
+        trials.insert(0, Trials("bandwidth", np.array([bandwidth]), reached))
+    status = "converged" if best.converged else "iteration limit"
+    equation = (
+        "2.12" if request.slopes else "2.9" if request.weight_matrix is None else "2.8"
+    )
+    return LinearFit(
+        basis,
+        Maxima(
+            problem.scaling.outward(np.array([m.coef for m in outcome.maxima])),
+            density * np.array([m.value for m in outcome.maxima]),
+            tuple(", ".join(m.starts) for m in outcome.maxima),
+            chosen,
+        ),
+        density * best.path,
+        bandwidth,
+        selector,
+        equation,
+        kernel.name,
+        request.slopes,
+        outcome.stiffness / per_lam if request.lam is None else request.lam,
+        np.array(edf),
+        peak.rescaled(unit),
+        ties,
+        censoring,
+        tuple(trials),
+        resampling,
+        Convergence(best.converged, status, len(best.path) - 1, {"step": best.step}),
+        (*ties.notes(name), *(censoring.notes if censoring else ()), *notes),
+    )
+
+
+def least_squares_penalty(
+    problem: Problem, objective: Objective, coef: Array
+) -> Array | None:
+    """Return the penalty under which least squares smooths as much as the objective."""
+    if objective.penalty is None:
+        return None
+    width = objective.gaussian_width
+    curvature, _ = score_moments(problem.residuals(coef), problem.weights, width)
+    return objective.penalty * (objective.gaussian_share / curvature)
+
+
+def _narrowest_note(name: str) -> Note:
+    return Note(
+        f"Cross-validation chose the narrowest bandwidth that it tried, so {name} may "
+        "have a sharper peak still. Look at plot_diagnostics(), and try a smaller number.",
+        "tuning",
+    )
+
+
+def _search_notes(
+    outcome: _Outcome, chosen: int, held: float, count: float, problem: Problem, name: str
+) -> list[Note]:
+    """Say if the fit is unfinished, rests on too few rows, or rests on leverage points."""
+    best, notes = outcome.maxima[chosen], []
+    if not best.converged:
+        message = (
+            f"The modal EM algorithm had not converged after {len(best.path) - 1} steps. "
+            "Raise maxiter, or use a wider bandwidth."
+        )
+        notes.append(Note(message, "convergence"))
+    if held < min(count + 1, problem.weights.sum() / 4):
+        message = (
+            f"The fit rests on the weight of {held:.1f} rows, for {count:.3g} "
+            f"coefficients, and is arbitrary. Use a wider bandwidth (it is in the units of "
+            f"{name}), or start_params nearer the data."
+        )
+        notes.append(Note(message, "tuning"))
+    if outcome.majority:
+        share = problem.weights @ problem.remote / problem.weights.sum()
+        cause = (
+            f"The highest maximum owes its height to leverage points ({share:.0%} of the "
+            "rows lie far out in the predictors), and fits the other rows badly."
+        )
+        remedy = (
+            "The fit is the maximum that those others prefer; see local_maxima. A "
+            "numeric bandwidth gives the highest, unless start_params is passed too."
+            if chosen
+            else "For their own maximum, pass its row of local_maxima as start_params."
+        )
+        notes.append(Note(f"{cause} {remedy}"))
+    return notes

@@ -1,0 +1,230 @@
+"""The ModalLinear model and the options of its fit."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from ..base import Model
+from ..core import checks
+from ..core.arrays import Array, Index, as_counts
+from ..core.notes import Note
+from ..core.parallel import RandomState
+from ..curves.terms import additive_basis
+from ..kernels.censoring import describe_censoring
+from ..splines import AdditiveBasis, combine
+from . import options
+from .ascent import MAXITER, TOLERANCE
+from .estimate import fit_modal_linear
+from .kernels import KERNELS
+from .problem import Problem, standard_problem
+from .record import Request
+from .results import ModalLinearResults
+from .ties import find_ties
+
+
+class ModalLinear(Model):
+    """Modal linear regression (Yao and Li, 2014): the most likely y, given predictors.
+
+    The fit is the plane, or the additive spline, at which the kernel density of the
+    residuals is highest at zero. It ignores outliers, and follows the peak of a skewed
+    response rather than its mean. `MODLR` is another name for this class.
+
+    Parameters
+    ----------
+    endog : array_like, shape (n,)
+        The response.
+    exog : array_like, shape (n, p)
+        The design. As in statsmodels, no intercept is added: use ``add_constant``.
+    weights : array_like, optional
+        A weight per row. Whole numbers are frequencies; others are relative.
+    event : array_like, optional
+        1 where the response was observed, 0 where it was censored on the right. With
+        `from_formula`, this and `weights` may be column names.
+    missing : {"drop", "raise"}
+        What to do with rows that have a missing value.
+
+    Examples
+    --------
+    >>> from modalreg import ModalLinear, datasets
+    >>> fires = datasets.load_forest_fires()
+    >>> res = ModalLinear.from_formula("area ~ temp + RH + wind + rain", fires).fit()
+    >>> list(res.params.index)
+    ['Intercept', 'temp', 'RH', 'wind', 'rain']
+    """
+
+    _results_class = ModalLinearResults
+    _array_intercept = False
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        weights: Any = None,
+        event: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        super().__init__(endog, exog, weights=weights, event=event, missing=missing)
+        design = self._frame.design
+        if design.response.period is not None:
+            raise ValueError(
+                f"The response {design.response.name} is an angle, which has no linear "
+                "mode. Use Multimodal."
+            )
+        self.data.param_names = list(design.linear_names)
+
+    def fit(
+        self,
+        bandwidth: float | str = "plugin",
+        *,
+        method: str = "em",
+        kernel: str = "gaussian",
+        refine: int = 0,
+        weight_matrix: Any = None,
+        slopes: str | None = None,
+        lam: Any = "auto",
+        start_params: Any = None,
+        maxiter: int = MAXITER,
+        tol: float = TOLERANCE,
+        cov_type: str = "auto",
+        n_boot: int = 200,
+        random_state: RandomState = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> ModalLinearResults:
+        """Fit the model. Equation numbers are those of Yao and Li (2014).
+
+        Parameters
+        ----------
+        bandwidth : float, "plugin" or "cv"
+            h, in the units of the response: the Gaussian kernel's standard deviation,
+            or the half-width of the other kernels. ``"plugin"`` estimates (2.9), and
+            ``"cv"`` cross-validates about that value.
+        method : {"em", "two-step"}
+            ``"em"`` maximises (2.3) over all the coefficients. ``"two-step"`` takes the
+            slopes from `slopes` and the intercept from (2.10), with the bandwidth (2.12).
+            It is the more precise if the errors do not depend on the predictors, and
+            wrong if they do.
+        kernel : {"gaussian", "quadratic", "box"}
+        refine : int or bool
+            How many times to estimate the plug-in bandwidth again from the modal fit's
+            own residuals. True is once.
+        weight_matrix : array_like, Series, dict or DataFrame, optional
+            W of (2.8), which then replaces (2.9): how much the error of each parameter
+            counts. A matrix, or its diagonal; names that are left out count zero.
+        slopes : {"mm", "median", "ols"}, optional
+            The two-step method's root-n estimator. The default is the MM-estimate.
+        lam : "auto", float or dict
+            The weight of the roughness penalty: one for all ``s()`` terms, or one for
+            each by name.
+        start_params : array_like, Series or DataFrame, optional
+            The parameters to climb from, or a row for each of several starts, in place
+            of the default starts. Smooths start from the pilot fit.
+        maxiter : int
+            The most steps from each start.
+        tol : float
+            Stop once a step moves the fitted values by less than this many bandwidths.
+        cov_type : {"auto", "bootstrap", "sandwich", "asymptotic"}
+            ``"asymptotic"`` is Theorem 2.3 with the plug-in g and g″; ``"sandwich"`` is
+            the same with sample averages. Both are too narrow in small samples.
+            ``"auto"`` is the bootstrap up to 20,000 rows, and the sandwich beyond. The
+            covariance is computed when it is first needed.
+        n_boot : int
+            The number of bootstrap replicates.
+        random_state, n_jobs, progress
+            The bootstrap's seed, its joblib workers, and whether to show a bar. The
+            point estimate does not depend on them.
+
+        Returns
+        -------
+        ModalLinearResults
+        """
+        arguments = {name: value for name, value in locals().items() if name != "self"}
+        frame, problem = self._frame, self._problem
+        name, names = frame.design.response.name, list(frame.design.linear_names)
+        request = Request(
+            options.read_bandwidth(bandwidth, problem.scaling.unit, name),
+            checks.choice("kernel", kernel, KERNELS),
+            options.read_slopes(method, slopes, self._basis),
+            checks.whole(
+                "refine", int(refine) if isinstance(refine, bool) else refine, 0, 100
+            ),
+            options.read_weight_matrix(weight_matrix, names),
+            options.read_lam(lam, frame.design),
+            options.read_starts(start_params, names),
+            checks.whole("maxiter", maxiter, 1),
+            checks.positive("tol", tol),
+        )
+        options.refuse_conflicts(request)
+        cov_type = options.read_cov_type(cov_type, request.kernel, problem)
+        resampling = options.read_resampling(
+            cov_type, n_boot, random_state, n_jobs, progress
+        )
+        counts = as_counts(frame.weights)
+        observed = slice(None) if frame.event is None else frame.event
+        record = fit_modal_linear(
+            problem,
+            self._basis,
+            self._effects,
+            request,
+            find_ties(frame.y[observed], counts[observed]),
+            resampling,
+            name=name,
+            censoring=None
+            if frame.event is None
+            else describe_censoring(frame.y, frame.event, frame.weights, name),
+            notes=self._placed[1],
+        )
+        return self._results(record, **arguments)
+
+    def __getstate__(self) -> dict[str, Any]:
+        derived = ("_placed", "_standard", "_effects")
+        return {k: v for k, v in super().__getstate__().items() if k not in derived}
+
+    @cached_property
+    def _placed(self) -> tuple[AdditiveBasis, tuple[Note, ...]]:
+        frame, design = self._frame, self._frame.design
+        free = len(design.linear_names)
+        free += sum(max(len(term.groups or ()), 1) for term in design.smooths)
+        purpose = f"a fit of {checks.counted(free, 'coefficient')}"
+        observed = frame.weights if frame.event is None else frame.weights[frame.event]
+        if max(len(observed), as_counts(observed).sum()) <= free:
+            frame.require_rows(free + 1, purpose)
+            raise ValueError(
+                f"Too few rows: {purpose} needs at least {free + 1:,} in which "
+                f"{design.response.name} was observed, and event marks {len(observed):,}."
+            )
+        placed = additive_basis(design, frame.predictors, frame.weights)
+        if frame.event is not None and not frame.event.all():
+            try:
+                seen = frame.predictors.take(frame.event)
+                combine(placed[0].smooths, seen, observed, design.linear_names)
+            except ValueError as error:
+                raise ValueError(
+                    f"Among the rows that are not censored: {error}"
+                ) from None
+        return placed
+
+    @property
+    def _basis(self) -> AdditiveBasis:
+        return self._placed[0]
+
+    @cached_property
+    def _standard(self) -> tuple[Problem, Index]:
+        frame = self._frame
+        return standard_problem(
+            self._basis, frame.predictors, frame.y, frame.weights, frame.event
+        )
+
+    @property
+    def _problem(self) -> Problem:
+        return self._standard[0]
+
+    @cached_property
+    def _effects(self) -> Array:
+        """The map from the basis's coefficients to `params`."""
+        return self._basis.linear_effects(self._frame.predictors, self._frame.weights)
+
+
+MODLR = ModalLinear

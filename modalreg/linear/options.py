@@ -1,0 +1,181 @@
+"""Checks of the options of a modal linear fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core import checks, limits
+from ..core.arrays import Array
+from ..core.parallel import RandomState, spawn_seeds
+from ..curves.strengths import read_strengths
+from ..formula import Design
+from ..splines import AdditiveBasis
+from .classical import ESTIMATORS
+from .problem import Problem
+from .record import Request, Resampling
+
+COV_TYPES = ("auto", "bootstrap", "sandwich", "asymptotic")
+#: Past this many distinct rows, or cells of the design, "auto" means the sandwich.
+_BOOTSTRAP_ROWS, _BOOTSTRAP_CELLS = 20_000, 1_000_000
+#: A given bandwidth must lie within this factor of the response's spread.
+_BANDWIDTH_RANGE = 1e12
+
+
+def read_bandwidth(bandwidth: Any, unit: float, name: str) -> float | str:
+    """Check a bandwidth against `unit`, the spread of the response called `name`."""
+    if isinstance(bandwidth, str):
+        return checks.choice("bandwidth", bandwidth, ("plugin", "cv"))
+    if np.ndim(bandwidth) > 0:
+        raise TypeError(
+            "bandwidth must be one number, 'plugin' or 'cv'. Pass the matrix W of "
+            "equation (2.8) as weight_matrix=."
+        )
+    value = checks.positive("bandwidth", bandwidth)
+    if not 1 / _BANDWIDTH_RANGE <= value / unit <= _BANDWIDTH_RANGE:
+        raise ValueError(
+            f"bandwidth is {value:g}, but {name} varies by about {unit:.3g}. Give it "
+            f"in the units of {name}."
+        )
+    return value
+
+
+def read_slopes(method: Any, slopes: Any, basis: AdditiveBasis) -> str | None:
+    """Return the estimator of the slopes if the method is two-step, else None."""
+    if checks.choice("method", method, ("em", "two-step")) == "em":
+        if slopes is not None:
+            raise ValueError("slopes= applies only with method='two-step'.")
+        return None
+    if basis.smooths or not basis.constant.any():
+        raise ValueError(
+            "method='two-step' moves the intercept of a linear fit, so the formula "
+            "must have an intercept and no s() terms. Use method='em'."
+        )
+    return checks.choice("slopes", "mm" if slopes is None else slopes, ESTIMATORS)
+
+
+def read_cov_type(cov_type: Any, kernel: str, problem: Problem) -> str:
+    """Return the kind of covariance, with ``"auto"`` settled."""
+    chosen = checks.choice("cov_type", cov_type, COV_TYPES)
+    if kernel == "box":
+        if chosen not in ("auto", "bootstrap"):
+            raise ValueError(
+                f"cov_type={chosen!r} needs a kernel with a slope, which the box "
+                "kernel lacks. Use the bootstrap, or another kernel."
+            )
+        return "bootstrap"
+    if chosen != "auto":
+        return chosen
+    rows = np.count_nonzero(problem.weights)
+    small = rows <= _BOOTSTRAP_ROWS and rows * problem.width <= _BOOTSTRAP_CELLS
+    return "bootstrap" if small else "sandwich"
+
+
+def read_lam(lam: Any, design: Design) -> Array | None:
+    """Return λ for each smooth, or None if it is to be chosen."""
+    if isinstance(lam, str):
+        checks.choice("lam", lam, ("auto",))
+        return None
+    if not design.smooths and not (isinstance(lam, Mapping) and not lam):
+        raise ValueError("lam penalises s() terms, and the formula has none.")
+    return read_strengths("lam", lam, 1, design)[0]
+
+
+def read_weight_matrix(given: Any, names: list[str]) -> Array | None:
+    """Return W of equation (2.8) over the named parameters."""
+    if given is None:
+        return None
+    if isinstance(given, pd.DataFrame):
+        rows = _by_name("weight_matrix", given, names)
+        given = pd.DataFrame(rows.T, columns=given.index)
+    matrix = _by_name("weight_matrix", given, names)
+    matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
+    if matrix.shape != (len(names),) * 2:
+        raise ValueError(
+            f"weight_matrix must be {len(names)} by {len(names)}, or its diagonal: a "
+            f"row for each of {checks.listed(names)}."
+        )
+    size = np.sqrt(np.where(np.diag(matrix) != 0, np.abs(np.diag(matrix)), 1.0))
+    scaled = matrix / np.outer(size, size)
+    symmetric = np.allclose(scaled, scaled.T)
+    if not (symmetric and matrix.any() and np.linalg.eigvalsh(scaled)[0] > -1e-9):
+        raise ValueError(
+            "weight_matrix must be symmetric, positive semidefinite and not all zero."
+        )
+    return matrix
+
+
+def read_starts(given: Any, names: list[str]) -> Array | None:
+    """Return a row of the named parameters for each start."""
+    if given is None:
+        return None
+    starts = np.atleast_2d(_by_name("start_params", given, names, complete=True))
+    if starts.ndim > 2 or starts.shape[1] != len(names) or not starts.size:
+        raise ValueError(
+            f"start_params must hold {checks.counted(len(names), 'value')}, for "
+            f"{checks.listed(names)}, or a row of them for each start."
+        )
+    return starts
+
+
+def read_resampling(
+    cov_type: str, n_boot: Any, random_state: RandomState, n_jobs: Any, progress: Any
+) -> Resampling:
+    """Check the options of a bootstrap, and turn its random state into a seed."""
+    return Resampling(
+        cov_type,
+        checks.whole("n_boot", n_boot, 2, limits.REPLICATES),
+        int(spawn_seeds(random_state, 1)[0].generate_state(1)[0]),
+        None if n_jobs is None else checks.whole("n_jobs", n_jobs, -1_000),
+        None if progress is None else checks.flag("progress", progress),
+    )
+
+
+def refuse_conflicts(request: Request) -> None:
+    """Refuse options that the others would leave without effect."""
+    plugin_only = {
+        "refine": request.refine,
+        "weight_matrix": request.weight_matrix is not None,
+    }
+    for option, given in plugin_only.items():
+        if given and request.bandwidth != "plugin":
+            raise ValueError(f"{option}= applies only with bandwidth='plugin'.")
+    joint_only = {"weight_matrix": request.weight_matrix, "start_params": request.starts}
+    for option, value in joint_only.items():
+        if value is not None and request.slopes:
+            raise ValueError(f"{option}= applies only with method='em'.")
+
+
+def _by_name(
+    option: str, given: Any, names: list[str], *, complete: bool = False
+) -> Array:
+    """Return finite numbers, with the last axis in the order of `names` if it has labels.
+
+    A name that is left out is zero, unless the labels must be `complete`.
+    """
+    if isinstance(given, Mapping):
+        given = pd.Series(dict(given), dtype=object)
+    if isinstance(given, pd.Series | pd.DataFrame) and not isinstance(
+        given.axes[-1], pd.RangeIndex
+    ):
+        labels = list(given.axes[-1])
+        absent = [name for name in names if name not in labels]
+        for label in labels:
+            if label not in names and (absent or not complete):
+                raise ValueError(
+                    f"{option} names {label!r}, but the model has {checks.listed(names)}."
+                    + checks.suggestion(str(label), names)
+                )
+        if complete and absent:
+            raise ValueError(f"{option} has no value for {checks.listed(absent)}.")
+        given = given.T.reindex(names, fill_value=0.0).T
+    try:
+        values = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{option} must hold numbers, not {given!r}.") from None
+    if not np.isfinite(values).all():
+        raise ValueError(f"{option} must hold finite numbers.")
+    return values

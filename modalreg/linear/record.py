@@ -1,0 +1,121 @@
+"""What is asked of a modal linear fit, and the record of what came of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..core.arrays import Array
+from ..core.notes import Convergence, Note
+from ..kernels.censoring import Censoring
+from ..splines.additive import AdditiveBasis
+from .peak import Peak
+from .ties import Ties
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked options of `ModalLinear.fit`, in the units of the data."""
+
+    bandwidth: float | str = "plugin"
+    kernel: str = "gaussian"
+    slopes: str | None = None
+    refine: int = 0
+    weight_matrix: Array | None = None
+    lam: Array | None = None
+    starts: Array | None = None
+    maxiter: int = 500
+    tol: float = 1e-8
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """How the covariance is to be found when it is first needed."""
+
+    cov_type: str
+    n_boot: int
+    seed: int
+    n_jobs: int | None = None
+    progress: bool | None = None
+
+
+@dataclass(frozen=True)
+class Maxima:
+    """The distinct local maxima, the highest first.
+
+    Attributes
+    ----------
+    coefficients : ndarray, shape (maxima, size)
+        Of the basis, in the units of the data.
+    objective : ndarray, shape (maxima,)
+        Yao and Li (2014), (2.3), less any penalty.
+    starts : tuple of str
+        For each, the starts that led to it.
+    chosen : int
+        The one that is the fit.
+    """
+
+    coefficients: Array
+    objective: Array
+    starts: tuple[str, ...]
+    chosen: int
+
+
+@dataclass(frozen=True)
+class Trials:
+    """The candidates for one tuning value, and the score of each."""
+
+    parameter: str
+    values: Array
+    scores: Array
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    """A modal linear regression, in the units of the data.
+
+    Attributes
+    ----------
+    basis : AdditiveBasis
+    maxima : Maxima
+    path : ndarray
+        The objective at the start and after each step of the chosen climb.
+    bandwidth : float
+    selector : str
+        ``"given"``, ``"plugin"`` or ``"cv"``.
+    equation : str
+        The equation of Yao and Li (2014) that the plug-in rule used.
+    kernel : str
+    slopes : str or None
+        The root-n estimator of the slopes, if the method is two-step.
+    lam, edf : ndarray, shape (smooths,)
+    peak : Peak
+    ties : Ties
+    censoring : Censoring or None
+    trials : tuple of Trials
+    resampling : Resampling
+    convergence : Convergence
+    notes : tuple of Note
+    """
+
+    basis: AdditiveBasis
+    maxima: Maxima
+    path: Array
+    bandwidth: float
+    selector: str
+    equation: str
+    kernel: str
+    slopes: str | None
+    lam: Array
+    edf: Array
+    peak: Peak
+    ties: Ties
+    censoring: Censoring | None
+    trials: tuple[Trials, ...]
+    resampling: Resampling
+    convergence: Convergence
+    notes: tuple[Note, ...]
+
+    @property
+    def coefficients(self) -> Array:
+        """The fit, as coefficients of the basis."""
+        return self.maxima.coefficients[self.maxima.chosen]

@@ -1,0 +1,391 @@
+"""The results of ModalLinear."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import ndtri
+
+from ..core import checks
+from ..core.arrays import Array, as_counts
+from ..core.parallel import RandomState
+from ..curves.extrapolation import evaluate
+from ..curves.strengths import show_strengths
+from ..formula import Predictors
+from ..reporting.digest import Digest
+from ..reporting.summary import Summary
+from . import covariance, intervals, rivals
+from .breakdown import Breakdown, breakdown_point
+from .digest import digest
+from .inference import Coefficients
+from .kernels import KERNELS
+from .options import read_resampling
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class ModalLinearResults(Coefficients):
+    """A fitted modal linear regression. Equation numbers are those of Yao and Li (2014)."""
+
+    @property
+    def bandwidth(self) -> float:
+        """The bandwidth h, in the units of the response."""
+        return self._record.bandwidth
+
+    @property
+    def ingredients(self) -> pd.Series:
+        """What the plug-in bandwidth is made of, in the units of the response.
+
+        ``botev`` is the pilot of Botev et al. (2010), and ``pilot`` the same, widened
+        for the derivatives. ``g``, ``g2`` and ``g3`` are the density of a robust fit's
+        residuals and its derivatives at their ``mode``. The equation uses ``g3_used``,
+        the larger of g3's size and its standard error, and ``n``, the number of
+        independent residuals.
+        """
+        peak = self._record.peak
+        names = ("botev", "pilot", "mode", "g", "g2", "g3", "g3_used")
+        return pd.Series({name: getattr(peak, name) for name in names} | {"n": peak.size})
+
+    @property
+    def lam(self) -> float | dict[str, float]:
+        """The weight of the roughness penalty; by term, unless there is just one smooth."""
+        return show_strengths(self._record.lam[None], self._frame.design, per_curve=False)
+
+    @property
+    def edf(self) -> pd.Series:
+        """Each smooth's effective degrees of freedom, with any constant that it holds."""
+        return pd.Series(self._record.edf, self._smooth_names, float, "edf", copy=True)
+
+    @property
+    def tuning(self) -> pd.DataFrame:
+        """Each candidate tried: its ``parameter``, ``value`` and ``score``.
+
+        A cross-validated bandwidth scores the held-out density at the fit, and a plug-in
+        one the objective: higher is better. λ scores a deviance: lower is better.
+        """
+        tried = [
+            (trials.parameter, value, score)
+            for trials in self._record.trials
+            for value, score in zip(trials.values, trials.scores, strict=True)
+        ]
+        return pd.DataFrame(tried, columns=["parameter", "value", "score"])
+
+    @property
+    def objective(self) -> float:
+        """The kernel density of the residuals at zero, (2.3), less any penalty."""
+        return float(self._record.maxima.objective[self._record.maxima.chosen])
+
+    @property
+    def objective_path(self) -> pd.Series:
+        """The objective at the start of the fit's own climb, and after each step."""
+        path = pd.Series(self._record.path, name="objective", copy=True)
+        return path.rename_axis("step")
+
+    @property
+    def local_maxima(self) -> pd.DataFrame:
+        """The distinct maxima found, highest first.
+
+        Each row has the parameters, the ``objective``, the ``starts`` that led there,
+        and whether it is the one ``chosen``. A row can be passed as ``start_params``.
+        """
+        maxima = self._record.maxima
+        params = pd.DataFrame(
+            maxima.coefficients @ self.model._effects.T, columns=self._names
+        )
+        chosen = np.arange(len(params)) == maxima.chosen
+        about = {"objective": maxima.objective, "starts": maxima.starts, "chosen": chosen}
+        return pd.concat([params, pd.DataFrame(about)], axis=1)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted mode of each row used."""
+        return pd.Series(self._fitted, self._frame.index, copy=True)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less the fitted mode."""
+        return pd.Series(self._frame.y - self._fitted, self._frame.index)
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each row's final weight: 1 on the fit, falling to 0 for rows that it ignores.
+
+        This is the kernel's height at the residual, to which (2.5) is proportional. It
+        leaves out the model's own `weights`. A censored row has none.
+        """
+        scaled = (self._frame.y - self._fitted) / self.bandwidth
+        heights = KERNELS[self._record.kernel].height(scaled)
+        if self._frame.event is not None:
+            heights = heights * self._frame.event
+        return pd.Series(heights, self._frame.index, name="weight")
+
+    @cached_property
+    def breakdown(self) -> Breakdown:
+        """``M`` of (2.14), and the breakdown point (2.15) as ``lower`` and ``upper``."""
+        solved = self._solved
+        heights = solved.objective.heights(solved.problem, solved.coef[None])[0]
+        return breakdown_point(
+            float(heights @ solved.problem.weights),
+            float(solved.problem.counts.sum()),
+            fragile=solved.slopes in ("ols", "median") and solved.problem.width > 1,
+        )
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Return the summary, with confidence intervals at the level ``1 - alpha``."""
+        return self._summary(digest(self, alpha))
+
+    def predict(self, new: Any = None, *, extrapolate: str = "constant") -> pd.Series:
+        """Return the most likely response at new rows, or at the training rows.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+        extrapolate : {"constant", "linear", "nan", "raise"}
+            What a smooth does beyond its fitted range. Linear terms go straight on under
+            the first two.
+        """
+        rows = self._rows(new)
+        return rows.series(self._evaluate(rows.predictors, extrapolate), "mode")
+
+    def predict_interval(
+        self,
+        new: Any = None,
+        coverage: float = 0.9,
+        *,
+        method: str = "asymmetric",
+        extrapolate: str = "constant",
+    ) -> pd.DataFrame:
+        """Return ``lower`` and ``upper`` limits that hold a share of new responses.
+
+        Both add a residual to the prediction, so the width is the same at every row: it
+        is right on average if the spread of the errors changes with the predictors.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+        coverage : float
+        method : {"asymmetric", "equal-tailed", "shortest"}
+            ``"asymmetric"`` is that of Section 3.3, with ends of equal density.
+            ``"shortest"`` is fitted closely to the sample, and covers a little less.
+        extrapolate : str
+            As for `predict`.
+        """
+        share = np.array([checks.probability("coverage", coverage)])
+        method = checks.choice("method", method, intervals.METHODS)
+        limits = intervals.residual_limits(self._ranked, share, method)
+        rows, unit = self._rows(new), self._solved.problem.scaling.unit
+        centre = self._evaluate(rows.predictors, extrapolate)
+        return rows.frame(centre[:, None] + unit * limits, ["lower", "upper"])
+
+    def conf_band(
+        self,
+        new: Any = None,
+        alpha: float = 0.05,
+        *,
+        simultaneous: bool = False,
+        groups: Any = None,
+        n_boot: int | None = None,
+        random_state: RandomState = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        extrapolate: str = "constant",
+    ) -> pd.DataFrame:
+        """Return ``lower`` and ``upper`` confidence limits for the modal curve.
+
+        They allow for the bias of a roughness penalty, but not for that of the bandwidth.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+        alpha : float
+            One minus the confidence level.
+        simultaneous : bool
+            Whether the band is to hold at all these rows at once, or at each alone.
+        groups : str or array_like, optional
+            A column name or a label per row. The bootstrap resamples whole groups, as
+            dependent rows need.
+        n_boot, random_state, n_jobs, progress
+            Given `groups`, `n_boot` or a seed, the limits come from a bootstrap of their
+            own. Otherwise they use the fit's covariance.
+        extrapolate : str
+            As for `predict`.
+        """
+        alpha, simultaneous = (
+            checks.probability("alpha", alpha),
+            checks.flag("simultaneous", simultaneous),
+        )
+        solved, rows = self._solved, self._rows(new)
+        count = self._record.resampling.n_boot if n_boot is None else n_boot
+        resampling = read_resampling("bootstrap", count, random_state, n_jobs, progress)
+        centre = self._evaluate(rows.predictors, extrapolate)
+        if groups is None and n_boot is None and random_state == 0:
+            spread = self._covariance
+        else:
+            clusters = None if groups is None else self._clusters(groups)
+            spread = covariance.resolved(
+                covariance.bootstrap(solved, resampling, clusters)
+            )
+        root = solved.problem.scaling.back @ covariance.square_root(
+            spread + covariance.penalty_allowance(solved)
+        )
+
+        basis, straight = self._record.basis, extrapolate == "linear"
+        blocks = (
+            basis.evaluate(
+                rows.predictors.take(slice(at, at + 1000)), root, linear=straight
+            )
+            for at in range(0, len(centre), 1000)
+        )
+        multiplier = -ndtri(alpha / 2)
+        errors, largest = covariance.errors_and_extremes(
+            blocks, len(root), resampling.seed if simultaneous else None
+        )
+        if simultaneous and len(centre):
+            multiplier = max(multiplier, np.quantile(largest, 1 - alpha))
+        limits = centre[:, None] + multiplier * np.outer(errors, [-1, 1])
+        return rows.frame(limits, ["lower", "upper"])
+
+    def compare(
+        self,
+        coverage: Any = (0.1, 0.3, 0.5, 0.9),
+        *,
+        folds: int | None = None,
+        random_state: RandomState = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Set least squares, median regression, MM and this fit side by side (Table 3).
+
+        The modal fit has the asymmetric prediction interval, and the others the
+        equal-tailed one. Every fold keeps this fit's bandwidth.
+
+        Parameters
+        ----------
+        coverage : float or sequence of float
+            The nominal coverages of the prediction intervals.
+        folds : int, optional
+            The default is leave-one-out up to 1,000 distinct rows, and else ten folds.
+        random_state, n_jobs, progress
+            The seed of the folds, the joblib workers, and whether to show a bar.
+
+        Returns
+        -------
+        DataFrame
+            A row per method. The columns are grouped: ``table["coef"]`` has one per
+            parameter; ``table["width"]`` and ``table["coverage"]`` have one per nominal
+            coverage, measured on held-out rows.
+        """
+        given = [coverage] if np.ndim(coverage) == 0 else list(coverage)
+        shares = [checks.probability("coverage", share) for share in given]
+        if not shares:
+            raise ValueError("coverage is empty. Give at least one, such as 0.9.")
+        problem = self._solved.problem
+        if folds is not None:
+            folds = checks.whole("folds", folds, 2, len(problem))
+        elif len(problem) > rivals.LEAVE_ONE_OUT:
+            folds = 10
+        contest = rivals.cross_validate_rivals(
+            self._solved,
+            np.array(shares),
+            folds,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+        params = problem.scaling.outward(contest.coef) @ self.model._effects.T
+        methods = pd.Index(contest.names, name="method")
+        parts = {
+            "coef": pd.DataFrame(params, methods, self._names),
+            "width": pd.DataFrame(contest.width * problem.scaling.unit, methods, shares),
+            "coverage": pd.DataFrame(contest.coverage, methods, shares),
+        }
+        return pd.concat(parts, axis=1)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        term: str | None = None,
+        coverage: float | None = None,
+        limits: bool | Mapping[str, Any] = False,
+        scatter_kws: Mapping[str, Any] | None = None,
+        line_kws: Mapping[str, Any] | None = None,
+        fill_kws: Mapping[str, Any] | None = None,
+    ) -> Axes:
+        """Draw the data and the fit.
+
+        One predictor gives a line, or one per group. Several give a panel each, with the
+        others held at typical values and the residuals added to that line; or, on the
+        one `ax` given, the response against the fitted values.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        term : str, optional
+            The one column, or term, to draw.
+        coverage : float, optional
+            Shade the prediction interval of this coverage.
+        limits : bool or dict
+            Shade the confidence limits. A dict holds options of `conf_band`.
+        scatter_kws, line_kws, fill_kws : dict, optional
+            Matplotlib keywords for the points, the line and the shading.
+
+        Returns
+        -------
+        Axes
+            The first panel, if there are several; its ``figure`` holds them all.
+        """
+        from .plots import Look, plot_fit
+
+        look = Look(coverage, limits, scatter_kws, line_kws, fill_kws)
+        return plot_fit(self, ax, term, look)
+
+    def plot_diagnostics(self) -> Figure:
+        """Draw the residual density, the weights, the climb, and the fit by bandwidth."""
+        from .diagnostics import plot_diagnostics
+
+        return plot_diagnostics(self)
+
+    def _digest(self) -> Digest:
+        return digest(self, 0.05)
+
+    @property
+    def _smooth_names(self) -> list[str]:
+        return [smooth.name for smooth in self._record.basis.smooths]
+
+    @cached_property
+    def _fitted(self) -> Array:
+        return self._record.basis.evaluate(
+            self._frame.predictors, self._record.coefficients
+        )
+
+    @cached_property
+    def _ranked(self) -> Array:
+        """The sorted residuals, in standard units."""
+        problem = self._solved.problem
+        return intervals.ranked_residuals(
+            problem.residuals(self._solved.coef), problem.weights
+        )
+
+    def _evaluate(self, predictors: Predictors, extrapolate: str) -> Array:
+        record, design = self._record, self._frame.design
+        return evaluate(
+            record.basis, predictors, record.coefficients, extrapolate, design
+        )
+
+    def _clusters(self, groups: Any) -> sparse.csr_array:
+        codes, labels = pd.factorize(self._frame.aligned(groups, "groups"), sort=True)
+        if len(labels) < 5:
+            raise ValueError(
+                f"groups has {checks.counted(len(labels), 'label')}, too few to resample. "
+                "Use at least five groups, and preferably thirty."
+            )
+        counts, which = as_counts(self._frame.weights), self.model._standard[1]
+        return sparse.csr_array((counts, (which, codes)))

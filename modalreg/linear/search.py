@@ -1,0 +1,186 @@
+"""The local maxima of the kernel objective, from many starts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array, Index
+from . import robust
+from .ascent import BATCH_CELLS, MAXITER, TOLERANCE, Ascent, climb
+from .box import climb_box
+from .kernels import BOX, GAUSSIAN, Kernel
+from .pilot import FEW, MANY, Pilot
+from .problem import Problem
+
+_ELEMENTAL_STARTS = 5
+_SAME = 0.02  # bandwidths between the fitted values of two maxima that are one
+_CARRIED = 3  # maxima that go on to a larger sample, if within
+_CONTENDING = 0.9  # this share of the best
+_CLEARLY = 2.5  # standard errors
+
+
+@dataclass(frozen=True)
+class Objective:
+    """What to maximise, in standard units, and when to stop. See `climb`."""
+
+    bandwidth: float
+    kernel: Kernel = GAUSSIAN
+    penalty: Array | None = None
+    maxiter: int = MAXITER
+    tol: float = TOLERANCE
+
+    @property
+    def gaussian_width(self) -> float:
+        """The Gaussian bandwidth that smooths as much."""
+        return self.bandwidth / self.kernel.width
+
+    @property
+    def gaussian_share(self) -> float:
+        """The factor that brings this objective to the scale of that Gaussian's."""
+        return self.kernel.peak / (GAUSSIAN.peak * self.kernel.width**3)
+
+    def as_gaussian(self) -> Objective:
+        """Return the Gaussian objective that smooths as much, to be climbed roughly."""
+        penalty = None if self.penalty is None else self.penalty * self.gaussian_share
+        return Objective(self.gaussian_width, penalty=penalty, tol=1e-4)
+
+    def climb(
+        self, problem: Problem, starts: Array, weights: Array | None = None
+    ) -> Ascent:
+        """Climb from each start, with the problem's weights or a row of others for each."""
+        weights = problem.weights if weights is None else weights
+        given = problem.rows, weights, starts, self.bandwidth
+        penalty, cone, maxiter = self.penalty, problem.cone, self.maxiter
+        if self.kernel.name == BOX.name:
+            return climb_box(*given, penalty=penalty, cone=cone, maxiter=maxiter)
+        return climb(
+            *given, self.kernel, penalty=penalty, cone=cone, maxiter=maxiter, tol=self.tol
+        )
+
+    def heights(self, problem: Problem, coef: Array) -> Array:
+        """Return the kernel's height at each residual, shape (len(coef), n)."""
+        return self.kernel.height(problem.rows.residuals(coef) / self.bandwidth)
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """One local maximum, the names of the starts that led to it, and the last climb."""
+
+    coef: Array
+    value: float
+    starts: tuple[str, ...]
+    path: Array
+    step: float
+    converged: bool
+
+
+def default_starts(
+    problem: Problem, pilot: Pilot, objective: Objective, levels: dict[str, Array]
+) -> tuple[list[str], Array]:
+    """Return the names and coefficients of the starts; `levels` are further ones."""
+    few, smooth = problem.thinned(FEW), objective.as_gaussian()
+    starts = pilot.starts | levels
+    # A wider kernel has fewer hills, and leads to the broad one.
+    wide = replace(smooth, bandwidth=2 * smooth.bandwidth)
+    starts["wider kernel"] = wide.climb(few, pilot.coef[None]).coef[0]
+    names, coef = list(starts), np.array(list(starts.values()))
+    if len(pilot.elemental):
+        planes = pilot.elemental
+        for _ in range(2):
+            pull = smooth.heights(few, planes) * few.weights
+            planes = robust.least_squares(few.rows, pull, planes)
+        best = _ranked(smooth.heights(few, planes) @ few.weights)[:_ELEMENTAL_STARTS]
+        names, coef = names + ["elemental"] * len(best), np.vstack([coef, planes[best]])
+    if objective.kernel.name != GAUSSIAN.name:
+        # Kernels that end have many small hills: set out from the Gaussian's tops too.
+        names, coef = names * 2, np.vstack([coef, smooth.climb(few, coef).coef])
+    return names, coef
+
+
+def find_maxima(
+    problem: Problem, objective: Objective, names: list[str], starts: Array
+) -> list[Maximum]:
+    """Return the distinct maxima reached from the starts, the highest first.
+
+    With many rows the starts climb on a sample, and only the contenders go on.
+    """
+    sources = [(name,) for name in names]
+    stages = [problem.thinned(FEW), problem.thinned(MANY)] if len(starts) > 1 else []
+    for stage in [*(stage for stage in stages if stage is not problem), problem]:
+        maxima = _distinct(stage, objective, sources, starts)
+        if stage is not problem:
+            carried = _contenders(stage, objective, maxima)
+            sources = [maximum.starts for maximum in carried]
+            starts = np.array([maximum.coef for maximum in carried])
+    return maxima
+
+
+def majority_choice(problem: Problem, objective: Objective, maxima: list[Maximum]) -> int:
+    """Return the place of the maximum that fits the rows other than leverage points.
+
+    That is 0, the highest, unless those rows clearly prefer another.
+    """
+    if len(maxima) < 2 or not problem.remote.any():
+        return 0
+    central = problem.weights * ~problem.remote
+    heights = np.array([objective.heights(problem, m.coef[None])[0] for m in maxima])
+    held = heights @ central
+    rival = int(_ranked(held)[0])
+    gain = heights[rival] - heights[0]
+    noise = np.sqrt(central @ (gain - central @ gain / central.sum()) ** 2)
+    return rival if held[rival] > max(1.2 * held[0], held[0] + _CLEARLY * noise) else 0
+
+
+def _ranked(values: Array) -> Index:
+    """Order from the highest down, so that rounding error does not settle ties."""
+    return np.argsort(
+        -np.round(values / (np.abs(values).max() or 1.0), 10), kind="stable"
+    )
+
+
+def _distinct(
+    problem: Problem, objective: Objective, sources: list[tuple[str, ...]], starts: Array
+) -> list[Maximum]:
+    reached, size = [], max(1, BATCH_CELLS // len(problem))
+    for first in range(0, len(starts), size):
+        ascent = objective.climb(problem, starts[first : first + size])
+        for at, names in enumerate(sources[first : first + size]):
+            reached.append(
+                Maximum(
+                    ascent.coef[at],
+                    float(ascent.objective[at]),
+                    names,
+                    ascent.path[at, : ascent.iterations[at] + 1],
+                    float(ascent.step[at]),
+                    bool(ascent.converged[at]),
+                )
+            )
+    metric = problem.gram / (problem.weights.sum() * (_SAME * objective.bandwidth) ** 2)
+    groups: list[list[Maximum]] = []
+    for at in _ranked(np.array([maximum.value for maximum in reached])):
+        maximum = reached[at]
+        if groups and maximum.value <= 0 < groups[0][0].value:
+            break  # A start far from every row never moved.
+        gaps = (maximum.coef - group[0].coef for group in groups)
+        same = [gap @ metric @ gap < 1 for gap in gaps]
+        if any(same):
+            groups[same.index(True)].append(maximum)
+        else:
+            groups.append([maximum])
+    return [
+        replace(group[0], starts=tuple(dict.fromkeys(n for m in group for n in m.starts)))
+        for group in groups
+    ]
+
+
+def _contenders(
+    problem: Problem, objective: Objective, maxima: list[Maximum]
+) -> list[Maximum]:
+    least = maxima[0].value - (1 - _CONTENDING) * abs(maxima[0].value)
+    kept = {at for at, maximum in enumerate(maxima[:_CARRIED]) if maximum.value >= least}
+    kept.add(majority_choice(problem, objective, maxima))
+    if len(problem) < MANY / 2:  # The next sample is small enough to take them all.
+        kept.update(range(len(maxima)))
+    return [maxima[at] for at in sorted(kept)]
