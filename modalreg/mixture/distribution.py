@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import i0e
+
+from ..core.arrays import Array
 
 __all__ = ["Mixture"]
 
-Array = NDArray[np.float64]
 TURN = 2 * np.pi
 
 
@@ -80,12 +80,12 @@ class Mixture:
         density += self._outlier_density(grid)
         return density[:, 0] if y.ndim == 1 else density
 
-    def memberships(self, basis: Array, y: Array) -> Array:
-        """Return the (m, K) posterior probabilities of the components.
+    def memberships(self, means: Array, y: Array) -> Array:
+        """Return the (m, K) posterior probabilities of components with these means.
 
         What a row lacks of one is its probability of being an outlier.
         """
-        log_joint = self._log_joint(self.means(basis), y[:, None])[..., 0]
+        log_joint = self._log_joint(means, y[:, None])[..., 0]
         log_total = np.logaddexp.reduce(log_joint, axis=0)
         if self.outlier_share > 0:
             flat = self.outlier_share / np.ptp(self.outlier_range)

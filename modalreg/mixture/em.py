@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .distribution import TURN, Array, Mixture
+from ..core.arrays import Array, Index, Mask
+from .distribution import TURN, Mixture
 from .problem import Problem, standardise
 from .starts import pilot_fit, starting_memberships
 from .steps import Estimate, Run, expect, iterate, maximise, residuals
@@ -70,7 +70,7 @@ class MixtureFit:
     bic: float
     degrees_of_freedom: Array
     smoothing: Array
-    at_floor: NDArray[np.bool_]
+    at_floor: Mask
     rounding: float
     candidates: tuple[Candidate, ...]
     searched_rows: float
@@ -183,9 +183,7 @@ def _growing_fits(
     """Yield the best fit with 1, 2, ... components, while the rows support one."""
     pilot, distances = pilot_fit(problem)
     tame = (np.abs(distances) < _WILD) | (not outliers)
-    first = maximise(
-        problem, 1.0 * tame[None], pilot.smoothing, outliers=not tame.all()
-    )
+    first = maximise(problem, 1.0 * tame[None], pilot.smoothing, outliers=not tame.all())
     run = iterate(problem, first, tol=1e-3, max_iter=100)
     while True:
         yield _without_needless_outliers(problem, run)
@@ -267,14 +265,14 @@ def _candidate(problem: Problem, run: Run) -> Candidate:
     )
 
 
-def _component_order(problem: Problem, estimate: Estimate) -> NDArray[np.intp]:
+def _component_order(problem: Problem, estimate: Estimate) -> Index:
     if problem.circular:
         return np.argsort(-estimate.shares)
     return np.argsort(estimate.coefficients @ (problem.weights @ problem.basis))
 
 
 def _in_data_units(
-    problem: Problem, estimate: Estimate, order: NDArray[np.intp], y: Array
+    problem: Problem, estimate: Estimate, order: Index, y: Array
 ) -> Mixture:
     coefficients = estimate.coefficients[order] @ problem.rotation.T
     outlier_range = (0.0, TURN)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .distribution import TURN, Array
+from ..core.arrays import Array, typical_size, weighted_median
+from .distribution import TURN
 
 __all__ = ["Problem", "standardise"]
 
@@ -127,25 +128,7 @@ def standardise(
     )
 
 
-def weighted_median(values: Array, weights: Array) -> float:
-    """Return the least value with half of the weight at or below it."""
-    order = np.argsort(values)
-    cumulative = np.cumsum(weights[order])
-    half = cumulative[-1] * (0.5 - 1e-12)
-    return float(values[order[np.searchsorted(cumulative, half)]])
-
-
-def typical_size(values: Array, weights: Array) -> float:
-    """Return the median size of the values that are not zero, or zero if all are."""
-    nonzero = values != 0
-    if not nonzero.any():
-        return 0.0
-    return weighted_median(np.abs(values[nonzero]), weights[nonzero])
-
-
-def _distinct_rows(
-    basis: Array, y: Array, weights: Array
-) -> tuple[Array, Array, Array]:
+def _distinct_rows(basis: Array, y: Array, weights: Array) -> tuple[Array, Array, Array]:
     """Drop rows of no weight, sort the others and merge repeats into weights."""
     kept = np.flatnonzero(weights > 0)
     key = np.zeros(len(kept))

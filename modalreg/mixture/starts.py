@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .distribution import Array
-from .problem import Problem, typical_size
+from ..core.arrays import Array, typical_size
+from .problem import Problem
 from .steps import SMALLEST_SCALE, Estimate, expect, maximise, residuals
 
 __all__ = ["pilot_fit", "starting_memberships"]

@@ -22,7 +22,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import i0e, i1e
 
-from .distribution import Array, log_peak
+from ..core.arrays import Array, Mask
+from .distribution import log_peak
 from .problem import Problem
 
 __all__ = ["Estimate", "Run", "expect", "iterate", "maximise", "residuals"]
@@ -44,7 +45,7 @@ class Estimate:
     outlier_share: float
     smoothing: Array
     degrees_of_freedom: Array
-    at_floor: NDArray[np.bool_]
+    at_floor: Mask
 
 
 @dataclass(frozen=True)

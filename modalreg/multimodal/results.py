@@ -23,6 +23,7 @@ from .branches import Branches, trace
 from .coordinates import Coordinates
 from .criteria import covering_radius
 from .fitting import build_estimator
+from .inference import ModeInference
 from .query import Query
 from .record import MultimodalFit
 
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class MultimodalResults(Results):
+class MultimodalResults(ModeInference, Results):
     """The conditional modes that `Multimodal.fit` found.
 
     Angles come back in the unit of their ``circ()``, from zero up to its period.

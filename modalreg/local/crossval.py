@@ -1,0 +1,87 @@
+"""Cross-validated bandwidths for local modal regression."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ..core.arrays import Array, Index, distinct_rows
+from ..core.parallel import run_tasks
+from ..kernels.sample import Sample
+from ..linear.kernels import GAUSSIAN
+from ..linear.ties import Ties
+from .curve import COARSE, fit_curve
+from .plugin import PlugIn, Risk
+from .windows import Layout
+
+FOLDS = 5
+#: Bandwidths are compared on at most this many observations.
+SEARCH_ROWS = 3000
+#: The multiples of the plug-in bandwidths that are tried.
+_PREDICTOR_FACTORS = 2.0 ** np.arange(-1.5, 2, 0.5)
+_RESPONSE_FACTORS = 1.6 ** np.arange(-1.0, 3)
+
+
+def cross_validate(
+    whole: PlugIn, ties: Ties, *, n_jobs: int | None, progress: bool | None
+) -> Risk:
+    """Score bandwidths by the density of held-out residuals at zero, negated.
+
+    That density is highest for a curve on the mode, as squared error is least for one
+    on the mean. Every candidate is scored with the same kernel. On a large sample the
+    multiples of the plug-in bandwidths are compared on a subsample, and the best is
+    applied to the plug-in bandwidths of the whole.
+    """
+    sample = whole.sample.draw(SEARCH_ROWS)
+    plug_in = whole
+    if whole.sample.copies.sum() > SEARCH_ROWS:
+        plug_in = PlugIn(sample, Layout(sample, whole.layout.degree), ties)
+    centre, noise = plug_in.risk().best, plug_in.pilot.noise
+    yardstick = max(0.75 * min(noise.bandwidths[noise.reference], centre[1]), whole.least)
+    target = whole.risk().best
+    factors = _RESPONSE_FACTORS[_RESPONSE_FACTORS * target[1] > 0.999 * whole.least]
+
+    # A row's twin would give it away, unless rounding alone has made them equal.
+    row = distinct_rows(np.column_stack([sample.x, sample.y]))[1]
+    fold = (np.arange(len(sample)) if ties.rounded else row) % FOLDS
+    score = partial(
+        _scores,
+        sample,
+        fold,
+        whole.layout.degree,
+        plug_in.pilot.corners,
+        yardstick,
+        np.maximum(factors * centre[1], whole.least),
+    )
+    scores = run_tasks(
+        score,
+        list(_PREDICTOR_FACTORS * centre[0]),
+        n_jobs=n_jobs,
+        progress=progress,
+        label="Cross-validation",
+    )
+    return Risk(_PREDICTOR_FACTORS * target[0], factors * target[1], np.array(scores))
+
+
+def _scores(
+    sample: Sample,
+    fold: Index,
+    degree: int,
+    pilot: tuple[Array, Array],
+    yardstick: float,
+    across: Array,
+    along: float,
+) -> Array:
+    """Score one bandwidth of the predictor with each of the response."""
+    totals = np.zeros(len(across))
+    for number in np.unique(fold):
+        kept, held = sample.take(fold != number), sample.take(fold == number)
+        layout = Layout(kept, degree)
+        for k, width in enumerate(across):
+            curve = fit_curve(
+                kept, layout, (along, width), pilot, per_width=COARSE, tol=1e-4
+            )
+            residuals = held.y - curve(held.x[:, 0])
+            totals[k] += held.weights @ GAUSSIAN.height(residuals / yardstick)
+    return -GAUSSIAN.peak * totals / (yardstick * sample.weights.sum())

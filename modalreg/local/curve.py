@@ -1,0 +1,247 @@
+"""Local polynomial modal regression at fixed bandwidths.
+
+At each point x the polynomial maximises
+
+    sum_i w_i K((x_i - x) / h1) K((y_i - sum_j b_j (x_i - x)**j) / h2)
+
+with K Gaussian, and the curve is its constant term (Yao, Lindsay and Li, 2012; Chen,
+2018, Sections 3.1 and 5.1). The objective has local maxima, so the modal EM algorithm
+
+1. climbs at points half a bandwidth apart, from a pilot curve and from the highest peak
+   of the residuals about it;
+2. tries each point's solution at its neighbours, for as long as that finds a higher one;
+3. fills in points an eighth of a bandwidth apart, from the solutions on either side.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import CubicSpline
+
+from ..core.arrays import Array, Index, Mask
+from ..core.notes import Convergence
+from ..kernels.cells import pool_cells
+from ..kernels.sample import Sample
+from ..linear.ascent import climb, ridged
+from .windows import Batch, Layout, Windows
+
+#: Local fits for each bandwidth of the predictor: while searching, and in the end.
+COARSE, FINE = 2, 8
+#: The most local fits in one curve.
+MOST_ANCHORS = 50_000
+#: Beyond this many rows, those in a small cell are pooled.
+MOST_ROWS = 10_000
+_SWEEPS = 30
+#: Two solutions this many response bandwidths apart may be on different hills.
+_APART = 0.5
+_PEAK_CELLS = 200
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Local fits at m points, and the curve through them.
+
+    Attributes
+    ----------
+    anchors : ndarray, shape (m,)
+        The points, in increasing order.
+    coefficients : ndarray, shape (m, degree + 1)
+        Each local polynomial, in the scaling of `Windows`.
+    gaps, jumps : ndarray of bool, shape (m - 1,)
+        Between which points the data stop, or the fit moves to another mode.
+    end_slopes : tuple of float
+        The slopes of the first and last local polynomials.
+    convergence : Convergence
+        Of the slowest local fit.
+    """
+
+    anchors: Array
+    coefficients: Array
+    gaps: Mask
+    jumps: Mask
+    end_slopes: tuple[float, float]
+    convergence: Convergence
+
+    @property
+    def values(self) -> Array:
+        """The fitted mode at each anchor."""
+        return self.coefficients[:, 0]
+
+    def __call__(self, x: Array) -> Array:
+        """Interpolate by cubic splines, and by straight lines over gaps and jumps.
+
+        The curve is level beyond its ends.
+        """
+        anchors, values = self.anchors, self.values
+        if len(anchors) == 1:
+            return np.full(len(x), values[0])
+        steps, rises = np.diff(anchors), np.diff(values)
+        # What the slope at each end of a piece adds to the straight line across it.
+        leaving, arriving = np.zeros((2, len(steps)))
+        cuts = np.flatnonzero(self.gaps | self.jumps) + 1
+        for first, stop in zip(np.r_[0, cuts], np.r_[cuts, len(anchors)], strict=True):
+            if stop - first > 2:
+                run, pieces = slice(first, stop), slice(first, stop - 1)
+                along = (anchors[run] - anchors[first]) / steps[first]
+                slopes = CubicSpline(along, values[run])(along, 1) / steps[first]
+                leaving[pieces] = slopes[:-1] * steps[pieces] - rises[pieces]
+                arriving[pieces] = slopes[1:] * steps[pieces] - rises[pieces]
+        piece = np.clip(np.searchsorted(anchors, x) - 1, 0, len(steps) - 1)
+        t = np.clip((x - anchors[piece]) / steps[piece], 0, 1)
+        bow = (1 - t) * (leaving[piece] * (1 - t) - arriving[piece] * t)
+        return values[piece] + t * (rises[piece] + bow)
+
+
+def condensed(sample: Sample, bandwidth: tuple[float, float]) -> Sample:
+    """Return the sample, pooled into cells far smaller than the kernels if it is large."""
+    if len(sample) <= MOST_ROWS:
+        return sample
+    along = min(bandwidth[0] / 6, np.ptp(sample.x) / 64) or 1.0
+    return pool_cells(sample, np.array([along, bandwidth[1] / 4]))
+
+
+def fit_curve(
+    sample: Sample,
+    layout: Layout,
+    bandwidth: tuple[float, float],
+    pilot: tuple[Array, Array],
+    *,
+    per_width: int = FINE,
+    tol: float = 1e-7,
+) -> Curve:
+    """Fit the curve.
+
+    Parameters
+    ----------
+    sample : Sample
+        Rows in order of their one predictor.
+    layout : Layout
+        The spacing of the predictor, and the degree.
+    bandwidth : tuple of float
+        For the predictor and the response.
+    pilot : tuple of ndarray
+        The corners, x and y, of a broken line with roughly the curve's shape.
+    per_width : int
+        Local fits for each bandwidth of the predictor; a multiple of `COARSE`.
+    tol : float
+        A local fit stops once a step moves it by fewer response bandwidths than this.
+    """
+    anchors, gaps = layout.anchors(bandwidth[0], per_width)
+    if len(anchors) > MOST_ANCHORS:
+        raise ValueError(
+            f"A bandwidth of {bandwidth[0]:g} for the predictor needs {len(anchors):,} "
+            f"local fits, above the limit of {MOST_ANCHORS:,}. Use a wider bandwidth."
+        )
+    windows = Windows(condensed(sample, bandwidth), layout, anchors, bandwidth[0])
+    search = _Search(windows, bandwidth[1], tol)
+    leading = thinned(gaps, per_width // COARSE)
+    coarse, rest = np.flatnonzero(leading), np.flatnonzero(~leading)
+
+    search.start(coarse, np.interp(windows.sample.x[:, 0], *pilot))
+    search.sweep(coarse)
+    after = np.searchsorted(coarse, rest)
+    search.borrow(coarse[after - 1], rest)
+    search.borrow(coarse[after], rest)
+    jumps = _jumps(anchors, search.coef[:, 0], gaps, bandwidth[1])
+    slopes = search.coef[:, 1] / windows.scales if layout.degree else np.zeros(1)
+    ends = float(slopes[0]), float(slopes[-1])
+    return Curve(anchors, search.coef, gaps, jumps, ends, search.convergence())
+
+
+def thinned(breaks: Mask, step: int) -> Mask:
+    """Flag every `step`-th anchor, and those at the ends and beside any of `breaks`."""
+    kept = np.r_[True, breaks] | np.r_[breaks, True]
+    kept[::step] = True
+    return kept
+
+
+class _Search:
+    """The best local fit found so far in each window."""
+
+    def __init__(self, windows: Windows, bandwidth: float, tol: float) -> None:
+        self.windows, self.bandwidth, self.tol = windows, bandwidth, tol
+        count = len(windows.centres)
+        self.coef = np.full((count, windows.degree + 1), np.inf)
+        self.objective = np.full(count, -np.inf)
+        self.step = np.zeros(count)
+        self.iterations = np.zeros(count, dtype=np.intp)
+
+    def start(self, which: Index, pilot: Array) -> None:
+        """Climb from a pilot's values at the rows, and from its residuals' peak."""
+        for batch in self.windows.batches(which):
+            rows, weights = batch.rows, batch.weights
+            moments = rows.moment(weights * pilot[batch.members])[:, :, None]
+            starts = np.linalg.solve(ridged(rows.gram(weights)), moments)[:, :, 0]
+            self._climb(batch, which, starts)
+            starts[:, 0] += _highest_peak(rows.residuals(starts), weights, self.bandwidth)
+            self._climb(batch, which, starts)
+
+    def sweep(self, which: Index) -> None:
+        """Pass solutions along consecutive windows while that improves any."""
+        changed = np.arange(len(which))
+        for _ in range(_SWEEPS):
+            before = self.objective[which]
+            for side in (1, -1):
+                source = changed[(changed + side >= 0) & (changed + side < len(which))]
+                self.borrow(which[source], which[source + side])
+            changed = np.flatnonzero(self.objective[which] > before)
+            if not changed.size:
+                return
+
+    def borrow(self, source: Index, target: Index) -> None:
+        """Climb in windows `target` from the solutions of windows `source`."""
+        starts = self.windows.moved(self.coef[source], source, target)
+        apart = np.abs(starts - self.coef[target]).sum(axis=1) > _APART * self.bandwidth
+        for batch in self.windows.batches(target[apart]):
+            self._climb(batch, target[apart], starts[apart][batch.windows])
+
+    def _climb(self, batch: Batch, which: Index, starts: Array) -> None:
+        ascent = climb(batch.rows, batch.weights, starts, self.bandwidth, tol=self.tol)
+        windows = which[batch.windows]
+        # The margin keeps rounding error from choosing between equal hills.
+        better = ascent.objective > self.objective[windows] * (1 + max(self.tol, 1e-6))
+        windows = windows[better]
+        self.coef[windows] = ascent.coef[better]
+        self.objective[windows] = ascent.objective[better]
+        self.step[windows] = ascent.step[better]
+        self.iterations[windows] = ascent.iterations[better]
+
+    def convergence(self) -> Convergence:
+        """Say how the slowest of the local fits ended."""
+        converged = bool(self.step.max() <= self.tol)
+        return Convergence(
+            converged,
+            "converged" if converged else "iteration limit",
+            int(self.iterations.max()),
+            {"step": float(self.step.max())},
+        )
+
+
+def _highest_peak(residuals: Array, weights: Array, bandwidth: float) -> Array:
+    """Return, for each row, a residual near the highest peak of their density."""
+    count = len(residuals)
+    spread = np.exp((weights * np.log(np.abs(residuals) + bandwidth)).sum(axis=1))
+    # Cells are half a bandwidth wide, unless they would then not span the residuals.
+    size = np.maximum(bandwidth / 2, 16 * spread / _PEAK_CELLS)[:, None]
+    cell = np.floor(residuals / size + _PEAK_CELLS / 2 + 0.38)
+    weights = weights * ((cell >= 0) & (cell < _PEAK_CELLS))
+    cell = np.clip(cell, 0, _PEAK_CELLS - 1).astype(np.intp)
+    flat = cell + _PEAK_CELLS * np.arange(count)[:, None]
+    table = np.bincount(flat.ravel(), weights.ravel(), count * _PEAK_CELLS)
+    density = ndimage.gaussian_filter1d(table.reshape(count, -1), 2.0, mode="constant")
+    peak = density.argmax(axis=1)[:, None]
+    closeness = weights * np.exp(-np.minimum((cell - peak) ** 2, 100.0))
+    return residuals[np.arange(count), closeness.argmax(axis=1)]
+
+
+def _jumps(anchors: Array, values: Array, gaps: Mask, bandwidth: float) -> Mask:
+    """Flag the rises that the slopes on either side do not lead one to expect."""
+    steps = np.diff(anchors)
+    slopes = np.diff(values) / steps
+    if len(steps) < 5:
+        return np.zeros(len(steps), dtype=bool)
+    expected = ndimage.median_filter(slopes, size=5, mode="mirror")
+    return (np.abs(slopes - expected) * steps > _APART * bandwidth) & ~gaps

@@ -1,0 +1,220 @@
+"""From clean rows to the record of a local modal fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array, Mask, are_frequencies, distinct_rows, weighted_median
+from ..core.checks import counted
+from ..core.notes import Convergence, Note
+from ..kernels.censoring import Censoring, describe_censoring, kaplan_meier_weights
+from ..kernels.sample import Sample
+from ..linear.ties import Ties, find_ties
+from .crossval import FOLDS, cross_validate
+from .curve import Curve, fit_curve
+from .plugin import PlugIn, Risk
+from .windows import GAP, Layout
+
+SELECTORS = ("plugin", "cv")
+#: Fewer rows than this get a warning.
+_FEW_ROWS = 30
+#: A stretch without data gets a note if it is this share of the predictor's range.
+_WIDE_GAP = 0.1
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The rows of a fit, sorted, merged and measured from their medians.
+
+    Attributes
+    ----------
+    sample : Sample
+        The observed rows. Censoring weights are in its `unit`.
+    layout : Layout
+    ties : Ties
+        Of the response, in its own units.
+    origin : tuple of float
+        What was taken from the predictor and from the response.
+    span : tuple of float
+        The range of the predictor from that origin, censored rows included.
+    censoring : Censoring or None
+    names : tuple of str
+        Of the predictor and the response.
+    """
+
+    sample: Sample
+    layout: Layout
+    ties: Ties
+    origin: tuple[float, float]
+    span: tuple[float, float]
+    censoring: Censoring | None
+    names: tuple[str, str]
+
+
+@dataclass(frozen=True)
+class LocalFit:
+    """The record of a local modal fit.
+
+    Attributes
+    ----------
+    degree : int
+    bandwidth : tuple of float
+        For the predictor and the response.
+    selector : str
+        ``"plugin"``, ``"cv"`` or ``"given"``.
+    origin : tuple of float
+        The point from which `curve` measures the predictor and the response.
+    curve : Curve
+    risk : Risk or None
+        The selector's scores.
+    censoring : Censoring or None
+    convergence : Convergence
+    notes : tuple of Note
+    """
+
+    degree: int
+    bandwidth: tuple[float, float]
+    selector: str
+    origin: tuple[float, float]
+    curve: Curve
+    risk: Risk | None
+    censoring: Censoring | None
+    convergence: Convergence
+    notes: tuple[Note, ...]
+
+    def __call__(self, x: Array) -> Array:
+        """Return the fitted mode at `x`; level beyond the data."""
+        return self.origin[1] + self.curve(x - self.origin[0])
+
+
+def prepare(
+    x: Array,
+    y: Array,
+    weights: Array,
+    event: Mask | None,
+    degree: int,
+    names: tuple[str, str],
+) -> Problem:
+    """Put rows with positive weights in a form that does not depend on their order."""
+    copies = weights if are_frequencies(weights) else np.ones(len(y))
+    if copies is not weights:
+        weights = weights / weights.max()
+    censoring, extremes = None, (x.min(), x.max())
+    if event is not None:
+        censoring = describe_censoring(y, event, weights, names[1])
+        weights = kaplan_meier_weights(y, event, weights)
+    # A row this light could only bring underflow.
+    used = weights > 1e-30 * weights.max()
+    rows, row_of = distinct_rows(np.column_stack([x[used], y[used]]))
+    weights, copies = (np.bincount(row_of, each[used]) for each in (weights, copies))
+    x0, y0 = (weighted_median(column, weights) for column in rows.T)
+    sample = Sample(rows[:, :1] - x0, rows[:, 1] - y0, weights / copies, copies)
+
+    distinct = 1 + np.count_nonzero(np.diff(sample.x[:, 0]))
+    if distinct < max(degree + 1, 2):
+        among = " among the uncensored rows" if censoring and censoring.share else ""
+        remedy = "Use a lower degree." if distinct > 1 else "Add rows in which it varies."
+        raise ValueError(
+            f"{names[0]} has {counted(distinct, 'distinct value')}{among}, too few for a "
+            f"local polynomial of degree {degree}. {remedy}"
+        )
+    span = (float(extremes[0] - x0), float(extremes[1] - x0))
+    ties = find_ties(rows[:, 1], copies)
+    return Problem(sample, Layout(sample, degree), ties, (x0, y0), span, censoring, names)
+
+
+def estimate(
+    problem: Problem,
+    bandwidth: str | tuple[float, float],
+    *,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> LocalFit:
+    """Choose the bandwidths, unless they are given, and fit the curve."""
+    plug_in = PlugIn(problem.sample, problem.layout, problem.ties)
+    risk = None
+    if isinstance(bandwidth, str):
+        selector = bandwidth
+        if selector == "plugin":
+            risk = plug_in.risk()
+        elif len(problem.sample) < FOLDS:
+            raise ValueError(
+                f"Cross-validation needs at least {FOLDS} distinct rows, and the data "
+                f"have {len(problem.sample)}. Use bandwidth='plugin'."
+            )
+        else:
+            risk = cross_validate(plug_in, problem.ties, n_jobs=n_jobs, progress=progress)
+        widths = risk.best
+    else:
+        selector, widths = "given", bandwidth
+    curve = fit_curve(problem.sample, problem.layout, widths, plug_in.pilot.corners)
+    notes = (
+        *(problem.censoring.notes if problem.censoring else ()),
+        *problem.ties.notes(problem.names[1]),
+        *_data_notes(problem, widths),
+        *_fit_notes(problem, curve, widths, risk),
+    )
+    return LocalFit(
+        problem.layout.degree,
+        widths,
+        selector,
+        problem.origin,
+        curve,
+        risk,
+        problem.censoring,
+        curve.convergence,
+        notes,
+    )
+
+
+def _data_notes(problem: Problem, bandwidth: tuple[float, float]) -> Iterator[Note]:
+    x_name, y_name = problem.names
+    size, sites = problem.sample.copies.sum(), problem.layout.sites
+    if size < _FEW_ROWS:
+        yield Note(
+            f"With {size:.0f} observed values of {y_name}, its mode is barely determined. "
+            "Read the curve as a rough guide, or add rows.",
+            "data",
+        )
+    edges = np.r_[problem.span[0], sites, problem.span[1]]
+    longest = np.diff(edges).max()
+    share = longest / np.ptp(edges)
+    if share > _WIDE_GAP and longest > GAP * bandwidth[0]:
+        yield Note(
+            f"{y_name} is not observed over a stretch of {x_name} that is {share:.0%} of "
+            "its range. The curve there only joins up the fits beside it."
+        )
+    if problem.ties.rounded and problem.ties.floor > 0.8 * bandwidth[1]:
+        yield Note(
+            f"{y_name} is recorded in steps of {problem.ties.step:g}. Below a bandwidth "
+            f"of {problem.ties.floor:g} the curve sticks to those steps, so a chosen "
+            "bandwidth is kept at least that wide."
+        )
+
+
+def _fit_notes(
+    problem: Problem, curve: Curve, bandwidth: tuple[float, float], risk: Risk | None
+) -> Iterator[Note]:
+    x_name, y_name = problem.names
+    if not curve.convergence.converged:
+        yield Note(
+            "Some local fits stopped at the limit of iterations, where the density of "
+            f"{y_name} has a flat top. Try a wider bandwidth for {y_name}.",
+            "convergence",
+        )
+    if jumps := int(np.count_nonzero(np.diff(curve.jumps * 1, prepend=0) > 0)):
+        yield Note(
+            f"The curve jumps in {counted(jumps, 'place')}, where two peaks of {y_name} "
+            "are about equally high. If both are real, Multimodal shows them; if not, "
+            "use wider bandwidths."
+        )
+    if risk is not None and bandwidth[0] == risk.predictor[0] < risk.predictor[-1]:
+        yield Note(
+            f"The bandwidth for {x_name} is the narrowest tried, so the curve may have "
+            "finer detail. Compare a fit with a narrower one, given as bandwidth=(for "
+            f"{x_name}, for {y_name}).",
+            "tuning",
+        )

@@ -1,0 +1,144 @@
+"""Plots of a local modal curve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.arrays import Array, weighted_quantile
+from ..formula import Frame
+from ..linear.peak import density_at
+from ..reporting import plots
+from .curve import COARSE, fit_curve
+from .estimate import LocalFit, Problem
+from .plugin import PlugIn, Risk
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Keywords = Mapping[str, Any] | None
+
+
+def plot_curve(
+    frame: Frame,
+    fit: LocalFit,
+    band: Callable[[Array], Array] | None,
+    ax: Axes | None,
+    scatter_kws: Keywords,
+    line_kws: Keywords,
+    fill_kws: Keywords,
+) -> Axes:
+    """Draw the data, the curve and, if there is a function for them, its limits."""
+    ax, color = plots.axes(ax), plots.colors(1)[0]
+    variable, x = frame.design.variables[0], frame.predictors.values[:, 0]
+    _scatter(ax, frame, frame.y, scatter_kws)
+    grid = np.union1d(
+        np.linspace(x.min(), x.max(), 300), fit.origin[0] + fit.curve.anchors
+    )
+    line = {"color": color, "linewidth": 2, "label": "mode"}
+    ax.plot(variable.shown(grid), fit(grid), **plots.style(line, line_kws))
+    if band is not None:
+        fill = {"color": color, "alpha": 0.25, "linewidth": 0, "label": "95% limits"}
+        _, lower, upper = band(grid).T
+        ax.fill_between(variable.shown(grid), lower, upper, **plots.style(fill, fill_kws))
+    plots.name_axes(
+        ax, variable.name, frame.design.response.name, dates=variable.datetime
+    )
+    if len(ax.get_legend_handles_labels()[0]) > 1:
+        plots.legend(ax)
+    return ax
+
+
+def plot_diagnostics(frame: Frame, problem: Problem, fit: LocalFit) -> Figure:
+    """Draw four panels, each with a title that says how to read it."""
+    figure, (along, across, others, scores) = plots.panels(4)
+    variable, response = frame.design.variables[0], frame.design.response.name
+    sample, palette = problem.sample, plots.colors(3)
+
+    residuals = sample.y - fit.curve(sample.x[:, 0])
+    low, high = weighted_quantile(residuals, sample.weights, [0.01, 0.99])
+    room = 0.1 * (high - low) or fit.bandwidth[1]
+    _scatter(along, frame, frame.y - fit(frame.predictors.values[:, 0]), None)
+    along.axhline(0, color=palette[0])
+    along.set_ylim(min(low, 0) - room, max(high, 0) + room)
+    title = "Residuals: densest at zero throughout?"
+    plots.name_axes(along, variable.name, "residual", title, dates=variable.datetime)
+
+    order = np.argsort(residuals)
+    grid = np.linspace(*along.get_ylim(), 400)
+    places = np.searchsorted(residuals[order], grid)
+    values = np.insert(residuals[order], places, grid)
+    mass = np.insert(sample.weights[order], places, 0)
+    width = min(fit.bandwidth[1], (grid[-1] - grid[0]) / 25)
+    across.plot(grid, density_at(values, mass, width)[mass == 0], color=palette[0])
+    across.axvline(0, color="0.45", linewidth=1)
+    across.set_ylim(bottom=0)
+    plots.name_axes(across, "residual", "density", "Their density: one peak, at zero?")
+
+    plug_in = PlugIn(sample, problem.layout, problem.ties)
+    x = np.linspace(*problem.span, 400)
+    shown = variable.shown(x + fit.origin[0])
+    others.plot(shown, fit(x + fit.origin[0]), color=palette[0], lw=2, label="as fitted")
+    for factor, color in zip((0.5, 2), palette[1:], strict=True):
+        widths = (factor * fit.bandwidth[0], factor * fit.bandwidth[1])
+        curve = fit_curve(
+            sample,
+            problem.layout,
+            widths,
+            plug_in.pilot.corners,
+            per_width=COARSE,
+            tol=1e-3,
+        )
+        label = f"bandwidths × {factor}"
+        others.plot(shown, fit.origin[1] + curve(x), color=color, lw=1, label=label)
+    title = "Other bandwidths: the same story?"
+    plots.name_axes(others, variable.name, response, title, dates=variable.datetime)
+    plots.legend(others)
+
+    _draw_risk(scores, fit.risk or plug_in.risk(), fit, problem.names)
+    return figure
+
+
+def _scatter(ax: Axes, frame: Frame, y: Array, overrides: Keywords) -> None:
+    x = frame.design.variables[0].shown(frame.predictors.values[:, 0])
+    if frame.event is None or frame.event.all():
+        plots.scatter(ax, x, y, **dict(overrides or {}))
+        return
+    censored = {"marker": "^", "color": plots.colors(2)[1], "label": "censored"}
+    for rows, ours in ((frame.event, {}), (~frame.event, censored)):
+        theirs = {
+            name: np.asarray(value)[rows] if np.shape(value)[:1] == y.shape else value
+            for name, value in (overrides or {}).items()
+        }
+        plots.scatter(ax, x[rows], y[rows], **plots.style(ours, theirs))
+
+
+def _draw_risk(ax: Axes, risk: Risk, fit: LocalFit, names: tuple[str, str]) -> None:
+    from matplotlib.ticker import NullFormatter
+
+    if fit.selector == "cv":
+        values, label = -risk.scores, "held-out density at the curve"
+        look: dict[str, Any] = {"cmap": "viridis"}
+    else:
+        values, label = np.sqrt(risk.scores), "estimated RMSE"
+        look = {"cmap": "viridis_r", "vmax": min(values.max(), 3 * values.min())}
+    edges = [_edges(centres) for centres in (risk.predictor, risk.response)]
+    mesh = ax.pcolormesh(*edges, values.T, **look)
+    ax.figure.colorbar(mesh, ax=ax, label=label)
+    ax.plot(*fit.bandwidth, "o", color="white", markeredgecolor="black")
+    ax.set(xscale="log", yscale="log")
+    for axis, ends in zip((ax.xaxis, ax.yaxis), edges, strict=True):
+        axis.set_ticks(ticks := np.geomspace(ends[0], ends[-1], 9)[1::2])
+        axis.set_ticklabels([f"{tick:.2g}" for tick in ticks])
+        axis.set_minor_formatter(NullFormatter())
+    labels = [f"bandwidth for {name}" for name in names]
+    plots.name_axes(ax, labels[0], labels[1], "Bandwidths: the dot among the best?")
+
+
+def _edges(centres: Array) -> Array:
+    """Return the edges of cells round a geometric sequence."""
+    half = np.sqrt(centres[1] / centres[0]) if len(centres) > 1 else 1.2
+    return np.r_[centres / half, centres[-1] * half]

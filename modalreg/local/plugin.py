@@ -1,0 +1,245 @@
+"""Plug-in bandwidths for local modal regression (Chen, 2018, Section 4.1).
+
+To first order the fit is a linear smoother of pseudo-responses: the curve, plus each
+residual's score over the scores' mean slope. Its mean squared error is then
+
+    (smoothing bias of the curve)**2 + (bias of the residuals' peak)**2 + variance.
+
+A pilot curve stands in for the true one, and its residuals for the errors. The smoother
+is applied to the actual design, so one formula serves every degree, the ends of the
+range and uneven data.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from ..core.arrays import Array, Index
+from ..kernels.sample import Sample
+from ..linear.ascent import ridged
+from ..linear.kernels import GAUSSIAN
+from ..linear.ties import Ties
+from .curve import COARSE, fit_curve
+from .noise import Noise, describe_noise, robust_deviation
+from .windows import Layout
+
+Score = Callable[[Array, Array], Array]
+
+#: The design is summarised by this many groups of consecutive rows.
+_GROUPS = 200
+#: Rows in each of the running medians that start the pilot.
+_MEDIAN_ROWS = 7
+#: Bandwidths tried for the predictor are this factor apart.
+_RATIO = 2**0.25
+#: The pilot's degree is high enough to follow the bends that bias the fit.
+_PILOT_DEGREE = 3
+#: The pilot's degrees of freedom cost this much more than in Mallows' Cp, which on its
+#: own undersmooths now and then (Kim and Gu, 2004).
+_CAUTION = 1.4
+#: The response's bandwidth is at least this share of its spread, even in an exact fit.
+_FINEST = 1e-5
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """A first curve and its residuals.
+
+    Attributes
+    ----------
+    x, y : ndarray, shape (groups,)
+        The corners of the curve, a broken line.
+    noise : Noise
+        The residuals about it.
+    """
+
+    x: Array
+    y: Array
+    noise: Noise
+
+    @property
+    def corners(self) -> tuple[Array, Array]:
+        """The curve, as `fit_curve` takes it."""
+        return self.x, self.y
+
+
+@dataclass(frozen=True)
+class Risk:
+    """The estimated mean squared error at each pair of bandwidths.
+
+    Attributes
+    ----------
+    predictor, response : ndarray, shapes (j,) and (k,)
+        The increasing bandwidths tried.
+    scores : ndarray, shape (j, k)
+        Lower is better.
+    """
+
+    predictor: Array
+    response: Array
+    scores: Array
+
+    @property
+    def best(self) -> tuple[float, float]:
+        """The pair with the least score; the widest, if several tie."""
+        tied = self.scores <= self.scores.min() + 1e-6 * np.abs(self.scores.min())
+        j, k = np.argwhere(tied)[-1]
+        return float(self.predictor[j]), float(self.response[k])
+
+
+class PlugIn:
+    """The pilot of a sample, and the error that it predicts for any bandwidths.
+
+    Parameters
+    ----------
+    sample : Sample
+        Rows in order of their one predictor.
+    layout : Layout
+        The spacing of the predictor, and the degree.
+    ties : Ties
+        How the response is tied.
+    """
+
+    def __init__(self, sample: Sample, layout: Layout, ties: Ties) -> None:
+        self.sample, self.layout = sample, layout
+        spread = robust_deviation(sample.y, sample.weights) or abs(ties.value) or 1.0
+        self.least = least = max(ties.floor, _FINEST * spread)
+        self._group = _groups(sample, _GROUPS)
+        self._weights = np.bincount(self._group, sample.weights)
+        self._x = self._mean(sample.x[:, 0])
+        self._variances = self._mean(sample.unit) / self._weights
+        self._candidates = self._bandwidths()
+        pilot_layout = Layout(sample, min(_PILOT_DEGREE, len(self._x) - 1))
+        self._pilots = [self._smoother(pilot_layout, h) for h in self._candidates[::2]]
+        self._fits = [self._smoother(layout, h) for h in self._candidates]
+
+        residuals = sample.y - _running_medians(sample)
+        for score in (_clipped, _fading, _fading):
+            width = max(2 * robust_deviation(residuals, sample.weights), least)
+            curve, residuals = self._refit(residuals, score, width)
+        self.pilot = Pilot(self._x, curve, describe_noise(residuals, sample, ties, least))
+
+        # That curve follows the centre of the data. The mode may run differently.
+        first = self.risk().best
+        modal = fit_curve(
+            sample, layout, first, self.pilot.corners, per_width=COARSE, tol=1e-6
+        )
+        residuals = sample.y - modal(sample.x[:, 0])
+        for _ in range(2):
+            curve, residuals = self._refit(residuals, _fading, first[1])
+        self.pilot = Pilot(self._x, curve, describe_noise(residuals, sample, ties, least))
+
+    def risk(self) -> Risk:
+        """Estimate the mean squared error, averaged over the rows."""
+        noise, curve = self.pilot.noise, self.pilot.y
+        shares = self._weights / self._weights.sum()
+        size = self.sample.effective_size
+        # Weights are in the noise's variances already, so only their pattern counts.
+        variances = self._variances / (shares**2 @ self._variances * size)
+        curve_bias = np.array([shares @ (fit @ curve - curve) ** 2 for fit in self._fits])
+        spreads = np.array([fit**2 @ variances for fit in self._fits])
+        peak_bias = np.maximum(noise.biases**2 - noise.bias_variances, 0)
+        # The second term allows for chance flatness of a local peak.
+        variance = noise.variances * (
+            (spreads @ shares)[:, None] + 3 * np.outer(spreads**2 @ shares, noise.wobbles)
+        )
+        scores = curve_bias[:, None] + peak_bias + variance
+        # Below the pilot bandwidth the residuals' peak is mostly chance.
+        wide = noise.bandwidths >= 0.75 * noise.bandwidths[noise.reference]
+        return Risk(self._candidates, noise.bandwidths[wide], scores[:, wide])
+
+    def bias(self, x: Array, bandwidth: tuple[float, float]) -> Array:
+        """Estimate the fit's bias at `x`."""
+        noise, curve = self.pilot.noise, self.pilot.y
+        along = self._smoother(self.layout, bandwidth[0]) @ curve - curve
+        squares = np.r_[0, noise.bandwidths**2]
+        across = np.interp(bandwidth[1] ** 2, squares, np.r_[0, noise.biases])
+        return np.interp(x, self._x, along) + across
+
+    def _mean(self, values: Array) -> Array:
+        return np.bincount(self._group, self.sample.weights * values) / self._weights
+
+    def _bandwidths(self) -> Array:
+        """Return bandwidths from a group's width to twice the range, outliers aside."""
+        if len(self._x) < 2:
+            return np.ones(1)
+        quartiles = np.quantile(self._x, [0.25, 0.75])
+        span = min(np.ptp(self._x), 8 * np.ptp(quartiles))
+        least = min(0.5 * np.quantile(np.diff(self._x), 0.25), span / 100)
+        count = min(int(np.log(2 * span / least) / np.log(_RATIO) + 0.01), 60)
+        return 2 * span * _RATIO ** np.arange(-count, 1.0)
+
+    def _smoother(self, layout: Layout, bandwidth: float) -> Array:
+        """Return the matrix of a local polynomial mean on the groups."""
+        widths = layout.widths(self._x, bandwidth)[:, None]
+        offsets = np.clip((self._x - self._x[:, None]) / widths, -20, 20)
+        kernel = np.exp(-0.5 * offsets**2) * self._weights
+        powers = np.ones((len(self._x), layout.degree + 1, len(self._x)))
+        for power in range(1, layout.degree + 1):
+            powers[:, power] = powers[:, power - 1] * offsets
+        weighted = powers * kernel[:, None]
+        inverse = np.linalg.inv(ridged(weighted @ powers.transpose(0, 2, 1)))
+        return (inverse[:, :1] @ weighted)[:, 0]
+
+    def _refit(self, residuals: Array, score: Score, width: float) -> tuple[Array, Array]:
+        """Take a scoring step to a smooth curve, with its bandwidth by Mallows' Cp.
+
+        Returns its values at the groups, and its residuals.
+        """
+        sample = self.sample
+        shares = sample.weights / sample.weights.sum()
+        scores = width * score(residuals / width, shares)
+        pseudo = self._mean(sample.y - residuals + scores)
+        noise = shares @ (scores**2 * sample.unit)
+        costs = [
+            self._weights @ (pseudo - smoother @ pseudo) ** 2
+            + 2 * _CAUTION * noise * np.trace(smoother)
+            for smoother in self._pilots
+        ]
+        smoother = self._pilots[int(np.argmin(costs))]
+        curve = smoother @ pseudo
+        return curve, sample.y - _broken_line(self._x, curve, sample.x[:, 0])
+
+
+def _clipped(scaled: Array, shares: Array) -> Array:
+    """Return Huber's score over its mean slope. It corrects a curve however wrong."""
+    return np.clip(scaled, -1, 1) / max(shares @ (np.abs(scaled) <= 1), 0.25)
+
+
+def _fading(scaled: Array, shares: Array) -> Array:
+    """Return the Gaussian kernel's score over its mean slope. It ignores far rows."""
+    height, _, bend = GAUSSIAN.profile(scaled**2)
+    return scaled * height / max(shares @ bend, 0.3 * (shares @ height), 1e-9)
+
+
+def _groups(sample: Sample, most: int) -> Index:
+    """Group the rows into runs of about equal count; tied rows stay together."""
+    x = sample.x[:, 0]
+    new = np.r_[True, x[1:] != x[:-1]]
+    site = np.cumsum(new) - 1
+    if site[-1] < most:
+        return site
+    before = (np.cumsum(sample.copies) - sample.copies)[new]
+    rank = np.floor(before / sample.copies.sum() * most + 1e-9)
+    return (np.cumsum(np.diff(rank, prepend=-1) > 0) - 1)[site]
+
+
+def _running_medians(sample: Sample) -> Array:
+    """Return, at each row, a broken line through the medians of runs of rows."""
+    group = _groups(sample, int(np.clip(sample.copies.sum() / _MEDIAN_ROWS, 1, _GROUPS)))
+    running = np.cumsum(np.bincount(group, sample.weights))
+    halves = (running + np.r_[0, running[:-1]]) / 2 * (1 - 1e-12)
+    order = np.lexsort((sample.y, group))
+    y = sample.y[order[np.searchsorted(np.cumsum(sample.weights[order]), halves)]]
+    x = sample.x[np.searchsorted(np.cumsum(sample.weights), halves), 0]
+    return _broken_line(x, y, sample.x[:, 0])
+
+
+def _broken_line(x: Array, y: Array, at: Array) -> Array:
+    """Interpolate linearly, and carry the end pieces on."""
+    if len(x) < 2:
+        return np.full(len(at), y[0])
+    return make_interp_spline(x, y, k=1)(at)

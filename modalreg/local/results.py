@@ -1,0 +1,234 @@
+"""The results of local modal regression."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..base import Results
+from ..base.ranges import clamp
+from ..core import checks, limits
+from ..core.arrays import Array, weighted_quantile
+from ..core.parallel import RandomState
+from ..reporting.digest import Digest, cells, number
+from . import plots
+from .bands import margins
+from .estimate import LocalFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SELECTORS = {"plugin": "plug-in", "cv": "cross-validation", "given": "given"}
+_SHOWN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+class LocalModalResults(Results):
+    """A fitted `LocalModal` curve."""
+
+    _record_class = LocalFit
+
+    @property
+    def degree(self) -> int:
+        """The degree of the local polynomial."""
+        return self._record.degree
+
+    @property
+    def bandwidth(self) -> tuple[float, float]:
+        """The kernels' standard deviations, for the predictor and the response."""
+        return self._record.bandwidth
+
+    @property
+    def selector(self) -> str:
+        """How the bandwidths came about: ``"plugin"``, ``"cv"`` or ``"given"``."""
+        return self._record.selector
+
+    @property
+    def tuning(self) -> pd.DataFrame:
+        """Each pair of bandwidths tried, with its ``score``; lower is better.
+
+        The score is the estimated mean squared error for the plug-in, and minus the
+        density of held-out residuals at zero for cross-validation.
+        """
+        columns = ["bandwidth_x", "bandwidth_y", "score"]
+        risk = self._record.risk
+        if risk is None:
+            return pd.DataFrame(np.empty((0, 3)), columns=columns)
+        grids = [*np.meshgrid(risk.predictor, risk.response, indexing="ij"), risk.scores]
+        return pd.DataFrame(np.column_stack([g.ravel() for g in grids]), columns=columns)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The curve at the training rows."""
+        return self.predict()
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less the curve, at the training rows."""
+        return (self._frame.y - self.predict()).rename("resid")
+
+    def predict(self, new: Any = None, *, extrapolate: str = "constant") -> pd.Series:
+        """Predict the most likely response.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+            By default, the training rows.
+        extrapolate : {"constant", "linear", "nan", "raise"}
+            Beyond the data, whether the curve stays level (with a warning) or goes on
+            along the last local fit's slope, or such rows give NaN or an error.
+
+        Returns
+        -------
+        Series
+            Under the labels of `new`.
+        """
+        rules = ("constant", "linear", "nan", "raise")
+        rule = checks.choice("extrapolate", extrapolate, rules)
+        rows = self._rows(new)
+        inside, outside = clamp(self._frame.design, rows.predictors, rule)
+        values = self._record(inside[:, 0])
+        if rule == "linear":
+            beyond = (rows.predictors.values - inside)[:, 0]
+            first, last = self._record.curve.end_slopes
+            values += beyond * np.where(beyond < 0, first, last)
+        elif rule == "nan":
+            values[outside] = np.nan
+        return rows.series(values, "mode")
+
+    def conf_band(
+        self,
+        new: Any = None,
+        alpha: float = 0.05,
+        *,
+        n_boot: int = 400,
+        random_state: RandomState = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Give pointwise confidence limits for the curve.
+
+        They hold the bootstrap's sampling error, and are widened on one side by the
+        estimated smoothing bias. Beyond the data they stay level, with a warning.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+            By default, the training rows.
+        alpha : float
+            One minus the confidence level.
+        n_boot : int
+            The number of bootstrap replicates.
+        random_state : int, Generator or None
+        n_jobs : int, optional
+            Processes to use, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Whether to show a bar; by default, only if it is slow and someone is watching.
+
+        Returns
+        -------
+        DataFrame
+            ``mode``, ``lower`` and ``upper``, under the labels of `new`.
+        """
+        alpha = checks.probability("alpha", alpha)
+        least = int(1 / alpha + 1e-9)
+        n_boot = checks.whole(
+            f"n_boot for alpha={alpha:g}", n_boot, least, limits.REPLICATES
+        )
+        rows = self._rows(new)
+        x = clamp(self._frame.design, rows.predictors, "constant")[0][:, 0]
+        band = self._band(
+            x,
+            alpha,
+            n_boot=n_boot,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+        return rows.frame(band, ["mode", "lower", "upper"])
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        limits: bool = False,
+        scatter_kws: Mapping[str, Any] | None = None,
+        line_kws: Mapping[str, Any] | None = None,
+        fill_kws: Mapping[str, Any] | None = None,
+    ) -> Axes:
+        """Draw the data and the curve. Censored rows point upwards.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        limits : bool
+            Whether to shade the pointwise 95% confidence limits.
+        scatter_kws, line_kws, fill_kws : dict, optional
+            Keywords for the points, the curve and the shading.
+        """
+        band = self._band if checks.flag("limits", limits) else None
+        return plots.plot_curve(
+            self._frame, self._record, band, ax, scatter_kws, line_kws, fill_kws
+        )
+
+    def plot_diagnostics(self) -> Figure:
+        """Draw the residuals, their density, other bandwidths' curves and their scores."""
+        problem = self.model._problem(self.degree)
+        return plots.plot_diagnostics(self._frame, problem, self._record)
+
+    def _band(self, x: Array, alpha: float = 0.05, **resampling: Any) -> Array:
+        """Return the curve and its limits at `x`, shape (m, 3)."""
+        if not len(x):
+            return np.empty((0, 3))
+        problem = self.model._problem(self.degree)
+        below, above = margins(problem, self._record, x, alpha, **resampling)
+        mode = self._record(x)
+        return np.column_stack([mode, mode - below, mode + above])
+
+    def _digest(self) -> Digest:
+        frame, record = self._frame, self._record
+        variable, response = frame.design.variables[0], frame.design.response.name
+        facts: list[tuple[str, Any]] = [
+            ("Degree", record.degree),
+            ("Selector", _SELECTORS[record.selector]),
+            (f"Bandwidth, {variable.name}", record.bandwidth[0]),
+            (f"Bandwidth, {response}", record.bandwidth[1]),
+            ("Local fits", len(record.curve.anchors)),
+        ]
+        if record.censoring is not None:
+            facts.append(("Censored", f"{record.censoring.share:.1%}"))
+
+        x = frame.predictors.values[:, 0]
+        at = weighted_quantile(x, frame.weights, _SHOWN_LEVELS)
+        modes = record(at)
+        table = pd.DataFrame({"x": variable.shown(at), "mode": modes})
+        table.columns = pd.Index([variable.name, f"mode of {response}"])
+        table.index = pd.Index(
+            [f"{level:.0%}" for level in _SHOWN_LEVELS], name="quantile"
+        )
+        places, heights = cells(table.iloc[:, 0]), cells(modes)
+        sentences = [
+            f"The most likely {response} is {heights[0]} where {variable.name} is "
+            f"{places[0]}, {heights[2]} where it is {places[2]}, and {heights[-1]} where "
+            f"it is {places[-1]}.",
+        ]
+        if frame.event is None or frame.event.all():
+            residuals = frame.y - record(x)
+            above = np.average(residuals > 0, weights=frame.weights)
+            offset = np.average(residuals, weights=frame.weights)
+            facts.append(("Rows above curve", f"{above:.1%}"))
+            sentences.append(
+                f"{above:.0%} of the rows lie above the curve, and their overall mean is "
+                f"{number(abs(offset), 3)} {'above' if offset > 0 else 'below'} it."
+            )
+        notes = (f"The bandwidth for {variable.name} is in days.",) * variable.datetime
+        return Digest(
+            "Local Modal Regression",
+            tuple(facts),
+            (("The curve", table),),
+            tuple(sentences),
+            notes,
+        )

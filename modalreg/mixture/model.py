@@ -1,0 +1,144 @@
+"""The model in which each row follows one of a few regression curves."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..base import Model
+from ..core import checks
+from ..core.arrays import as_counts
+from ..core.notes import Convergence
+from ..core.parallel import RandomState, spawn_seeds
+from ..curves.terms import additive_basis
+from .distribution import TURN
+from .em import fit_mixture
+from .record import MixtureRecord, fit_notes
+from .results import MixtureRegressionResults
+
+#: The most components, and random starts for each number of them.
+MOST_COMPONENTS, MOST_STARTS = 20, 1000
+#: The most entries in the design, which is dense.
+MOST_ENTRIES = 200_000_000
+
+
+class MixtureRegression(Model):
+    """A mixture of regressions (Chen, 2018, Section 6.1).
+
+    Each row comes from one of a few components, each with its own mean curve, standard
+    deviation and share. The means are what the formula says: linear, or splines with
+    ``s()``, which each component smooths for itself. Components are normal, or von Mises
+    for a response in ``circ()``.
+
+    Parameters
+    ----------
+    endog : array_like, shape (n,)
+    exog : array_like, shape (n,) or (n, p)
+        Predictors, which enter linearly, with an intercept.
+    weights : array_like, optional
+        Whole numbers are frequencies; other weights are relative.
+    missing : {"drop", "raise"}
+
+    Examples
+    --------
+    >>> from modalreg import MixtureRegression, datasets
+    >>> data = datasets.simulate_interval(1)
+    >>> res = MixtureRegression.from_formula("y ~ s(x)", data).fit(n_components=2)
+    >>> list(res.predict({"x": [5]}))
+    ['mean', 'sd', 'share', 'component']
+    """
+
+    _results_class = MixtureRegressionResults
+
+    def __init__(
+        self, endog: Any, exog: Any = None, *, weights: Any = None, missing: str = "drop"
+    ) -> None:
+        super().__init__(endog, exog, weights=weights, missing=missing)
+        for term in self._frame.design.smooths:
+            if term.shape:
+                raise ValueError(
+                    f"MixtureRegression cannot hold {term.name} to a shape. Leave shape= out."
+                )
+
+    def fit(
+        self,
+        *,
+        n_components: int | str = "bic",
+        max_components: int = 6,
+        n_starts: int = 6,
+        outliers: bool = True,
+        maxiter: int = 2000,
+        random_state: RandomState = 0,
+    ) -> MixtureRegressionResults:
+        """Fit the mixture by EM, from several starts.
+
+        Parameters
+        ----------
+        n_components : int or "bic"
+            By default, components are added until two in a row fail to lower BIC.
+        max_components : int
+            The most components that BIC may choose.
+        n_starts : int
+            Random starts for each number of components, besides the systematic ones.
+        outliers : bool
+            Whether rows far from every curve may go to a uniform component, if that
+            lowers BIC.
+        maxiter : int
+            The most EM steps in the final run.
+        random_state : int, Generator or None
+            Seeds the random starts.
+
+        Returns
+        -------
+        MixtureRegressionResults
+        """
+        wanted = None
+        if isinstance(n_components, str):
+            checks.choice("n_components, if not a number,", n_components, ["bic"])
+        else:
+            wanted = checks.whole("n_components", n_components, 1, MOST_COMPONENTS)
+        most = checks.whole("max_components", max_components, 1, MOST_COMPONENTS)
+        settings: dict[str, Any] = {
+            "starts": checks.whole("n_starts", n_starts, 0, MOST_STARTS),
+            "outliers": checks.flag("outliers", outliers),
+            "max_iter": checks.whole("maxiter", maxiter, 1),
+            "random_state": np.random.default_rng(spawn_seeds(random_state, 1)[0]),
+        }
+        frame, response = self._frame, self._frame.design.response
+        frame.require_rows(len(frame.design.linear_names) + 2, f"'{self.formula}'")
+        basis, notes = additive_basis(frame.design, frame.predictors, frame.weights)
+        if len(frame) * basis.size > MOST_ENTRIES:
+            raise ValueError(
+                f"{len(frame):,} rows by {basis.size:,} coefficients is above the limit of "
+                f"{MOST_ENTRIES:,} for a mixture. Lower b in s(), or use fewer terms."
+            )
+        counts = as_counts(frame.weights)
+        period = response.period
+        fit = fit_mixture(
+            basis.matrix(frame.predictors).toarray(),
+            frame.y if period is None else frame.y % period * (TURN / period),
+            counts,
+            circular=period is not None,
+            penalties=[basis.penalty(one) for one in np.eye(len(basis.smooths))],
+            components=wanted,
+            max_components=most,
+            **settings,
+        )
+        status = "converged" if fit.converged else "iteration limit"
+        record = MixtureRecord(
+            basis,
+            fit,
+            wanted is None,
+            Convergence(fit.converged, status, fit.iterations, {"step": fit.change}),
+            (*notes, *fit_notes(fit, response.name, float(counts.sum()), wanted, most)),
+        )
+        return self._results(
+            record,
+            n_components=n_components,
+            max_components=max_components,
+            n_starts=n_starts,
+            outliers=outliers,
+            maxiter=maxiter,
+            random_state=random_state,
+        )

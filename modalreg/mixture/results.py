@@ -1,0 +1,300 @@
+"""The results of a mixture of regressions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..base import Results
+from ..core import checks
+from ..core.arrays import Array, Index
+from ..curves.extrapolation import evaluate
+from ..formula import Predictors, Rows
+from ..reporting import plots
+from ..reporting.components import plot_components
+from ..reporting.digest import Digest, number
+from .distribution import TURN, Mixture
+from .record import MixtureRecord
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+#: A row is assigned with confidence if its likeliest component has this probability.
+_SURE = 0.9
+
+
+class MixtureRegressionResults(Results):
+    """A fitted `MixtureRegression`.
+
+    Components are numbered from 0, lowest first; for an angle, largest first.
+    """
+
+    _record_class = MixtureRecord
+
+    @property
+    def n_components(self) -> int:
+        """The number of components, not counting that of the outliers."""
+        return self._mixture.components
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """A row per component: its ``share``, ``sd``, and the ``df`` of its mean.
+
+        For an angle, ``sd`` is the concentration to the power -1/2, in the angle's units.
+        """
+        table = {
+            "share": self._mixture.shares,
+            "sd": self._mixture.scales * self._unit,
+            "df": self._record.fit.degrees_of_freedom,
+        }
+        return pd.DataFrame(table).rename_axis("component")
+
+    @property
+    def outlier_share(self) -> float:
+        """The share of rows that belong to no component; usually zero."""
+        return self._mixture.outlier_share
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The coefficients of the linear terms, with a column for each component.
+
+        Each ``s()`` term is centred, and its average is in the intercept. For an angle
+        there are two columns each, for the cosine and the sine of the mean direction.
+        """
+        frame, count = self._frame, self.n_components
+        effects = self._record.basis.linear_effects(frame.predictors, frame.weights)
+        columns = pd.Index(range(count), name="component")
+        if self._mixture.circular:
+            columns = pd.MultiIndex.from_product([columns, ["cos", "sin"]])
+        names = list(frame.design.linear_names)
+        return pd.DataFrame(effects @ self._coefficients, names, columns)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood; for an angle, per radian."""
+        return self._record.fit.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, a smooth counted by its ``df``."""
+        return self._record.fit.bic
+
+    @property
+    def tuning(self) -> pd.DataFrame:
+        """Each ``n_components`` tried, with its log-likelihood, parameters and ``bic``."""
+        table = pd.DataFrame(map(asdict, self._record.fit.candidates))
+        return table.rename(
+            columns={"components": "n_components", "log_likelihood": "llf"}
+        )
+
+    @property
+    def memberships(self) -> pd.DataFrame:
+        """Each training row's posterior probability of each component."""
+        return self.predict_memberships()
+
+    @property
+    def labels(self) -> pd.Series:
+        """Each training row's likeliest component; -1 for an outlier."""
+        return pd.Series(self._assignment[0], self._frame.index, name="component")
+
+    def predict(self, new: Any = None, *, extrapolate: str = "constant") -> pd.DataFrame:
+        """Predict the mean of each component.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+            By default, the training rows.
+        extrapolate : {"constant", "linear", "nan", "raise"}
+            Beyond the fitted range, whether splines stay level (with a warning) or go
+            straight on, or such rows give NaN or an error.
+
+        Returns
+        -------
+        DataFrame
+            A row per component under the label of its row of `new`: ``mean``, ``sd``,
+            ``share`` and ``component``.
+        """
+        rows = self._rows(new)
+        means = self._means(rows.predictors, extrapolate) * self._unit
+        owner, component = np.nonzero(~np.isnan(means))
+        columns = {
+            "mean": means[owner, component],
+            "sd": self._mixture.scales[component] * self._unit,
+            "share": self._mixture.shares[component],
+            "component": component,
+        }
+        return rows.stacked(owner, columns)
+
+    def predict_memberships(self, new: Any = None) -> pd.DataFrame:
+        """Give the posterior probability of each component, for rows with a response.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+            The predictors and the response. By default, the training rows.
+
+        Returns
+        -------
+        DataFrame
+            A column per component, and one labelled -1 if the fit has outliers. Each
+            row sums to one.
+        """
+        rows = self._rows(new, response=True)
+        labels = [*range(self.n_components), *[-1] * (self.outlier_share > 0)]
+        chances = self._memberships(rows)[:, : len(labels)]
+        return rows.frame(chances, pd.Index(labels, name="component"))
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        along: str | None = None,
+        scatter_kws: Mapping[str, Any] | None = None,
+        line_kws: Mapping[str, Any] | None = None,
+    ) -> Axes:
+        """Draw the components' means, and the data coloured by likeliest component.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        along : str, optional
+            The column on the horizontal axis; by default the first that holds numbers.
+            Others are held at typical values.
+        scatter_kws, line_kws : dict, optional
+            Keywords for the points and the curves.
+        """
+        return plot_components(
+            self._frame,
+            lambda new: self._means(self._rows(new).predictors, "linear") * self._unit,
+            self._assignment[0],
+            ax,
+            noun="component",
+            along=along,
+            scatter_kws=scatter_kws,
+            line_kws=line_kws,
+        )
+
+    def plot_diagnostics(self) -> Figure:
+        """Draw BIC, how sure the assignments are, and each row's standardised residual."""
+        figure, (choice, sure, spread, normal) = plots.panels(4)
+        frame, color = self._frame, plots.colors(1)[0]
+        tried = self.tuning
+        choice.plot(tried.n_components, tried.bic, marker="o", color=color)
+        choice.axvline(self.n_components, color="0.45", linewidth=1)
+        choice.set_xticks(tried.n_components)
+        plots.name_axes(choice, "components", "BIC", "BIC: a clear dip?")
+
+        sure.hist(
+            self._assignment[1], 20, (0, 1 + 1e-9), weights=frame.weights, color=color
+        )
+        title = "Assignments: mostly near one?"
+        plots.name_axes(sure, "probability of the likeliest component", "rows", title)
+
+        # Each row is given to a component drawn from its posterior. If the model is
+        # right, the residuals are then normal however much the components overlap.
+        rows = self._rows(None, response=True)
+        running = self._memberships(rows)[:, :-1].cumsum(axis=1)
+        drawn = (running < np.random.default_rng(0).random((len(frame), 1))).sum(axis=1)
+        kept = np.flatnonzero(drawn < self.n_components)
+        means = self._means(rows.predictors, "linear")[kept, drawn[kept]]
+        residuals = frame.y[kept] / self._unit - means
+        if self._mixture.circular:
+            residuals = 2 * np.sin(((residuals + np.pi) % TURN - np.pi) / 2)
+        scores = residuals / self._mixture.scales[drawn[kept]]
+        plots.scatter(spread, means * self._unit, scores)
+        spread.axhline(0, color=color)
+        label = "standardised residual"
+        plots.name_axes(spread, "component mean", label, "Residuals: an even band?")
+
+        order = np.argsort(scores)
+        weights = frame.weights[kept][order]
+        levels = (np.cumsum(weights) - weights / 2) / weights.sum()
+        plots.scatter(normal, ndtri(levels), scores[order])
+        normal.axline((0, 0), slope=1, color=color)
+        plots.name_axes(normal, "normal quantile", label, "Their shape: on the line?")
+        return figure
+
+    @property
+    def _mixture(self) -> Mixture:
+        return self._record.fit.mixture
+
+    @property
+    def _unit(self) -> float:
+        """The response's units in one of the mixture's."""
+        return (self._frame.design.response.period or TURN) / TURN
+
+    @property
+    def _coefficients(self) -> Array:
+        """The coefficients with a column for each mean, or its cosine and sine."""
+        return np.moveaxis(self._mixture.coefficients, 1, 0).reshape(
+            self._record.basis.size, -1
+        )
+
+    def _means(self, predictors: Predictors, extrapolate: str) -> Array:
+        values = evaluate(
+            self._record.basis,
+            predictors,
+            self._coefficients,
+            extrapolate,
+            self._frame.design,
+        )
+        if not self._mixture.circular:
+            return values
+        return np.arctan2(values[:, 1::2], values[:, ::2]) % TURN % TURN
+
+    def _memberships(self, rows: Rows) -> Array:
+        """Return a column for each component, and a last one for the outliers."""
+        means = self._means(rows.predictors, "constant")
+        chances = self._mixture.memberships(means, rows.y / self._unit)
+        rest = np.maximum(1 - chances.sum(axis=1), 0) * (self.outlier_share > 0)
+        return np.column_stack([chances, rest])
+
+    @cached_property
+    def _assignment(self) -> tuple[Index, Array]:
+        """Each training row's likeliest component, and its probability."""
+        chances = self._memberships(self._rows(None, response=True))
+        best = chances.argmax(axis=1)
+        return np.where(best == self.n_components, -1, best), chances.max(axis=1)
+
+    def _digest(self) -> Digest:
+        frame, record, components = self._frame, self._record, self.components
+        sure = np.average(self._assignment[1] >= _SURE, weights=frame.weights)
+        facts = (
+            ("Components", self.n_components),
+            ("Components by", "BIC" if record.chosen else "given"),
+            ("Family", "von Mises" if self._mixture.circular else "normal"),
+            ("Log-likelihood", self.llf),
+            ("BIC", self.bic),
+            (f"Rows {_SURE:.0%} sure", f"{sure:.1%}"),
+        )
+        tables = [("Components", components)]
+        if not self._mixture.circular and any(
+            t.sources for t in frame.design.linear_terms
+        ):
+            params = self.params.rename(columns="comp. {}".format)
+            tables.append(("Linear terms", params))
+        if record.chosen:
+            tables.append(
+                ("Numbers of components", self.tuning.set_index("n_components"))
+            )
+        shares = checks.listed(f"{share:.0%}" for share in components.share)
+        spreads = checks.listed(number(sd, 3) for sd in components.sd)
+        sentences = [
+            f"{frame.design.response.name} is described by "
+            f"{checks.counted(self.n_components, 'component')}, holding {shares} of the "
+            f"rows, with a spread of {spreads} about the mean."
+        ]
+        if self.n_components > 1:
+            sentences.append(
+                f"{sure:.0%} of the rows belong to one component with a probability of at "
+                f"least {_SURE:.0%}. Components that overlap may only describe one skewed "
+                "group, and need not be separate modes."
+            )
+        return Digest("Mixture of Regressions", facts, tuple(tables), tuple(sentences))

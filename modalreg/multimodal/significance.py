@@ -1,0 +1,136 @@
+"""Count the conditional modes that chance cannot explain.
+
+Between two modes the density falls and then rises. At each point the slope of the
+density in the response is divided by its standard error, as in SiZer (Chaudhuri and
+Marron, 1999), and a valley counts only if both of its sides pass a threshold. The
+threshold holds for all values of the response at once, by the formula of Rice (1945)
+for the upcrossings of a Gaussian process. Smoothing a response cannot add modes, so
+the count is a lower confidence bound.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..core.arrays import Array, Index
+from ..kernels.cells import representatives
+from ..kernels.density import ResponseFilter
+from ..kernels.estimator import ModeEstimator
+from ..kernels.rounding import recording_step
+from ..kernels.sample import Sample
+from ..kernels.shapes import Bell, Gaussian, VonMises
+from ..kernels.smoother import Smoother
+from .bands import condensed
+
+#: The test is made at no more than this many points.
+MOST_POINTS = 5000
+#: The multiples of the response's fitted bandwidth at which valleys are sought.
+WIDENINGS = (0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
+#: The part of the level spent on the smoothing that shows the most valleys overall.
+_MAIN_SHARE = 0.85
+#: That smoothing is found at this many rows, by counting valleys at these levels.
+_SURVEY_ROWS = 48
+_SURVEY_LEVELS = (0.1, 0.01, 1e-3, 1e-5)
+#: Standard errors below this share of the largest are lost in the lattice's error.
+_QUIET = 1e-3
+#: The slope of a Gaussian kernel sum decorrelates at this rate for each bandwidth.
+_RATE = math.sqrt(1.5)
+#: A score cannot pass the root of the rows behind it, so fewer than this test nothing.
+_FEWEST_ROWS = 7.0
+#: A slope this many standard errors from zero is real, and is no chance to err.
+_CERTAIN = 3.5
+
+
+def count_significant(estimator: ModeEstimator, points: Array, alpha: float) -> Index:
+    """Return the number of significant modes at each of (m, d) points, m >= 1.
+
+    A density on a line has at least one mode. On a circle the count is zero where the
+    density may be flat. The weights are local constant whatever the degree of the
+    fit, since the negative weights of a local line dig valleys of their own.
+    """
+    widths = np.array([kernel.width for kernel in estimator.predictors])
+    chosen, stand_in = representatives(points, widths, MOST_POINTS)
+    sample = condensed(estimator)
+    smoother = Smoother(sample, estimator.predictors, 0)
+    tests = [_SlopeTest(sample, smoother, kernel) for kernel in _kernels(estimator)]
+
+    survey = estimator.sample.draw(_SURVEY_ROWS).x
+    main = np.argmax([test.valleys(survey, _SURVEY_LEVELS).sum() for test in tests])
+    levels = np.full(len(tests), alpha * (1 - _MAIN_SHARE) / (len(tests) - 1))
+    levels[main] = alpha * _MAIN_SHARE
+    found = [t.valleys(chosen, (level,)) for t, level in zip(tests, levels, strict=True)]
+    valleys = np.vstack(found).max(axis=0)[stand_in]
+    return valleys if estimator.response.circular else valleys + 1
+
+
+def _kernels(estimator: ModeEstimator) -> Iterator[Bell]:
+    """Yield the response's kernels, short of any that would resolve its rounding."""
+    fitted = estimator.response
+    finest = min(0.75 * recording_step(estimator.sample.y), fitted.width)
+    for factor in WIDENINGS:
+        if factor * fitted.width < finest:
+            continue
+        if isinstance(fitted, VonMises):
+            yield VonMises(fitted.concentration / factor**2)
+        else:
+            yield Gaussian(fitted.width * factor)
+
+
+class _SlopeTest:
+    """The slope of the conditional density over its standard error, at one smoothing."""
+
+    def __init__(self, sample: Sample, smoother: Smoother, kernel: Bell) -> None:
+        self._smoother = smoother
+        self._response = ResponseFilter(sample.y, kernel)
+        lattice = self._response.lattice
+        self._weights = smoother.pool(sample.y, sample.weights, lattice)
+        self._squares = smoother.pool(sample.y, sample.weights * sample.unit, lattice)
+
+    def valleys(self, points: Array, levels: tuple[float, ...]) -> Index:
+        """Return the number of significant valleys, shape (levels, points)."""
+        circular = self._response.kernel.circular
+        block = max(2**19 // max(self._weights.shape), 1)
+        counts = np.empty((len(levels), len(points)), dtype=np.intp)
+        for start in range(0, len(points), block):
+            rows = slice(start, start + block)
+            signs, chance = self._slopes(points[rows])
+            for row, level in zip(counts, levels, strict=True):
+                row[rows] = _falls_then_rises(signs * (chance < level), circular)
+        return counts
+
+    def _slopes(self, points: Array) -> tuple[Array, Array]:
+        """Return each slope's sign, and the chance of so steep a false one anywhere."""
+        response, kernel = self._response, self._response.kernel
+        local = self._smoother.at(points).sites
+        weights = np.ascontiguousarray(local @ self._weights)
+        squares = np.ascontiguousarray(local**2 @ self._squares)
+        taps = kernel.slope(response.differences) * kernel.width
+        # Not centred: that is the variance where the slope is nil, and it keeps a few
+        # rows on their own from ever looking significant.
+        variance = response.apply(squares, taps**2)
+        heard = variance > _QUIET**2 * np.abs(variance).max(axis=1, keepdims=True)
+        error = np.sqrt(np.where(heard, variance, np.inf))
+        slope = response.apply(weights, taps)
+        scores = np.abs(slope) / error
+        rows = (response.apply(weights, np.abs(taps)) / error) ** 2
+        open_nodes = ((rows > _FEWEST_ROWS) & (scores < _CERTAIN)).sum(axis=1)
+        length = open_nodes[:, None] * response.lattice.step / kernel.width
+        crossings = _RATE * length / (2 * math.pi) * np.exp(-(scores**2) / 2)
+        return np.sign(slope), 2 * ndtr(-scores) + crossings
+
+
+def _falls_then_rises(signs: Array, circular: bool) -> Index:
+    """Count, in each row of -1, 0 and 1, the falls that are next followed by a rise."""
+    place = np.where(signs != 0, np.arange(signs.shape[1]), -1)
+    latest = np.maximum.accumulate(place, axis=1)
+    if circular:
+        latest = np.where(latest < 0, latest[:, -1:], latest)
+    last_sign = np.take_along_axis(signs, latest, axis=1) * (latest >= 0)
+    before = np.roll(last_sign, 1, axis=1)
+    if not circular:
+        before[:, 0] = 0
+    return ((signs > 0) & (before < 0)).sum(axis=1)
