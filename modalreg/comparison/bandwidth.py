@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array, weighted_median, weighted_quantile
 from ..solvers import check_loss
-from .kernel import KernelRule, Rows, interpolate, nodes_near
+from .estimator import KernelRule, Rows, interpolate, nodes_near
 
 _FOLDS = 5
 _MOST_OBSERVATIONS = 4_000

@@ -4,7 +4,7 @@ from scipy import optimize, stats
 
 from modalreg.comparison import windows
 from modalreg.comparison.bandwidth import search_x_bandwidth
-from modalreg.comparison.kernel import KernelRule, Rows
+from modalreg.comparison.estimator import KernelRule, Rows
 from modalreg.datasets import simulate_interval
 
 from .oracles import algorithm_2, algorithm_3
