@@ -8,10 +8,11 @@ import numpy as np
 
 from ..base import Model
 from ..core import checks
-from ..core.arrays import as_counts
+from ..core.arrays import as_counts, typical_size, weighted_median
 from ..core.notes import Convergence
 from ..core.parallel import RandomState, spawn_seeds
 from ..curves.terms import additive_basis
+from ..formula import Frame
 from .distribution import TURN
 from .em import fit_mixture
 from .record import MixtureRecord, fit_notes
@@ -21,6 +22,8 @@ from .results import MixtureRegressionResults
 MOST_COMPONENTS, MOST_STARTS = 20, 1000
 #: The most entries in the design, which is dense.
 MOST_ENTRIES = 200_000_000
+#: The most that a linear column's root mean square deviation may be, in median ones.
+_REMOTE = 1e4
 
 
 class MixtureRegression(Model):
@@ -107,6 +110,7 @@ class MixtureRegression(Model):
         }
         frame, response = self._frame, self._frame.design.response
         frame.require_rows(len(frame.design.linear_names) + 2, f"'{self.formula}'")
+        _check_remoteness(frame)
         basis, notes = additive_basis(frame.design, frame.predictors, frame.weights)
         if len(frame) * basis.size > MOST_ENTRIES:
             raise ValueError(
@@ -142,3 +146,20 @@ class MixtureRegression(Model):
             maxiter=maxiter,
             random_state=random_state,
         )
+
+
+def _check_remoteness(frame: Frame) -> None:
+    """Refuse a column whose far values would leave the others' slope to rounding error."""
+    for name, column in zip(
+        frame.design.linear_names, frame.predictors.linear.T, strict=True
+    ):
+        if np.isin(column, (-1, 0, 1)).all():
+            continue
+        offsets = column - weighted_median(column, frame.weights)
+        spread = np.sqrt(np.average(offsets**2, weights=frame.weights))
+        if spread > _REMOTE * typical_size(offsets, frame.weights):
+            raise ValueError(
+                f"{name} has a value, {column[np.abs(offsets).argmax()]:g}, so far from "
+                "the rest that it alone would set a component's slope. Correct it, leave "
+                f"its row out with subset=, or transform {name}."
+            )

@@ -192,7 +192,10 @@ class MixtureRegressionResults(Results):
         plots.name_axes(choice, "components", "BIC", "BIC: a clear dip?")
 
         sure.hist(
-            self._assignment[1], 20, (0, 1 + 1e-9), weights=frame.weights, color=color
+            self._assignment[1],
+            np.linspace(0, 1 + 1e-9, 21),
+            weights=frame.weights,
+            color=color,
         )
         title = "Assignments: mostly near one?"
         plots.name_axes(sure, "probability of the likeliest component", "rows", title)

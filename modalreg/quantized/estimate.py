@@ -77,6 +77,7 @@ class Quantizer:
         self.data = Neighbours(
             rows[:, :-1], rows[:, -1], counts, self._periods / self._scales
         )
+        self.wild = np.abs(rows[:, -1]) > _WILD * typical_size(rows[:, -1], counts)
         self.ties = find_ties(rows[:, -1] + self.origin, counts)
 
     def stand_ins(self, neighbours: int) -> int | None:
@@ -123,7 +124,11 @@ def estimate(
     if neighbours is None and len(data.y) < 2 * ROWS_PER_CENTRE:
         neighbours = max(int(data.total + 1e-6), 1)
     elif neighbours is None:
-        validation = validate(data, centres, n_jobs=n_jobs, progress=progress)
+        # One wild row would outweigh all the others in a squared error.
+        tame = (
+            data.take(np.flatnonzero(~quantizer.wild)) if quantizer.wild.any() else data
+        )
+        validation = validate(tame, centres, n_jobs=n_jobs, progress=progress)
         neighbours = validation.best
     notes = tuple(_notes(quantizer, name, centres, neighbours, gap))
     exact = Convergence(True, "exact", 0)
@@ -139,7 +144,7 @@ def _notes(
             f"{ties.share:.0%} of the values of {name} are exactly {ties.value:g}. A "
             "neighbourhood with fewer distinct values than centres has fewer centres."
         )
-    if np.abs(data.y).max() > _WILD * typical_size(data.y, data.counts):
+    if quantizer.wild.any():
         wildest = quantizer.origin + data.y[np.abs(data.y).argmax()]
         yield Note(
             f"{name} has values far from the rest, such as {wildest:g}. Near them they "
