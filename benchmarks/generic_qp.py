@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
+from unittest import mock
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
-from modalreg.solvers import Problem
+from modalreg.solvers import Problem, solve
 
 
 @dataclass(frozen=True)
@@ -62,3 +65,10 @@ class GenericQP:
         if "Solved" not in str(solution.status):
             raise RuntimeError(f"Clarabel ended with status {solution.status}.")
         return solution.obj_val + self.offset
+
+
+def qp_behind(fit: Callable[[], Any]) -> GenericQP:
+    """Run a fit, and return the last problem that it gave to the solver."""
+    with mock.patch("modalreg.curves.problem.solve", wraps=solve) as spy:
+        fit()
+    return GenericQP.of(spy.call_args.args[0])

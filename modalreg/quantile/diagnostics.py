@@ -70,7 +70,7 @@ def _overall(
     excess = _share(levels, counts, below, reached) - levels
     ax.plot(levels, excess, "o", markersize=4, color=plots.colors(1)[0])
     plots.name_axes(ax, "level", "share below, less the level", "All rows")
-    plots.legend(ax)
+    plots.legend(ax, loc="upper right")
 
 
 def _along(

@@ -1,0 +1,174 @@
+"""Time and memory of ModalInterval, beside Clarabel and R's quantreg.
+
+Our times are of the whole call, from formula to results, on Distribution 3 with b = 10.
+Clarabel is given the very QP that the call solves, ready built. quantreg is timed inside
+R, fitting two unpenalised curves on the same basis; it is skipped if it is not installed.
+"""
+
+from __future__ import annotations
+
+import argparse
+import shutil
+import subprocess
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from modalreg import ModalInterval, datasets
+
+from .common import hardware, parse_arguments, peak_memory, print_table, timed
+from .generic_qp import qp_behind
+
+FORMULA = "y ~ s(x, b=10, range=(0, 10))"
+ADDITIVE = "y ~ s(x, b=10) + s(u, b=10) + s(v, b=10) + C(group)"
+FIXED = {"method": "empirical", "lam": 1.0}
+
+QUANTREG = """
+if (!requireNamespace("quantreg", quietly = TRUE)) quit()
+given <- commandArgs(trailingOnly = TRUE)
+data <- read.csv(given[1])
+formula <- y ~ splines::bs(x, knots = 1:9, Boundary.knots = c(0, 10))
+once <- function() {
+  start <- Sys.time()
+  for (tau in as.numeric(given[3:4])) quantreg::rq(formula, tau, data, method = "pfn")
+  as.numeric(Sys.time() - start, units = "secs")
+}
+set.seed(0)
+cat(min(suppressWarnings(replicate(as.integer(given[2]) + 1, once()))))
+"""
+
+
+def fit(data: pd.DataFrame, formula: str = FORMULA, **options):
+    return ModalInterval.from_formula(formula, data).fit(**options)
+
+
+def simulated(n: int) -> pd.DataFrame:
+    return datasets.simulate_interval(3, n)
+
+
+def quantreg_seconds(data: pd.DataFrame, levels, repeats: int) -> float | None:
+    if shutil.which("Rscript") is None:
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        script, table = Path(folder, "time.R"), Path(folder, "data.csv")
+        script.write_text(QUANTREG)
+        data.to_csv(table, index=False)
+        command = ["Rscript", script, table, str(repeats), *map(str, levels)]
+        printed = subprocess.run(command, capture_output=True, text=True, check=True)
+    return float(printed.stdout) if printed.stdout.strip() else None
+
+
+def rivals(n: int, repeats: int) -> dict:
+    data = simulated(n)
+    call = partial(fit, data, **FIXED)
+    qp, many = qp_behind(call), repeats * (5 if n <= 1_000 else 1)
+    ours, results = timed(call, many)
+    clarabel, least = timed(qp.minimum, many if n < 100_000 else 1)
+    levels = results.bins[["p_low_used", "p_up_used"]].mean()
+    quantreg = quantreg_seconds(data, levels, repeats)
+    return {
+        "n": n,
+        "ours (s)": ours,
+        "Clarabel (s)": clarabel,
+        "Clarabel / ours": clarabel / ours,
+        "target": {1_000: "≥ 0.5", 100_000: "≥ 10"}.get(n),
+        "objectives differ by": f"{abs(results.objective / least - 1):.0e}",
+        "quantreg (s)": quantreg or "not installed",
+        "quantreg / ours": quantreg and quantreg / ours,
+        "its target": "≥ 2" if n == 100_000 else None,
+    }
+
+
+def warmed_up(n: int) -> pd.DataFrame:
+    fit(simulated(200), **FIXED)
+    return simulated(n)
+
+
+def fixed_fit(data: pd.DataFrame) -> bool:
+    return fit(data, **FIXED).converged
+
+
+def scaling(sizes: list[int]) -> list[dict]:
+    rows, last = [], None
+    for n in sizes:
+        usage = peak_memory(fixed_fit, n, setup=warmed_up)
+        row = {"n": n, "converged": usage.result, "seconds": usage.seconds}
+        row |= {"peak MB": usage.peak_mb, "target": "< 600" if n == 1_000_000 else None}
+        if last is not None:
+            row["time, times the last"] = usage.seconds / last.seconds
+            row["memory, times the last"] = usage.peak_mb / last.peak_mb
+            row["their target"] = "≤ 12"
+        rows.append(row)
+        last = usage
+    return rows
+
+
+def default_cost(n: int, repeats: int) -> dict:
+    data, repeats = simulated(n), repeats if n < 1_000_000 else 1
+    call = partial(fit, data, "y ~ s(x, range=(0, 10))")
+    default, results = timed(call, repeats)
+    fixed = timed(partial(call, lam=results.lam), repeats)[0]
+    empirical = timed(partial(call, method="empirical", lam=results.lam), repeats)[0]
+    return {
+        "n": n,
+        "default (s)": default,
+        "fixed λ (s)": fixed,
+        "fixed λ, empirical (s)": empirical,
+        "default / the quicker": default / min(fixed, empirical),
+        "target": {1_000: "≤ 25", 1_000_000: "≤ 5"}.get(n),
+    }
+
+
+def additive_cost(n: int, repeats: int) -> list[dict]:
+    rng, data = np.random.default_rng(1), simulated(n)
+    data = data.assign(u=rng.random(n), v=rng.random(n), group=rng.integers(4, size=n))
+    wider = data.assign(
+        y=data["y"] + np.sin(6 * data["u"]) + data["v"] ** 2 + data["group"]
+    )
+    rows = []
+    for name, options, pieces in (
+        ("fixed λ, b = 10", FIXED, ", b=10"),
+        ("default", {}, ""),
+    ):
+        single = partial(fit, data, f"y ~ s(x{pieces})", **options)
+        several = partial(fit, wider, ADDITIVE.replace(", b=10", pieces), **options)
+        one, more = timed(single, repeats)[0], timed(several, repeats)[0]
+        rows.append(
+            {
+                "fit": name,
+                "one smooth (s)": one,
+                "three and a factor (s)": more,
+                "ratio": more / one,
+                "target": "≤ 10",
+            }
+        )
+    return rows
+
+
+def options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--only", choices=["rivals", "scaling", "default", "additive"])
+
+
+def main() -> None:
+    arguments = parse_arguments(__doc__, samples=3, quick_samples=1, extend=options)
+    repeats, quick, only = arguments.samples, arguments.quick, arguments.only
+    print(hardware(), end="\n\n")
+    if only in (None, "rivals"):
+        sizes = [1_000] if quick else [1_000, 10_000, 100_000]
+        print_table([rivals(n, repeats) for n in sizes], "Fixed λ, beside other solvers")
+    if only in (None, "scaling"):
+        sizes = [500, 5_000] if quick else [10_000, 100_000, 1_000_000, 10_000_000]
+        print_table(scaling(sizes), "Fixed λ, each in a fresh process")
+    if only in (None, "default"):
+        sizes = [1_000] if quick else [1_000, 100_000, 1_000_000]
+        print_table([default_cost(n, repeats) for n in sizes], "The cost of self-tuning")
+    if only in (None, "additive"):
+        n = 1_000 if quick else 100_000
+        print_table(additive_cost(n, repeats), f"Additive formulas, n = {n:,}")
+
+
+if __name__ == "__main__":
+    main()

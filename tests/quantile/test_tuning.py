@@ -1,0 +1,86 @@
+"""The automatic choice of λ and κ."""
+
+import numpy as np
+import pytest
+
+from benchmarks.quantile_designs import OTHERS, WAVE
+from modalreg import SplineQuantile
+from modalreg.quantile.pooling import Waves
+from modalreg.quantile.tuning import _LinearisedFit
+
+LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+GRID = np.linspace(-0.95, 0.95, 41)
+
+
+def model(data, formula="y ~ s(x, range=(-1, 1))", **options):
+    return SplineQuantile.from_formula(formula, data, quantiles=LEVELS, **options)
+
+
+def error(design, res):
+    return np.sqrt(np.mean((res.predict({"x": GRID}) - design.truth(GRID, LEVELS)) ** 2))
+
+
+@pytest.mark.parametrize("name", ["parallel, normal", "growth", "peak, t3"])
+def test_the_choice_is_near_the_best_and_improves_with_n(name):
+    design = OTHERS[name]
+    small = model(design.sample(600, 0))
+    chosen = error(design, small.fit())
+    best = min(error(design, small.fit(lam, 0)) for lam in 10.0 ** np.arange(-4, 1))
+    assert chosen < 1.1 * best
+    assert error(design, model(design.sample(6000, 0)).fit()) < 0.7 * chosen
+
+
+def test_kappa_is_large_for_parallel_curves_alone():
+    parallel, waving = (
+        model(OTHERS[name].sample(1000, 0)).fit().kappa
+        for name in ("parallel, normal", "waving spread")
+    )
+    assert parallel > 20 * waving
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["y ~ s(x)", "y ~ s(x) + z", "y ~ s(x) + s(z, period=1)", "y ~ s(x, by=g)", "y ~ x"],
+)
+def test_chosen_values_reproduce_the_fit(formula):
+    rng = np.random.default_rng(0)
+    data = WAVE.sample(300, 0).assign(z=rng.random(300), g=rng.choice(["a", "b"], 300))
+    res = model(data, formula).fit()
+    again = res.model.fit(lam=res.lam, kappa=res.kappa)
+    np.testing.assert_allclose(again.predict(), res.predict(), atol=1e-9)
+    assert again.tuning.empty
+    assert res.tuning["chosen"].sum() == formula.count("s(")
+
+
+def test_one_penalty_may_be_given():
+    given = model(WAVE.sample(300, 0))
+    by_lam, by_kappa = given.fit(lam=0.02), given.fit(kappa=3)
+    assert by_lam.lam == 0.02 and set(by_lam.tuning["lam"]) == {0.02}
+    assert by_kappa.kappa == 3 and set(by_kappa.tuning["kappa"]) == {3}
+    best = by_lam.tuning.loc[by_lam.tuning["score"].idxmin()]
+    assert best["chosen"] and best["kappa"] == by_lam.kappa
+
+
+def test_the_choice_follows_the_units():
+    data = WAVE.sample(300, 1)
+    plain = model(data, "y ~ s(x)").fit()
+    moved = model(data.assign(x=10 * data.x + 3, y=7 * data.y - 2), "y ~ s(x)").fit()
+    np.testing.assert_allclose(moved.lam, np.array(plain.lam) * 1000 / 7, rtol=1e-6)
+    assert moved.kappa == pytest.approx(plain.kappa * 10 / 7, rel=1e-6)
+
+
+def test_the_tridiagonal_fit_equals_a_dense_solve():
+    rng = np.random.default_rng(0)
+    bends, slopes = rng.random((2, 3))
+    target, noise = rng.normal(size=(2, 3, 4))
+    shares, densities, lam = 1 + rng.random((3, 4))
+    steps, chain = np.array([1, 2, 3]), np.diff(np.eye(4), axis=0)
+    basis = Waves(slice(0, 3), np.eye(3), bends, slopes)
+    fit = _LinearisedFit(basis, target, noise, shares, densities, steps)
+    expected = 0
+    for bend, slope, true, added in zip(bends, slopes, target, noise, strict=True):
+        matrix = np.diag(shares * (densities + lam * bend))
+        matrix += 5 * slope * (chain.T / steps) @ chain
+        fitted = np.linalg.solve(matrix, shares * densities * (true + added))
+        expected += shares @ (fitted - true) ** 2
+    assert fit.distances(lam[:, None], 5.0) == pytest.approx([expected])
