@@ -1,1 +1,11 @@
 """The estimators with which Yao et al. (2023) compare their modal interval."""
+
+from .binned import BinnedModalInterval, BinnedModalIntervalResults
+from .kernel import KernelModalInterval, KernelModalIntervalResults
+
+__all__ = [
+    "BinnedModalInterval",
+    "BinnedModalIntervalResults",
+    "KernelModalInterval",
+    "KernelModalIntervalResults",
+]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, weighted_median, weighted_quantile
+from ..core.arrays import Array, Index, weighted_median, weighted_quantile
 from ..solvers import check_loss
-from .estimator import KernelRule, Rows, interpolate, nodes_near
+from .estimator import KernelRule, Sample, interpolate, nodes_near
 
 _FOLDS = 5
 _MOST_OBSERVATIONS = 4_000
@@ -16,7 +16,6 @@ _RATIO = 1.5
 _MOST_CANDIDATES = 25
 _ROWS_PER_LEVEL = 200
 _Y_FACTOR = 0.5
-_LEAN = 1.0
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class BandwidthSearch:
     chosen: int
 
 
-def search_x_bandwidth(rows: Rows, coverage: float) -> BandwidthSearch:
+def search_x_bandwidth(rows: Sample, coverage: float) -> BandwidthSearch:
     """Cross-validate the bandwidth along x of the estimator (31).
 
     No loss is least at the modal interval itself (Dearborn and Frongillo, 2020). Its ends
@@ -74,13 +73,13 @@ def search_x_bandwidth(rows: Rows, coverage: float) -> BandwidthSearch:
     best = _best(final)
     excess = table - table[best] - (final - final[best])[:, None, None]
     errors = np.sqrt(np.sum(shares**2 / np.maximum(folds, 1) * excess**2, axis=(1, 2)))
-    chosen = min(best, int(np.argmax(final <= final[best] + _LEAN * errors)))
+    chosen = min(best, int(np.argmax(final <= final[best] + errors)))
     # The best bandwidth shrinks as the fifth root of the number of rows.
     shrinkage = (share * (_FOLDS - 1) / _FOLDS) ** 0.2
     return BandwidthSearch(np.array(candidates) * shrinkage, final, errors, chosen)
 
 
-def y_bandwidth_rule(rows: Rows, x_bandwidth: float) -> float:
+def y_bandwidth_rule(rows: Sample, x_bandwidth: float) -> float:
     """Return the bandwidth along y for (33): half of w / m^(1/5).
 
     Here w is the width of the shortest half of y, and m the effective number of
@@ -88,15 +87,11 @@ def y_bandwidth_rule(rows: Rows, x_bandwidth: float) -> float:
     """
     points = weighted_quantile(rows.x, rows.weights, np.linspace(0.05, 0.95, 19))
     widths = np.diff(KernelRule(0.5, x_bandwidth).band(rows, points))
-    sizes = []
-    for point in points:
-        local = rows.weights * np.exp(-0.5 * ((rows.x - point) / x_bandwidth) ** 2)
-        local /= local.sum()
-        sizes.append(1 / (local @ (local / rows.copies)))
+    sizes = rows.effective_sizes(points, x_bandwidth)
     return float(_Y_FACTOR * np.median(widths) * np.median(sizes) ** -0.2)
 
 
-def _deal(sample: Rows, rng: np.random.Generator) -> Array:
+def _deal(sample: Sample, rng: np.random.Generator) -> Index:
     """Deal the observations into folds; return each row's copies in each, (folds, n)."""
     owners = np.repeat(np.arange(len(sample.x)), sample.copies)
     folds = np.zeros((_FOLDS, len(sample.x)), dtype=np.intp)
@@ -104,7 +99,7 @@ def _deal(sample: Rows, rng: np.random.Generator) -> Array:
     return folds
 
 
-def _ladder(sample: Rows, rows: Rows) -> Array:
+def _ladder(sample: Sample, rows: Sample) -> Array:
     """Return bandwidths from the spread of x down to about the gap between its values."""
     values = np.unique(sample.x if sample.x[0] < sample.x[-1] else rows.x)
     ones = np.ones(len(values))
@@ -116,7 +111,7 @@ def _ladder(sample: Rows, rows: Rows) -> Array:
     return widths[: max(3, np.count_nonzero(widths >= least))]
 
 
-def _held_out(rule: KernelRule, sample: Rows, folds: Array) -> Array:
+def _held_out(rule: KernelRule, sample: Sample, folds: Index) -> Array:
     """Return the band at each row when each fold is left out, (folds, n, 2)."""
     nodes = np.unique(sample.x)
     if len(nodes) > 1:
@@ -126,12 +121,12 @@ def _held_out(rule: KernelRule, sample: Rows, folds: Array) -> Array:
     return np.stack([interpolate(sample.x, nodes, band) for band in bands])
 
 
-def _shares(sample: Rows, folds: Array) -> Array:
+def _shares(sample: Sample, folds: Index) -> Array:
     """Return the share of all weight that each row has in each fold, (folds, n)."""
     return folds * (sample.weights / sample.copies / sample.weights.sum())
 
 
-def _pilot_levels(sample: Rows, shares: Array, band: Array, coverage: float) -> Array:
+def _pilot_levels(sample: Sample, shares: Array, band: Array, coverage: float) -> Array:
     """Return the level of a band's lower end in a few stretches of x, by row, (n, 1)."""
     count = int(np.clip(sample.copies.sum() // _ROWS_PER_LEVEL, 1, 10))
     cuts = weighted_quantile(sample.x, sample.weights, np.arange(1, count) / count)

@@ -22,7 +22,7 @@ _BLOCK = 4.0
 
 
 @dataclass(frozen=True)
-class Rows:
+class Sample:
     """Distinct rows, sorted by x and then y. Each array has shape (n,).
 
     Attributes
@@ -40,18 +40,18 @@ class Rows:
     copies: Index
 
     @classmethod
-    def merged(cls, x: Array, y: Array, weights: Array) -> Rows:
+    def merged(cls, x: Array, y: Array, weights: Array) -> Sample:
         """Merge equal rows, so that their order and their repetition cannot matter."""
         table, which = distinct_rows(np.column_stack([x, y]))
         copies = np.bincount(which, weights if are_frequencies(weights) else None)
         totals = np.bincount(which, weights / weights.max())
         return cls(table[:, 0].copy(), table[:, 1].copy(), totals, copies.astype(np.intp))
 
-    def subset(self, copies: Index) -> Rows:
+    def subset(self, copies: Index) -> Sample:
         """Keep this many copies of each row."""
         kept = copies > 0
         weights = self.weights * (copies / self.copies)
-        return Rows(self.x[kept], self.y[kept], weights[kept], copies[kept])
+        return Sample(self.x[kept], self.y[kept], weights[kept], copies[kept])
 
     @cached_property
     def median(self) -> float:
@@ -68,6 +68,14 @@ class Rows:
         values, which = np.unique(self.y, return_inverse=True)
         shared = np.bincount(which, self.copies) > 1
         return np.where(shared, values, np.append(-np.inf, values[:-1]))[which]
+
+    def effective_sizes(self, points: Array, bandwidth: float) -> Array:
+        """Return Kish's effective number of observations under the kernel at each point."""
+        sizes = []
+        for point, nearest in zip(points, self.distance(points), strict=True):
+            local = _kernel_shares(self.x - point, self.weights, nearest, bandwidth)
+            sizes.append(1 / (local @ (local / self.copies)))
+        return np.array(sizes)
 
     def distance(self, points: Array) -> Array:
         """Return the distance along x from each point to the nearest row."""
@@ -95,7 +103,7 @@ class KernelRule:
     y_bandwidth: float = 0.0
     candidates: Array | None = None
 
-    def band(self, rows: Rows, points: Array) -> Array:
+    def band(self, rows: Sample, points: Array) -> Array:
         """Return the lower and upper ends, (m, 2), at increasing values of x.
 
         Nearby points are taken together, so the rows within their reach are sorted once.
@@ -117,14 +125,14 @@ class KernelRule:
             x, weights = rows.x[near], rows.weights[near]
             search = self._search(rows, near, whole)
             for point in block:
-                # Measured from the nearest row's, the weights cannot all underflow.
-                squares = (x - points[point]) ** 2 - nearest[point] ** 2
-                local = weights * np.exp(squares / width / (-2 * width))
-                ends[point] = search(local / local.sum())
+                offsets = x - points[point]
+                ends[point] = search(
+                    _kernel_shares(offsets, weights, nearest[point], width)
+                )
         return ends
 
     def _search(
-        self, rows: Rows, near: Index, whole: tuple[float, float]
+        self, rows: Sample, near: Index, whole: tuple[float, float]
     ) -> windows.Search:
         y = rows.y[near]
         if self.y_bandwidth == 0:
@@ -133,6 +141,16 @@ class KernelRule:
         if self.candidates is None:
             return windows.smooth_search(*settings)
         return windows.candidate_search(*settings, self.candidates)
+
+
+def _kernel_shares(
+    offsets: Array, weights: Array, nearest: float, bandwidth: float
+) -> Array:
+    """Return weights times a Gaussian kernel, scaled to sum to 1."""
+    # Measured against the nearest row's, they cannot all underflow.
+    squares = np.maximum(offsets**2 - nearest**2, 0)
+    local = weights * np.exp(squares / bandwidth / (-2 * bandwidth))
+    return local / local.sum()
 
 
 def nodes_near(x: Array, low: float, high: float, step: float) -> Array:
