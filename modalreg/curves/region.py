@@ -68,10 +68,12 @@ class Region:
         def least(hull: Hull) -> Array:
             return (hull.rows @ coefficients + hull.offset[:, None]).min(axis=0)
 
-        return self.level + sum(
-            np.min([np.sum([*map(least, cell.hulls)], axis=0) for cell in block], axis=0)
-            for block in self.blocks
-        )
+        total = np.full(coefficients.shape[1], self.level)
+        for block in self.blocks:
+            total += np.min(
+                [np.sum([*map(least, c.hulls)], axis=0) for c in block], axis=0
+            )
+        return total
 
     def lowest(self, coefficients: Array) -> tuple[float, Place]:
         """Return the true minimum of a function over the region, and where it lies."""

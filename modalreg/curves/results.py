@@ -17,10 +17,12 @@ from ..core.notes import Note
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..formula import Rows
 from ..reporting.digest import number
-from . import bootstrap, extrapolation, panels
+from . import bootstrap, extrapolation
 from .constraints import NON_CROSSING
 from .crossing import Crossing, least_gap, stretch_table
+from .figure import plot_terms
 from .places import shown_place
+from .plots import Keywords
 from .problem import CurveFit, CurveProblem
 from .strengths import show_strengths
 
@@ -257,8 +259,8 @@ class CurveResults(Results):
         Axes
             The first panel; its ``figure`` holds the others.
         """
-        keywords = panels.Keywords(scatter_kws, line_kws, fill_kws)
-        return panels.plot_terms(self, ax, term, limits, keywords)
+        keywords = Keywords(scatter_kws, line_kws, fill_kws)
+        return plot_terms(self, ax, term, limits, keywords)
 
     @property
     def _curves(self) -> CurveFit:
