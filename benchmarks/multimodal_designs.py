@@ -31,9 +31,12 @@ class Design:
         y, x = ("circ(y)" if self.circular_y else "y"), "x"
         return f"{y} ~ circ({x})" if self.circular_x else f"{y} ~ {x}"
 
-    def sample(self, n: int, rng: np.random.Generator) -> pd.DataFrame:
-        """Draw n rows."""
-        x = rng.uniform(0, TURN, n) if self.circular_x else rng.uniform(0, 1, n)
+    def sample(
+        self, n: int, rng: np.random.Generator, x: np.ndarray | None = None
+    ) -> pd.DataFrame:
+        """Draw n rows, at these values of x if they are given."""
+        if x is None:
+            x = rng.uniform(0, TURN if self.circular_x else 1, n)
         which = rng.choice(len(self.curves), n, p=self.shares)
         y = np.choose(which, [curve(x) for curve in self.curves])
         y = y + self.spread(x) * self.noise.rvs(n, random_state=rng)

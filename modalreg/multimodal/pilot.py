@@ -119,6 +119,8 @@ def survey(sample: Sample, circular: Sequence[bool]) -> Pilot:
         ]
     )
     steps = np.array([recording_step(column) for column in columns])
+    if len(np.unique(drawn.y)) == 2:  # Two values are two clusters, not a scale.
+        steps[-1] = 0.0
     noise = _conditional_scale(drawn, spans, circular)
     noise = max(noise, _RESPONSE_STEPS * steps[-1]) or _fallback_scale(sample.y)
     overall = max(_extent(drawn.y)[1], noise)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core import checks
-from ..core.arrays import Array, weighted_median
+from ..core.arrays import Array, distinct_rows, weighted_median
 from ..formula import Frame, Variable
 from ..kernels.modesets import Basins
 from ..kernels.shapes import TURN
@@ -146,11 +146,12 @@ def branches(
             "zorder": 0,
         }
         top = np.quantile(heights.max(axis=1), 0.9) or 1.0
-        defaults |= {"vmin": 0, "vmax": 1.6 * top}
+        bottom = heights.min()
+        defaults |= {"vmin": bottom, "vmax": bottom + 1.6 * (top - bottom)}
         heights = heights if polar and response.circular else heights.T
         ax.pcolormesh(*place(x, y), heights, **plots.style(defaults, fill_kws))
-    data = place(section.observed, _reduced(section.frame.y, response))
-    plots.scatter(ax, *data, **(scatter_kws or {}))
+    x, y, marks = _marks(section, scatter_kws or {})
+    plots.scatter(ax, *place(x, y), **marks)
 
     curves = _curves(section, cut_at_seam=not polar)
     palette = plots.colors(max(curves, default=0) + 1)
@@ -176,6 +177,21 @@ def name_along(ax: Axes, section: Section, y: str, title: str | None) -> None:
     if section.axis.period is not None:
         ax.set_xlim(0, section.axis.period)
         ax.set_xticks(*_ticks(section.axis.period, 4))
+
+
+def _marks(
+    section: Section, overrides: Mapping[str, Any]
+) -> tuple[Array, Array, dict[str, Any]]:
+    """Return the points to draw. Where most rows coincide, areas show their weight."""
+    x, y = section.observed, _reduced(section.frame.y, section.coordinates.response)
+    if not any(np.shape(value)[:1] == y.shape for value in overrides.values()):
+        places, place = distinct_rows(np.column_stack([x, y]))
+        if len(places) < min(len(y) / 2, plots.MOST_POINTS):
+            weights = np.bincount(place, section.frame.weights)
+            largest = np.clip(30_000 / len(places), 12, 120)
+            sizes = {"s": 1 + largest * weights / weights.max(), "alpha": 0.6}
+            return places[:, 0], places[:, 1], plots.style(sizes, overrides)
+    return x, y, dict(overrides)
 
 
 def _curves(section: Section, cut_at_seam: bool) -> dict[int, tuple[Array, Array]]:

@@ -12,6 +12,8 @@ from .criteria import Criterion, Scores
 
 #: A rung of each predictor's ladder, and then one of the response's.
 Candidate = tuple[int, ...]
+#: Says whether a candidate may be chosen.
+Eligible = Callable[[Candidate], bool]
 
 
 class Search:
@@ -72,14 +74,14 @@ class Search:
                 self.scores[(*predictors, i)] = float(score)
                 self.modes[(*predictors, i)] = float(modes)
 
-    def best(self, eligible: Callable[[Candidate], bool] | None = None) -> Candidate:
+    def best(self, eligible: Eligible | None = None) -> Candidate:
         """Return the candidate with the least score so far."""
         return max(
             filter(eligible, self.scores),
             key=lambda each: (-round(self.scores[each] / self._unit, 9), each),
         )
 
-    def descend(self, eligible: Callable[[Candidate], bool] | None = None) -> Candidate:
+    def descend(self, eligible: Eligible | None = None) -> Candidate:
         """Walk downhill from the best candidate, two rungs at a time and then one."""
         best = self.best(eligible)
         for stride in (2, 1):

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,11 +16,11 @@ from ..kernels.sample import Sample
 from .bootstrap import BootstrapError
 from .coordinates import Coordinates
 from .criteria import MIN_DENSITY, Criterion, Validation
-from .drift import widest_steady
 from .ladders import Ladders, default_ladders, edge_notes, given_ladders
 from .pilot import Pilot, survey
 from .record import Selection, Trials
-from .search import Candidate, Search
+from .residuals import Residuals, merges_humps
+from .search import Candidate, Eligible, Search
 from .simex import simex_criteria
 
 SELECTORS = (
@@ -37,6 +37,8 @@ FEWEST_ROWS = 10
 REPLICATES = {"bootstrap": 25, "simex": 6}
 #: A narrower response kernel may add this much to the mean number of modes.
 _EXTRA_MODES = 0.03
+#: A response with no more values than this gets a note.
+_FEW_VALUES = 7
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,28 @@ def select(
         The selector and its options.
     """
     pilot = survey(sample, [axis.circular for axis in coordinates.axes])
+    selection, notes = _apply(pilot, sample, coordinates, request)
+    name, distinct = coordinates.response.name, len(np.unique(pilot.sample.y))
+    if pilot.steps[-1] and distinct <= _FEW_VALUES:
+        message = (
+            f"{name} takes only {distinct} values. They are read as rounded measurements, "
+            "so a mode can lie between two of them. To make each value a mode, pass a "
+            "bandwidth that smooths less."
+        )
+        notes += (Note(message),)
+    if coordinates.predictors[0].error and request.selector != "simex":
+        message = (
+            f"{request.selector!r} chooses bandwidths as if {coordinates.predictors[0].name} "
+            "had no error, though the fit undoes it. 'simex' allows for it in both."
+        )
+        notes += (Note(message),)
+    return selection, notes
+
+
+def _apply(
+    pilot: Pilot, sample: Sample, coordinates: Coordinates, request: Request
+) -> tuple[Selection, tuple[Note, ...]]:
+    """Apply the selector, or the reference rule if the data cannot support a search."""
     notes: tuple[Note, ...] = ()
     if request.selector != "reference":
         if np.ptp(sample.y) == 0:
@@ -124,19 +148,13 @@ def _minimise(
     rate = 1 / (len(pilot.spans) + (5 if selector == "density-cv" else 7))
     ladders = _ladders(pilot, coordinates, request, pilot.shrinkage**rate)
     search = _explore(criterion, ladders, pilot.noise**power, request)
-    best, eligible = search.best(), None
+    best = search.descend() if request.grid is None else search.best()
+    eligible = None
     notes: tuple[Note, ...] = ()
-    if request.grid is None:
-        best = search.descend()
-        if selector == "modal-cv":
-            eligible = _without_drift(search, best, validation)
+    if selector == "modal-cv" and request.grid is None:
+        eligible, notes = _guard(search, best, validation, coordinates.response.name)
     if eligible is not None:
         best = search.descend(eligible)
-        message = (
-            f"The bandwidth of {coordinates.response.name} is held below the one with "
-            "the least score, which would drag the modes toward the mean."
-        )
-        notes = (Note(message),)
     single = selector != "density-cv" and search.modes[best] < 1 + _EXTRA_MODES
     selection = Selection(
         selector,
@@ -148,13 +166,16 @@ def _minimise(
     return selection, edge_notes(ladders, best, single) + notes
 
 
-def _without_drift(
-    search: Search, best: Candidate, validation: Validation
-) -> Callable[[Candidate], bool] | None:
-    """Return which candidates keep the modes in place, or None if `best` does.
+def _guard(
+    search: Search, best: Candidate, validation: Validation, name: str
+) -> tuple[Eligible | None, tuple[Note, ...]]:
+    """Check the residuals for the two faults of modal cross-validation.
 
-    They have a narrower response kernel, but no more modes and not much more smoothing
-    along the predictors.
+    Returns
+    -------
+    eligible : callable or None
+        Which candidates keep the modes in place; None if `best` does.
+    notes : tuple of Note
     """
     *predictors, response = search.kernels(best)
     fitted = ModeEstimator(
@@ -165,20 +186,40 @@ def _without_drift(
         MIN_DENSITY,
         COARSE,
     )
+    residuals = Residuals.of(fitted, validation.held)
+    if residuals is None:
+        return None, ()
     rungs = range(best[-1] % 2, best[-1] + 1, 2)
     kernels = [search.ladders[-1][i] for i in rungs]
-    steady = rungs[widest_steady(fitted, validation.held, kernels)]
-    most_modes = search.modes[best] + _EXTRA_MODES
 
-    def eligible(each: Candidate, widest: int) -> bool:
-        near = all(i <= j + 2 for i, j in zip(each[:-1], best, strict=False))
-        return near and each[-1] <= widest and search.modes[each] <= most_modes
-
-    for widest in range(steady, best[-1]):
+    eligible, messages = None, []
+    for widest in range(rungs[residuals.widest_steady(kernels)], best[-1]):
         search.visit(search.neighbours((*best[:-1], widest), axis=0, stride=2))
-        if any(eligible(each, widest) for each in search.scores):
-            return lambda each, widest=widest: eligible(each, widest)  # type: ignore[misc]
-    return None
+        rule = partial(_is_sharper, search, best, widest)
+        if any(map(rule, search.scores)):
+            eligible = rule
+            messages.append(
+                f"The bandwidth of {name} smooths less than the one with the least score, "
+                "which would drag the modes toward the mean."
+            )
+            break
+    if merges_humps(fitted, residuals, kernels):
+        messages.append(
+            f"{name} has humps that overlap, and modal cross-validation merges those into "
+            "one mode, which may lie between them. To see them apart, use "
+            "bandwidth='density-cv' or 'bootstrap'."
+        )
+    return eligible, tuple(map(Note, messages))
+
+
+def _is_sharper(search: Search, best: Candidate, widest: int, other: Candidate) -> bool:
+    """Say whether a candidate has a response rung up to `widest`, at no other price.
+
+    It must not have more modes than `best`, nor smooth much more along the predictors.
+    """
+    near = all(i <= j + 2 for i, j in zip(other[:-1], best, strict=False))
+    as_few = search.modes[other] <= search.modes[best] + _EXTRA_MODES
+    return other[-1] <= widest and near and as_few
 
 
 def _simex(
@@ -230,9 +271,7 @@ def _explore(
     return search
 
 
-def _trials(
-    search: Search, ladders: Ladders, eligible: Callable[[Candidate], bool] | None = None
-) -> Trials:
+def _trials(search: Search, ladders: Ladders, eligible: Eligible | None = None) -> Trials:
     tried = sorted(search.scores)
     return Trials(
         np.array([ladders.bandwidths(each) for each in tried]),
