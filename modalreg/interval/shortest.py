@@ -42,7 +42,13 @@ class BinIntervals:
 
 
 def binned_intervals(
-    y: Array, weights: Array, codes: Index, n_bins: int, coverage: float
+    y: Array,
+    weights: Array,
+    codes: Index,
+    n_bins: int,
+    coverage: float,
+    *,
+    counted: bool = False,
 ) -> BinIntervals:
     """Find the shortest interval that holds a share of y in each bin.
 
@@ -59,10 +65,12 @@ def binned_intervals(
         The bin of each row, from 0 to ``n_bins - 1``.
     n_bins : int
     coverage : float
+    counted : bool
+        Whether weights count observations even if they are not whole numbers.
     """
     table = np.full((n_bins, 7), np.nan)
     table[:, [0, 1, 6]] = 0
-    frequencies = are_frequencies(weights)
+    frequencies = counted or are_frequencies(weights)
     for code, rows in rows_by_code(codes, n_bins):
         values, counts = sort_weighted(y[rows], weights[rows])
         n = counts.sum() if frequencies else len(rows)

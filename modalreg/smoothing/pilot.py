@@ -34,16 +34,22 @@ class LocationScale:
         The logarithm of the spread, relative to `typical`.
     typical : float
         Scales the spread to the median absolute residual.
+    freedom : float
+        The degrees of freedom of the centre, in all.
     """
 
     centre: Array
     log_spread: Array
     typical: float
+    freedom: float
 
     def spread(self, design: Array | sparse.csr_array) -> Array:
         """Return the spread at some rows; it stays within a factor e⁴ of typical."""
-        logarithm = np.clip(design @ self.log_spread, -_SPREAD_RANGE, _SPREAD_RANGE)
-        return self.typical * np.exp(logarithm)
+        return self.typical * _relative_spread(design @ self.log_spread)
+
+
+def _relative_spread(logarithm: Array) -> Array:
+    return np.exp(np.clip(logarithm, -_SPREAD_RANGE, _SPREAD_RANGE))
 
 
 def location_scale(sample: Sample, roughness: Sequence[Roughness]) -> LocationScale:
@@ -69,7 +75,7 @@ def location_scale(sample: Sample, roughness: Sequence[Roughness]) -> LocationSc
             model = WorkingModel(sample.gram(spread**-2), roughness)
         fit = model.smooth(sample.moment(working / spread**2), dispersion, centre_lam)
         centre, centre_lam, limit = fit.coefficients, fit.lam, _HUBER
-        fitted = design @ centre
+        fitted, freedom = design @ centre, fit.freedom.sum()
         sizes = np.abs(y - fitted) / spread
         typical = _typical(sample, sizes)
         if varies:
@@ -81,9 +87,10 @@ def location_scale(sample: Sample, roughness: Sequence[Roughness]) -> LocationSc
             moment = sample.moment(np.log(spread) + scores)
             fit = even.smooth(moment, dispersion, spread_lam)
             log_spread, spread_lam = fit.coefficients, fit.lam
-            spread = LocationScale(centre, log_spread, 1.0).spread(design)
+            spread = _relative_spread(design @ log_spread)
             typical = _typical(sample, np.abs(y - fitted) / spread)
-    return LocationScale(centre, log_spread, typical)
+    unpenalised = design.shape[1] - sum(len(term.root) for term in roughness)
+    return LocationScale(centre, log_spread, typical, float(freedom + unpenalised))
 
 
 def _typical(sample: Sample, sizes: Array) -> float:

@@ -14,8 +14,10 @@ from .sample import Sample
 from .working import Roughness, WorkingModel
 
 _NARROWEST = 0.02
-_HALVINGS = 4
-WIDTH = 1.0
+_SECANTS = 2
+_LIGHT = 1e-2
+_CAUTION = 1.2
+"""Inflates the noise, since marginal likelihood leans to rough fits."""
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,6 @@ class QuantileCurve:
     ----------
     coefficients : ndarray, shape (columns,)
         In the standardised units of the `Sample`.
-    lam, freedom : ndarray, shape (smooths,)
-        Of the working model.
     response : ndarray, shape (m,)
         The working response at the last step.
     density : float
@@ -35,8 +35,6 @@ class QuantileCurve:
     """
 
     coefficients: Array
-    lam: Array
-    freedom: Array
     response: Array
     density: float
 
@@ -44,8 +42,8 @@ class QuantileCurve:
 class QuantileSmoother:
     """Fit quantile curves to one sample, each with the smoothing that suits it.
 
-    The kink of the check loss is rounded over a width that holds about as many rows as
-    in Hall and Sheather (1988). The density at a curve is taken to vary inversely with
+    The kink of the check loss is rounded over a width that shrinks with n at the rate of
+    Hall and Sheather (1988). The density at a curve is taken to vary inversely with
     the spread, so that one Gram matrix serves every level and every step.
     """
 
@@ -53,39 +51,60 @@ class QuantileSmoother:
         self, sample: Sample, roughness: Sequence[Roughness], pilot: LocationScale
     ) -> None:
         self.sample = sample
-        self.pilot = pilot
         self.spread = pilot.spread(sample.design)
         self.precision = self.spread**-2
         self.model = WorkingModel(sample.gram(self.precision), roughness)
+        self.projection = self.model.inverse(self.model.anchors * _LIGHT)
         self.centre = sample.design @ pilot.centre
         self.residuals = (sample.y - self.centre) / self.spread
 
     def fit(self, levels: Array, steps: int) -> QuantileCurve:
         """Return the curve at levels of shape (m,), or at one level of shape (1,)."""
-        sample, spread = self.sample, self.spread
+        sample, spread, model = self.sample, self.spread, self.model
         level = sample.mean(np.broadcast_to(levels, spread.shape))
-        fitted = self.centre + spread * sample.quantiles(self.residuals, levels)
+        start = self.centre + spread * sample.quantiles(self.residuals, levels)
+        current = self.projection @ sample.moment(start * self.precision)
         window = _window(level, sample.counts.sum())
+        around = level + window * np.array([-1.0, 0.0, 1.0])
         lam = None
         for _ in range(steps):
+            fitted = sample.design @ current
             residuals = (sample.y - fitted) / spread
-            below = np.clip(sample.mean(residuals < 0), window, 1 - window)
-            low, high = sample.quantiles(residuals, below + np.array([-window, window]))
-            width = max((high - low) / 2, _NARROWEST)
-            # The ramp is the distribution function of a uniform kernel.
-            scores = levels - np.clip(0.5 - residuals / (2 * width), 0, 1)
+            below, above = np.diff(sample.quantiles(residuals, around))
+            width = max(np.sqrt(below * above), _NARROWEST)
+            scores = _scores(residuals, levels, width)
             density = max(sample.mean(np.abs(residuals) < width), window) / (2 * width)
             response = fitted + spread * scores / density
-            variance = max(sample.mean(scores**2), level * (1 - level) / 4)
+            variance = level * (1 - level)
+            variance = np.clip(sample.mean(scores**2), variance / 4, variance)
             moment = sample.moment(response * self.precision)
-            fit = self.model.smooth(moment, variance / density**2, lam)
-            lam, fitted = fit.lam, sample.design @ fit.coefficients
-        return QuantileCurve(fit.coefficients, fit.lam, fit.freedom, response, density)
+            fit = model.smooth(moment, _CAUTION * variance / density**2, lam)
+            lam, move = fit.lam, fit.coefficients - current
+            # Where the density is higher than assumed, a whole step would overshoot.
+            change = sample.design @ move / spread
+            pull = density * model.penalty_gradient(move, lam)
+            first = pull @ current - (scores * change) @ sample.counts
+            length = 1.0
+            for _ in range(_SECANTS):
+                scores = _scores(residuals - length * change, levels, width)
+                slope = (
+                    pull @ (current + length * move) - (scores * change) @ sample.counts
+                )
+                if not first < 0 < slope:
+                    break
+                length *= first / (first - slope)
+            current = current + length * move
+        return QuantileCurve(fit.coefficients, response, density)
+
+
+def _scores(residuals: Array, levels: Array, width: float) -> Array:
+    """Return the slope of the check loss, its kink rounded over ± `width`."""
+    return levels - np.clip(0.5 - residuals / (2 * width), 0, 1)
 
 
 def _window(level: float, size: float) -> float:
     """Return the share of rows on either side of a curve over which to round the kink."""
     score = ndtri(level)
     shape = 1.5 * np.exp(-(score**2)) / (2 * np.pi) / (2 * score**2 + 1)
-    share = WIDTH * 3 * (shape / size) ** (1 / 3)
+    share = 4 * (shape / size) ** (1 / 3)
     return float(min(share, 0.8 * min(level, 1 - level)))

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array, as_counts
-from .pilot import LocationScale, location_scale
-from .sample import Sample, draw_sample
+from .pilot import location_scale
+from .sample import draw_sample
 from .scoring import QuantileSmoother
 from .working import CANDIDATES, Roughness, WorkingModel
 
 _MOST_ROWS = 100_000
-_STEPS = 5
+_STEPS = 3
 _SWEEPS = 2
 
 
@@ -50,6 +50,7 @@ def choose_lam(
     *,
     shared: bool = False,
     counts: Array | None = None,
+    aims: Array | None = None,
 ) -> Tuning:
     """Choose λ for each of some quantile curves and each smooth.
 
@@ -72,6 +73,9 @@ def choose_lam(
         Whether all curves take the same λ.
     counts : ndarray, shape (n,), optional
         How many observations each row stands for; by default, as the weights say.
+    aims : ndarray, shaped like `levels`, optional
+        The levels wanted, if `levels` are only noisy estimates of them. That noise then
+        calls for more smoothing, and is not mistaken for a feature of the curves.
     """
     shape = (len(levels), len(roughness))
     if not roughness:
@@ -82,14 +86,18 @@ def choose_lam(
     counts = as_counts(weights) if counts is None else counts
     sample = draw_sample(design, y, counts, _MOST_ROWS)
     smoother = QuantileSmoother(sample, roughness, location_scale(sample, roughness))
-    curves = [
-        smoother.fit(level if len(level) == 1 else level[sample.rows], _STEPS)
-        for level in levels
-    ]
+    used, wanted = (
+        each if each.shape[1] == 1 else each[:, sample.rows]
+        for each in (levels, levels if aims is None else aims)
+    )
+    curves = [smoother.fit(level, _STEPS) for level in wanted]
     emphasis = weights[sample.rows] / counts[sample.rows]
     precision = emphasis / smoother.spread
     model = WorkingModel(sample.gram(precision), roughness)
-    moments = np.array([sample.moment(precision * curve.response) for curve in curves])
+    moments = [
+        sample.moment(precision * curve.response + emphasis * error / curve.density)
+        for curve, error in zip(curves, used - wanted, strict=True)
+    ]
     targets = np.array([curve.coefficients for curve in curves])
     # The working model's λ is 2 · unit / density times that of the check loss.
     densities = np.array([curve.density for curve in curves])

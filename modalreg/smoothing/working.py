@@ -130,6 +130,15 @@ class WorkingModel:
         scale = np.outer(size, size)
         return np.linalg.inv(matrix / scale) / scale
 
+    def penalty_gradient(self, coefficients: Array, lam: Array) -> Array:
+        """Return half the gradient of the summed penalties."""
+        gradient = np.zeros(len(coefficients))
+        for strength, term in zip(lam, self.roughness, strict=True):
+            gradient[term.columns] += strength * (
+                term.matrix @ coefficients[term.columns]
+            )
+        return gradient
+
     def path(self, smooth: int, lam: Array) -> Path:
         """Return the solutions along one smooth's λ, with the others as in `lam`."""
         if self._only_path is not None:

@@ -1,0 +1,151 @@
+"""The bins of each term of a formula, in which levels are estimated and reported."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array, Index, as_counts, weighted_quantile
+from ..formula import Design, LinearTerm, Predictors
+from ..splines import AdditiveBasis, SplineBasis
+
+_MOST_BINS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Binning:
+    """One term's partition of the rows: group by group, and along x within a group.
+
+    Attributes
+    ----------
+    term : str
+    codes : ndarray of int, shape (n,)
+        Each row's bin: ``group * pieces + piece``.
+    groups : tuple of str
+        The labels of a factor's categories or of ``by=`` groups; empty if there are none.
+    breaks : ndarray or None
+        The edges of the bins along x, if the term has an x.
+    variable : int or None
+        The place of that x in `Design.variables`.
+    periodic : bool
+    """
+
+    term: str
+    codes: Index
+    groups: tuple[str, ...] = ()
+    breaks: Array | None = None
+    variable: int | None = None
+    periodic: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of groups, and of bins in each."""
+        pieces = 1 if self.breaks is None else len(self.breaks) - 1
+        return max(len(self.groups), 1), pieces
+
+    @property
+    def size(self) -> int:
+        """The number of bins."""
+        return self.shape[0] * self.shape[1]
+
+    def totals(self, values: Array) -> Array:
+        """Return the sum in each bin."""
+        return np.bincount(self.codes, values, self.size).astype(float)
+
+    def means(self, values: Array, weights: Array) -> Array:
+        """Return the weighted mean in each bin; NaN in an empty one."""
+        totals = self.totals(weights)
+        return self.totals(values * weights) / np.where(totals > 0, totals, np.nan)
+
+    def fill(self, known: Array, values: Array, wanted: Array, default: float) -> Array:
+        """Interpolate within one group, along a scale that runs from 0 to 1."""
+        if not len(known):
+            return np.full(len(wanted), default)
+        return np.interp(wanted, known, values, period=1.0 if self.periodic else None)
+
+
+def term_bins(
+    design: Design, basis: AdditiveBasis, weights: Array
+) -> tuple[Binning, ...]:
+    """Return the bins of every term, over the training rows.
+
+    A smooth's bins are its pieces, in each ``by=`` group. A numeric predictor outside
+    ``s()`` gets bins of about equal count, and a factor a bin per category. A formula
+    with no predictor has one bin.
+    """
+    predictors = design.training.predictors
+    binnings = []
+    for index, smooth in enumerate(basis.smooths):
+        spline = smooth.spline
+        codes = spline.piece(predictors.values[:, smooth.column])
+        if smooth.groups:
+            codes += predictors.groups[:, index] * spline.pieces
+        binnings.append(
+            Binning(
+                smooth.name,
+                codes,
+                smooth.groups,
+                spline.breaks,
+                smooth.column,
+                spline.periodic,
+            )
+        )
+    smoothed = {smooth.column for smooth in basis.smooths}
+    for column, variable in enumerate(design.variables):
+        if column not in smoothed:
+            x = predictors.values[:, column]
+            bins = _even_bins(x, weights, variable.period)
+            binnings.append(
+                Binning(
+                    variable.name, bins.piece(x), (), bins.breaks, column, bins.periodic
+                )
+            )
+    for term in design.linear_terms:
+        if term.categorical and term.sources:
+            factor = _categories(term, predictors, design.training.table)
+            if not _splits_a_smooth(factor, binnings):
+                binnings.append(factor)
+    return tuple(binnings) or (Binning("all", np.zeros(len(weights), dtype=np.intp)),)
+
+
+def _even_bins(x: Array, weights: Array, period: float | None) -> SplineBasis:
+    """Return about n^(1/3) bins of equal count; on a circle, of equal length."""
+    count = int(np.clip(round(as_counts(weights).sum() ** (1 / 3)), 1, _MOST_BINS))
+    if period is not None:
+        return SplineBasis(np.linspace(0, period, count + 1), periodic=True)
+    distinct = np.unique(x)
+    tops = weighted_quantile(x, weights, np.arange(1, count) / count)
+    # An edge lies halfway between two values, so that tied values share a bin.
+    below = np.unique(np.minimum(distinct.searchsorted(tops), len(distinct) - 2))
+    edges = (distinct[below] + distinct[below + 1]) / 2
+    return SplineBasis(np.concatenate([distinct[:1], edges, distinct[-1:]]))
+
+
+def _categories(term: LinearTerm, predictors: Predictors, table: pd.DataFrame) -> Binning:
+    """Return a bin for each distinct row of a categorical term's columns."""
+    columns = predictors.linear[:, term.columns]
+    # No small whole-number combination of these is zero, so distinct rows stay distinct.
+    keys = columns @ np.log(np.pi + np.arange(columns.shape[1]))
+    _, first, codes = np.unique(keys.round(9), return_index=True, return_inverse=True)
+    examples = table[list(term.sources)].iloc[first]
+    cells = table.groupby(list(term.sources), observed=True, dropna=False).ngroups
+    if cells == len(first):
+        labels = [", ".join(map(str, row)) for row in examples.itertuples(index=False)]
+    else:  # Categories computed from a column, as in C(x > 0), are numbered.
+        labels = [f"level {number + 1}" for number in range(len(first))]
+    return Binning(term.name, codes, tuple(labels))
+
+
+def _splits_a_smooth(factor: Binning, others: Sequence[Binning]) -> bool:
+    """Say whether a factor's categories are the ``by=`` groups of some smooth."""
+    for other in others:
+        if other.breaks is not None and len(other.groups) == factor.size:
+            groups = other.codes // other.shape[1]
+            matched = np.zeros(factor.size, dtype=np.intp)
+            matched[factor.codes] = groups
+            if (matched[factor.codes] == groups).all():
+                return True
+    return False

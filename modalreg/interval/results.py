@@ -1,0 +1,277 @@
+"""A fitted modal interval."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..core import checks
+from ..core.arrays import Array
+from ..curves import Crossing, CurveResults
+from ..formula import Rows
+from ..reporting.digest import Digest
+from . import plots
+from .clusters import has_clusters
+from .conformal import conformal_offset, widen
+from .digest import interval_digest
+from .record import Calibration, IntervalFit
+from .scoring import band_score, inside
+from .tables import LABELS, bin_table, joined_bins, tuning_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from .binning import Binning
+    from .levels import LevelEstimator
+
+
+_CALIBRATED = ".calibrate(holdout)"
+
+
+class ModalIntervalResults(CurveResults):
+    """The band that `ModalInterval.fit` found: a ``lower`` and an ``upper`` curve."""
+
+    _record_class = IntervalFit
+    _record: IntervalFit
+
+    @property
+    def method(self) -> str:
+        """How the levels were estimated: ``"adaptive"`` or ``"empirical"``."""
+        return self._record.method
+
+    @property
+    def bins(self) -> pd.DataFrame:
+        """A row for each bin, with its shortest interval, its levels and its coverage.
+
+        ``x_left`` and ``x_right`` are its edges and ``n`` its number of observations.
+        ``y_low`` and ``y_up`` are its shortest interval (13), and ``p_low`` and ``p_up``
+        that interval's levels (15); they are missing where the bin has too few rows.
+        ``p_low_used`` and ``p_up_used`` are the levels at which the curves were fitted,
+        and ``coverage`` is the share of the bin's rows inside the band.
+
+        With groups or categories there is a column ``group``. With several terms, each
+        has bins of its own, named in ``term``, and the levels used are means over rows.
+        """
+        return joined_bins([bins.term for bins in self._binnings], self._bin_tables)
+
+    @property
+    def tuning(self) -> pd.DataFrame:
+        """Each ``lam`` tried for each ``curve`` and ``term``; no rows if λ was given.
+
+        ``score`` is the check loss per row that the candidate is estimated to add to that
+        of the best guess at the true curve. The least is ``chosen``.
+        """
+        terms = [term.name for term in self._frame.design.smooths]
+        return tuning_table(terms, self._record.tuning)
+
+    @property
+    def splines(self) -> Any:
+        """The lower and the upper curve, as a pair of `scipy.interpolate.BSpline`.
+
+        They take the argument of ``s()``, with dates as days since 1970. With ``by=``, a
+        dict of pairs by group. With other terms in the formula, a dict by smooth term;
+        each is then centred, and adds to the linear terms in `params`. After `calibrate`
+        they are moved by its offset, but only `predict` holds them to order and bounds.
+        """
+        return super(ModalIntervalResults, self._with_offset_folded_in()).splines
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The coefficients of the linear and categorical terms, a column for each curve.
+
+        Smooths are centred, so the intercept holds their mean.
+        """
+        return super(ModalIntervalResults, self._with_offset_folded_in()).params
+
+    @cached_property
+    def crossing(self) -> Crossing:
+        """How near the curves come, and where constraints hold them back.
+
+        Its attributes are ``crossed``, ``min_gap``, ``at``, ``active`` and
+        ``would_cross``. The last costs a second fit if non-crossing is active.
+        """
+        fitted, calibration = super().crossing, self._record.calibration
+        if calibration is None:
+            return fitted
+        # Where a bound stops a curve from moving, the rows show how narrow the band stays.
+        gap = min(fitted.min_gap + 2 * calibration.offset, np.diff(self._band).min())
+        return replace(fitted, min_gap=max(float(gap), self.model.min_width))
+
+    def score(self, new: Any = None, *, extrapolate: str = "constant") -> pd.Series:
+        """Return the share of some rows inside the band, and its mean width at them.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+            Rows with the response and the predictors; incomplete ones are left out. By
+            default the training rows, with their weights.
+        extrapolate : {"constant", "linear", "nan", "raise"}
+            As in `predict`. With ``"nan"``, rows beyond the fitted range are left out.
+
+        Returns
+        -------
+        Series
+            ``coverage`` and ``mean_width``.
+        """
+        if new is None:
+            y, band, weights = self._frame.y, self._band, self._frame.weights
+        else:
+            rows = self._rows(new, response=True)
+            band = self._values(rows, extrapolate)
+            known = ~np.isnan(band[:, 0])
+            if not known.any():
+                raise ValueError("new has no complete row to score. Pass at least one.")
+            y, band, weights = rows.y[known], band[known], np.ones(known.sum())
+        found = band_score(y, band[:, 0], band[:, 1], weights)
+        return pd.Series(found, ["coverage", "mean_width"])
+
+    def calibrate(self, holdout: Any, *, extrapolate: str = "constant") -> Self:
+        """Return a result whose band has the split-conformal guarantee of coverage.
+
+        Both curves move outwards, or inwards, by one offset (Romano, Patterson and
+        Candès, 2019), and still keep their order, least width and bounds. A new row that
+        is exchangeable with those held out then falls inside with probability at least
+        ``coverage``, on average over x. This result is not changed.
+
+        Parameters
+        ----------
+        holdout : DataFrame, dict or array
+            Rows that were not used in the fit, with the response and the predictors.
+            Each complete row counts once.
+        extrapolate : {"constant", "linear", "raise"}
+            As in `predict`. The guarantee is for predictions under the same rule.
+        """
+        if holdout is None:
+            raise TypeError(
+                "calibrate needs holdout, a table of rows not used in the fit."
+            )
+        checks.choice("extrapolate", extrapolate, ("constant", "linear", "raise"))
+        rows = self._rows(holdout, response=True)
+        band = self._changed(calibration=None)._values(rows, extrapolate)
+        low, high = self.model._limits.at(rows.table)
+        possible = (rows.y >= low) & (rows.y <= high)
+        offset = conformal_offset(rows.y, band, possible, self.model.coverage)
+        calibrated = self._changed(calibration=Calibration(offset, len(rows.y)))
+        calibrated._call = self._call.removesuffix(_CALIBRATED) + _CALIBRATED
+        return calibrated
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        bins: bool = False,
+        term: str | None = None,
+        limits: bool | Mapping[str, Any] = False,
+        scatter_kws: Mapping[str, Any] | None = None,
+        line_kws: Mapping[str, Any] | None = None,
+        fill_kws: Mapping[str, Any] | None = None,
+    ) -> Axes:
+        """Draw the band and its middle curve over the data, a panel for each predictor.
+
+        The other predictors are held at typical values, and the points are shifted and
+        scaled as that changes the fit. Groups with bands of their own share a panel.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, optional
+            Where to draw. A single Axes gets the first panel.
+        bins : bool
+            Whether to draw the edges of the bins and, if there is only one term, the
+            shortest interval in each.
+        term : str, optional
+            The one predictor or term to draw.
+        limits : bool or dict
+            Whether to draw confidence limits. A dict holds options of `conf_band`.
+        scatter_kws, line_kws, fill_kws : dict, optional
+            Keywords for matplotlib's ``scatter``, ``plot`` and ``fill_between``.
+
+        Returns
+        -------
+        Axes
+            The first panel; its ``figure`` holds the others.
+        """
+        bins = checks.flag("bins", bins)
+        first = super().plot(
+            ax,
+            term=term,
+            limits=limits,
+            scatter_kws=scatter_kws,
+            line_kws=line_kws,
+            fill_kws=fill_kws,
+        )
+        if bins:
+            for panel in first.figure.axes if ax is None else np.ravel(ax):
+                plots.draw_bins(panel, self)
+        return first
+
+    def plot_diagnostics(self) -> Figure:
+        """Draw the levels, the coverage and the width in each bin, and the choice of λ.
+
+        Trust the fit if the coverage stays within its shaded range of chance, and the
+        levels used run through the middle of those of (15).
+        """
+        return plots.diagnostics(self)
+
+    @property
+    def _labels(self) -> Sequence[str]:
+        return LABELS
+
+    @cached_property
+    def _estimator(self) -> LevelEstimator:
+        # The design matrix is built if it is needed, and not kept.
+        return self.model._level_estimator(
+            lambda: self._problem().matrix, self._curves.basis
+        )
+
+    @property
+    def _binnings(self) -> Sequence[Binning]:
+        return self._estimator.binnings
+
+    @cached_property
+    def _band(self) -> Array:
+        return self._values(self._rows(None))
+
+    @cached_property
+    def _bin_tables(self) -> list[pd.DataFrame]:
+        covered = inside(self._frame.y, self._band[:, 0], self._band[:, 1])
+        parts = zip(
+            self._binnings, self._estimator.intervals, self._record.levels, strict=True
+        )
+        return [bin_table(self._frame, *part, covered) for part in parts]
+
+    @cached_property
+    def _clustered(self) -> bool:
+        return has_clusters(self._estimator.pilot.residuals, self._binnings)
+
+    def _changed(self, **fields: Any) -> Self:
+        return type(self)(self.model, replace(self._record, **fields), self._call)
+
+    def _with_offset_folded_in(self) -> Self:
+        fit, calibration = self._curves, self._record.calibration
+        if calibration is None:
+            return self
+        moves = np.outer([-calibration.offset, calibration.offset], fit.basis.constant)
+        moved = replace(fit, coefficients=fit.coefficients + moves)
+        return self._changed(curves=moved, calibration=None)
+
+    def _adjust(self, values: Array, rows: Rows) -> Array:
+        calibration = self._record.calibration
+        if calibration is None:
+            return values
+        return widen(values, calibration.offset, self.model.min_width)
+
+    def _loss(self, weights: Array) -> tuple[Array, Array]:
+        own = self._frame.weights
+        estimator = self._estimator
+        if weights is not own:
+            estimator = replace(estimator, factors=weights / own)
+        return estimator.levels(self.method)[0], weights * self.model._density
+
+    def _digest(self) -> Digest:
+        return interval_digest(self)
