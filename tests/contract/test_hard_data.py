@@ -6,7 +6,7 @@ import traceback
 import numpy as np
 import pytest
 
-from .cases import GRID, locations, predicted, sample
+from .cases import GRID, assert_same, locations, predicted, sample
 
 
 def changed(**columns):
@@ -104,6 +104,21 @@ def test_a_category_with_one_row(case):
     assert np.isfinite(locations(res, data)).all()
     with pytest.raises(ValueError, match="'new', not seen in the fit"):
         res.predict(GRID.assign(g="new"))
+
+
+@pytest.mark.parametrize("angle", ["x", "y"])
+def test_an_angle_is_treated_as_one_or_refused(case, angle):
+    data = sample()
+    formula = case.formula(y="circ(y, period=24)")
+    if angle == "x":
+        formula = "y ~ circ(x, period=24)"
+    try:
+        res = case.fit(data, formula)
+    except ValueError as error:
+        assert_our_own(error)
+        return
+    data.loc[::2, angle] += 24
+    assert_same(locations(case.fit(data, formula)), locations(res))
 
 
 @pytest.mark.parametrize("column", ["x", "y"])
