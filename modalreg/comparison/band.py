@@ -209,9 +209,13 @@ class BandResults(Results):
         )
         ungrouped = np.zeros((len(rows.predictors), 1), dtype=np.intp)
         predictors = replace(rows.predictors, groups=ungrouped)
-        return extrapolation.evaluate(
+        values = extrapolation.evaluate(
             basis, predictors, coefficients, extrapolate, design
         )
+        if extrapolate == "linear":  # Ends that go straight on merge where they meet.
+            met = spline.outside(predictors.values[:, 0]) & (values[:, 0] > values[:, 1])
+            values[met] = values[met].mean(axis=1, keepdims=True)
+        return values
 
     @cached_property
     def _fitted(self) -> Array:
@@ -219,7 +223,8 @@ class BandResults(Results):
 
     @cached_property
     def _outline(self) -> tuple[Array, Array]:
-        x = np.linspace(*self._table[0].breaks[[0, -1]], _PLOT_POINTS)
+        breaks = self._table[0].breaks
+        x = np.linspace(breaks[0], breaks[-1], _PLOT_POINTS)
         return x, self._band_at(x)
 
     def _local_coverage(self) -> tuple[Array, Array]:
@@ -244,8 +249,8 @@ class BandResults(Results):
     def _score_facts(self) -> tuple[tuple[str, Any], ...]:
         achieved, width = self.score()
         return (
-            ("Coverage", self.model.coverage),
-            ("Achieved", achieved),
+            ("Coverage asked", self.model.coverage),
+            ("Coverage achieved", f"{achieved:.3f}"),
             ("Mean width", width),
         )
 

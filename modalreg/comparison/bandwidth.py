@@ -132,8 +132,8 @@ def _pilot_levels(sample: Sample, shares: Array, band: Array, coverage: float) -
     cuts = weighted_quantile(sample.x, sample.weights, np.arange(1, count) / count)
     stretch = np.unique(np.searchsorted(cuts, sample.x), return_inverse=True)[1]
     side = (sample.y < band[..., 0]).astype(float) - (sample.y > band[..., 1])
-    lean = np.bincount(stretch, (shares * side).sum(axis=0))
-    lean /= np.bincount(stretch, shares.sum(axis=0))
+    totals = np.bincount(stretch, shares.sum(axis=0))
+    lean = np.bincount(stretch, (shares * side).sum(axis=0)) / totals
     spare = 1 - coverage
     return np.clip((spare + lean) / 2, 0.02 * spare, 0.98 * spare)[stretch, None]
 

@@ -28,6 +28,8 @@ from .least_squares import FEWEST_TO_TUNE, BinSmoothing, least_gap, smooth_bins
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_SHOWN = 20
+
 
 @dataclass(frozen=True)
 class BinnedFit:
@@ -200,11 +202,16 @@ class BinnedModalIntervalResults(BandResults):
 
     def _digest(self) -> Digest:
         crossing = self.crossing
-        lam = ", ".join(dict.fromkeys(number(each, 3) for each in self.lam))
+        bins, caption = self.bins, "Bins"
+        if len(bins) > _MOST_SHOWN:
+            caption += f" ({_MOST_SHOWN} of {len(bins):,}; all are in .bins)"
+            shown = np.linspace(0, len(bins) - 1, _MOST_SHOWN).round().astype(int)
+            bins = bins.iloc[shown].reset_index(drop=True)
         facts = (
             *self._score_facts(),
             ("Bins", len(self._record.intervals.n)),
-            ("λ (auto)" if self._record.tuned else "λ", lam),
+            ("λ lower, upper", ", ".join(number(each, 3) for each in self.lam)),
+            ("Choice of λ", "from the data" if self._record.tuned else "given"),
             ("Objective", self.objective),
             ("Crossed", crossing.crossed),
             ("Least gap", f"{number(crossing.min_gap)} at {describe_value(crossing.at)}"),
@@ -216,7 +223,7 @@ class BinnedModalIntervalResults(BandResults):
         return Digest(
             "Binned modal interval",
             facts,
-            (("Bins", self.bins),),
+            ((caption, bins),),
             (self._sentence(), method),
         )
 

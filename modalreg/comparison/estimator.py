@@ -44,7 +44,7 @@ class Sample:
         """Merge equal rows, so that their order and their repetition cannot matter."""
         table, which = distinct_rows(np.column_stack([x, y]))
         copies = np.bincount(which, weights if are_frequencies(weights) else None)
-        totals = np.bincount(which, weights / weights.max())
+        totals = np.bincount(which, weights / weights.max()).astype(float)
         return cls(table[:, 0].copy(), table[:, 1].copy(), totals, copies.astype(np.intp))
 
     def subset(self, copies: Index) -> Sample:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -88,7 +88,8 @@ class KernelModalIntervalResults(BandResults):
         ``score`` is the check loss on held-out rows, and ``se`` the standard error of its
         excess over the least score.
         """
-        search = self._record.search or BandwidthSearch(*np.empty((3, 0)), 0)
+        none = np.empty(0)
+        search = self._record.search or BandwidthSearch(none, none, none, 0)
         return pd.DataFrame(
             {
                 "bandwidth": search.candidates,
@@ -112,9 +113,6 @@ class KernelModalIntervalResults(BandResults):
         values, x = super()._values(rows, extrapolate), rows.predictors.values[:, 0]
         beyond = self._table[0].outside(x)
         values[~beyond] = self._band_at(x[~beyond])
-        # Ends that go straight on stop where they meet.
-        met = values[:, 0] > values[:, 1]
-        values[met] = values[met].mean(axis=1, keepdims=True)
         return values
 
     def _draw_tuning(self, ax: Axes) -> None:
@@ -308,7 +306,7 @@ def _read_candidates(given: Any, method: str) -> Array | None:
         return None
     if method != "density":
         raise ValueError("candidates are for method='density'. Pass that too, or none.")
-    if not np.iterable(given) or isinstance(given, str):
+    if not isinstance(given, Collection) or isinstance(given, str):
         raise TypeError(
             "candidates must be values of y, such as np.linspace(0, 20, 401)."
         )
