@@ -10,9 +10,10 @@ from scipy.special import expit
 
 from ..core.arrays import Array, Index
 from .binning import Binning
+from .positions import shortest_positions
 from .residuals import Residuals
 from .shortest import rows_by_code
-from .spacings import start_positions
+from .spacings import estimate_shapes
 
 LEAST_ROWS = 20
 """With fewer observations the shape of y is not estimated, and the band is central."""
@@ -77,7 +78,8 @@ def adaptive_positions(
     ]
     if not varying:
         if counts.sum() >= LEAST_ROWS - 1e-6:
-            terms[0] += start_positions([residuals], np.ones((1, 1)), coverage)
+            shapes = estimate_shapes([residuals], np.ones((1, 1)))
+            terms[0] += shortest_positions(shapes, np.zeros(1, dtype=np.intp), coverage)
     elif len(varying) > 1:
         shares = counts / counts.sum()
         means = [binnings[index].totals(shares) @ terms[index] for index in varying]
@@ -122,7 +124,8 @@ def _term_positions(
     members = rows_by_code(windows.codes[binning.codes], len(usable))
     samples = [residuals.take(rows) for window, rows in members if usable[window]]
     group, place = windows.group[usable], windows.place[usable]
-    found = start_positions(samples, _similarity(binning, group, place), coverage)
+    shapes = estimate_shapes(samples, _similarity(binning, group, place))
+    found = shortest_positions(shapes, group, coverage, periodic=binning.periodic)
     mean = float(np.average(found, weights=windows.size[usable]))
     return np.concatenate(
         [

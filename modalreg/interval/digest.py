@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _MOST_BINS = 20
 _MOST_TERMS = 4
+_HEAVY_ATOM = 0.15
 _LEVELS = ["p_low", "p_up", "p_low_used", "p_up_used", "coverage"]
 
 
@@ -33,7 +34,7 @@ def interval_digest(results: ModalIntervalResults) -> Digest:
         facts.append(("λ lower, upper", ", ".join(number(lam, 3) for lam in results.lam)))
     if basis.smooths:
         facts.append(
-            ("Choice of λ", "given" if record.tuning is None else "from the data")
+            ("λ chosen by", "the user" if record.tuning is None else "least risk")
         )
     facts += results._bound_facts()
     if model.min_width:
@@ -62,7 +63,7 @@ def _shown_bins(results: ModalIntervalResults) -> list[tuple[str, pd.DataFrame]]
             caption += f" ({count} of {len(table):,}; all are in .bins)"
             rows = ((np.arange(count) + 0.5) * len(table) / count).astype(int)
             table = table.iloc[rows].reset_index(drop=True)
-        if "group" in table and "x_left" in table:
+        if "x_left" in table:  # There is no room for these in 80 columns.
             table = table.drop(columns=["y_low", "y_up"])
         shown.append(
             (caption, table.assign(**{name: table[name].map(_share) for name in _LEVELS}))
@@ -76,10 +77,12 @@ def _share(value: float) -> str:
 
 def _sentences(results: ModalIntervalResults, score: pd.Series) -> tuple[str, ...]:
     name, coverage = results._frame.design.response.name, results.model.coverage
+    columns = results._frame.design.columns
+    predictors = columns[0] if len(columns) == 1 else "the predictors"
     widths = np.diff(results._band)
     sentences = [
         f"The band estimates the shortest range that holds {100 * coverage:.4g}% of {name} "
-        "at each value of the predictors.",
+        f"at each value of {predictors}.",
         f"It holds {100 * score['coverage']:.1f}% of the rows used. Its width averages "
         f"{number(score['mean_width'], 3)}, and runs from {number(widths.min(), 3)} to "
         f"{number(widths.max(), 3)}.",
@@ -103,6 +106,14 @@ def _notes(results: ModalIntervalResults) -> tuple[str, ...]:
         notes.append(
             f"Given the predictors, {name} falls into separate clusters, so one interval "
             "is a poor description of it. Multimodal follows each cluster."
+        )
+    atoms = results._atoms
+    if _HEAVY_ATOM <= atoms.shares.max(initial=0) < 1:
+        most = atoms.shares.argmax()
+        notes.append(
+            f"{name} equals {atoms.values[most]:.10g} in {100 * atoms.shares[most]:.0f}% of "
+            "the rows. Tied rows enter the band together, so its coverage moves in steps, "
+            "and it may shrink to a single value."
         )
     if record.calibration is not None:
         offset = record.calibration.offset

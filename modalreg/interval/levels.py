@@ -55,7 +55,7 @@ class LevelEstimator:
     def roughness(self) -> list[Roughness]:
         """The penalty of each smooth."""
         parts = zip(self.basis.spans, self.basis.roots(2), strict=True)
-        return [Roughness(span, root.T @ root) for span, root in parts]
+        return [Roughness.from_root(span, root) for span, root in parts]
 
     @cached_property
     def pilot(self) -> Pilot:

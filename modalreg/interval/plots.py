@@ -32,7 +32,7 @@ def draw_bins(ax: Axes, results: ModalIntervalResults) -> None:
         variable = variables[bins.variable]
         if ax.get_xlabel() != shared.plot_text(variable.name):
             continue
-        edges = {"colors": "0.6", "linewidths": 0.5, "zorder": 0}
+        edges = {"colors": "0.75", "linewidths": 0.5, "zorder": 0}
         ax.vlines(
             variable.shown(bins.breaks), 0, 1, transform=ax.get_xaxis_transform(), **edges
         )
@@ -117,7 +117,9 @@ class _Term:
             ax.plot(self._x, values, "_", color=color, markersize=16, label=label)
             return
         by_group = np.reshape(np.asarray(values), self.bins.shape).T
-        ax.plot(self._x[: len(by_group)], by_group, color=color)[0].set_label(label)
+        marker = "." if np.isnan(by_group).any() or len(by_group) == 1 else ""
+        lines = ax.plot(self._x[: len(by_group)], by_group, color=color, marker=marker)
+        lines[0].set_label(label)
 
     def _finish(self, ax: Axes, y: str, title: str, **legend: Any) -> None:
         variable = self._variable

@@ -16,6 +16,7 @@ from ..curves import Crossing, CurveResults
 from ..formula import Rows
 from ..reporting.digest import Digest
 from . import plots
+from .atoms import Atoms, find_atoms
 from .clusters import has_clusters
 from .conformal import conformal_offset, widen
 from .digest import interval_digest
@@ -249,6 +250,10 @@ class ModalIntervalResults(CurveResults):
     def _clustered(self) -> bool:
         return has_clusters(self._estimator.pilot.residuals, self._binnings)
 
+    @cached_property
+    def _atoms(self) -> Atoms:
+        return find_atoms(self._frame.y, self._frame.weights)
+
     def _changed(self, **fields: Any) -> Self:
         return type(self)(self.model, replace(self._record, **fields), self._call)
 
@@ -261,7 +266,7 @@ class ModalIntervalResults(CurveResults):
         return self._changed(curves=moved, calibration=None)
 
     def _adjust(self, values: Array, rows: Rows) -> Array:
-        calibration = self._record.calibration
+        values, calibration = self._atoms.snap(values), self._record.calibration
         if calibration is None:
             return values
         return widen(values, calibration.offset, self.model.min_width)

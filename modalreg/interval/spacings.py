@@ -1,4 +1,4 @@
-"""The level at which the shortest interval starts, from the spacings of residuals.
+"""The shape of a distribution, from the spacings of residuals.
 
 An interval from level p to p + coverage is shortest where the quantile function is
 equally steep at its two ends. Spacings between order statistics measure that slope with
@@ -11,34 +11,55 @@ marginal likelihood says.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
-from scipy.special import digamma, expit, ndtr, ndtri
+from scipy.special import digamma, ndtr, ndtri
 
 from ..core.arrays import Array
 from ..smoothing.working import posterior
 from .residuals import Residuals
 
 _PRIOR_VARIANCES = np.geomspace(0.03, 1e7, 40)
-_POSITIONS = np.linspace(-8.0, 8.0, 97)
 _MOST_CELLS = 40
 _FLATTEST = 0.01
 
 
-def start_positions(groups: list[Residuals], similarity: Array, coverage: float) -> Array:
-    """Estimate where the shortest interval starts in each of some groups of rows.
+@dataclass(frozen=True)
+class Shapes:
+    """The shape of the distribution in each of some groups of rows, up to its scale.
+
+    Attributes
+    ----------
+    scores : ndarray, shape (cells,)
+        Normal scores, rising.
+    log_slopes : ndarray, shape (groups, cells)
+        The log slope there of the quantile function against normal scores.
+    sizes : ndarray, shape (groups,)
+        The number of observations.
+    """
+
+    scores: Array
+    log_slopes: Array
+    sizes: Array
+
+    def log_steepness(self, scores: Array) -> Array:
+        """Return minus the log density, up to a constant, shape (groups, scores)."""
+        known, slopes = self.scores, self.log_slopes
+        left = np.clip(known.searchsorted(scores) - 1, 0, len(known) - 2)
+        along = (scores - known[left]) / np.diff(known)[left]
+        return slopes[:, left] * (1 - along) + slopes[:, left + 1] * along + scores**2 / 2
+
+
+def estimate_shapes(groups: list[Residuals], similarity: Array) -> Shapes:
+    """Estimate the shape of the residuals in each group, borrowing from the others.
 
     Parameters
     ----------
     groups : list of Residuals
         Each of at least twenty observations.
     similarity : ndarray, shape (groups, groups)
-        The prior correlation between the shapes of the groups' distributions.
-    coverage : float
-
-    Returns
-    -------
-    ndarray, shape (groups,)
-        ``log(share below the interval / share above it)``: zero for a symmetric law.
+        The prior correlation between their shapes.
     """
     sizes = np.array([group.counts.sum() for group in groups])
     edges = _cell_edges(sizes.min())
@@ -47,14 +68,14 @@ def start_positions(groups: list[Residuals], similarity: Array, coverage: float)
     centres, shares = (scores[1:] + scores[:-1]) / 2, np.diff(edges)
     # The logarithm of a sum of m spacings has a variance near 1 / (m - 1/2).
     shares = shares**2 / (shares + 0.5 / sizes.mean())
-    shapes, shape_variances = _shapes(centres, shares)
+    shapes, shape_variances = _components(centres, shares)
     patterns, pattern_variances = _patterns(similarity, sizes)
     effects = patterns.T @ (slopes * sizes[:, None] * shares) @ shapes
     for rows in (slice(0, 1), slice(1, None)):
         for columns in (slice(0, 1), slice(1, 2), slice(2, None)):
             variances = np.outer(pattern_variances[rows], shape_variances[columns])
             effects[rows, columns] = _shrink(effects[rows, columns], variances)
-    return _shortest(patterns @ effects @ shapes.T, centres, coverage)
+    return Shapes(centres, patterns @ effects @ shapes.T, sizes)
 
 
 def _cell_edges(size: float) -> Array:
@@ -68,7 +89,7 @@ def _cell_edges(size: float) -> Array:
 def _log_slopes(group: Residuals, edges: Array) -> Array:
     """Return, for each cell, the log slope of the residuals against normal scores."""
     size = group.counts.sum()
-    ranks = np.round(edges * (size + 1))
+    ranks = np.clip(np.round(edges * (size + 1)), 1, np.floor(size + 1e-6))
     gaps = np.maximum(np.diff(ranks), 1)
     scores = ndtri((ranks - 0.375) / (size + 0.25))
     slopes = np.diff(group.at_ranks(ranks)) / np.maximum(np.diff(scores), 1 / size)
@@ -76,7 +97,7 @@ def _log_slopes(group: Residuals, edges: Array) -> Array:
     return np.log(np.maximum(slopes, least)) + np.log(gaps) - digamma(gaps)
 
 
-def _shapes(centres: Array, shares: Array) -> tuple[Array, Array]:
+def _components(centres: Array, shares: Array) -> tuple[Array, Array]:
     """Return orthonormal shapes over the cells, and their relative prior variances.
 
     The first two are skewness and tail weight. The rest are ever rougher. A constant,
@@ -109,27 +130,3 @@ def _shrink(effects: Array, variances: Array) -> Array:
     prior = _PRIOR_VARIANCES[:, None] * (variances / variances.max()).ravel()
     deviance = (np.log1p(prior) + effects.ravel() ** 2 / (1 + prior)).sum(axis=1)
     return effects * (posterior(deviance) @ (prior / (1 + prior))).reshape(effects.shape)
-
-
-def _shortest(slopes: Array, centres: Array, coverage: float) -> Array:
-    """Return the position of the shortest interval, for each row of log slopes."""
-    starts = (1 - coverage) * expit(_POSITIONS)
-
-    def log_steepness(scores: Array) -> Array:
-        left = np.clip(centres.searchsorted(scores) - 1, 0, len(centres) - 2)
-        along = (scores - centres[left]) / np.diff(centres)[left]
-        return slopes[:, left] * (1 - along) + slopes[:, left + 1] * along + scores**2 / 2
-
-    low, high = log_steepness(ndtri(starts)), log_steepness(-ndtri(starts[::-1]))
-    growth = np.exp(np.minimum(high, 100)) - np.exp(np.minimum(low, 100))
-    steps = (growth[:, 1:] + growth[:, :-1]) * np.diff(starts)
-    # Summing outwards from the middle keeps huge tails from swamping the differences.
-    half = len(starts) // 2
-    before = -np.cumsum(steps[:, half - 1 :: -1], axis=1)[:, ::-1]
-    after = np.cumsum(steps[:, half:], axis=1)
-    best = np.column_stack([before, np.zeros(len(steps)), after]).argmin(axis=1)
-    group, tilt = np.arange(len(slopes)), high - low
-    left = np.clip(best - (tilt[group, best] > 0), 0, len(starts) - 2)
-    first, second = tilt[group, left], tilt[group, left + 1]
-    along = np.clip(-first / np.maximum(second - first, 1e-12), 0, 1)
-    return _POSITIONS[left] + along * (_POSITIONS[1] - _POSITIONS[0])

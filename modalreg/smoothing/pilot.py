@@ -17,7 +17,8 @@ _FIRST_HUBER = 5.0
 _SOFTENING = 0.3
 _WILD = 6.0
 _LEAST_SPREAD = 1e-5
-_SPREAD_RANGE = 4.0
+_SPREAD_RANGE = 5.0
+_UNEVEN = 0.5
 # True marks the steps after which the spread may vary. The centre settles first, so that
 # its misfit is not taken for noise.
 _STEPS = (False, False, True, True, True)
@@ -36,15 +37,18 @@ class LocationScale:
         Scales the spread to the median absolute residual.
     freedom : float
         The degrees of freedom of the centre, in all.
+    roughness : sequence of Roughness
+        The penalties that suit the centre: those given, or those eased by the spread.
     """
 
     centre: Array
     log_spread: Array
     typical: float
     freedom: float
+    roughness: Sequence[Roughness]
 
     def spread(self, design: Array | sparse.csr_array) -> Array:
-        """Return the spread at some rows; it stays within a factor e⁴ of typical."""
+        """Return the spread at some rows; it stays within a factor e⁵ of typical."""
         return self.typical * _relative_spread(design @ self.log_spread)
 
 
@@ -63,7 +67,7 @@ def location_scale(sample: Sample, roughness: Sequence[Roughness]) -> LocationSc
     even = WorkingModel(sample.gram(np.ones(len(y))), roughness)
     centre, log_spread = np.zeros((2, design.shape[1]))
     fitted, spread = np.zeros(len(y)), np.ones(len(y))
-    model, centre_lam, spread_lam = even, None, None
+    centre_lam = spread_lam = None
     typical, limit = 1.0, _FIRST_HUBER
     for step, varies in enumerate(_STEPS):
         residuals = (y - fitted) / (spread * typical)
@@ -71,9 +75,17 @@ def location_scale(sample: Sample, roughness: Sequence[Roughness]) -> LocationSc
         slope = max(sample.mean(np.abs(residuals) < limit), 0.5)
         working = fitted + spread * scores * (typical / slope)
         dispersion = max(sample.mean(scores**2), 0.1) * (typical / slope) ** 2
+        models = [even]
         if step and _STEPS[step - 1]:
-            model = WorkingModel(sample.gram(spread**-2), roughness)
-        fit = model.smooth(sample.moment(working / spread**2), dispersion, centre_lam)
+            gram = sample.gram(spread**-2)
+            models = [
+                WorkingModel(gram, each) for each in _priors(sample, roughness, spread)
+            ]
+        moment = sample.moment(working / spread**2)
+        fits = [each.smooth(moment, dispersion, centre_lam) for each in models]
+        model, fit = max(
+            zip(models, fits, strict=True), key=lambda pair: pair[1].evidence
+        )
         centre, centre_lam, limit = fit.coefficients, fit.lam, _HUBER
         fitted, freedom = design @ centre, fit.freedom.sum()
         sizes = np.abs(y - fitted) / spread
@@ -90,7 +102,37 @@ def location_scale(sample: Sample, roughness: Sequence[Roughness]) -> LocationSc
             spread = _relative_spread(design @ log_spread)
             typical = _typical(sample, np.abs(y - fitted) / spread)
     unpenalised = design.shape[1] - sum(len(term.root) for term in roughness)
-    return LocationScale(centre, log_spread, typical, float(freedom + unpenalised))
+    return LocationScale(
+        centre, log_spread, typical, float(freedom + unpenalised), model.roughness
+    )
+
+
+def _priors(
+    sample: Sample, roughness: Sequence[Roughness], spread: Array
+) -> list[Sequence[Roughness]]:
+    """Return the penalties and, if the spread varies much, the same eased where it is wide.
+
+    With errors that multiply, a curve bends in proportion to its spread. One λ for all of
+    it would be set by the precise rows, and would flatten the rest.
+    """
+    logarithm = np.log(spread)
+    logarithm -= sample.mean(logarithm)
+    if sample.mean(logarithm**2) < _UNEVEN**2 or not roughness:
+        return [roughness]
+    mass, total = sample.moment(np.ones(len(spread))), sample.moment(logarithm)
+    eased = []
+    for term in roughness:
+        seen = np.flatnonzero(mass[term.columns] > 1e-6)
+        if term.local is None or not len(seen):
+            return [roughness]
+        means = total[term.columns][seen] / mass[term.columns][seen]
+        reach = np.abs(term.local)
+        by_column = np.interp(np.arange(reach.shape[1]), seen, means)
+        by_node = reach @ by_column / np.maximum(reach.sum(axis=1), 1e-300)
+        eased.append(
+            Roughness.from_root(term.columns, term.local * np.exp(-by_node)[:, None])
+        )
+    return [roughness, eased]
 
 
 def _typical(sample: Sample, sizes: Array) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.special import ndtri
 from ..core.arrays import Array
 from .pilot import LocationScale
 from .sample import Sample
-from .working import Roughness, WorkingModel
+from .working import WorkingModel
 
 _NARROWEST = 0.02
 _SECANTS = 2
@@ -47,13 +46,11 @@ class QuantileSmoother:
     the spread, so that one Gram matrix serves every level and every step.
     """
 
-    def __init__(
-        self, sample: Sample, roughness: Sequence[Roughness], pilot: LocationScale
-    ) -> None:
+    def __init__(self, sample: Sample, pilot: LocationScale) -> None:
         self.sample = sample
         self.spread = pilot.spread(sample.design)
         self.precision = self.spread**-2
-        self.model = WorkingModel(sample.gram(self.precision), roughness)
+        self.model = WorkingModel(sample.gram(self.precision), pilot.roughness)
         self.projection = self.model.inverse(self.model.anchors * _LIGHT)
         self.centre = sample.design @ pilot.centre
         self.residuals = (sample.y - self.centre) / self.spread

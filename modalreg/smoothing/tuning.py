@@ -85,7 +85,7 @@ def choose_lam(
         )
     counts = as_counts(weights) if counts is None else counts
     sample = draw_sample(design, y, counts, _MOST_ROWS)
-    smoother = QuantileSmoother(sample, roughness, location_scale(sample, roughness))
+    smoother = QuantileSmoother(sample, location_scale(sample, roughness))
     used, wanted = (
         each if each.shape[1] == 1 else each[:, sample.rows]
         for each in (levels, levels if aims is None else aims)

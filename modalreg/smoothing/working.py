@@ -18,10 +18,25 @@ _NEARLY_FREE = 1e-3
 
 @dataclass(frozen=True)
 class Roughness:
-    """The penalty ``c[columns] @ matrix @ c[columns]`` of one smooth."""
+    """The penalty ``c[columns] @ matrix @ c[columns]`` of one smooth.
+
+    Attributes
+    ----------
+    columns : slice
+    matrix : ndarray, shape (k, k)
+    local : ndarray, shape (any, k), optional
+        A root of `matrix` whose rows each measure the curvature at one place. It lets
+        pilot fits allow more curvature where the response is more spread out.
+    """
 
     columns: slice
     matrix: Array
+    local: Array | None = None
+
+    @classmethod
+    def from_root(cls, columns: slice, local: Array) -> Roughness:
+        """Make the penalty from the curvature of the basis at quadrature nodes."""
+        return cls(columns, local.T @ local, local)
 
     @cached_property
     def root(self) -> Array:
@@ -66,9 +81,10 @@ class Path:
         return self.inverse @ moment - pulled @ self.directions.T
 
     def deviance(self, moment: Array, dispersion: float, lams: Array) -> Array:
-        """Return minus twice the log marginal likelihood of each λ, up to a constant."""
-        misfit = self._pull(lams) @ (moment @ self.directions) ** 2
-        return misfit / dispersion + np.log1p(self.information / lams[:, None]).sum(1)
+        """Return minus twice the log marginal likelihood of each λ, less a line's."""
+        signal = (moment @ self.directions * (self.information + self.anchor)) ** 2
+        gain = (1 / (self.information + lams[:, None])) @ signal
+        return np.log1p(self.information / lams[:, None]).sum(axis=1) - gain / dispersion
 
     def freedom(self, lams: Array) -> Array:
         """Return the degrees of freedom at each λ, beyond those left unpenalised."""
@@ -84,11 +100,21 @@ class Path:
 
 @dataclass(frozen=True)
 class Smooth:
-    """A fit averaged over λ: coefficients, a typical λ and degrees of freedom per smooth."""
+    """A fit averaged over λ.
+
+    Attributes
+    ----------
+    coefficients : ndarray, shape (columns,)
+    lam, freedom : ndarray, shape (smooths,)
+        A typical λ, and the degrees of freedom beyond those left unpenalised.
+    evidence : float
+        The log Bayes factor of each smooth against a straight line, summed.
+    """
 
     coefficients: Array
     lam: Array
     freedom: Array
+    evidence: float = 0.0
 
 
 class WorkingModel:
@@ -171,14 +197,17 @@ class WorkingModel:
         if not self.roughness:
             return Smooth(self.inverse(np.empty(0)) @ moment, np.empty(0), np.empty(0))
         lam = self.anchors * 100 if lam is None else lam.copy()
-        freedom = np.empty(len(lam))
+        freedom, evidence = np.empty(len(lam)), 0.0
         for smooth in range(len(lam)):
             path = self.path(smooth, lam)
-            belief = posterior(path.deviance(moment, dispersion, path.candidates))
+            deviance = path.deviance(moment, dispersion, path.candidates)
+            belief = posterior(deviance)
+            evidence += -deviance.min() / 2 - np.log(belief.max() * CANDIDATES)
             # The fourth root of λ is a bandwidth; its inverse goes with the freedom.
             lam[smooth] = (belief @ path.candidates**-0.25) ** -4
             freedom[smooth] = belief @ path.freedom(path.candidates)
-        return Smooth(belief @ path.solutions(moment, path.candidates), lam, freedom)
+        coefficients = belief @ path.solutions(moment, path.candidates)
+        return Smooth(coefficients, lam, freedom, evidence)
 
 
 def posterior(deviance: Array) -> Array:
