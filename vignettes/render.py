@@ -13,6 +13,7 @@ import io
 import re
 import sys
 import tempfile
+import textwrap
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -82,11 +83,11 @@ def fill_prose(source: str, namespace: dict[str, Any]) -> str:
 def run_code(cell: Cell, script: Path, namespace: dict[str, Any]) -> str:
     """Run a cell, and return what it printed, with the package's warnings in place.
 
-    Any other warning meets the filters already in force.
+    A warning from NumPy or matplotlib is a fault in the vignette, and stops it.
     """
 
     def show(message: Warning, category: type[Warning], *_: Any) -> None:
-        print(f"{category.__name__}: {message}")
+        print(textwrap.fill(f"{category.__name__}: {message}", 80))
 
     code = compile("\n" * cell.line + cell.source, str(script), "exec")
     with (
@@ -94,6 +95,8 @@ def run_code(cell: Cell, script: Path, namespace: dict[str, Any]) -> str:
         warnings.catch_warnings(),
         mock.patch.object(plt, "show"),
     ):
+        warnings.simplefilter("error", UserWarning)
+        warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("always", ModalregWarning)
         warnings.simplefilter("always", ConvergenceWarning)
         warnings.showwarning = show

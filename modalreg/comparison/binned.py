@@ -195,8 +195,8 @@ class BinnedModalIntervalResults(BandResults):
         ]
         message = (
             f"The lower curve is above the upper for {self.model._variable.name} "
-            f"{checks.listed(where, most=3)}, so there is no interval there. Use fewer bins "
-            "or a larger lam, or ModalInterval, whose curves cannot cross."
+            f"{checks.listed(where, most=3)}, so there is no interval there. Try fewer bins "
+            "or another lam, or ModalInterval, whose curves cannot cross."
         )
         return (*super()._notes(), Note(message, "data"))
 
@@ -211,7 +211,7 @@ class BinnedModalIntervalResults(BandResults):
             *self._score_facts(),
             ("Bins", len(self._record.intervals.n)),
             ("λ lower, upper", ", ".join(number(each, 3) for each in self.lam)),
-            ("Choice of λ", "from the data" if self._record.tuned else "given"),
+            ("Chosen by", "likelihood" if self._record.tuned else "the user"),
             ("Objective", self.objective),
             ("Crossed", crossing.crossed),
             ("Least gap", f"{number(crossing.min_gap)} at {describe_value(crossing.at)}"),
