@@ -107,7 +107,7 @@ class Lattice:
             turn = max(math.ceil(TURN / step), stencil + 2) | 1
             step = TURN / turn
         margin = math.ceil(reach / step) + stencil // 2 + 1
-        occupied = np.unique(np.floor(values / step).astype(np.int64))
+        occupied = _distinct(np.floor(values / step).astype(np.int64))
         span = 2 * margin + 1
         lengths = np.minimum(np.diff(occupied, append=occupied[-1] + span), span)
         if lengths.sum() > MAX_NODES:
@@ -137,7 +137,9 @@ class Lattice:
         cells = floor.astype(np.int64)
         if self.turn:
             cells %= self.turn
-        below = np.minimum(np.searchsorted(self.cells, cells), self.size - 1)
+        unbroken = self.cells[-1] - self.cells[0] < self.size
+        below = cells - self.cells[0] if unbroken else np.searchsorted(self.cells, cells)
+        below = np.clip(below, 0, self.size - 1)
         powers = np.empty((self.stencil, len(values)))
         powers[0] = self.cells[below] == cells
         from_centre = scaled - floor - 0.5
@@ -153,11 +155,22 @@ class Lattice:
     def stencils(self, values: Array) -> tuple[Index, Array]:
         """Return the nodes that share each value, and their weights."""
         below, weights = self.locate(values)
-        return (below[:, None] + self.offsets) % self.size, weights
+        nodes = below[:, None] + self.offsets
+        at_ends = (nodes[:, 0] < 0) | (nodes[:, -1] >= self.size)
+        nodes[at_ends] %= self.size
+        return nodes, weights
 
     def spread(self, values: Array) -> sparse.csr_array:
         """Return the (n, size) matrix that moves each value's weight to the nodes."""
         return by_rows(*self.stencils(values), self.size)
+
+
+def _distinct(cells: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return the sorted distinct cells; by counting, if they lie close together."""
+    lowest = cells.min()
+    if cells.max() - lowest > 4 * len(cells):
+        return np.unique(cells)
+    return lowest + np.flatnonzero(np.bincount(cells - lowest))
 
 
 def by_rows(columns: Index, entries: Array, width: int) -> sparse.csr_array:

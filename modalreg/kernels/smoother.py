@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array, Index, Mask, distinct_rows
+from ..core.arrays import Array, Mask, distinct_rows
 from .deconvolution import Deconvolution
 from .lattice import FINE, Lattice, LatticeTooFineError, by_rows
 from .sample import Sample
@@ -80,16 +81,16 @@ class Smoother:
             axes = np.meshgrid(*(each.nodes for each in self._lattices), indexing="ij")
             self.sites = np.column_stack([axis.ravel() for axis in axes])
         per_row = np.column_stack([sample.weights, sample.copies])
-        sums = sum(self._assignment(rows).T @ per_row[rows] for rows in self._blocks())
+        sums = sum(matrix @ per_row[rows] for rows, matrix in self._assignments())
         self._weights, self._counts = np.transpose(sums).copy()
 
     def pool(self, y: Array, weights: Array, lattice: Lattice) -> sparse.csr_array:
         """Return the weight at each site and node of the response's `lattice`."""
         pooled = None
-        for rows in self._blocks():
+        for rows, matrix in self._assignments():
             columns, entries = lattice.stencils(y[rows])
             spread = by_rows(columns, entries * weights[rows, None], lattice.size)
-            block = self._assignment(rows).T.tocsr() @ spread
+            block = matrix.tocsr() @ spread
             pooled = block if pooled is None else pooled + block
         return pooled
 
@@ -148,22 +149,31 @@ class Smoother:
         level = 1 + (slope @ mean)[:, 0]
         return level[:, 0], level - (slope @ offsets)[:, 0]
 
-    def _blocks(self) -> list[slice]:
+    def _assignments(self) -> Iterator[tuple[slice, sparse.sparray]]:
+        """Yield blocks of rows, each with the matrix that moves its weight to the sites."""
         length = _ENTRIES // FINE.stencil ** max(len(self._lattices), 1)
-        return [slice(i, i + length) for i in range(0, len(self._x), length)]
+        if len(self._x) <= length:
+            yield slice(None), self._whole_assignment
+            return
+        for start in range(0, len(self._x), length):
+            rows = slice(start, start + length)
+            yield rows, self._assignment(rows)
 
-    def _assignment(self, rows: slice) -> sparse.csr_array:
-        """Return the matrix that moves the weight of some rows to the sites."""
-        columns: Index = self._site_of_row[rows, None]
-        entries = np.ones(columns.shape)
-        if self._lattices:
-            columns = np.zeros_like(columns)
-        for j, lattice in enumerate(self._lattices):
+    @cached_property
+    def _whole_assignment(self) -> sparse.csr_array:
+        return self._assignment(slice(None)).tocsr()
+
+    def _assignment(self, rows: slice) -> sparse.csc_array:
+        if not self._lattices:
+            columns = self._site_of_row[rows, None]
+            return by_rows(columns, np.ones(columns.shape), len(self.sites)).T
+        columns, entries = self._lattices[0].stencils(self._x[rows, 0])
+        for j, lattice in enumerate(self._lattices[1:], start=1):
             nodes, shares = lattice.stencils(self._x[rows, j])
             shape = (len(nodes), -1)
             columns = (columns[..., None] * lattice.size + nodes[:, None]).reshape(shape)
             entries = (entries[..., None] * shares[:, None]).reshape(shape)
-        return by_rows(columns, entries, len(self.sites))
+        return by_rows(columns, entries, len(self.sites)).T
 
 
 def _product(kernels: Sequence[Kernel], differences: list[Array]) -> Array:

@@ -12,7 +12,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from ..core.arrays import Array, Index, Mask, distinct_rows
@@ -54,8 +56,6 @@ class Branches:
     number : ndarray of int, shape (k,)
         Each one's branch. Those that are reported within the range of the data come
         first, from the lowest on average to the highest.
-    links : ndarray of int, shape (2, links)
-        Pairs of modes that are neighbours on a branch.
     """
 
     estimator: ModeEstimator
@@ -63,7 +63,6 @@ class Branches:
     inside: Mask
     basins: Basins
     number: Index
-    links: Index
 
     @property
     def reported(self) -> Mask:
@@ -133,8 +132,7 @@ def trace(estimator: ModeEstimator, origin: float = 0.0) -> Branches:
 
     shown = basins.relative_density() >= estimator.min_density
     number = _in_order(basins, group, shown & inside[basins.point], origin)
-    links = links[:, group[links[0]] == group[links[1]]]
-    return Branches(estimator, nodes, inside, basins, number, links)
+    return Branches(estimator, nodes, inside, basins, number)
 
 
 def strokes(basins: Basins, number: Index) -> list[Index]:
@@ -169,7 +167,7 @@ def _line(estimator: ModeEstimator) -> tuple[Array, Mask, Index]:
     first = np.flatnonzero((after % mesh.turn if mesh.turn else after) == 1)
     pairs = np.stack([first, (first + 1) % mesh.size])
     nodes = mesh.nodes
-    inside = kernel.circular | ((nodes > low - step / 2) & (nodes <= high + step / 2))
+    inside = kernel.circular | ((nodes > low - step) & (nodes < high + step))
     return nodes[:, None], inside, pairs
 
 
@@ -205,18 +203,27 @@ def _join(basins: Basins, links: Index, sure: Mask) -> Index:
     A link that is not `sure` never joins groups that share a node. Otherwise two
     branches would become one by way of the places where they merge.
     """
-    jumps = separation(*basins.location[links], basins.circular)
-    groups = DisjointSet(range(len(basins.point)))
-    nodes = [{node} for node in basins.point.tolist()]
-    order = np.lexsort((jumps, ~sure))
-    for a, b, certain in zip(*links[:, order].tolist(), sure[order], strict=True):
-        a, b = groups[a], groups[b]
-        if a != b and (certain or nodes[a].isdisjoint(nodes[b])):
-            groups.merge(a, b)
-            root, other = (a, b) if groups[a] == a else (b, a)
+    size = len(basins.point)
+    graph = sparse.coo_array(
+        (np.ones(sure.sum()), tuple(links[:, sure].astype(np.int32))), (size, size)
+    )
+    count, group = csgraph.connected_components(graph, directed=False)
+    nodes: list[set[int]] = [set() for _ in range(count)]
+    for each, node in zip(group.tolist(), basins.point.tolist(), strict=True):
+        nodes[each].add(node)
+
+    doubtful = links[:, ~sure]
+    below, above = basins.location[doubtful]
+    order = np.argsort(separation(below, above, basins.circular), kind="stable")
+    joined = DisjointSet(range(count))
+    for a, b in group[doubtful[:, order]].T.tolist():
+        a, b = joined[a], joined[b]
+        if a != b and nodes[a].isdisjoint(nodes[b]):
+            joined.merge(a, b)
+            root, other = (a, b) if joined[a] == a else (b, a)
             nodes[root] |= nodes[other]
-    roots = np.array([groups[i] for i in range(len(nodes))], dtype=np.intp)
-    return np.unique(roots, return_inverse=True)[1]
+    roots = np.array([joined[i] for i in range(count)], dtype=np.intp)
+    return np.unique(roots, return_inverse=True)[1][group]
 
 
 def _in_order(basins: Basins, group: Index, visible: Mask, origin: float) -> Index:

@@ -69,7 +69,7 @@ class Axis:
     def narrowest(self) -> float:
         """The least width that a selector may use without amplifying the error wildly."""
         law, sd = self.error or (None, 0.0)
-        return SPREAD * sd / (3 if law == "normal" else 12)
+        return SPREAD * sd / (4.5 if law == "normal" else 12)
 
     def bell(self, bandwidth: float) -> Bell:
         """Return the kernel with this standard deviation or concentration."""

@@ -15,7 +15,7 @@ from .coordinates import Coordinates
 #: A mode has converged if mean shift moves it less than this many kernel widths.
 _TOLERANCE = 1e-4
 #: The check sums over all rows for each of at most this many modes; fewer for large n.
-_CHECKED = 12
+_CHECKED = 8
 
 
 def build_estimator(
@@ -35,7 +35,7 @@ def build_estimator(
 def check_fixed_points(estimator: ModeEstimator) -> Convergence:
     """Take one exact mean-shift step from some modes, spread across the data."""
     sample = estimator.sample
-    count = int(np.clip(2e6 // len(sample), 3, _CHECKED))
+    count = int(np.clip(1e5 // len(sample), 3, _CHECKED))
     points = sample.x[(2 * np.arange(count) + 1) * len(sample) // (2 * count)]
     modes = estimator.modes(points)
     if not len(modes.point):

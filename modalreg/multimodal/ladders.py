@@ -142,7 +142,9 @@ def edge_notes(
             cause = "With a single mode, that does no harm unless the noise is skewed."
             notes.append(Note(f"{edge} {cause}"))
         else:
-            if narrow:
+            if narrow and axis.error:
+                cause = "A narrower one would amplify the measurement error too much."
+            elif narrow:
                 cause = f"{response.name} may have very little noise, or heaps of ties."
             elif axis is response:
                 cause = f"{name} may have no clear mode."

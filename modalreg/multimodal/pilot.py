@@ -36,8 +36,8 @@ class Pilot:
 
     Attributes
     ----------
-    sample : Sample
-        The observations on which bandwidths are compared.
+    whole, sample : Sample
+        All the observations, and those on which bandwidths are compared.
     circular : tuple of bool
         Which variables are angles.
     spans : ndarray, shape (d,)
@@ -48,17 +48,22 @@ class Pilot:
         The same for the response given the predictors.
     steps : ndarray, shape (d + 1,)
         The step to which each variable is recorded; zero if its values are not tied.
-    shrinkage : float
-        The effective size of `sample` over that of the data.
     """
 
+    whole: Sample
     sample: Sample
     circular: tuple[bool, ...]
     spans: Array
     scales: Array
     noise: float
     steps: Array
-    shrinkage: float
+
+    @property
+    def shrinkage(self) -> float:
+        """The effective size of `sample` over that of `whole`; one if it is all of it."""
+        if len(self.sample) == self.whole.copies.sum():
+            return 1.0
+        return min(self.sample.effective_size / self.whole.effective_size, 1.0)
 
     @property
     def floors(self) -> Array:
@@ -123,15 +128,15 @@ def survey(sample: Sample, circular: Sequence[bool]) -> Pilot:
         steps[-1] = 0.0
     noise = _conditional_scale(drawn, spans, circular)
     noise = max(noise, _RESPONSE_STEPS * steps[-1]) or _fallback_scale(sample.y)
-    overall = max(_extent(drawn.y)[1], noise)
+    overall = _extent(drawn.y)[1] or noise
     return Pilot(
+        whole=sample,
         sample=drawn,
         circular=tuple(circular),
         spans=spans,
         scales=np.append(deviations, overall),
         noise=noise,
         steps=steps,
-        shrinkage=min(drawn.effective_size / sample.effective_size, 1.0),
     )
 
 

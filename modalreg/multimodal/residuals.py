@@ -14,6 +14,7 @@ import numpy as np
 
 from ..core.arrays import Array, weighted_quantile
 from ..kernels.estimator import ModeEstimator
+from ..kernels.lattice import COARSE, FINE, Accuracy
 from ..kernels.sample import Sample
 from ..kernels.shapes import Bell, Gaussian, separation, wrap
 from ..kernels.smoother import Smoother
@@ -25,8 +26,8 @@ _NARROWEST = 0.4
 #: A second hump is this many standard errors above its trough, and this high beside
 #: the first. It is sought with kernels down to this share of the spread.
 _APART, _HIGH, _FINEST = 3.0, 0.25, 0.1
-#: Values of the predictors at which humps are sought.
-_PLACES = 8
+#: Humps are sought at this many values of the predictors, in at most this many rows.
+_PLACES, _MOST_ROWS = 8, 20_000
 
 
 @dataclass(frozen=True)
@@ -78,12 +79,12 @@ class Residuals:
     def have_two_humps(self, kernels: Sequence[Bell]) -> bool:
         """Say whether any of the kernels shows a second peak beyond doubt."""
         return any(
-            _clear_peaks(self._pooled(kernel), self.sample.x[:1])[0] > 1
+            _clear_peaks(self._pooled(kernel, COARSE), self.sample.x[:1])[0] > 1
             for kernel in kernels
         )
 
-    def _pooled(self, kernel: Bell) -> ModeEstimator:
-        return ModeEstimator(self.sample, (Gaussian(1.0),), kernel)
+    def _pooled(self, kernel: Bell, accuracy: Accuracy = FINE) -> ModeEstimator:
+        return ModeEstimator(self.sample, (Gaussian(1.0),), kernel, accuracy=accuracy)
 
     def _peak(self, kernel: Bell) -> tuple[Array, Array]:
         """Return the highest mode, and each residual's first-order effect on it."""
@@ -107,6 +108,7 @@ def merges_humps(
     kernels = [each for each in kernels if each.reach(1) >= _FINEST * residuals.spread]
     if residuals.have_two_humps(kernels):
         return True
+    fitted = replace(fitted, sample=fitted.sample.draw(_MOST_ROWS))
     x = fitted.sample.x
     points = x[(2 * np.arange(_PLACES) + 1) * len(x) // (2 * _PLACES)]
     counts = fitted.modes(points).counts

@@ -74,7 +74,7 @@ def select(
         The selector and its options.
     """
     pilot = survey(sample, [axis.circular for axis in coordinates.axes])
-    selection, notes = _apply(pilot, sample, coordinates, request)
+    selection, notes = _apply(pilot, coordinates, request)
     name, distinct = coordinates.response.name, len(np.unique(pilot.sample.y))
     if pilot.steps[-1] and distinct <= _FEW_VALUES:
         message = (
@@ -93,12 +93,12 @@ def select(
 
 
 def _apply(
-    pilot: Pilot, sample: Sample, coordinates: Coordinates, request: Request
+    pilot: Pilot, coordinates: Coordinates, request: Request
 ) -> tuple[Selection, tuple[Note, ...]]:
     """Apply the selector, or the reference rule if the data cannot support a search."""
     notes: tuple[Note, ...] = ()
     if request.selector != "reference":
-        if np.ptp(sample.y) == 0:
+        if np.ptp(pilot.whole.y) == 0:
             message = (
                 f"{coordinates.response.name} is constant, so that value is the only "
                 "mode and the bandwidths do not matter."
@@ -115,7 +115,7 @@ def _apply(
             return _simex(pilot, coordinates, request)
         else:
             return _minimise(pilot, coordinates, request)
-    widths = pilot.reference_widths(sample.effective_size)
+    widths = pilot.reference_widths(pilot.whole.effective_size)
     narrowest = [axis.narrowest for axis in coordinates.axes]
     bandwidth = coordinates.bandwidths(np.maximum(widths, narrowest))
     only = Trials(np.array([bandwidth]), *np.full((2, 1), np.nan), np.ones(1, dtype=bool))
@@ -152,7 +152,8 @@ def _minimise(
     eligible = None
     notes: tuple[Note, ...] = ()
     if selector == "modal-cv" and request.grid is None:
-        eligible, notes = _guard(search, best, validation, coordinates.response.name)
+        name = coordinates.response.name
+        eligible, notes = _guard(search, best, validation, pilot.whole, name)
     if eligible is not None:
         best = search.descend(eligible)
     single = selector != "density-cv" and search.modes[best] < 1 + _EXTRA_MODES
@@ -167,7 +168,7 @@ def _minimise(
 
 
 def _guard(
-    search: Search, best: Candidate, validation: Validation, name: str
+    search: Search, best: Candidate, validation: Validation, whole: Sample, name: str
 ) -> tuple[Eligible | None, tuple[Note, ...]]:
     """Check the residuals for the two faults of modal cross-validation.
 
@@ -203,7 +204,7 @@ def _guard(
                 "which would drag the modes toward the mean."
             )
             break
-    if merges_humps(fitted, residuals, kernels):
+    if merges_humps(replace(fitted, sample=whole), residuals, kernels):
         messages.append(
             f"{name} has humps that overlap, and modal cross-validation merges those into "
             "one mode, which may lie between them. To see them apart, use "

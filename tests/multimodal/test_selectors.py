@@ -1,0 +1,206 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from modalreg import Multimodal, TuningWarning
+from modalreg.kernels.lattice import COARSE, FINE
+from modalreg.kernels.sample import Sample
+from modalreg.kernels.shapes import TURN, Gaussian, VonMises, separation
+from modalreg.multimodal import pilot
+from modalreg.multimodal.bootstrap import BootstrapError
+from modalreg.multimodal.criteria import Validation
+
+from ..kernels import literal
+from .conftest import true_modes, two_branches
+
+AT = np.linspace(0.1, 0.9, 17)
+SEARCHES = ("modal-cv", "bootstrap", "density-cv", "prediction-band")
+FOUR_CASES = [(False, False), (True, False), (False, True), (True, True)]
+
+
+def small_problem(circular):
+    rng = np.random.default_rng(3)
+    x = rng.uniform(0, TURN, (30, 1))
+    y = np.sin(x[:, 0]) + 3 * rng.integers(2, size=30) + 0.3 * rng.standard_normal(30)
+    sample = Sample(
+        x, y % TURN if circular[1] else y, rng.uniform(0.5, 1, 30), np.ones(30)
+    )
+    bandwidths = (2.0 if circular[0] else 0.8, 6.0 if circular[1] else 0.4)
+    kernels = [
+        [VonMises(h) if c else Gaussian(h)]
+        for h, c in zip(bandwidths, circular, strict=True)
+    ]
+    return sample, bandwidths, kernels
+
+
+@pytest.mark.parametrize("degree", [0, 1])
+@pytest.mark.parametrize("circular", FOUR_CASES)
+def test_criteria_equal_literal_leave_one_out_loops(circular, degree):
+    sample, bandwidths, kernels = small_problem(circular)
+    grid = np.linspace(*((0, TURN) if circular[1] else (-5, 9)), 200, endpoint=False)
+    misses, found, density_terms = np.empty(30), [], np.empty(30)
+    for i in range(30):
+        others = sample.take(np.arange(30) != i)
+        weights = literal.local_weights(
+            others.x, sample.x[i], bandwidths, circular, degree, others.weights
+        )
+        response = (others.y, weights, bandwidths[1], circular[1])
+        found.append(literal.modes(*response))
+        misses[i] = separation(found[-1], sample.y[i], circular[1]).min()
+        squared = (literal.density(grid, *response) ** 2).sum() * (grid[1] - grid[0])
+        density_terms[i] = squared - 2 * literal.density(sample.y[i], *response)
+
+    losses = 1 - np.cos(misses) if circular[1] else misses**2
+    counts = np.array([len(each) for each in found])
+    # Thirty rows are too few for a 95% quantile to be anything but the largest.
+    fine = np.linspace(*((0, TURN) if circular[1] else (-12, 16)), 20_000, endpoint=False)
+    sizes = [
+        (separation(fine[:, None], each, circular[1]).min(axis=1) < misses.max()).sum()
+        * (fine[1] - fine[0])
+        for each in found
+    ]
+    for accuracy, tolerance in ((FINE, 1e-5), (COARSE, 2e-3)):
+        validation = Validation(sample, sample, degree, np.inf, accuracy)
+        for criterion, terms, least in (
+            (validation.modal_cv, losses * counts**2, 0),
+            (validation.density_cv, density_terms, 0),
+            (validation.band_size, sizes, 1e-3),
+        ):
+            expected = np.average(terms, weights=sample.weights)
+            assert criterion(*kernels).score == pytest.approx(
+                expected, max(tolerance, least)
+            )
+
+
+@pytest.mark.parametrize("circular", FOUR_CASES)
+def test_bootstrap_criterion_equals_a_literal_loop(circular):
+    sample, bandwidths, kernels = small_problem(circular)
+    error = BootstrapError.simulate(pilot.survey(sample, circular), 0, 2, 0)
+    rows, losses = error.sample, {}
+    for point, row in enumerate(error.rows):
+        if row in losses:
+            continue
+        weights = literal.local_weights(
+            rows.x, rows.x[row], bandwidths, circular, 0, rows.weights
+        )
+        truth = error.truth.location[error.truth.point == point]
+        losses[row] = []
+        for y in error.responses:
+            modes = literal.modes(y, weights, bandwidths[1], circular[1], nodes=200)
+            gaps = separation(modes[:, None], truth, circular[1])
+            worst = max(gaps.min(axis=0).max(), gaps.min(axis=1).max())
+            losses[row].append(1 - np.cos(worst) if circular[1] else worst**2)
+    expected = np.mean([losses[row] for row in error.rows])
+    assert error(*kernels).score == pytest.approx(expected, 2e-3)
+
+
+@pytest.mark.parametrize("selector", [*SEARCHES, "reference"])
+@pytest.mark.parametrize("circular", [False, True])
+def test_each_selector_finds_two_branches(selector, circular):
+    formula = "circ(y, period=8) ~ circ(x, period=np.pi / 3)" if circular else "y ~ x"
+    model = Multimodal.from_formula(formula, two_branches())
+    res = model.fit(selector, n_boot=5)
+    assert res.selector == selector
+    assert res.predict(AT).groupby(level=0).size().median() == 2
+    distance = res.hausdorff_error(true_modes, AT).pointwise.median()
+    distance = np.arccos(1 - distance) * 8 / TURN if circular else distance
+    assert distance < (0.45 if selector == "reference" else 0.25)
+
+    tuning = res.tuning
+    assert list(tuning.columns) == ["x", "y", "score", "modes", "eligible"]
+    chosen = tuning[tuning["eligible"]].sort_values("score").iloc[0]
+    assert tuple(chosen[["x", "y"]]) == res.bandwidth
+    pd.testing.assert_frame_equal(model.fit(res.bandwidth).predict(AT), res.predict(AT))
+
+
+def test_the_reference_rule_is_silvermans():
+    data = two_branches()
+    res = Multimodal.from_formula("y ~ x", data).fit("reference")
+    expected = data[["x", "y"]].std(ddof=0) * 300 ** (-1 / 6)
+    np.testing.assert_allclose(res.bandwidth, expected)
+
+
+@pytest.mark.parametrize("selector", SEARCHES)
+def test_an_optimum_on_the_edge_gets_a_warning(selector):
+    model = Multimodal.from_formula("y ~ x", two_branches(150))
+    with pytest.warns(TuningWarning, match="bandwidth of x.*edge.*narrowest"):
+        res = model.fit(selector, grid=([0.5, 0.1, 0.2], [0.6]), n_boot=3)
+    assert res.bandwidth == (0.1, 0.6)
+    assert len(res.tuning) == 3
+    assert "edge of the" in str(res.summary())
+
+
+def test_rotation_and_units_leave_the_choice_alone(reference_sample):
+    theta, phi = reference_sample["theta"][:150], reference_sample["phi_theta"][:150]
+    radians = Multimodal.from_formula(
+        "circ(phi) ~ circ(theta)", {"phi": phi, "theta": theta}
+    )
+    turned = Multimodal.from_formula(
+        "circ(phi, period=360) ~ circ(theta, period=24)",
+        {"phi": np.degrees(phi) + 123, "theta": theta * 12 / np.pi - 7},
+    )
+    pd.testing.assert_frame_equal(turned.fit().tuning, radians.fit().tuning, rtol=1e-6)
+
+
+@pytest.mark.parametrize("selector", ["modal-cv", "density-cv", "prediction-band"])
+def test_rounding_does_not_make_each_value_a_mode(selector):
+    data = two_branches(400, noise=0.5)
+    data["y"] = data["y"].round() * 10
+    res = Multimodal.from_formula("circ(y, period=360) ~ x", data).fit(selector)
+    assert np.degrees(res.bandwidth[1] ** -0.5) >= 7.5
+    assert len(res.predict(AT)) == 2 * len(AT)
+
+
+@pytest.mark.parametrize("selector", ["modal-cv", "bootstrap", "reference"])
+def test_wild_outliers_do_not_widen_the_kernels(selector):
+    data = two_branches()
+    clean = Multimodal.from_formula("y ~ x", data).fit(selector, n_boot=4)
+    data.loc[:3, "y"] = 1e6, -3e4, 500, 60
+    res = Multimodal.from_formula("y ~ x", data).fit(selector, n_boot=4)
+    assert (np.divide(res.bandwidth, clean.bandwidth) < 1.45).all()
+    assert res.hausdorff_error(true_modes, AT).pointwise.median() < 0.35
+
+
+def test_with_skewed_noise_the_mode_is_not_dragged_to_the_mean():
+    rng = np.random.default_rng(0)
+    x = rng.random(1000)
+    res = Multimodal(np.sin(6 * x) + rng.gamma(3, 0.5, 1000) - 1, x).fit()
+    # The mean is 0.5 above the mode.
+    assert (res.predict(AT, which="global") - np.sin(6 * AT)).mean() < 0.25
+    assert not res.tuning["eligible"][res.tuning["score"].idxmin()]
+    assert "drag the modes" in " ".join(str(res.summary()).split())
+
+
+def test_merged_humps_are_noted(tuned):
+    res = Multimodal.from_formula("y ~ x", two_branches(2500, noise=1.3)).fit()
+    assert len(res.predict([0.5])) == 1
+    assert "humps that overlap" in str(res.summary())
+    assert "humps" not in str(tuned.summary())
+
+
+def test_a_subsample_gives_bandwidths_scaled_to_all_rows(monkeypatch):
+    monkeypatch.setattr(pilot, "SEARCH_ROWS", (300, 300))
+    res = Multimodal.from_formula("y ~ x", two_branches(30_000)).fit()
+    assert "compared on 300 of the rows" in str(res.summary())
+    assert res.hausdorff_error(true_modes, AT).uniform < 0.06
+
+
+def test_an_idle_predictor_is_smoothed_more():
+    data = two_branches(250).assign(z=np.random.default_rng(5).uniform(size=250))
+    with pytest.warns(TuningWarning, match="may not depend on z"):
+        res = Multimodal.from_formula("y ~ x + z", data).fit()
+    assert res.bandwidth[0] < 0.1 < 0.5 < res.bandwidth[1]
+
+
+@pytest.mark.filterwarnings("ignore::modalreg.TuningWarning")
+def test_the_bootstrap_depends_on_its_seed_and_not_on_the_workers():
+    from joblib import parallel_config
+
+    model = Multimodal.from_formula("y ~ x", two_branches(100))
+    options = {"grid": ([0.05, 0.1], [0.5, 0.8]), "n_boot": 3}
+    alone = model.fit("bootstrap", **options).tuning
+    with parallel_config("threading"):
+        pd.testing.assert_frame_equal(
+            model.fit("bootstrap", n_jobs=2, **options).tuning, alone
+        )
+    assert not model.fit("bootstrap", random_state=1, **options).tuning.equals(alone)
