@@ -11,7 +11,6 @@ from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..linear.ascent import BATCH_CELLS, SharedRows, climb
 from .curve import COARSE, FINE, condensed, thinned
 from .estimate import LocalFit, Problem
-from .plugin import PlugIn
 from .windows import Windows
 
 
@@ -34,7 +33,8 @@ def margins(
     where the true curve would be.
     """
     curve, x = fit.curve, x - fit.origin[0]
-    sample = condensed(problem.sample, fit.bandwidth)
+    # The spread of refits needs less detail than the fit does, so cells can be larger.
+    sample = condensed(problem.sample, (3 * fit.bandwidth[0], 2 * fit.bandwidth[1]))
     windows = Windows(sample, problem.layout, curve.anchors, fit.bandwidth[0])
     sites = np.flatnonzero(thinned(curve.gaps | curve.jumps, FINE // COARSE))
     after = np.searchsorted(curve.anchors[sites], x)
@@ -48,7 +48,7 @@ def margins(
         label="Bootstrap",
     )
     radius = np.interp(x, curve.anchors[sites[needed]], radii)
-    bias = PlugIn(problem.sample, problem.layout, problem.ties).bias(x, fit.bandwidth)
+    bias = np.interp(x, curve.anchors, fit.bias)
     return radius + np.maximum(bias, 0), radius + np.maximum(-bias, 0)
 
 
@@ -66,12 +66,13 @@ def _radius(
     rows = SharedRows(batch.rows.x[0].T, batch.rows.y[0])
     copies = windows.sample.copies[batch.members[0]]
     step = max(BATCH_CELLS // 10 // len(copies), 1)
+    fitted = climb(rows, batch.weights, coefficients[[anchor]], bandwidth).coef
     moves = []
     for done in range(0, n_boot, step):
         count = min(step, n_boot - done)
         weights = rng.standard_gamma(copies, (count, len(copies)))
         weights *= batch.weights[0] / copies
-        starts = np.tile(coefficients[anchor], (count, 1))
+        starts = np.tile(fitted, (count, 1))
         refits = climb(rows, weights, starts, bandwidth, tol=1e-3).coef
         moves.append(np.abs(refits[:, 0] - starts[:, 0]))
     return float(np.quantile(np.concatenate(moves), 1 - alpha, method="higher"))

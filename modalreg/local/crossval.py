@@ -38,7 +38,7 @@ def cross_validate(
     if whole.sample.copies.sum() > SEARCH_ROWS:
         plug_in = PlugIn(sample, Layout(sample, whole.layout.degree), ties)
     centre, noise = plug_in.risk().best, plug_in.pilot.noise
-    yardstick = max(0.75 * min(noise.bandwidths[noise.reference], centre[1]), whole.least)
+    yardstick = max(0.75 * min(noise.pilot, centre[1]), whole.least)
     target = whole.risk().best
     factors = _RESPONSE_FACTORS[_RESPONSE_FACTORS * target[1] > 0.999 * whole.least]
 

@@ -23,6 +23,8 @@ SELECTORS = ("plugin", "cv")
 _FEW_ROWS = 30
 #: A stretch without data gets a note if it is this share of the predictor's range.
 _WIDE_GAP = 0.1
+#: A dispersion above this gets a note.
+_DEPENDENT = 2.5
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ class LocalFit:
     origin : tuple of float
         The point from which `curve` measures the predictor and the response.
     curve : Curve
+    bias : ndarray
+        The estimated smoothing bias at each of the curve's anchors.
     risk : Risk or None
         The selector's scores.
     censoring : Censoring or None
@@ -80,6 +84,7 @@ class LocalFit:
     selector: str
     origin: tuple[float, float]
     curve: Curve
+    bias: Array
     risk: Risk | None
     censoring: Censoring | None
     convergence: Convergence
@@ -155,6 +160,7 @@ def estimate(
         *(problem.censoring.notes if problem.censoring else ()),
         *problem.ties.notes(problem.names[1]),
         *_data_notes(problem, widths),
+        *_dependence_notes(plug_in.pilot.dispersion, problem.names),
         *_fit_notes(problem, curve, widths, risk),
     )
     return LocalFit(
@@ -163,6 +169,7 @@ def estimate(
         selector,
         problem.origin,
         curve,
+        plug_in.bias(curve.anchors, widths),
         risk,
         problem.censoring,
         curve.convergence,
@@ -192,6 +199,16 @@ def _data_notes(problem: Problem, bandwidth: tuple[float, float]) -> Iterator[No
             f"{y_name} is recorded in steps of {problem.ties.step:g}. Below a bandwidth "
             f"of {problem.ties.floor:g} the curve sticks to those steps, so a chosen "
             "bandwidth is kept at least that wide."
+        )
+
+
+def _dependence_notes(dispersion: float, names: tuple[str, str]) -> Iterator[Note]:
+    if dispersion > _DEPENDENT:
+        yield Note(
+            f"Rows that are close in {names[0]} stray together, with about "
+            f"{dispersion:,.0f} times the variance of independent rows, as repeated or "
+            "serial records do. The plug-in bandwidths allow for that; cross-validation "
+            "and conf_band do not."
         )
 
 

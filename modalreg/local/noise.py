@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
 
-from ..core.arrays import Array, typical_size, weighted_median
+from ..core.arrays import Array, Index, typical_size, weighted_median
 from ..kernels.sample import Sample
 from ..linear.peak import estimate_peak
 from ..linear.ties import Ties
@@ -16,38 +17,58 @@ from ..linear.ties import Ties
 _WIDTHS = 2.0 ** (np.arange(-30, 13) / 6)
 #: The residuals' density is held on this many nodes, this many to a standard deviation.
 _NODES, _PER_DEVIATION = 8192, 128
+#: Below this share of its pilot bandwidth, the peak of some residuals is mostly chance.
+_TRUSTED = 0.75
 
 
 @dataclass(frozen=True)
 class Noise:
-    """The peak of the residuals' density at each of several bandwidths.
+    """The errors of a local mode that come from the response, at k bandwidths.
 
     Attributes
     ----------
-    bandwidths, peaks : ndarray, shape (k,)
-        Increasing bandwidths, and where the density smoothed by each is highest.
-    bends : ndarray, shape (k,)
-        The mean derivative of the score ``r * exp(-r**2 / (2 * h**2))`` about the peak.
+    bandwidths : ndarray, shape (k,)
+        In increasing order.
+    pilot : float
+        The bandwidth from which the true mode was estimated.
     variances : ndarray, shape (k,)
-        The variance of the peak, times the number of rows that estimate it.
+        The variance of the residuals' peak, times the number of rows that estimate it.
     wobbles : ndarray, shape (k,)
-        Likewise the variance of the bend, relative to its square.
-    biases : ndarray, shape (k,)
-        The estimated distance from the true mode to each peak.
-    bias_variances : ndarray, shape (k,)
-        The sampling variance of those estimates.
-    reference : int
-        Which bandwidth the true mode was estimated from.
+        Likewise the variance of its curvature, relative to its square.
+    biases : ndarray, shape (stretches, k)
+        The estimated distance from the true mode to the peak, along the predictor.
+    squared_biases : ndarray, shape (k,)
+        Their mean square, less what sampling error adds to it.
     """
 
     bandwidths: Array
-    peaks: Array
-    bends: Array
+    pilot: float
+    variances: Array
+    wobbles: Array
+    biases: Array
+    squared_biases: Array
+
+
+@dataclass(frozen=True)
+class _Peaks:
+    """The same for residuals taken as one sample, with the variance of each bias."""
+
+    bandwidths: Array
+    pilot: float
     variances: Array
     wobbles: Array
     biases: Array
     bias_variances: Array
-    reference: int
+
+    def at(self, bandwidths: Array) -> Array:
+        """Return the variances, biases and their variances at other bandwidths.
+
+        Below its own bandwidths each follows its asymptotic rate.
+        """
+        fields = (self.variances, self.biases, self.bias_variances)
+        values = np.array([np.interp(bandwidths, self.bandwidths, f) for f in fields])
+        narrowing = np.minimum(bandwidths / self.bandwidths[0], 1)
+        return values * narrowing ** np.array([[-3], [2], [4]])
 
 
 def robust_deviation(residuals: Array, weights: Array) -> float:
@@ -56,12 +77,44 @@ def robust_deviation(residuals: Array, weights: Array) -> float:
     return 1.4826 * typical_size(centred, weights)
 
 
-def describe_noise(residuals: Array, sample: Sample, ties: Ties, least: float) -> Noise:
-    """Measure the residuals of `sample` at bandwidths of `least`, above zero, or more."""
+def describe_noise(
+    residuals: Array, sample: Sample, stretch: Index, ties: Ties, least: float
+) -> Noise:
+    """Measure the residuals of `sample` at bandwidths of `least`, above zero, or more.
+
+    Pooled residuals are the steadiest guide, but they hide a spread or a skew that
+    changes along the predictor. So each `stretch` of rows is measured too, and counts
+    as far as it differs from the pool by more than chance.
+    """
+    pooled = _measure(residuals, sample, ties, least)
+    variances, biases = pooled.variances, pooled.biases[None]
+    squared = np.maximum(pooled.biases**2 - pooled.bias_variances, 0)
+    if stretch[-1] > 0:
+        cuts = np.searchsorted(stretch, np.arange(stretch[-1] + 2))
+        runs = [slice(*ends) for ends in pairwise(cuts)]
+        parts = [_measure(residuals[run], sample.take(run), ties, least) for run in runs]
+        own_variances, own_biases, chance = np.stack(
+            [part.at(pooled.bandwidths) for part in parts], axis=1
+        )
+        shares = np.bincount(stretch, sample.weights) / sample.weights.sum()
+        scatter = shares @ (own_biases - biases) ** 2
+        real = np.maximum(scatter - (1 + np.sqrt(2 / len(runs))) * (shares @ chance), 0)
+        biases = biases + (own_biases - biases) * real / np.where(real > 0, scatter, 1)
+        variances, squared = np.maximum(variances, shares @ own_variances), squared + real
+    return Noise(
+        pooled.bandwidths, pooled.pilot, variances, pooled.wobbles, biases, squared
+    )
+
+
+def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Peaks:
     weights = sample.weights / sample.weights.sum()
     centre = weighted_median(residuals, weights)
     unit = max(robust_deviation(residuals, weights), least)
-    widths = _WIDTHS[_WIDTHS * unit > least * (1 - 1e-9)]
+    pilot = np.clip(
+        estimate_peak(residuals, sample.copies, ties, unit).pilot / unit, 0, 2
+    )
+    widths = _WIDTHS[_WIDTHS.searchsorted(0.999 * max(_TRUSTED * pilot, least / unit)) :]
+    reference = int(np.abs(np.log(widths / pilot) + 1e-3).argmin())
     scaled = (residuals - centre) / unit
     mass = _binned(scaled, weights)
     mass_squared = _binned(scaled, weights * sample.unit / sample.weights.sum())
@@ -78,24 +131,18 @@ def describe_noise(residuals: Array, sample: Sample, ties: Ties, least: float) -
     size = sample.effective_size
     wobbles = size * ((bend / bends[:, None] - 1) ** 2 @ mass_squared)
 
-    pilot = estimate_peak(residuals, sample.copies, ties, unit).pilot
-    reference = int(np.abs(np.log(widths * unit / pilot) + 1e-3).argmin())
     # The peak moves in proportion to the squared bandwidth, at the rate -g'''/(2 g'')
     # (Yao and Li, 2014, (2.11)). Peaks at the pilot bandwidth for that third derivative
     # and at √2 times it lead back to a bandwidth of zero.
-    wider = min(reference + 3, len(widths) - 1)
-    lever = 1.0 if wider == reference + 3 else 0.0
-    mode = (1 + lever) * peaks[reference] - lever * peaks[wider]
-    mode_influence = (1 + lever) * influence[reference] - lever * influence[wider]
-    return Noise(
+    mode = 2 * peaks[reference] - peaks[reference + 3]
+    mode_influence = 2 * influence[reference] - influence[reference + 3]
+    return _Peaks(
         bandwidths=unit * widths,
-        peaks=centre + unit * peaks,
-        bends=bends,
+        pilot=float(unit * widths[reference]),
         variances=unit**2 * size * (influence**2 @ mass_squared),
         wobbles=wobbles,
         biases=unit * (peaks - mode),
         bias_variances=unit**2 * ((influence - mode_influence) ** 2 @ mass_squared),
-        reference=reference,
     )
 
 

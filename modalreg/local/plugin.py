@@ -16,6 +16,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import make_interp_spline
 
 from ..core.arrays import Array, Index
@@ -31,6 +32,8 @@ Score = Callable[[Array, Array], Array]
 
 #: The design is summarised by this many groups of consecutive rows.
 _GROUPS = 200
+#: The residuals are also measured in up to this many stretches of at least so many rows.
+_STRETCHES, _STRETCH_ROWS = 8, 150
 #: Rows in each of the running medians that start the pilot.
 _MEDIAN_ROWS = 7
 #: Bandwidths tried for the predictor are this factor apart.
@@ -42,6 +45,10 @@ _PILOT_DEGREE = 3
 _CAUTION = 1.4
 #: The response's bandwidth is at least this share of its spread, even in an exact fit.
 _FINEST = 1e-5
+#: Dispersion is measured only on this many groups or more.
+_FEWEST_GROUPS = 20
+#: The mean of a squared standard normal that is capped at its upper decile.
+_CAPPED_MEAN = 0.831
 
 
 @dataclass(frozen=True)
@@ -54,11 +61,14 @@ class Pilot:
         The corners of the curve, a broken line.
     noise : Noise
         The residuals about it.
+    dispersion : float
+        How many times more the groups vary than groups of independent rows would.
     """
 
     x: Array
     y: Array
     noise: Noise
+    dispersion: float
 
     @property
     def corners(self) -> tuple[Array, Array]:
@@ -116,21 +126,26 @@ class PlugIn:
         self._pilots = [self._smoother(pilot_layout, h) for h in self._candidates[::2]]
         self._fits = [self._smoother(layout, h) for h in self._candidates]
 
-        residuals = sample.y - _running_medians(sample)
-        for score in (_clipped, _fading, _fading):
-            width = max(2 * robust_deviation(residuals, sample.weights), least)
-            curve, residuals = self._refit(residuals, score, width)
-        self.pilot = Pilot(self._x, curve, describe_noise(residuals, sample, ties, least))
+        count = int(np.clip(sample.effective_size / _STRETCH_ROWS + 1e-6, 1, _STRETCHES))
+        self._stretch = _groups(sample, count)
 
+        def look(residuals: Array, steps: list[tuple[Score, float | None]]) -> Pilot:
+            for score, given in steps:
+                width = given or max(
+                    2 * robust_deviation(residuals, sample.weights), least
+                )
+                curve, residuals, dispersion = self._refit(residuals, score, width)
+            noise = describe_noise(residuals, sample, self._stretch, ties, least)
+            return Pilot(self._x, curve, noise, dispersion)
+
+        rough = sample.y - _running_medians(sample)
+        self.pilot = look(rough, [(_clipped, None), (_fading, None), (_fading, None)])
         # That curve follows the centre of the data. The mode may run differently.
         first = self.risk().best
         modal = fit_curve(
             sample, layout, first, self.pilot.corners, per_width=COARSE, tol=1e-6
         )
-        residuals = sample.y - modal(sample.x[:, 0])
-        for _ in range(2):
-            curve, residuals = self._refit(residuals, _fading, first[1])
-        self.pilot = Pilot(self._x, curve, describe_noise(residuals, sample, ties, least))
+        self.pilot = look(sample.y - modal(sample.x[:, 0]), [(_fading, first[1])] * 2)
 
     def risk(self) -> Risk:
         """Estimate the mean squared error, averaged over the rows."""
@@ -141,23 +156,26 @@ class PlugIn:
         variances = self._variances / (shares**2 @ self._variances * size)
         curve_bias = np.array([shares @ (fit @ curve - curve) ** 2 for fit in self._fits])
         spreads = np.array([fit**2 @ variances for fit in self._fits])
-        peak_bias = np.maximum(noise.biases**2 - noise.bias_variances, 0)
         # The second term allows for chance flatness of a local peak.
         variance = noise.variances * (
             (spreads @ shares)[:, None] + 3 * np.outer(spreads**2 @ shares, noise.wobbles)
         )
-        scores = curve_bias[:, None] + peak_bias + variance
-        # Below the pilot bandwidth the residuals' peak is mostly chance.
-        wide = noise.bandwidths >= 0.75 * noise.bandwidths[noise.reference]
-        return Risk(self._candidates, noise.bandwidths[wide], scores[:, wide])
+        scores = (
+            curve_bias[:, None] + noise.squared_biases + self.pilot.dispersion * variance
+        )
+        return Risk(self._candidates, noise.bandwidths, scores)
 
     def bias(self, x: Array, bandwidth: tuple[float, float]) -> Array:
         """Estimate the fit's bias at `x`."""
         noise, curve = self.pilot.noise, self.pilot.y
         along = self._smoother(self.layout, bandwidth[0]) @ curve - curve
         squares = np.r_[0, noise.bandwidths**2]
-        across = np.interp(bandwidth[1] ** 2, squares, np.r_[0, noise.biases])
-        return np.interp(x, self._x, along) + across
+        across = [
+            np.interp(bandwidth[1] ** 2, squares, np.r_[0, b]) for b in noise.biases
+        ]
+        middles = np.bincount(self._stretch, self.sample.x[:, 0] * self.sample.weights)
+        middles /= np.bincount(self._stretch, self.sample.weights)
+        return np.interp(x, self._x, along) + np.interp(x, middles, across)
 
     def _mean(self, values: Array) -> Array:
         return np.bincount(self._group, self.sample.weights * values) / self._weights
@@ -184,24 +202,44 @@ class PlugIn:
         inverse = np.linalg.inv(ridged(weighted @ powers.transpose(0, 2, 1)))
         return (inverse[:, :1] @ weighted)[:, 0]
 
-    def _refit(self, residuals: Array, score: Score, width: float) -> tuple[Array, Array]:
+    def _refit(
+        self, residuals: Array, score: Score, width: float
+    ) -> tuple[Array, Array, float]:
         """Take a scoring step to a smooth curve, with its bandwidth by Mallows' Cp.
 
-        Returns its values at the groups, and its residuals.
+        Returns its values at the groups, its residuals and their dispersion.
         """
         sample = self.sample
         shares = sample.weights / sample.weights.sum()
         scores = width * score(residuals / width, shares)
         pseudo = self._mean(sample.y - residuals + scores)
         noise = shares @ (scores**2 * sample.unit)
+        dispersion = _dispersion(self._x, pseudo, noise / self._weights)
         costs = [
             self._weights @ (pseudo - smoother @ pseudo) ** 2
-            + 2 * _CAUTION * noise * np.trace(smoother)
+            + 2 * _CAUTION * dispersion * noise * np.trace(smoother)
             for smoother in self._pilots
         ]
         smoother = self._pilots[int(np.argmin(costs))]
         curve = smoother @ pseudo
-        return curve, sample.y - _broken_line(self._x, curve, sample.x[:, 0])
+        return curve, sample.y - _broken_line(self._x, curve, sample.x[:, 0]), dispersion
+
+
+def _dispersion(x: Array, means: Array, variances: Array) -> float:
+    """Compare how rough the groups' means are with how rough chance would make them.
+
+    Repeated or serially correlated rows make whole groups stray together. Taken for
+    signal, that would drive the bandwidth down to nothing. Third divided differences
+    remove the curve, and the largest are capped so that a few sharp bends do not count.
+    """
+    if len(x) < _FEWEST_GROUPS or not variances.all():
+        return 1.0
+    nodes, values, spreads = (sliding_window_view(a, 4) for a in (x, means, variances))
+    gaps = (nodes[:, :, None] - nodes[:, None]) / np.ptp(nodes, axis=1)[:, None, None]
+    contrasts = 1 / (gaps + np.eye(4)).prod(axis=2)
+    ratios = (contrasts * values).sum(axis=1) ** 2 / (contrasts**2 * spreads).sum(axis=1)
+    found = np.minimum(ratios, np.quantile(ratios, 0.9)).mean() / _CAPPED_MEAN
+    return max(float(found) - 10 / np.sqrt(len(x)), 1.0)
 
 
 def _clipped(scaled: Array, shares: Array) -> Array:

@@ -193,7 +193,7 @@ class LocalModalResults(Results):
         variable, response = frame.design.variables[0], frame.design.response.name
         facts: list[tuple[str, Any]] = [
             ("Degree", record.degree),
-            ("Selector", _SELECTORS[record.selector]),
+            ("Chosen by", _SELECTORS[record.selector]),
             (f"Bandwidth, {variable.name}", record.bandwidth[0]),
             (f"Bandwidth, {response}", record.bandwidth[1]),
             ("Local fits", len(record.curve.anchors)),
@@ -221,12 +221,12 @@ class LocalModalResults(Results):
             offset = np.average(residuals, weights=frame.weights)
             facts.append(("Rows above curve", f"{above:.1%}"))
             sentences.append(
-                f"{above:.0%} of the rows lie above the curve, and their overall mean is "
-                f"{number(abs(offset), 3)} {'above' if offset > 0 else 'below'} it."
+                f"{above:.0%} of the rows lie above the curve. On average, {response} is "
+                f"{number(abs(offset), 3)} {'above' if offset > 0 else 'below'} its mode."
             )
         notes = (f"The bandwidth for {variable.name} is in days.",) * variable.datetime
         return Digest(
-            "Local Modal Regression",
+            "Local modal regression",
             tuple(facts),
             (("The curve", table),),
             tuple(sentences),

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array, Index, Mask
 from .distribution import TURN, Mixture
-from .problem import Problem, standardise
+from .problem import Basis, Problem, standardise
 from .starts import pilot_fit, starting_memberships
 from .steps import Estimate, Run, expect, iterate, maximise, residuals
 
@@ -80,7 +80,7 @@ class MixtureFit:
 
 
 def fit_mixture(
-    basis: Array,
+    basis: Basis,
     y: Array,
     weights: Array | None = None,
     *,
@@ -103,7 +103,7 @@ def fit_mixture(
 
     Parameters
     ----------
-    basis : ndarray, shape (n, p)
+    basis : ndarray or csr_array, shape (n, p)
         Finite columns that span the means, the constant included. They need not be
         independent.
     y : ndarray, shape (n,)

@@ -20,7 +20,7 @@ from .results import MixtureRegressionResults
 
 #: The most components, and random starts for each number of them.
 MOST_COMPONENTS, MOST_STARTS = 20, 1000
-#: The most entries in the design, which is dense.
+#: The most entries in the design, which EM holds dense.
 MOST_ENTRIES = 200_000_000
 #: The most that a linear column's root mean square deviation may be, in median ones.
 _REMOTE = 1e4
@@ -120,7 +120,7 @@ class MixtureRegression(Model):
         counts = as_counts(frame.weights)
         period = response.period
         fit = fit_mixture(
-            basis.matrix(frame.predictors).toarray(),
+            basis.matrix(frame.predictors),
             frame.y if period is None else frame.y % period * (TURN / period),
             counts,
             circular=period is not None,

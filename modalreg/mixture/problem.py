@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from ..core.arrays import Array, typical_size, weighted_median
+from ..core.arrays import Array, Index, distinct_rows, typical_size, weighted_median
 from .distribution import TURN
 
 __all__ = ["Problem", "standardise"]
+
+Basis: TypeAlias = Array | sparse.csr_array
 
 _BLOCK_ROWS = 8192
 
@@ -94,12 +97,14 @@ class Problem:
 
 
 def standardise(
-    basis: Array, y: Array, weights: Array, penalties: Sequence[Array], circular: bool
+    basis: Basis, y: Array, weights: Array, penalties: Sequence[Array], circular: bool
 ) -> Problem:
     """Put the arguments of `fit_mixture` in standard form."""
-    basis, y, weights = _distinct_rows(basis, y % TURN if circular else y, weights)
-    rotation, penalty_units, roots = _whitening(basis, weights, penalties)
-    whitened = (rotation.T @ basis.T).T
+    rows, y, weights = _distinct_rows(basis, y % TURN if circular else y, weights)
+    rotation, penalty_units, roots = _whitening(basis, rows, weights, penalties)
+    whitened = np.empty((len(rows), rotation.shape[1]), order="F")
+    for run, block in _blocks(basis, rows):
+        whitened[run] = block @ rotation
     rotated = [root @ rotation for root in roots]
     columns = rotation.shape[1]
 
@@ -128,25 +133,32 @@ def standardise(
     )
 
 
-def _distinct_rows(basis: Array, y: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """Drop rows of no weight, sort the others and merge repeats into weights."""
+def _blocks(basis: Basis, rows: Index) -> Iterator[tuple[slice, Array]]:
+    """Yield some rows of the basis as dense blocks, so that it is never copied whole."""
+    for start in range(0, len(rows), _BLOCK_ROWS):
+        run = slice(start, start + _BLOCK_ROWS)
+        block = basis[rows[run]]
+        yield run, block if isinstance(block, np.ndarray) else block.toarray()
+
+
+def _distinct_rows(basis: Basis, y: Array, weights: Array) -> tuple[Index, Array, Array]:
+    """Sort the rows that have weight and merge repeats; return where they stand."""
     kept = np.flatnonzero(weights > 0)
-    key = np.zeros(len(kept))
-    for index in range(basis.shape[1]):
-        column = basis[kept, index]
-        if (spread := np.ptp(column)) > 0:
-            key += (column - column.min()) * (np.sqrt(index + np.pi) / spread)
-    order = kept[np.lexsort((y[kept], key))]
-    basis, y = basis[order], y[order]
-    first = np.r_[True, (y[1:] != y[:-1]) | (basis[1:] != basis[:-1]).any(axis=1)]
-    if first.all():
-        return basis, y, weights[order]
-    merged = np.add.reduceat(weights[order], np.flatnonzero(first))
-    return basis[first], y[first], merged
+    ends = np.vstack([(b.min(axis=0), b.max(axis=0)) for _, b in _blocks(basis, kept)])
+    low, spread = ends.min(axis=0), np.ptp(ends, axis=0)
+    # Only equal rows share a key: the factors have no rational relation.
+    factors = np.sqrt(np.arange(len(low)) + np.pi) / np.where(spread > 0, spread, 1)
+    key = np.concatenate(
+        [((b - low) * factors).sum(axis=1) for _, b in _blocks(basis, kept)]
+    )
+    table, row_of = distinct_rows(np.column_stack([key, y[kept]]))
+    rows = np.empty(len(table), dtype=np.intp)
+    rows[row_of] = kept
+    return rows, y[rows], np.bincount(row_of, weights[kept])
 
 
 def _whitening(
-    basis: Array, weights: Array, penalties: Sequence[Array]
+    basis: Basis, rows: Index, weights: Array, penalties: Sequence[Array]
 ) -> tuple[Array, Array, list[Array]]:
     """Find coordinates in which mean squares plus scaled penalties are the identity.
 
@@ -154,9 +166,8 @@ def _whitening(
     """
     root_weights = np.sqrt(weights / weights.sum())[:, None]
     triangle = np.empty((0, basis.shape[1]))
-    for start in range(0, len(basis), _BLOCK_ROWS):
-        rows = slice(start, start + _BLOCK_ROWS)
-        stacked = np.vstack([triangle, root_weights[rows] * basis[rows]])
+    for run, block in _blocks(basis, rows):
+        stacked = np.vstack([triangle, root_weights[run] * block])
         triangle = np.linalg.qr(stacked, mode="r")
     mean_squares = (triangle**2).sum(axis=0)
 

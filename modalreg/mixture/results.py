@@ -271,13 +271,13 @@ class MixtureRegressionResults(Results):
         sure = np.average(self._assignment[1] >= _SURE, weights=frame.weights)
         facts = (
             ("Components", self.n_components),
-            ("Components by", "BIC" if record.chosen else "given"),
+            ("Chosen by", "BIC" if record.chosen else "given"),
             ("Family", "von Mises" if self._mixture.circular else "normal"),
             ("Log-likelihood", self.llf),
             ("BIC", self.bic),
             (f"Rows {_SURE:.0%} sure", f"{sure:.1%}"),
         )
-        tables = [("Components", components)]
+        tables = [("Components", components.round({"df": 2}))]
         if not self._mixture.circular and any(
             t.sources for t in frame.design.linear_terms
         ):
@@ -285,7 +285,7 @@ class MixtureRegressionResults(Results):
             tables.append(("Linear terms", params))
         if record.chosen:
             tables.append(
-                ("Numbers of components", self.tuning.set_index("n_components"))
+                ("Numbers of components", self.tuning.round(2).set_index("n_components"))
             )
         shares = checks.listed(f"{share:.0%}" for share in components.share)
         spreads = checks.listed(number(sd, 3) for sd in components.sd)
@@ -300,4 +300,4 @@ class MixtureRegressionResults(Results):
                 f"least {_SURE:.0%}. Components that overlap may only describe one skewed "
                 "group, and need not be separate modes."
             )
-        return Digest("Mixture of Regressions", facts, tuple(tables), tuple(sentences))
+        return Digest("Mixture of regressions", facts, tuple(tables), tuple(sentences))

@@ -12,11 +12,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..core.arrays import Array, Index
+from ..core.arrays import Array, Index, typical_size, weighted_median
 from ..kernels.cells import representatives
 from ..kernels.density import ResponseFilter
 from ..kernels.estimator import ModeEstimator
@@ -35,6 +36,9 @@ _MAIN_SHARE = 0.85
 #: That smoothing is found at this many rows, by counting valleys at these levels.
 _SURVEY_ROWS = 48
 _SURVEY_LEVELS = (0.1, 0.01, 1e-3, 1e-5)
+#: Without their trend, the predictors are smoothed this much more than in the fit.
+_LEVELLED_WIDENING = 1.5
+_TREND_POINTS = 1000
 #: Standard errors below this share of the largest are lost in the lattice's error.
 _QUIET = 1e-3
 #: The slope of a Gaussian kernel sum decorrelates at this rate for each bandwidth.
@@ -54,12 +58,13 @@ def count_significant(estimator: ModeEstimator, points: Array, alpha: float) -> 
     """
     widths = np.array([kernel.width for kernel in estimator.predictors])
     chosen, stand_in = representatives(points, widths, MOST_POINTS)
-    sample = condensed(estimator)
-    smoother = Smoother(sample, estimator.predictors, 0)
-    tests = [_SlopeTest(sample, smoother, kernel) for kernel in _kernels(estimator)]
-
-    survey = estimator.sample.draw(_SURVEY_ROWS).x
-    main = np.argmax([test.valleys(survey, _SURVEY_LEVELS).sum() for test in tests])
+    survey, kernels = estimator.sample.draw(_SURVEY_ROWS).x, list(_kernels(estimator))
+    most = -1
+    for sample, smoother in _views(estimator):
+        trial = [_SlopeTest(sample, smoother, kernel) for kernel in kernels]
+        seen = [test.valleys(survey, _SURVEY_LEVELS).sum() for test in trial]
+        if max(seen) > most:
+            tests, main, most = trial, np.argmax(seen), max(seen)
     levels = np.full(len(tests), alpha * (1 - _MAIN_SHARE) / (len(tests) - 1))
     levels[main] = alpha * _MAIN_SHARE
     found = [t.valleys(chosen, (level,)) for t, level in zip(tests, levels, strict=True)]
@@ -67,17 +72,47 @@ def count_significant(estimator: ModeEstimator, points: Array, alpha: float) -> 
     return valleys if estimator.response.circular else valleys + 1
 
 
+def _views(estimator: ModeEstimator) -> Iterator[tuple[Sample, Smoother]]:
+    """Yield the rows as they are, and then with their trend taken out.
+
+    A steep trend smears the branches across a window and forces it to be narrow. Taking
+    a smooth function from the response changes no count, and allows a wider window.
+    """
+    sample = condensed(estimator)
+    yield sample, Smoother(sample, estimator.predictors, 0)
+    bells = [k for k in estimator.predictors if isinstance(k, Gaussian | VonMises)]
+    # An angle has no trend to subtract, and a mismeasured predictor would add noise.
+    if estimator.response.circular or len(bells) < len(estimator.predictors):
+        return
+    wider = [_widened(kernel, _LEVELLED_WIDENING) for kernel in bells]
+    widths = np.array([kernel.width for kernel in wider])
+    places, place = representatives(sample.x, widths, _TREND_POINTS)
+    lines = Smoother(sample, wider, 1, pooled=False)
+    block = max(2**18 // len(sample), 1)
+    trend = np.zeros(len(sample))
+    for _ in range(2):
+        residuals = sample.y - trend
+        middle = weighted_median(residuals, sample.weights)
+        reach = 5 * typical_size(residuals - middle, sample.weights)
+        pulls = sample.weights * (trend + residuals.clip(middle - reach, middle + reach))
+        runs = (places[at : at + block] for at in range(0, len(places), block))
+        trend = np.concatenate([lines.at(run).sites @ pulls for run in runs])[place]
+    yield replace(sample, y=sample.y - trend), Smoother(sample, wider, 0)
+
+
+def _widened(kernel: Bell, factor: float) -> Bell:
+    if isinstance(kernel, VonMises):
+        return VonMises(kernel.concentration / factor**2)
+    return Gaussian(kernel.width * factor)
+
+
 def _kernels(estimator: ModeEstimator) -> Iterator[Bell]:
     """Yield the response's kernels, short of any that would resolve its rounding."""
     fitted = estimator.response
     finest = min(0.75 * recording_step(estimator.sample.y), fitted.width)
     for factor in WIDENINGS:
-        if factor * fitted.width < finest:
-            continue
-        if isinstance(fitted, VonMises):
-            yield VonMises(fitted.concentration / factor**2)
-        else:
-            yield Gaussian(fitted.width * factor)
+        if factor * fitted.width >= finest:
+            yield _widened(fitted, factor)
 
 
 class _SlopeTest:

@@ -229,4 +229,4 @@ class QuantizedRegressionResults(Results):
             f"by {checks.counted(record.centres, 'centre')}.",
             f"A row typically lies {number(distortion**0.5, 3)} from the nearest centre.",
         )
-        return Digest("Quantized Regression", facts, tuple(tables), sentences)
+        return Digest("Quantized regression", facts, tuple(tables), sentences)
