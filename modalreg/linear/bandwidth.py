@@ -40,7 +40,7 @@ def atom_is_mode(peak: Peak, ties: Ties, width: float) -> bool:
     return ties.atom and ties.share * GAUSSIAN.peak / width > (1 - ties.share) * peak.g
 
 
-def bias_direction(problem: Problem) -> Array:
+def _bias_direction(problem: Problem) -> Array:
     """Return E[xx']⁻¹E[x]. With errors independent of x, J⁻¹K is g‴/g″ times this."""
     if problem.scaling.constant.any():
         return problem.scaling.constant
@@ -55,7 +55,7 @@ def variance_ratio(problem: Problem, freedom: float, importance: Array | None) -
     matrix of (2.9), `importance` of None, and with an intercept, it is `freedom`: the
     number of coefficients.
     """
-    moments, direction = problem.gram / problem.weights.sum(), bias_direction(problem)
+    moments, direction = problem.gram / problem.weights.sum(), _bias_direction(problem)
     if importance is None:
         variance, bias = freedom, direction @ moments @ direction
     else:
@@ -141,8 +141,8 @@ def pilot_notes(peak: Peak, ties: Ties, width: float, name: str) -> list[Note]:
         )
     if not (peak.skewed or on_atom):
         messages.append(
-            "The errors look symmetric about their mode (g''' is within two standard "
-            "errors of zero), where the best bandwidth would be infinite. It is bounded "
+            "The errors look symmetric about their mode (g''' cannot be told from "
+            "zero), where the best bandwidth would be infinite. It is bounded "
             "by the spread of the residuals, and the fit is close to a robust mean."
         )
     elif width >= WIDEST * peak.scale * (1 - 1e-9):

@@ -21,7 +21,7 @@ from .pilot import Pilot, fit_pilot
 from .problem import Problem
 from .record import LinearFit, Resampling
 from .search import Objective
-from .stiffness import score_moments
+from .stiffness import freedom, score_moments
 
 _REPLICATES_PER_TASK = 50
 _DRAWS = 4_000
@@ -46,7 +46,7 @@ class Solved:
         penalty = problem.penalty(fit.lam * stiffness_per_lam(problem, width, kernel))
         return cls(
             problem,
-            Objective(width, kernel, penalty, tol=1e-6),
+            Objective(width, kernel, penalty, tol=1e-4),
             problem.scaling.inward(fit.coefficients),
             fit.peak.rescaled(1 / unit),
             fit.slopes,
@@ -106,7 +106,15 @@ def bootstrap(
         label="Bootstrap",
     )
     deviations = np.vstack(replicates) - solved.coef
-    return deviations.T @ deviations / len(deviations)
+    return deviations.T @ deviations * (_small_sample(solved) / len(deviations))
+
+
+def _small_sample(solved: Solved) -> float:
+    """Return M / (M - p): as in least squares, but only the rows near the fit count."""
+    problem, objective = solved.problem, solved.objective
+    held = objective.heights(problem, solved.coef[None])[0] @ problem.weights
+    used = freedom(problem, least_squares_penalty(problem, objective, solved.coef)).sum()
+    return float(held / max(held - used, held / 4, 1e-100)) or 1.0
 
 
 def _replicates(
@@ -188,6 +196,22 @@ def _first_step_score(solved: Solved) -> tuple[Array, Array]:
     width = robust.MM_CONSTANT * solved.pilot.scale
     _, pull, bend = TRIWEIGHT.profile((residuals / width) ** 2)
     return residuals * pull, bend
+
+
+def smoothing_bias(solved: Solved) -> Array:
+    """Return -h² J⁻¹K / 2 of Theorem 2.3, with J and K as averages over the sample.
+
+    It is h / 2 times the rate at which the coefficients move with the bandwidth.
+    """
+    problem, smooth = solved.problem, solved.objective.as_gaussian()
+    u = np.clip(problem.residuals(solved.coef) / smooth.bandwidth, -30, 30)
+    height, _, bend = GAUSSIAN.profile(u * u)
+    skew = problem.weights * height * u * (u * u - 3) * smooth.bandwidth / 2
+    if solved.slopes:
+        return skew.sum() / max(problem.weights @ bend, 1e-100) * problem.scaling.constant
+    bread = problem.rows.gram((problem.weights * bend)[None])[0]
+    bread += 0.0 if smooth.penalty is None else smooth.penalty
+    return np.linalg.solve(ridged(bread), problem.rows.moment(skew[None])[0])
 
 
 def penalty_allowance(solved: Solved) -> Array | float:

@@ -49,9 +49,9 @@ def _draw_density(results: ModalLinearResults, ax: Axes) -> None:
     grid = np.linspace(low, high, 200)
     density = [GAUSSIAN.height((residuals - at) / width).mean() for at in grid]
     color = plots.colors(1)[0]
-    ax.plot(grid, np.array(density) * GAUSSIAN.peak / width, color=color, label="at h")
+    ax.plot(grid, np.array(density) * GAUSSIAN.peak / width, color=color)
     ax.axvline(0, color="0.3", linewidth=0.8, linestyle=":")
-    title = "Residuals: one clear peak, at zero"
+    title = "Is there one clear peak, at zero?"
     hidden = 1 - counts.sum() / len(residuals)
     label = "residual" + (f" ({hidden:.0%} beyond the axis)" if hidden > 0.045 else "")
     plots.name_axes(ax, label, "density", title)
@@ -61,7 +61,7 @@ def _draw_weights(results: ModalLinearResults, ax: Axes) -> None:
     plots.scatter(ax, results._fitted, results.weights.to_numpy())
     ax.set_ylim(-0.05, 1.05)
     name = results._frame.design.response.name
-    title = "Weights: rows near zero are ignored"
+    title = "Which rows does the fit ignore?"
     plots.name_axes(ax, f"fitted mode of {name}", "final weight", title)
 
 
@@ -111,7 +111,7 @@ def _draw_stability(results: ModalLinearResults, ax: Axes) -> None:
         name = plots.plot_text(results.params.index[at])
         ax.plot(widths, moves[:, at], color=color, label=name)
     _bandwidth_axis(ax, results.bandwidth)
-    title = "Coefficients: steady near the bandwidth"
+    title = "Do the coefficients depend on the bandwidth?"
     plots.name_axes(ax, "bandwidth", "change, in standard errors", title)
     plots.legend(ax)
 
@@ -130,7 +130,7 @@ def _draw_scores(results: ModalLinearResults, ax: Axes) -> None:
     trials = results._record.trials[0]
     ax.plot(trials.values, trials.scores, marker="o", color=plots.colors(1)[0])
     _bandwidth_axis(ax, results.bandwidth)
-    title = "Cross-validation: the widest near the top"
+    title = "Is the choice near the top?"
     plots.name_axes(ax, "bandwidth", "held-out density at the fit", title)
 
 
@@ -142,5 +142,5 @@ def _draw_climb(results: ModalLinearResults, ax: Axes) -> None:
         ax.axhline(height, color=other, linewidth=1, linestyle="--", label=label)
     ax.locator_params(axis="x", integer=True)
     ax.ticklabel_format(axis="y", useOffset=False)
-    plots.name_axes(ax, "step", "objective", "Search: no rival close to the top")
+    plots.name_axes(ax, "step", "objective", "Is another maximum nearly as high?")
     plots.legend(ax)

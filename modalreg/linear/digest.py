@@ -81,6 +81,7 @@ def _coefficients(results: ModalLinearResults, alpha: float) -> pd.DataFrame:
             "P>|z|": [f"{p:.3f}" for p in results.pvalues],
             f"[{alpha / 2:g}": limits[0],
             f"{1 - alpha / 2:g}]": limits[1],
+            "bias": results.bias,
         }
     )
 
@@ -97,14 +98,19 @@ def _smooths(results: ModalLinearResults) -> pd.DataFrame:
 
 
 def _remarks(results: ModalLinearResults) -> list[str]:
-    record, bias, remarks = results._record, results.bias, []
-    shown = bias[bias.abs() > 1e-6 * results.bse]
-    if len(shown):
-        parts = [f"{number(value, 3)} in {name}" for name, value in shown.items()]
-        remarks.append(
-            "The confidence intervals do not remove the smoothing bias, estimated at "
-            f"{checks.listed(parts, most=3)}."
+    record, remarks = results._record, []
+    if len(results.params):
+        remark = (
+            "The column bias estimates what smoothing adds to each coefficient. The "
+            "confidence intervals do not remove it."
         )
+        large = results.params.index[results.bias.abs() > results.bse]
+        if len(large):
+            remark += (
+                f" It exceeds the standard error for {checks.listed(large, most=4)}: check "
+                "any conclusion at a narrower bandwidth."
+            )
+        remarks.append(remark)
     small = np.count_nonzero(results._solved.problem.weights) < 5_000
     if results.cov_type != "bootstrap" and small:
         remarks.append(

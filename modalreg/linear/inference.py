@@ -15,7 +15,6 @@ from ..base import Results
 from ..core import checks
 from ..core.arrays import Array
 from . import covariance
-from .bandwidth import bias_direction
 from .covariance import Solved
 from .record import LinearFit
 
@@ -66,18 +65,13 @@ class Coefficients(Results):
     def bias(self) -> pd.Series:
         """The estimated smoothing bias of `params`, ``-h² J⁻¹K / 2`` in Theorem 2.3.
 
-        It assumes errors independent of the predictors, which puts all of the bias in
-        the intercept. It is not subtracted, and confidence intervals do not allow for it.
+        The estimate is noisy, and falls short when the bandwidth is wide. It is not
+        subtracted, and the confidence intervals do not allow for it.
         """
-        solved = self._solved
-        peak, width = (
-            solved.peak,
-            min(solved.objective.gaussian_width, solved.peak.scale * 3),
+        shift = self._solved.problem.scaling.back @ covariance.smoothing_bias(
+            self._solved
         )
-        shift = -(width**2) * peak.g3 / (2 * peak.g2) * bias_direction(solved.problem)
-        return self._labelled(
-            self.model._effects @ solved.problem.scaling.back @ shift + 0.0
-        )
+        return self._labelled(self.model._effects @ shift)
 
     @property
     def df_model(self) -> float:

@@ -18,8 +18,12 @@ from .ties import Ties
 NU_2, NU_6 = 1 / (4 * math.sqrt(math.pi)), 15 / (16 * math.sqrt(math.pi))
 #: The widest pilot, in robust standard deviations of the residuals.
 WIDEST = 1.5
-_CLEAR = 2.0  # standard errors from zero at which g‴ counts as found
-_GROWTH = 2**0.25
+_CLEAR = 2.0  # the fewest standard errors from zero at which g‴ counts as found
+_GROWTH, _FARTHEST = 2**0.5, 2.0  # how the search for skew widens, and to how many scales
+_CAUTION = 2.0  # variances of the estimate of g‴ that are added to its square
+_RATE = (
+    1 / 5 - 1 / 11
+)  # from the best rate for a density to that for its third derivative
 _EXACT = 1e-8  # a spread of residuals, over that of y, that is only rounding error
 _CELLS_PER_WIDTH = 8
 
@@ -42,9 +46,10 @@ class Peak:
     g, g2, g3 : float
         The density, and its second (negative) and third derivatives.
     g3_used : float
-        The larger of |g‴| and its standard error. Never zero: divide by this one.
+        The root of g‴² plus twice its variance: a cautious size for g‴, which is
+        steady and never zero. Divide by this one.
     skewed : bool
-        Whether g‴ was told apart from zero.
+        Whether g‴ was told apart from zero, at this pilot or a wider one.
     source : str
         Where `botev` came from: ``"botev"``; ``"reference"`` if that method failed;
         ``"rounding"`` if the steps of y set it; ``"exact"`` if there is no error.
@@ -91,9 +96,9 @@ def estimate_peak(residuals: Array, counts: Array, ties: Ties, spread: float) ->
     """Estimate g, g″ and g‴ at the mode of the residuals.
 
     Botev's bandwidth suits the density itself; with it, the estimate of g‴ is mostly
-    noise. So the pilot is first brought to the rate of a third derivative, n^(-1/11),
-    and then widened until g‴ stands two standard errors from zero or the pilot reaches
-    1.5 robust standard deviations.
+    noise. So the pilot is widened to the rate of a third derivative, n^(-1/11). If g‴ is
+    within √(log n) standard errors of zero (two at least) there and at every wider kernel,
+    the errors count as symmetric, and the pilot is 1.5 robust standard deviations.
 
     Parameters
     ----------
@@ -120,25 +125,29 @@ def estimate_peak(residuals: Array, counts: Array, ties: Ties, spread: float) ->
     # Repeated rows say no more about the shape than one does, unless rounding tied them.
     size = float(mass.sum() if ties.rounded else mass.sum() ** 2 / (mass @ mass))
     botev, source = density_bandwidth(values, mass, size, ties.floor)
-    pilot = botev if source == "rounding" else botev * size ** (1 / 5 - 1 / 11)
+    pilot = botev if source == "rounding" else botev * size**_RATE
     scale = max(scale, ties.floor)
     widest = max(WIDEST * scale, ties.floor)
     pilot = min(pilot, widest)
 
     mode = float(values[np.argmax(density_at(values, mass, pilot))])
     values, share = _coarsened(values - mode, mass / mass.sum(), pilot, 12 * widest)
-    shift = 0.0
-    while True:
-        shift, (g, g2, g3), score = _derivatives(values, share, shift, pilot)
-        skewed = bool(score * math.sqrt(size) >= _CLEAR)
-        if skewed or pilot >= widest:
-            break
-        pilot = min(pilot * _GROWTH, widest)
-    noise = math.sqrt(g * NU_6 / size)
-    return Peak(
-        (mode + shift) / pilot, scale / pilot, size, botev / pilot, 1.0,
-        g, g2, g3, max(abs(g3), noise), skewed, source,
-    ).rescaled(pilot)  # fmt: skip
+    shift, (g, g2, g3), score = _derivatives(values, share, 0.0, pilot)
+    # The bar rises slowly with n, as that of BIC does, so false alarms die out.
+    clear = math.sqrt(max(_CLEAR**2, math.log(size)) / size)
+    wider, drifted = pilot, shift
+    while score < clear and wider < _FARTHEST * scale:
+        wider *= _GROWTH
+        drifted, _, score = _derivatives(values, share, drifted, wider)
+    skewed = bool(score >= clear)
+    if not skewed:
+        pilot = widest
+        shift, (g, g2, g3), _ = _derivatives(values, share, shift, pilot)
+    used = math.sqrt(g3**2 + _CAUTION * g * NU_6 / size)
+    mode, scale, botev = (mode + shift) / pilot, scale / pilot, botev / pilot
+    return Peak(mode, scale, size, botev, 1.0, g, g2, g3, used, skewed, source).rescaled(
+        pilot
+    )
 
 
 def density_bandwidth(
@@ -242,7 +251,7 @@ def _derivatives(
 def _exact_peak(width: float, size: float) -> Peak:
     """Describe a point mass, smoothed by a kernel of this width."""
     size = max(size, 1.0)
-    noise = math.sqrt(GAUSSIAN.peak * NU_6 / size)
+    noise = math.sqrt(_CAUTION * GAUSSIAN.peak * NU_6 / size)
     g = GAUSSIAN.peak
     unit = Peak(0.0, 1.0, size, 1.0, 1.0, g, -g, 0.0, noise, False, "exact")
     return unit.rescaled(width)

@@ -15,16 +15,19 @@ from ..core import checks
 from ..core.arrays import Array, as_counts
 from ..core.parallel import RandomState
 from ..curves.extrapolation import evaluate
+from ..curves.plots import Keywords
 from ..curves.strengths import show_strengths
 from ..formula import Predictors
 from ..reporting.digest import Digest
 from ..reporting.summary import Summary
 from . import covariance, intervals, rivals
 from .breakdown import Breakdown, breakdown_point
+from .diagnostics import plot_diagnostics
 from .digest import digest
 from .inference import Coefficients
 from .kernels import KERNELS
 from .options import read_resampling
+from .plots import plot_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +49,7 @@ class ModalLinearResults(Coefficients):
         ``botev`` is the pilot of Botev et al. (2010), and ``pilot`` the same, widened
         for the derivatives. ``g``, ``g2`` and ``g3`` are the density of a robust fit's
         residuals and its derivatives at their ``mode``. The equation uses ``g3_used``,
-        the larger of g3's size and its standard error, and ``n``, the number of
+        the root of g3² plus twice its variance, and ``n``, the number of
         independent residuals.
         """
         peak = self._record.peak
@@ -327,7 +330,7 @@ class ModalLinearResults(Coefficients):
 
         Parameters
         ----------
-        ax : Axes, optional
+        ax : Axes or array of Axes, optional
         term : str, optional
             The one column, or term, to draw.
         coverage : float, optional
@@ -342,15 +345,11 @@ class ModalLinearResults(Coefficients):
         Axes
             The first panel, if there are several; its ``figure`` holds them all.
         """
-        from .plots import Look, plot_fit
-
-        look = Look(coverage, limits, scatter_kws, line_kws, fill_kws)
-        return plot_fit(self, ax, term, look)
+        keywords = Keywords(scatter_kws, line_kws, fill_kws)
+        return plot_fit(self, ax, term, coverage, limits, keywords)
 
     def plot_diagnostics(self) -> Figure:
         """Draw the residual density, the weights, the climb, and the fit by bandwidth."""
-        from .diagnostics import plot_diagnostics
-
         return plot_diagnostics(self)
 
     def _digest(self) -> Digest:

@@ -136,7 +136,7 @@ def remote_rows(x: Array, weights: Array) -> Mask:
     """Flag the rows whose predictors lie far from those of the majority.
 
     Distance is measured from the mean and covariance of the nearer half, found by
-    concentration steps from the medians. Columns that are mostly one value, such as
+    concentration steps from the least outlying half. Columns that are mostly one value, such as
     dummies, take no part.
     """
     stride = slice(None, None, max(1, len(x) // 5000))
@@ -152,13 +152,24 @@ def remote_rows(x: Array, weights: Array) -> Mask:
     some = some[:, varied]
     centre = np.array([weighted_median(column, mass) for column in some.T])
     root = np.diag([1 / typical_size(column, mass) for column in (some - centre).T])
+    distance = _outlyingness((some - centre) @ root, mass)
     for _ in range(2):
-        distance = (((some - centre) @ root) ** 2).sum(axis=1)
         near = mass * (distance <= weighted_median(distance, mass) * (1 + 1e-6))
         centre = near @ some / near.sum()
         scaled = (some - centre) @ root
         spread, axes = np.linalg.eigh((scaled.T * near) @ scaled / near.sum())
         root = root @ axes / np.sqrt(np.maximum(spread, 1e-6))
+        distance = (((some - centre) @ root) ** 2).sum(axis=1)
     distance = (((x[:, varied] - centre) @ root) ** 2).sum(axis=1)
     ratio = chdtri(len(varied), 0.005) / chdtri(len(varied), 0.5)
     return distance > ratio * weighted_median(distance[stride], mass)
+
+
+def _outlyingness(scaled: Array, mass: Array) -> Array:
+    """Return each row's largest robust z-value along the columns and principal axes."""
+    axes = np.linalg.eigh(np.atleast_2d(np.cov(scaled.T, aweights=mass, bias=True)))[1]
+    largest = np.abs(scaled).max(axis=1)
+    for along in (scaled @ axes).T:
+        deviation = np.abs(along - weighted_median(along, mass))
+        largest = np.maximum(largest, deviation / (typical_size(deviation, mass) or 1.0))
+    return largest
