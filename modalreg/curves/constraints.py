@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array, Mask
+from ..core.arrays import Array, Index, Mask
 from .places import describe_place
 from .region import Inequalities, Region
 
@@ -113,22 +113,21 @@ class Constraints:
     @cached_property
     def system(self) -> tuple[sparse.csr_array, Array] | tuple[None, None]:
         """G and h of ``G z >= h``, where z is each curve in turn, then the auxiliaries."""
-        left, limits, right = [], [], []
+        entries, limits = [], []
+        row, column = 0, self.curves * self.shapes.shape[1]
         for each in self.requirements:
             template, count = each.template, len(each.contrasts)
-            left.append(_kron(each.contrasts, template.coefficients))
-            right.append(_kron(np.eye(count), template.auxiliary))
+            entries.append(_kron(each.contrasts, template.coefficients, row, 0))
+            entries.append(_kron(np.eye(count), template.auxiliary, row, column))
             limits.append(np.tile(each.limit * template.carries - template.offset, count))
-        if self.shapes.shape[0]:
-            left.append(_kron(np.eye(self.curves), self.shapes))
-            right.append(sparse.csr_array((left[-1].shape[0], 0)))
-            limits.append(np.zeros(left[-1].shape[0]))
-        if not left:
+            row += len(limits[-1])
+            column += count * template.auxiliary.shape[1]
+        entries.append(_kron(np.eye(self.curves), self.shapes, row, 0))
+        limit = np.concatenate([*limits, np.zeros(self.curves * self.shapes.shape[0])])
+        if not limit.size:
             return None, None
-        matrix = sparse.vstack(left)
-        if any(part.shape[1] for part in right):
-            matrix = sparse.hstack([matrix, sparse.block_diag(right)])
-        return sparse.csr_array(matrix), np.concatenate(limits)
+        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csr_array((values, (rows, columns)), (len(limit), column)), limit
 
     def stretches(self, active: Mask) -> tuple[Stretch, ...]:
         """Return where ordering and bounds are active, from the solver's active rows."""
@@ -165,5 +164,14 @@ class Constraints:
         return bool(linprog(cost, -matrix, -limits, bounds=(None, None)).status != 2)
 
 
-def _kron(contrasts: Array, rows: sparse.csr_array) -> sparse.csr_array:
-    return sparse.csr_array(sparse.kron(sparse.coo_array(contrasts), rows, format="coo"))
+def _kron(
+    contrasts: Array, matrix: sparse.csr_array, row: int, column: int
+) -> tuple[Array, Index, Index]:
+    """Return the values, rows and columns of a Kronecker product placed at a corner."""
+    (height, width), (outer, inner) = matrix.shape, np.nonzero(contrasts)
+    rows = np.arange(height).repeat(np.diff(matrix.indptr))
+    return (
+        np.outer(contrasts[outer, inner], matrix.data).ravel(),
+        np.add.outer(row + outer * height, rows).ravel(),
+        np.add.outer(column + inner * width, matrix.indices).ravel(),
+    )

@@ -76,7 +76,7 @@ class Crossing:
         place = f" at {self._place()}" if self._place() else ""
         return (
             ("Crossed", self.crossed),
-            ("Crosses if free", self.would_cross),
+            ("Would cross unconstrained", self.would_cross),
             ("Least gap", number(self.min_gap) + place),
             ("Active constraints", active),
         )

@@ -93,6 +93,7 @@ def _draw_curves(
         rows = codes == code
         x = along(panel, grid[rows])
         name = shared.plot_text(describe_value(groups[code])) if named else None
+        name = name if panel.by else results._legend
         if isinstance(labels[0], str):
             draw_band(ax, x, values[rows], color, name, keywords)
         else:

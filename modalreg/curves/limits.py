@@ -37,7 +37,8 @@ class Bound:
     def __str__(self) -> str:
         if not callable(self.value):
             return f"{self.value:.10g}"
-        return f"f({', '.join(self.sources)})"
+        name = getattr(self.value, "__name__", "")
+        return f"{name if name.isidentifier() else 'f'}({', '.join(self.sources)})"
 
     def at(self, table: pd.DataFrame) -> Array:
         """Return the bound in each row, or one number if it is the same in all."""

@@ -14,7 +14,7 @@ from ..core.arrays import Array
 from ..formula import Frame, LinearTerm, SmoothTerm
 from ..reporting import plots as shared
 from ..splines import AdditiveBasis
-from .places import Place, as_numbers, describe_place, like_column
+from .places import Place, as_numbers, categories, describe_place, like_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,10 +56,10 @@ def panel_grid(
 ) -> pd.DataFrame:
     """Return the rows at which a panel's curves are drawn, one group after another."""
     if frame.is_label(panel.column):
-        return frame.profile(panel.column)
+        return pd.DataFrame(typical | {panel.column: categories(frame, panel.column)})
     column = frame.table[panel.column]
     values, parts = as_numbers(column), []
-    groups = frame.profile(panel.by)[panel.by] if panel.by else [None]
+    groups = categories(frame, panel.by) if panel.by else [None]
     for group in groups:
         own = values[(frame.table[panel.by] == group).to_numpy()] if panel.by else values
         sweep = np.linspace(*_ends(frame, basis, panel, own), _POINTS)
@@ -108,10 +108,6 @@ def _held(panel: Panel, typical: Place) -> Place:
     }
 
 
-def _levels(frame: Frame, name: str) -> pd.Index:
-    return pd.Index(frame.profile(name)[name].tolist())
-
-
 def draw_points(
     frame: Frame,
     ax: Axes,
@@ -134,12 +130,12 @@ def draw_points(
     if held:
         y = _carried(y, curves_at(table), curves_at(table.assign(**held)))
     if frame.is_label(panel.column):
-        x = _levels(frame, panel.column).get_indexer(table[panel.column].tolist())
+        x = categories(frame, panel.column).get_indexer(table[panel.column].tolist())
         x = x + random.uniform(-0.3, 0.3, len(x))
     else:
         x = along(panel, table)
     if panel.by:
-        groups = _levels(frame, panel.by)
+        groups = categories(frame, panel.by)
         palette = shared.colors(len(groups))
         own = [palette[code] for code in groups.get_indexer(table[panel.by].tolist())]
         overrides = shared.style({"color": own}, overrides)

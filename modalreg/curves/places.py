@@ -19,6 +19,15 @@ def as_numbers(column: pd.Series) -> Array:
     return columns.to_days(column) if columns.is_time(column) else column.to_numpy(float)
 
 
+def categories(frame: Frame, name: str) -> pd.Index:
+    """Return the distinct labels of a column, in order."""
+    labels = frame.table[name].dropna().drop_duplicates()
+    try:
+        return pd.Index(labels.sort_values().tolist())
+    except TypeError:  # Numbers and text are mixed.
+        return pd.Index(sorted(labels, key=repr))
+
+
 def like_column(values: Array, column: pd.Series) -> pd.Index | Array:
     """Return numbers as a column's kind of value: days become dates or durations."""
     if column.dtype.kind == "M":

@@ -156,7 +156,8 @@ class CurveProblem:
             levels, weights, lam, kappa=kappa, ordered=ordered, **options
         )
         constraints = self.constraints(len(levels), ordered)
-        notes = [*self.notes, *self._bound_notes()]
+        active = constraints.stretches(solution.active)
+        notes = [*self.notes, *self._bound_notes(), *_loose_notes(constraints, active)]
         if not solution.convergence.converged:
             if not constraints.are_feasible():
                 raise ValueError(self._contradiction())
@@ -170,7 +171,7 @@ class CurveProblem:
             solution.objective,
             solution.losses,
             solution.convergence,
-            constraints.stretches(solution.active),
+            active,
             tuple(notes),
         )
 
@@ -285,3 +286,17 @@ class CurveProblem:
             "larger lam or a smaller b, and look for extreme values in the data.",
             "convergence",
         )
+
+
+def _loose_notes(constraints: Constraints, active: tuple[Stretch, ...]) -> list[Note]:
+    binding = {stretch.constraint for stretch in active}
+    return [
+        Note(
+            f"The {each.name} constraint binds, and is stricter than it need be: "
+            f"{checks.listed(each.region.loose)} could not be followed jointly over the "
+            "predictors' ranges. Compute derived variables as columns, or use fewer "
+            "interactions."
+        )
+        for each in constraints.requirements
+        if each.region.loose and each.name in binding
+    ]

@@ -57,10 +57,14 @@ class Region:
     blocks : tuple of tuple of Cell
     level : float
         The part of the offset that does not vary.
+    loose : tuple of str
+        Terms that are treated as free of a predictor that they share, so that the region
+        is larger than it need be.
     """
 
     blocks: tuple[tuple[Cell, ...], ...]
     level: float = 0.0
+    loose: tuple[str, ...] = ()
 
     def floor(self, coefficients: Array) -> Array:
         """Return what the hulls guarantee for each column of coefficients, (size, m)."""

@@ -101,18 +101,19 @@ class CurveResults(Results):
         """
         fit, problem = self._curves, self._problem()
         gap, pair, place = least_gap(problem.region, fit.coefficients)
-        rounding = 1e-14 * np.abs(fit.coefficients).max()
+        binds = any(each.constraint == NON_CROSSING for each in fit.active)
         least = problem.limits.gap if fit.ordered else 0.0
-        if least - rounding <= gap < least:
+        rounding = 1e-14 * np.abs(fit.coefficients).max()
+        # Curves this near, beside their mean check loss, touch to the solver's accuracy.
+        accuracy = rounding + 1e-6 * fit.losses.mean() / self.model._loss_weights.sum()
+        if -(rounding if fit.ordered else accuracy) <= gap - least <= accuracy:
             gap = least
         would_cross = gap < 0
-        if any(each.constraint == NON_CROSSING for each in fit.active):
+        if binds:
             free = self._refit(
-                problem, self._frame.weights, ordered=False, tolerance=1e-7
+                problem, self._frame.weights, ordered=False, tolerance=1e-9
             )
-            slack = rounding + 1e-6 * np.abs(np.diff(free[0], axis=0)).max()
-            slack += 1e-6 * fit.losses.mean() / self.model._loss_weights.sum()
-            would_cross = least_gap(problem.region, free[0])[0] < -slack
+            would_cross = least_gap(problem.region, free[0])[0] < -accuracy
         return Crossing(
             bool(gap < 0),
             float(gap),
@@ -270,6 +271,11 @@ class CurveResults(Results):
     def _labels(self) -> Sequence[Any]:
         """The names of the curves, from the lowest up."""
         raise NotImplementedError
+
+    @property
+    def _legend(self) -> str | None:
+        """What a plot's legend calls the curves, when they are not split by group."""
+        return None
 
     def _loss(self, weights: Array) -> tuple[Array, Array]:
         """Return the levels and loss weights that the fit would use with these row weights."""

@@ -12,17 +12,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.arrays import Array
+from ..core.arrays import Array, distinct_rows
 from ..formula import Frame, Predictors
 from ..splines import AdditiveBasis
 from .hulls import Axis, Hull, point_hull, sampled_hull, spline_hull
 from .limits import Bound
-from .places import Place, as_numbers, like_column
+from .places import Place, as_numbers, categories, like_column
 from .region import Cell, Region
 
 Names = tuple[str, ...]
 
 _MOST_POINTS = 300_000
+_MOST_ROWS = 30_000
 _PROBE = np.array([0, 0.137, 0.419, 0.773, 1])
 """Where a predictor's range is sampled, to see whether the terms are straight in it."""
 _PIECES = (32, 4, 1)
@@ -105,9 +106,10 @@ class _Surveyor:
             return None
         if names == (term.by,):
             return names
-        codes = pd.Series(self.frame.predictors.groups[:, index])
-        keys = [self.frame.table[name].array for name in names]
-        return names if codes.groupby(keys, observed=True).nunique().max() == 1 else None
+        labels = [pd.factorize(self.frame.table[name])[0] for name in names]
+        keys = np.column_stack([*labels, self.frame.predictors.groups[:, index]])
+        decided = len(distinct_rows(keys)[0]) == len(distinct_rows(keys[:, :-1])[0])
+        return names if decided else None
 
     @cached_property
     def _swept(self) -> dict[int, tuple[str, Array]]:
@@ -146,7 +148,14 @@ class _Surveyor:
             for index in smooths
             if not groupings[index] and index not in self._swept
         ]
-        return Region(_with_origin(blocks, origin), float(offset[0]))
+        bounded = set(self.bound.sources if self.bound else ())
+        apart = tuple(
+            term.name
+            for index, term in enumerate(design.smooths)
+            if index not in self._swept
+            and bounded & set(design.variables[term.column].sources)
+        )
+        return Region(_with_origin(blocks, origin), float(offset[0]), apart)
 
     def box(self) -> Region:
         """Return a region in which each linear column ranges freely between its extremes."""
@@ -159,7 +168,9 @@ class _Surveyor:
             rows = np.outer(ends[:, column] - ends[0, column], effects[column])
             if rows.any():
                 blocks.append((Cell({}, (point_hull(rows, name, ends[:, column]),)),))
-        return Region(_with_origin(blocks, ends[:1] @ effects))
+        return Region(
+            _with_origin(blocks, ends[:1] @ effects), loose=("the linear terms",)
+        )
 
     def _spline_hull(self, index: int, group: int) -> Hull:
         name = self.frame.design.variables[self.basis.smooths[index].column].name
@@ -175,8 +186,8 @@ class _Surveyor:
 
     def _block(self, names: Names, origin: Array, level: float) -> tuple[Cell, ...]:
         labels = [name for name in names if self.frame.is_label(name)]
-        levels = [self.frame.profile(name)[name].tolist() for name in labels]
-        _check_size(math.prod(map(len, levels)) * 30)
+        levels = [categories(self.frame, name).tolist() for name in labels]
+        _check_size(math.prod(map(len, levels)), _MOST_ROWS // 3)
         cells = [
             dict(zip(labels, each, strict=True)) for each in itertools.product(*levels)
         ]
@@ -203,6 +214,8 @@ class _Surveyor:
     ) -> list[Hull]:
         """Return each cell's hull of the change that some numeric columns make."""
         axes = self._axes(cluster, cells)
+        corners = math.prod((len(axis.edges) - 1) * axis.degree + 1 for axis in axes)
+        _check_size(len(cells) * corners, _MOST_ROWS)
         predictors, offset = self._evaluate(
             cells, {axis.name: axis.nodes for axis in axes}
         )
@@ -220,20 +233,18 @@ class _Surveyor:
 
     def _axes(self, cluster: Names, cells: list[Place]) -> list[Axis]:
         """Return an axis for each column: a line's two ends, or pieces. Those come first."""
-        seen = {name: as_numbers(self.frame.table[name]) for name in cluster}
-        ends = {name: np.array([np.nanmin(x), np.nanmax(x)]) for name, x in seen.items()}
-        probes = {
-            name: (1 - _PROBE) * low + _PROBE * high for name, (low, high) in ends.items()
-        }
+        ends = {name: self._ends(name) for name in cluster}
+        at = _PROBE if len(cluster) <= 4 else _PROBE[::2]
+        probes = {name: (1 - at) * low + at * high for name, (low, high) in ends.items()}
         predictors, offset = self._evaluate(cells, probes)
         values = np.column_stack([predictors.linear, offset])
         allowed = 1e-9 * np.ptp(values, axis=0) + 1e-14 * np.abs(values).max(axis=0)
-        values = values.reshape(len(cells), *[len(_PROBE)] * len(cluster), -1)
+        values = values.reshape(len(cells), *[len(at)] * len(cluster), -1)
         splines: dict[str, list[int]] = {}
         curved = []
         for place, name in enumerate(cluster):
             along = np.moveaxis(values, place + 1, 0)
-            line = along[0] + np.multiply.outer(_PROBE, along[-1] - along[0])
+            line = along[0] + np.multiply.outer(at, along[-1] - along[0])
             splines[name] = [
                 index for index, (on, _) in self._swept.items() if on == name
             ]
@@ -251,12 +262,26 @@ class _Surveyor:
             Axis(name, ends[name], 1) for name in cluster if name not in curved
         ]
 
+    def _ends(self, name: str) -> Array:
+        """Return a column's range: a whole turn, if it only ever enters as an angle."""
+        design, values = self.frame.design, as_numbers(self.frame.table[name])
+        uses = [term.name for term in design.linear_terms if name in term.sources]
+        if all("circ(" in use for use in uses) and not (
+            self.bound and name in self.bound.sources
+        ):
+            for column, variable in enumerate(design.variables):
+                if variable.period and np.array_equal(
+                    self.frame.predictors.values[:, column], values
+                ):
+                    return np.array([0.0, variable.period])
+        return np.array([np.nanmin(values), np.nanmax(values)])
+
     def _evaluate(
         self, cells: list[Place], grids: dict[str, Array]
     ) -> tuple[Predictors, Array]:
         """Evaluate the formula and the offset on a grid in each cell, the last fastest."""
         points = math.prod(map(len, grids.values()))
-        _check_size(len(cells) * points)
+        _check_size(len(cells) * points, _MOST_POINTS)
         table = pd.DataFrame([self._typical | cell for cell in cells])
         table = table.iloc[np.arange(len(cells)).repeat(points)].reset_index(drop=True)
         for name, mesh in zip(
@@ -278,8 +303,8 @@ class _Surveyor:
         return np.pad(linear, ((0, 0), (self.basis.linear_start, 0)))
 
 
-def _check_size(points: int) -> None:
-    if points > _MOST_POINTS:
+def _check_size(count: int, most: int) -> None:
+    if count > most:
         raise _UnsurveyableError("Too many predictors or categories interact.")
 
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from ..core.arrays import Array, Index, Mask
-from .basis import SplineBasis, chunks, fixed_width
+from .basis import SplineBasis, chunks, fixed_width, stacked
 
 
 class Encoded(Protocol):
@@ -128,7 +128,7 @@ class AdditiveBasis:
         """Return the design matrix, (n, size). A smooth stays level beyond its range."""
         if self.is_single:
             return self.smooths[0].spline.design(rows.values[:, self.smooths[0].column])
-        parts = [sparse.csr_array((0, self.size))]
+        parts = []
         for run in chunks(len(rows.linear)):
             linear = self.linear_columns(rows.linear[run])
             linear[np.abs(linear) < 1e-13] = 0
@@ -145,7 +145,7 @@ class AdditiveBasis:
             part.eliminate_zeros()
             part.sum_duplicates()
             parts.append(part)
-        return sparse.csr_array(sparse.vstack(parts, format="csr"))
+        return stacked(parts, self.size)
 
     def spline_coefficients(self, coefficients: Array, index: int) -> Array:
         """Return one smooth's B-spline coefficients, (groups, spline size, ...)."""
@@ -192,6 +192,8 @@ class AdditiveBasis:
 
     def embed(self, matrix: sparse.csr_array, index: int, group: int) -> sparse.csr_array:
         """Rewrite rows over one group's spline as rows over all the coefficients."""
+        if self.is_single:
+            return matrix
         where = self.columns[index][group][matrix.indices]
         placed = sparse.csr_array(
             (
@@ -206,8 +208,7 @@ class AdditiveBasis:
 
     def _for_groups(self, matrix: sparse.csr_array, index: int) -> sparse.csr_array:
         groups = range(self.smooths[index].curves)
-        parts = [self.embed(matrix, index, group) for group in groups]
-        return parts[0] if len(parts) == 1 else sparse.csr_array(sparse.vstack(parts))
+        return stacked([self.embed(matrix, index, group) for group in groups], self.size)
 
     def penalty_roots(self, order: int = 2) -> tuple[sparse.csr_array, ...]:
         """Return R for each smooth: ``|R c|²`` is its penalty over all its groups."""
@@ -236,7 +237,7 @@ class AdditiveBasis:
             for index, smooth in enumerate(self.smooths)
             if smooth.shape
         ]
-        return sparse.csr_array(sparse.vstack([sparse.csr_array((0, self.size)), *parts]))
+        return stacked(parts, self.size)
 
     def smooth_means(self, rows: Encoded, weights: Array) -> tuple[Array, ...]:
         """Return the maps, (groups, size), to the constants that centre each smooth.

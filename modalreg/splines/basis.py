@@ -40,6 +40,13 @@ def fixed_width(values: Array, columns: NDArray, size: int) -> sparse.csr_array:
     return sparse.csr_array((values.ravel(), indices, starts), shape=(count, size))
 
 
+def stacked(parts: list[sparse.csr_array], size: int) -> sparse.csr_array:
+    """Stack any number of matrices that have `size` columns."""
+    if len(parts) == 1:
+        return parts[0]
+    return sparse.csr_array(sparse.vstack(parts, "csr") if parts else (0, size))
+
+
 @dataclass(frozen=True, eq=False)
 class SplineBasis:
     """The splines of a given degree and smoothness on given pieces.
@@ -235,15 +242,13 @@ class SplineBasis:
         needed = np.flatnonzero(self.needed_rows(derivative))
         rows = self._assemble(self._derivative(derivative))[needed]
         if derivative == 2 and self.smoothness == 0:
-            return sparse.csr_array(sparse.vstack([rows, self._slope_jumps()]))
+            return stacked([rows, self._slope_jumps()], self.size)
         return rows
 
     def shape_rows(self, shapes: Iterable[str]) -> sparse.csr_array:
         """Return rows G, with largest entry one, so that ``G c >= 0`` gives shapes."""
         signed = [SHAPES[shape][1] * self.bernstein(SHAPES[shape][0]) for shape in shapes]
-        rows = sparse.csr_array(
-            sparse.vstack([sparse.csr_array((0, self.size)), *signed])
-        )
+        rows = stacked(signed, self.size)
         if rows.nnz:
             largest = np.maximum.reduceat(np.abs(rows.data), rows.indptr[:-1])
             rows.data /= np.repeat(largest, np.diff(rows.indptr))
@@ -257,7 +262,7 @@ class SplineBasis:
         of its change of slope, divided by the mean width of the two pieces.
         """
         widths = np.diff(self.breaks)
-        parts = [sparse.csr_array((0, self.size))]
+        parts = []
         if order <= self.degree:
             blocks = bernstein.integral_root(self.degree - order) @ self._derivative(
                 order
@@ -266,8 +271,8 @@ class SplineBasis:
         if order == 2 and self.smoothness == 0:
             jumps = self._slope_jumps()
             between = (widths + np.roll(widths, -1))[: jumps.shape[0]] / 2
-            parts.append(jumps.multiply(1 / np.sqrt(between)[:, None]))
-        return sparse.csr_array(sparse.vstack(parts))
+            parts.append(sparse.csr_array(jumps.multiply(between[:, None] ** -0.5)))
+        return stacked(parts, self.size)
 
     def penalty(self, order: int = 2) -> Array:
         """Return Q, (size, size), such that ``c' Q c`` is `penalty_root`'s integral."""

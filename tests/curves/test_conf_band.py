@@ -1,0 +1,110 @@
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from modalreg import ModalInterval, SplineQuantile, datasets
+from modalreg.core.notes import DataWarning
+
+DATA = datasets.simulate_interval(3, n=200, random_state=0)
+NEW = pd.DataFrame({"x": [2.0, np.nan, 5.0, 8.0]}, index=list("abca"))
+
+
+def median(formula, data, **options):
+    return SplineQuantile.from_formula(formula, data, quantiles=[0.5], **options).fit(
+        lam=1.0
+    )
+
+
+def width(band):
+    return (
+        band.xs("upper", axis=1, level="limit") - band.xs("lower", axis=1, level="limit")
+    ).to_numpy()
+
+
+@pytest.fixture(scope="module")
+def res():
+    return ModalInterval.from_formula(
+        "y ~ s(x, b=5)", DATA, bounds=(lambda x: 0.05 * x, None)
+    ).fit()
+
+
+def test_limits_enclose_each_curve_within_bounds(res):
+    band, fitted = res.conf_band(NEW, n_boot=20), res.predict(NEW)
+    assert band.index.equals(NEW.index) and band.loc["b"].isna().all()
+    for curve in ("lower", "upper"):
+        low, mid, high = (
+            v.dropna()
+            for v in (band[curve, "lower"], fitted[curve], band[curve, "upper"])
+        )
+        assert (
+            (low <= mid).all()
+            and (mid <= high).all()
+            and (low >= 0.05 * NEW["x"].dropna()).all()
+        )
+    assert res.conf_band({"x": []}, n_boot=2).shape == (0, 4)
+    assert res.conf_band({"x": [99]}, n_boot=2, extrapolate="nan").isna().all(axis=None)
+
+
+def test_width_matches_the_standard_error_of_a_median():
+    y = stats.norm.ppf((np.arange(400) + 0.5) / 400)
+    band = median("y ~ 1", {"y": y}).conf_band(n_boot=100)
+    assert width(band)[0, 0] == pytest.approx(
+        2 * 1.96 * np.sqrt(np.pi / 2 / 400), rel=0.2
+    )
+
+
+def test_simultaneous_limits_are_wider():
+    fit, grid = median("y ~ s(x, b=6)", DATA), {"x": np.linspace(1, 9, 40)}
+    ratio = width(fit.conf_band(grid, n_boot=40, simultaneous=True)) / width(
+        fit.conf_band(grid, n_boot=40)
+    )
+    assert 1.1 < np.median(ratio) < 2
+
+
+def test_clusters_of_copies_carry_no_more_information_than_one_row():
+    data = DATA.loc[DATA.index[:60].repeat(9)].reset_index(names="day")
+    fit = median("y ~ x", data)
+    ratio = width(fit.conf_band(NEW, groups="day", n_boot=40)) / width(
+        fit.conf_band(NEW, n_boot=40)
+    )
+    assert 1.8 < np.nanmean(ratio) < 5
+    with pytest.warns(DataWarning, match="only 3 values"):
+        fit.conf_band(NEW, groups=data["day"] % 3, n_boot=2)
+    with pytest.raises(ValueError, match="one value"):
+        fit.conf_band(NEW, groups=np.zeros(len(data)))
+
+
+def test_row_order_and_frequencies_change_nothing():
+    counts = np.random.default_rng(0).integers(1, 4, len(DATA))
+    repeated = DATA.loc[DATA.index.repeat(counts)].sample(frac=1, random_state=0)
+    one = median("y ~ s(x, b=4)", DATA, weights=counts).conf_band(NEW, n_boot=6)
+    other = median("y ~ s(x, b=4)", repeated).conf_band(NEW, n_boot=6)
+    pd.testing.assert_frame_equal(one, other, atol=0.01)
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_dask_cluster_gives_the_same_limits(res):
+    from distributed import Client, LocalCluster
+
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    # The scheduler's own HTTP routes would otherwise ask for a fixed port.
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=False,
+            scheduler_kwargs=scheduler,
+            worker_dashboard_address="127.0.0.1:0",
+            **local,
+        ) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        spread = res.conf_band(NEW, n_boot=25, n_jobs=-1)
+        assert sum(worker.state.executed_count for worker in cluster.workers.values())
+    pd.testing.assert_frame_equal(
+        spread, res.conf_band(NEW, n_boot=25, n_jobs=1), check_exact=True
+    )
