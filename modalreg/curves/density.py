@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.signal import oaconvolve
 
 from ..core.arrays import Array, as_counts, weighted_median
 
@@ -34,6 +33,8 @@ def density_at_rows(x: Array, weights: Array, period: float | None = None) -> Ar
     period : float, optional
         The kernel then wraps round.
     """
+    from scipy.signal import oaconvolve  # Slow to import, and seldom needed.
+
     count, shares = len(x), weights / weights.sum()
     x = x if period is None else x % period
     bandwidth = reference_bandwidth(x, weights)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -89,6 +90,8 @@ def _draw_curves(
         return
     codes, groups = pd.factorize(grid[panel.by] if panel.by else np.zeros(len(grid)))
     named = panel.by and len(groups) <= _MOST_GROUPS_NAMED
+    if len(groups) > 1 and not isinstance(labels[0], str):  # Shaded fans hide each other.
+        keywords = replace(keywords, fill={"alpha": 0.04, **(keywords.fill or {})})
     for code, color in enumerate(shared.colors(len(groups))):
         rows = codes == code
         x = along(panel, grid[rows])
@@ -99,7 +102,9 @@ def _draw_curves(
         else:
             draw_fan(ax, x, values[rows], labels, color, name, keywords)
         if band is not None:
-            draw_limits(ax, x, band[rows], color, None if code else title)
+            draw_limits(
+                ax, x, band[rows], color, title if code == len(groups) - 1 else None
+            )
     _draw_bounds(results.model._limits, ax, panel, grid, codes)
     if not isinstance(labels[0], str):
         last = codes == codes[as_numbers(grid[panel.column]).argmax()]

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+import modalreg
 from modalreg import ModalInterval, SplineQuantile, datasets
 from modalreg.core.notes import ExtrapolationWarning
 
@@ -233,6 +234,34 @@ def test_a_bound_may_take_several_columns_by_name(pinched):
     assert (
         -1e-7 < (unrepaired(res, grid)[:, 0] - floor(grid["g"], grid["x"])).min() < 1e-3
     )
+
+
+def test_a_saved_fit_asks_for_its_own_bound_and_no_other(pinched, tmp_path):
+    def ceiling(x):
+        return 1 + 0.1 * x
+
+    res = quantiles("y ~ s(x, b=5)", pinched, bounds=(None, ceiling))
+    res.save(tmp_path / "fit")
+    with pytest.raises(ValueError, match="ceiling"):
+        modalreg.load(tmp_path / "fit")
+    with pytest.raises(ValueError, match="ceiling"):
+        modalreg.load(tmp_path / "fit", functions={"ceiling": lambda x: 2 + 0 * x})
+    loaded = modalreg.load(tmp_path / "fit", functions={"ceiling": ceiling})
+    pd.testing.assert_frame_equal(loaded.predict(), res.predict())
+
+
+def test_admm_meets_the_constraints_of_an_additive_formula(pinched):
+    model = ModalInterval.from_formula(
+        "y ~ s(x, b=5) + s(z, b=3) + g",
+        pinched,
+        min_width=0.3,
+        bounds=(-1, lambda x: 1 + 0.1 * x),
+    )
+    res, grid = model.fit(lam=1.0, solver="admm"), everywhere(pinched)
+    values = unrepaired(res, grid)
+    assert res.objective == pytest.approx(model.fit(lam=1.0).objective, rel=1e-4)
+    assert res.crossing.min_gap >= 0.3 and values.min() > -1 - 1e-7
+    assert (values[:, 1] < 1 + 0.1 * grid["x"] + 1e-7).all()
 
 
 def test_each_smooth_keeps_its_own_shape(pinched):
