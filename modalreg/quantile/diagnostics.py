@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.arrays import Array, as_counts, weighted_quantile
+from ..core.arrays import Array, Mask, as_counts, weighted_quantile
 from ..formula import Frame
 from ..reporting import plots
 from .tuning import Search
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _MOST_LEVELS = 5
 _MOST_STRETCHES = 10
 _MOST_PREDICTORS = 5
-_CHANCE = {"color": "0.88", "linewidth": 0, "zorder": 0}
+_CHANCE: dict[str, Any] = {"color": "0.88", "linewidth": 0, "zorder": 0}
 
 
 def draw_diagnostics(
@@ -49,7 +49,7 @@ def draw_diagnostics(
     return figure
 
 
-def _share(levels: Array, counts: Array, below: Array, reached: Array) -> Array:
+def _share(levels: Array, counts: Array, below: Mask, reached: Mask) -> Array:
     """Return the share of rows below each curve; rows on it go to the side in need."""
     shares = counts / counts.sum()
     least, most = ([shares @ column for column in side.T] for side in (below, reached))
@@ -60,9 +60,7 @@ def _margin(levels: Array, size: Array | float) -> Array:
     return 1.96 * np.sqrt(levels * (1 - levels) / size)
 
 
-def _overall(
-    ax: Axes, levels: Array, counts: Array, below: Array, reached: Array
-) -> None:
+def _overall(ax: Axes, levels: Array, counts: Array, below: Mask, reached: Mask) -> None:
     grid = np.linspace(0, 1, 201)
     margin = _margin(grid, counts.sum())
     ax.fill_between(grid, -margin, margin, label="95% of chance", **_CHANCE)
@@ -74,7 +72,7 @@ def _overall(
 
 
 def _along(
-    ax: Axes, frame: Frame, column: int, levels: Array, below: Array, reached: Array
+    ax: Axes, frame: Frame, column: int, levels: Array, below: Mask, reached: Mask
 ) -> None:
     """Draw the shares in stretches of a predictor that hold about as many rows each."""
     counts, variable = as_counts(frame.weights), frame.design.variables[column]

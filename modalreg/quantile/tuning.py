@@ -1,7 +1,7 @@
 """The choice of λ and κ, without solving the quantile problem for any of them.
 
 The curves are first estimated as well as can be, with all levels sharing what they know
-(`pooling`). The pair chosen is the one whose fit, linearised, lies nearest to that
+(`pooling`). The pair chosen is one whose fit, linearised, lies about nearest to that
 estimate in mean square. In the Demmler-Reinsch basis of a smooth that fit is one small
 tridiagonal system for each basis function, so a whole grid of pairs is cheap.
 """
@@ -23,6 +23,7 @@ _MOST_ROWS = 100_000
 _MOST_ANCHORS = 9
 _LAMS = 61
 _KAPPAS = 24
+_LEANING = 1.05
 _POWERS = (0, -1, -2, 1)  # of the sensitivity, as which λ may vary across levels
 _MOST_TILT = 1.5  # in log λ, so that no level is given up for the sake of a noisier one
 
@@ -49,9 +50,15 @@ class Search:
 
     @property
     def best(self) -> tuple[int, int]:
-        """The place of the least score; of those that tie, the smoothest."""
-        tied = self.scores <= self.scores.min() * (1 + 1e-9) + 1e-14 * self.scores.max()
-        row, column = np.argwhere(tied)[-1]
+        """The place of the largest κ with a score near the least, and of its best λ.
+
+        The best guess shares the fit's noise, and so undervalues κ a little.
+        """
+        slack = 1e-14 * self.scores.max()
+        near = self.scores.min(axis=0) <= _LEANING * self.scores.min() + slack
+        column = np.flatnonzero(near)[-1]
+        scores = self.scores[:, column]
+        row = np.flatnonzero(scores <= scores.min() * (1 + 1e-9) + slack)[-1]
         return int(row), int(column)
 
     @property

@@ -1,11 +1,11 @@
 """Exact solution of a large problem from the few rows that lie near its curves.
 
-A fit to a sample shows which rows are surely above or below each curve. Their loss is
-linear, so they leave the programme, and the signs are checked afterwards (Portnoy and
-Koenker, 1997). The sample is itself fitted in this way, from a smaller one. Where the
-response is tied, runs of neighbouring rows share a hinge until their signs differ (Park
-and Klabjan, 2016). Both devices can only lower the objective, so a solution at which they
-lower it by nothing is a solution of the whole problem.
+A pilot fit shows which rows are surely above or below each curve. Their loss is linear, so
+they leave the programme, and the signs are checked afterwards (Portnoy and Koenker, 1997).
+The pilot is a sample, itself fitted in this way; or, for many curves on few rows, a few
+steps of ADMM. Where the response is tied, runs of neighbouring rows share a hinge until
+their signs differ (Park and Klabjan, 2016). Both devices can only lower the objective, so
+a solution at which they lower it by nothing is a solution of the whole problem.
 """
 
 from __future__ import annotations
@@ -44,7 +44,8 @@ def screened(
 ) -> Step:
     """Solve a problem, by way of samples if it is large.
 
-    The `change` of the step returned is from zero: it is the solution.
+    The `change` of the step returned is from zero: it is the solution. A `start` takes
+    the place of the pilot, unless it proves too far off.
     """
     count, columns = rows.design.shape
     if count < max(_FEWEST_ROWS, _ROWS_PER_COLUMN * columns):
@@ -148,9 +149,9 @@ def _reach(
     standard: Standard, rows: Rows, sample: Rows, errors: Array, pilot: Array
 ) -> _Reach:
     curves, sizes = standard.curves(pilot), standard.sizes[: standard.shape[1]]
-    misfit = sum(np.abs(sample.y - sample.design @ curve) for curve in curves) / len(
-        curves
-    )
+    misfit = np.zeros(len(sample.y))
+    for curve in curves:
+        misfit += np.abs(sample.y - sample.design @ curve) / len(curves)
     misfit = np.minimum(misfit, 10 * np.quantile(misfit[::7], 0.9))
     across = _magnitudes(sample.design).T
     overall = max(float(np.average(misfit, weights=sample.weights)), _ZERO)
@@ -164,8 +165,8 @@ def _reach(
     distances[errors > 0.25] = np.inf  # The pilot rests on a handful of rows here.
     distances += _ZERO
 
-    few = rows.take(np.arange(0, len(rows.y), max(len(rows.y) // 8_000, 1)))
-    some = slice(None, None, max(len(rows.y) // 8_000, 1))
+    some = np.arange(0, len(rows.y), max(len(rows.y) // 8_000, 1))
+    few = rows.take(some)
     factors, shares = np.empty(len(curves)), np.empty(len(curves))
     for place, (curve, level) in enumerate(zip(curves, few.levels, strict=True)):
         width = _ERRORS * np.sqrt(level * (1 - level))

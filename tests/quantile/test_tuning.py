@@ -57,8 +57,9 @@ def test_one_penalty_may_be_given():
     by_lam, by_kappa = given.fit(lam=0.02), given.fit(kappa=3)
     assert by_lam.lam == 0.02 and set(by_lam.tuning["lam"]) == {0.02}
     assert by_kappa.kappa == 3 and set(by_kappa.tuning["kappa"]) == {3}
-    best = by_lam.tuning.loc[by_lam.tuning["score"].idxmin()]
-    assert best["chosen"] and best["kappa"] == by_lam.kappa
+    tuning = by_lam.tuning
+    near = tuning[tuning["score"] <= 1.05 * tuning["score"].min()]
+    assert tuning["kappa"][tuning["chosen"]].item() == near["kappa"].max() == by_lam.kappa
 
 
 def test_the_choice_follows_the_units():
