@@ -146,5 +146,5 @@ class Results(statsmodels_model.Results):
         notes = [note.message for note in self._notes()] + list(digest.notes)
         if census.reasons():
             left_out = checks.listed(census.reasons())
-            notes.append(f"Of {census.given:,} rows given, left out were {left_out}.")
+            notes.append(f"Left out of the {census.given:,} rows given: {left_out}.")
         return Summary(replace(digest, facts=tuple(facts), notes=tuple(notes)))

@@ -52,7 +52,9 @@ def typical_size(values: Array, weights: Array) -> float:
 
 def distinct_rows(table: Array) -> tuple[Array, Index]:
     """Return the sorted distinct rows of a matrix, and which one each row equals."""
-    order = np.lexsort(table.T[::-1])
+    order = np.argsort(table[:, 0])
+    if table.shape[1] > 1 and not np.diff(table[order, 0]).all():
+        order = np.lexsort(table.T[::-1])  # Several times slower, so only for ties.
     ordered = table[order]
     first = np.ones(len(table), dtype=bool)
     first[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)

@@ -13,6 +13,7 @@ from ..core.arrays import Array
 
 _DIGITS = 4
 _MOST_DIGITS = 12
+_NOISE = 2e-10
 
 
 @dataclass(frozen=True)
@@ -98,12 +99,15 @@ def _numbers(values: Array) -> list[str]:
         return [number(value) for value in values]
     largest, spread = sizes.max(), np.ptp(known)
     digits = _DIGITS
-    if spread > largest * 10.0**-_MOST_DIGITS:
+    if spread > largest * _NOISE:
         digits = min(_MOST_DIGITS, max(digits, 2 + int(math.log10(largest / spread))))
     if not 1e-3 <= largest < 1e7 or sizes.min() < largest * 1e-3:
         return [number(value, digits) for value in values]
     decimals = max(0, digits - 1 - max(math.floor(math.log10(largest)), 0))
     decimals += max(0, -1 - math.floor(math.log10(largest)))
+    # The smallest value keeps two digits, and whole numbers need no decimals.
+    decimals = max(decimals, 1 - math.floor(math.log10(sizes.min())))
+    decimals *= not (known == np.round(known)).all()
     return [
         f"{value + 0.0:,.{decimals}f}" if math.isfinite(value) else number(value)
         for value in values

@@ -18,6 +18,7 @@ from .digest import Digest, as_text_table, cell
 WIDTH = 78
 _HALF = (WIDTH - 4) // 2
 _GAP = 2
+_WIDEST_GAP = 16
 _WIDEST_CELL = 36
 
 
@@ -148,21 +149,23 @@ def _table_lines(header: list[str], rows: list[list[str]], labels: int) -> Itera
         room = max(spare, _WIDEST_CELL) // max(labels, 1)
         widths[:labels] = [min(width, room) for width in widths[:labels]]
         widths[labels:] = [min(width, _WIDEST_CELL) for width in widths[labels:]]
+    gap = 1 if sum(widths) + len(widths) - 1 <= WIDTH else _GAP
     blocks: list[list[int]] = []
     for at in range(labels, len(widths)):
-        if not blocks or sum(widths[c] + _GAP for c in blocks[-1]) + widths[at] > WIDTH:
+        if not blocks or sum(widths[c] + gap for c in blocks[-1]) + widths[at] > WIDTH:
             blocks.append(list(range(labels)))
         blocks[-1].append(at)
     for number, block in enumerate(blocks):
-        slack = WIDTH - sum(widths[at] for at in block)
-        gap = " " * min(slack // max(len(block) - 1, 1), 8)
+        slack, joins = WIDTH - sum(widths[at] for at in block), max(len(block) - 1, 1)
+        pads = [0, *(min((slack + at) // joins, _WIDEST_GAP) for at in range(joins))]
         yield from [""] * (number > 0)
         for position, row in enumerate(grid):
             pieces = [_fitted(row[at], widths[at]) for at in block]
             for line in zip_longest(*pieces, fillvalue=""):
-                yield gap.join(
-                    text.ljust(widths[at]) if at < labels else text.rjust(widths[at])
-                    for at, text in zip(block, line, strict=True)
+                yield "".join(
+                    " " * pad
+                    + (str.ljust if at < labels else str.rjust)(text, widths[at])
+                    for at, text, pad in zip(block, line, pads, strict=False)
                 )
             yield from ["-" * WIDTH] * (position == 0)
 
