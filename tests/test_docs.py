@@ -4,12 +4,16 @@ A page's Python blocks and ``modalreg`` commands run in order, in one namespace 
 empty folder. Show code that cannot run here, such as a cluster's address, as ``text``.
 """
 
+import doctest
+import importlib
 import re
 import shlex
 from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
+
+import modalreg
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -76,6 +80,29 @@ def test_links_resolve(page):
         ):
             broken.append(link)
     assert not broken
+
+
+@pytest.mark.filterwarnings("ignore::modalreg.ModalregWarning")
+@pytest.mark.parametrize(
+    "source",
+    [
+        path
+        for path in sorted(ROOT.glob("modalreg/**/*.py"))
+        if b">>> " in path.read_bytes()
+    ],
+    ids=name,
+)
+def test_docstring_examples_run(source, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    dotted = name(source).removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+    failed, attempted = doctest.testmod(importlib.import_module(dotted))
+    assert attempted and not failed
+
+
+def test_api_reference_has_every_public_name():
+    pages = "".join(path.read_text("utf-8") for path in ROOT.glob("docs/api/*.rst"))
+    listed = set(re.findall(r"modalreg\.(\w+)", pages))
+    assert set(modalreg.__all__) - listed == {"__version__"}
 
 
 def test_examples_are_found(tmp_path):

@@ -52,13 +52,26 @@ class Option:
 
 @dataclass(frozen=True)
 class Command:
-    """A model, with the options that go to it and those that go to its ``fit``."""
+    """A model, with the options that go to it, to its ``fit`` and to ``predict``."""
 
     model: str
     help: str
     example: str
     model_options: tuple[Option, ...]
     fit_options: tuple[Option, ...]
+    predict_options: tuple[Option, ...] = (
+        Option(
+            "extrapolate",
+            "RULE",
+            "past a spline's range: constant, linear, nan, raise",
+            str,
+        ),
+    )
+
+    @property
+    def options(self) -> tuple[Option, ...]:
+        """All of them."""
+        return self.model_options + self.fit_options + self.predict_options
 
 
 _WEIGHTS = Option("weights", "COLUMN", "the column of weights", str)
@@ -128,6 +141,7 @@ COMMANDS = {
             Option("degree", "0|1", "local constant (default) or local linear"),
             Option("min_density", "SHARE", "drop modes below this share of the highest"),
         ),
+        (Option("which", "NAME", "the modes to predict: all (default) or global"),),
     ),
 }
 
@@ -197,7 +211,7 @@ def _add_options(parser: argparse.ArgumentParser, command: Command) -> None:
     add("--traceback", action="store_true", help="show where an error arose")
 
     model = parser.add_argument_group("model")
-    _add_each(model, command.model_options + command.fit_options)
+    _add_each(model, command.options)
     model.add_argument("--subset", metavar="TEST", help="rows to use, as in 'month <= 6'")
 
     add = parser.add_argument_group("output").add_argument
@@ -254,8 +268,7 @@ def given(arguments: argparse.Namespace, options: Sequence[Option]) -> dict[str,
 
 def with_flags(message: str, arguments: argparse.Namespace) -> str:
     """Rewrite the keywords that a message recommends as this command's flags."""
-    command = COMMANDS[arguments.command]
-    options = command.model_options + command.fit_options
+    options = COMMANDS[arguments.command].options
     names = [option.name for option in options + LAYOUT_OPTIONS + SPELLING_OPTIONS]
     message = message.replace("dayfirst=True", "--dayfirst")
     message = message.replace("dayfirst=False", "--monthfirst")

@@ -14,7 +14,7 @@ import pandas as pd
 import modalreg
 
 from .. import datasets
-from ..core.checks import listed, suggestion
+from ..core.checks import choice, listed, suggestion
 from ..files import MISSING, TABLE_SUFFIXES, read_table, write_csv, write_table
 from ..reporting.figures import drawn
 from .arguments import COMMANDS, LAYOUT_OPTIONS, SPELLING_OPTIONS, given
@@ -31,6 +31,8 @@ def run(arguments: Namespace) -> None:
     command = COMMANDS[arguments.command]
     _check_targets(arguments)
     data = _read(arguments.data, arguments, **given(arguments, LAYOUT_OPTIONS))
+    for name in arguments.text:
+        choice("--text", name, list(data))
     rows = _subset(data, arguments.subset)
     new = data if rows is None else data[rows]
     if arguments.predict is not None:
@@ -43,6 +45,8 @@ def run(arguments: Namespace) -> None:
         **given(arguments, command.model_options),
     )
     results = model.fit(**given(arguments, command.fit_options))
+    wanted = arguments.predict is not None or arguments.output is not None
+    predictions = _predictions(results, new, arguments) if wanted else None
     # Files come first, so that a pager closed early loses none of them.
     if arguments.save:
         results.save(arguments.save)
@@ -50,8 +54,6 @@ def run(arguments: Namespace) -> None:
         _write_plot(results, Path(arguments.plot).expanduser())
     if arguments.report:
         results.report(arguments.report)
-    wanted = arguments.predict is not None or arguments.output is not None
-    predictions = _predictions(results, new) if wanted else None
     if predictions is not None and arguments.output:
         write_table(predictions, Path(arguments.output))
     if not arguments.quiet:
@@ -97,6 +99,10 @@ def _read(
     """Read a file or a bundled set. Columns that the fit does not use stay as written."""
     path = Path(source).expanduser()
     if not path.is_file() and source.replace("-", "_") in _BUNDLED:
+        if layout:
+            raise ValueError(
+                f"{source} is bundled, so {next(iter(layout))}= does not apply."
+            )
         return _BUNDLED[source.replace("-", "_")]()
     if not path.exists() and source == path.stem:
         raise FileNotFoundError(
@@ -149,11 +155,16 @@ def _subset(data: pd.DataFrame, test: str | None) -> Any:
     return rows.to_numpy(dtype=bool, na_value=False)
 
 
-def _predictions(results: Any, new: pd.DataFrame) -> pd.DataFrame:
+def _predictions(results: Any, new: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
     """Return the new rows with their predictions, repeated where there are several."""
     has_names = new.index.dtype.kind == "O"
     plain = new.reset_index(drop=True)
-    predicted = results.predict(plain)
+    options = given(arguments, COMMANDS[arguments.command].predict_options)
+    try:
+        predicted = results.predict(plain, **options)
+    except ValueError as error:
+        source = arguments.predict or arguments.data
+        raise ValueError(f"Cannot predict at {source}. {error}") from error
     if isinstance(predicted, pd.Series):
         predicted = predicted.to_frame("mode")
     predicted.columns = [

@@ -16,7 +16,7 @@ import pandas as pd
 from ..core.checks import listed, suggestion
 from ..core.files import replacing
 from ..core.notes import Note
-from .cells import Cell, Row
+from .cells import Cell, Row, numeric_codes
 
 
 def read_workbook(raw: bytes, sheet: str | None, skip: Collection[int]) -> list[Row]:
@@ -80,7 +80,7 @@ def _cell(value: Any) -> Cell:
     return unicodedata.normalize("NFC", str(value))
 
 
-def read_parquet(raw: bytes) -> pd.DataFrame:
+def read_parquet(raw: bytes, missing: frozenset[str]) -> pd.DataFrame:
     """Return a Parquet file's table, with its dates and decimals as pandas' own types."""
     arrow = _optional("pyarrow", "Parquet")
     try:
@@ -92,6 +92,8 @@ def read_parquet(raw: bytes) -> pd.DataFrame:
     frame = table.to_pandas(date_as_object=False)
     decimals = [f.name for f in table.schema if arrow.types.is_decimal(f.type)]
     frame = frame.astype({name: float for name in decimals if name in frame})
+    if missing:
+        frame = frame.mask(frame.isin([*missing, *numeric_codes(missing)]))
     return frame.rename(columns=lambda name: str(name).strip())
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from . import dates, numbers
@@ -33,6 +34,12 @@ class Row(NamedTuple):
 def trimmed(cell: Cell) -> Cell:
     """Return a cell without the spaces round it."""
     return cell.strip() if isinstance(cell, str) else cell
+
+
+def numeric_codes(na_values: Iterable[str]) -> list[float]:
+    """Return those of a user's missing-value codes that are numbers, such as -999."""
+    parsed = filter(None, map(numbers.written, na_values))
+    return [value for each in parsed if (value := each.value(".")) is not None]
 
 
 def kind(cell: Cell) -> Literal["missing", "value", "word"]:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..core.notes import DataWarning, Note
 from . import dates, numbers
-from .cells import MISSING, MISSING_VALUE, Cell, trimmed
+from .cells import MISSING, MISSING_VALUE, Cell, numeric_codes, trimmed
 from .layout import Grid
 
 _SAMPLE = 200
@@ -200,9 +200,8 @@ class _Column:
 
     def _numbers(self, values: NDArray[Any]) -> pd.Series:
         """Spread numbers over the rows, leaving out codes such as -999 however spelt."""
-        codes = pd.to_numeric(pd.Series(list(self.spelling.na_values)), errors="coerce")
         series = self._spread(values)
-        return series.mask(series.isin(codes.dropna()))
+        return series.mask(series.isin(numeric_codes(self.spelling.na_values)))
 
     def _as_dates(self, table: Sequence[_Column]) -> pd.Series | None:
         parsed = [dates.written(cell) for cell in self.cells]

@@ -48,7 +48,7 @@ def read_table(
     The format, encoding, separator, header and the spelling of numbers and dates are
     found from the content. The options are for files that leave one of them open, and
     the error or warning then names the option to pass. Parquet states its own types, so
-    they do not apply to it.
+    only `na_values` applies to it.
 
     Parameters
     ----------
@@ -108,9 +108,11 @@ def read_table(
     try:
         raw = _contents(path)
         if re.match(rb"PAR1[^\t\n\r -~]", raw):
-            return binary.read_parquet(raw)
+            return binary.read_parquet(raw, missing)
         if raw.startswith(b"PK\x03\x04"):
             rows, sep = binary.read_workbook(raw, sheet, skip), None
+        elif sheet is not None:
+            raise ValueError(f"This is not a workbook, so it has no sheet {sheet!r}.")
         else:
             rows, sep = delimited.split(decode(raw, encoding), sep, skip)
         grid = arrange(rows, header_line, sep)

@@ -158,8 +158,9 @@ def _variables(frame: Any) -> _Table:
             labels = pd.factorize(column, sort=True)[1]
             values = checks.listed(map(str, labels), most=6)
         else:
-            ends = cells([column.min(), column.max()])
-            values = " to ".join(ends)
+            ends = [column.min(), column.max()]
+            short = column.dtype.kind == "f" and cell(ends[0]) != cell(ends[1])
+            values = " to ".join(map(cell, ends) if short else cells(ends))
         missing = cell(frame.census.missing_in.get(name, 0))
         rows.append([str(name), values, missing])
     return _Table("", ["Column", "Values used", "Missing"], rows, 2)

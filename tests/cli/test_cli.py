@@ -129,6 +129,9 @@ def test_a_warning_is_one_line(capsys):
     assert main([*QUICK, "--predict", "new.csv"]) == 0
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("modalreg: warning: ")
+    assert "--extrapolate" in line
+    assert main([*QUICK, "--predict", "new.csv", "--extrapolate", "nan"]) == 0
+    assert capsys.readouterr().out.endswith("\n99,,\n")
 
 
 @pytest.mark.parametrize(
@@ -146,6 +149,9 @@ def test_a_warning_is_one_line(capsys):
         (["interval", "y ~ s(x", "data.csv"], 1, "cannot be read"),
         (["interval", "y ~ day", "data.csv"], 1, "Pass --dayfirst or --monthfirst"),
         (["interval", "y ~ x", "stray.csv"], 1, "--na-values 'oops'"),
+        ([*QUICK, "--text", "dy"], 1, "Did you mean 'day'"),
+        ([*QUICK, "--predict", "forest_fires"], 1, "Cannot predict at forest_fires"),
+        (["linear", "vapor ~ temp", "weather", "--sep", ";"], 1, "--sep does not apply"),
         ([*QUICK, "--subset", "z > 1"], 1, "'z' is not defined"),
         ([*QUICK, "--subset", "x + 1"], 1, "true or false"),
         ([*QUICK, "--output", "data.csv"], 1, "would overwrite"),

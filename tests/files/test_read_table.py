@@ -313,6 +313,7 @@ def test_header_line_and_skip_lines(read):
         (gzip.compress(CSV.encode())[:30], {}, "cut short"),
         (CSV, {"encoding": "ascii"}, "Line 2 is not valid ascii"),
         (CSV, {"encoding": "western"}, "not an encoding"),
+        (CSV, {"sheet": "Data"}, "not a workbook"),
         (CSV, {"sep": ",,"}, "one character"),
         (CSV, {"text": ["sit"]}, "Did you mean 'site'"),
         (CSV, {"header_line": 99}, "past the end"),
@@ -362,6 +363,8 @@ def test_parquet(tmp_path, monkeypatch):
     table = read_table(path)
     assert_frame_equal(table[list(CLEAN)], CLEAN)
     assert (table["d"].dtype.kind, table["p"].dtype.kind) == ("M", "f")
+    coded = read_table(path, na_values=[7, "Bern"])
+    assert coded.loc[3, ["site", "x", "n"]].isna().tolist() == [True, False, True]
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(ImportError, match="pip install pyarrow"):
         read_table(path)
