@@ -46,7 +46,9 @@ def test_latex_compiles_and_keeps_the_notes(tmp_path):
 
 
 def test_wide_tables_and_long_names_fit_the_page_and_lose_nothing():
-    table = pd.DataFrame(np.arange(1000, 1060).reshape(2, 30) / 10, ["n" * 100, "short"])
+    table = pd.DataFrame(
+        np.arange(1001, 1121, 2).reshape(2, 30) / 2, ["n" * 100, "short"]
+    )
     digest = Digest("T" * 100, (("Formula", "x + " * 50),), (("Wide", table),))
     text = str(Summary(digest))
     assert max(map(len, text.splitlines())) <= 80
