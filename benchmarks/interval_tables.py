@@ -65,7 +65,7 @@ TITLES = {
 def fits(distribution: int, data: pd.DataFrame, quick: bool) -> Iterator[tuple[Any, Any]]:
     """Yield each fit with its key: (method, b, λ), or (method, how it was tuned)."""
     bounds = (0, None) if distribution >= 3 else (None, None)
-    cells = TABLE_2.index[2::15] if quick else TABLE_2.index
+    cells = TABLE_2.index[4::15] if quick else TABLE_2.index
     for (method, b), group in cells.to_frame(index=False).groupby(["method", "b"]):
         formula = f"y ~ s(x, b={b}, range=(0, 10))"
         if method == "binned":
@@ -78,6 +78,9 @@ def fits(distribution: int, data: pd.DataFrame, quick: bool) -> Iterator[tuple[A
             options = {"method": "empirical"}
         for lam in group.lam:
             yield (method, b, lam), model.fit(lam=lam, **options)
+        if (distribution, method) == (4, "weighted"):
+            free = ModalInterval.from_formula(formula, data, weights="density")
+            yield ("unbounded", b, 100), free.fit(lam=100, **options)
 
     kernel = KernelModalInterval.from_formula(WHOLE_RANGE, data)
     for method, row in KERNEL_ROWS.items():
@@ -128,7 +131,7 @@ def print_table_1(measured: dict[int, dict[Any, tuple[float, float]]]) -> None:
             if method in KERNEL_ROWS:
                 key, value = (method, "paper"), KERNEL_ROWS[method][d - 1][1]
             else:
-                column = TABLE_2.loc[method, d]
+                column = TABLE_2[d].loc[method]
                 key, value = (method, *column.idxmin()), column.min()
             printed.loc[method, d] = value
             row[d] = beside(measured[d][key][0], value) if key in measured[d] else ""
@@ -168,6 +171,20 @@ def print_table_2(measured: dict[int, dict[Any, tuple[float, float]]]) -> None:
     )
 
 
+def print_unbounded(measured: dict[Any, tuple[float, float]]) -> None:
+    rows = [
+        {
+            "b": key[1],
+            "Printed": f"{TABLE_2[4]['weighted', *key[1:]]:.3f}",
+            "With y ≥ 0": f"{measured['weighted', *key[1:]][0]:.3f}",
+            "With no bound": f"{rmse:.3f}",
+        }
+        for key, (rmse, _) in measured.items()
+        if key[0] == "unbounded" and ("weighted", *key[1:]) in measured
+    ]
+    print_table(rows, "Distribution 4, density weights, λ = 100")
+
+
 def main() -> None:
     arguments = parse_arguments(
         __doc__,
@@ -186,6 +203,7 @@ def main() -> None:
     )
     print_table_1(measured)
     print_table_2(measured)
+    print_unbounded(measured[4])
 
 
 if __name__ == "__main__":

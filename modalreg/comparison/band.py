@@ -164,7 +164,7 @@ class BandResults(Results):
 
     def plot_diagnostics(self) -> Figure:
         """Draw the coverage and the width along the predictor, and the tuning's scores."""
-        figure, (coverage, width, *tuning) = plots.panels(2 + (not self.tuning.empty), 3)
+        figure, (coverage, width, *tuning) = plots.panels(2 + (not self.tuning.empty))
         color, shown = plots.colors()[0], self.model._variable.shown
         x, band = self._outline
 

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.interpolate import BSpline
 
 from ..core import checks
-from ..core.arrays import Array
+from ..core.arrays import Array, as_counts
 from ..core.notes import Convergence, Note
 from ..curves.crossing import Crossing
 from ..curves.places import describe_value
@@ -23,7 +23,13 @@ from ..reporting import plots
 from ..reporting.digest import Digest, number
 from ..splines import SplineBasis, place_basis
 from .band import LABELS, BandModel, BandResults
-from .least_squares import FEWEST_TO_TUNE, BinSmoothing, least_gap, smooth_bins
+from .least_squares import (
+    FEWEST_TO_TUNE,
+    BinSmoothing,
+    join_sparse_bins,
+    least_gap,
+    smooth_bins,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -236,6 +242,7 @@ class BinnedModalInterval(BandModel):
     with `ModalInterval`, which is more accurate and whose curves cannot cross.
 
     The formula is ``y ~ s(x)``, in which ``b``, ``knots`` and ``range`` set the bins.
+    Without ``b``, their number follows the sample size, and sparse ones are joined.
 
     Parameters
     ----------
@@ -282,6 +289,13 @@ class BinnedModalInterval(BandModel):
             knots=term.knots,
             range=term.range,
         )
+        if term.b is None:
+            counts = np.bincount(
+                bins.piece(self._x), as_counts(frame.weights), bins.pieces
+            )
+            bins = SplineBasis(
+                join_sparse_bins(bins.breaks, counts.astype(float), self.coverage)
+            )
         found = binned_intervals(
             frame.y, frame.weights, bins.piece(self._x), bins.pieces, self.coverage
         )

@@ -19,6 +19,8 @@ from . import windows
 # Beyond this many bandwidths, a row's weight is under 1e-13 of the nearest row's.
 _REACH = 8.0
 _BLOCK = 4.0
+# A node nearer than this share of a step to an end of the range is left out.
+_MARGIN = 0.01
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,7 @@ class KernelRule:
         reach = np.hypot(nearest, _REACH * width) * (1 + 1e-9)
         first = np.searchsorted(rows.x, points - reach)
         last = np.searchsorted(rows.x, points + reach, side="right")
-        blocks = np.floor((points - rows.x[0]) / (_BLOCK * width))
+        blocks = np.floor((points - rows.x[len(rows.x) // 2]) / (_BLOCK * width))
         whole = float(rows.y.min()), float(rows.y.max())
         for block in np.split(
             np.arange(len(points)), np.flatnonzero(np.diff(blocks)) + 1
@@ -154,18 +156,17 @@ def _kernel_shares(
 
 
 def nodes_near(x: Array, low: float, high: float, step: float) -> Array:
-    """Return the ends of those equal cells of a range that hold data, and its own ends.
+    """Return the ends of a range, and of those cells of a lattice in it that hold data.
 
-    The cells are at most `step` wide.
+    The lattice passes through the middle of the sorted `x`, so that a wild value costs
+    the others no precision.
     """
-    count = min(np.ceil((high - low) / step - 1e-4), 2.0**50)
-    count = max(count, 1.0)
+    middle = x[len(x) // 2]
     # The shift keeps rounded data, which often lie on an edge, in one cell in any units.
-    cells = np.unique(
-        np.clip(np.floor((x - low) / (high - low) * count + 1e-3), 0, count)
-    )
-    places = np.unique(np.concatenate([[0, count], cells, np.minimum(cells + 1, count)]))
-    return np.unique(np.interp(places, [0, count], [low, high]))
+    cells = np.unique(np.floor((x - middle) / step + 1e-3))
+    nodes = middle + step * np.union1d(cells, cells + 1)
+    inner = nodes[(nodes > low + _MARGIN * step) & (nodes < high - _MARGIN * step)]
+    return np.union1d(inner, [low, high])
 
 
 def interpolate(points: Array, nodes: Array, ends: Array) -> Array:

@@ -13,6 +13,7 @@ from .natural import likelihood_scores, smoothing_spline
 
 FEWEST_TO_TUNE = 4
 """With fewer filled bins, the data cannot tell one λ from another."""
+_FEWEST_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,26 @@ class BinSmoothing:
     objective: float
     candidates: Array
     scores: Array
+
+
+def join_sparse_bins(breaks: Array, counts: Array, coverage: float) -> Array:
+    """Return the edges that remain when each sparse bin is joined to its neighbours.
+
+    Every bin counts equally in (14), so one of a few rows can throw a curve far off. A bin
+    is sparse with fewer than 20 rows, or too few to leave two outside its interval; in a
+    small sample, with fewer than a quarter of the rows.
+    """
+    least = min(max(_FEWEST_ROWS, 2 / (1 - coverage)), counts.sum() / 4) * (1 - 1e-9)
+    kept, held = [0], 0.0
+    for edge, count in enumerate(counts, start=1):
+        held += count
+        if held == 0 or held >= least:
+            kept.append(edge)
+            held = 0.0
+    if held > 0:  # The last rows join the last bin that has any.
+        last_filled = np.flatnonzero(counts[: kept[-1]])[-1]
+        kept = [*(edge for edge in kept if edge <= last_filled), len(counts)]
+    return breaks[kept]
 
 
 def smooth_bins(breaks: Array, ends: Array, lam: Array | None) -> BinSmoothing:

@@ -125,7 +125,7 @@ class _Lattice:
     """
 
     def __init__(self, y: Array, deviation: float) -> None:
-        self.step = max(deviation / _STEPS_PER_DEVIATION, np.abs(y).max() * 2.0**-50)
+        self.step = max(deviation / _STEPS_PER_DEVIATION, np.abs(y).max() * 1e-200)
         while True:
             reach = int(np.ceil(_DEVIATIONS * deviation / self.step)) + 1
             cells, self._fractions = np.divmod(y / self.step, 1)
@@ -136,7 +136,7 @@ class _Lattice:
         self._places = np.cumsum(moves).astype(np.intp) - reach - 1
         places = np.arange(self._places[-1] + reach + 2)
         owner = np.maximum(np.searchsorted(self._places, places + reach, "right") - 1, 0)
-        self.nodes = (places + (cells - self._places)[owner]) * self.step
+        self.nodes = (places - self._places[owner] + cells[owner]) * self.step
         # Sharing a value between two nodes adds a variance of step² / 6 by itself.
         spread = np.sqrt(max((deviation / self.step) ** 2 - 1 / 6, 1e-6))
         self._taps = np.diff(ndtr(np.arange(-reach - 1, reach + 1) / spread))

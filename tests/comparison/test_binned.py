@@ -88,6 +88,17 @@ def test_empty_bins_are_passed_over():
     assert "1 empty bin" in str(res.summary())
 
 
+@pytest.mark.parametrize(("coverage", "least"), [(0.5, 20), (0.98, 100)])
+def test_default_bins_are_joined_where_rows_are_sparse(coverage, least):
+    data = simulate_interval(6)
+    bins = (
+        BinnedModalInterval.from_formula("y ~ s(x)", data, coverage=coverage).fit().bins
+    )
+    assert bins.n.sum() == 1000
+    assert least <= bins.n.min() < 2 * least
+    assert (bins.x_left.iloc[0], bins.x_right.iloc[-1]) == (data.x.min(), data.x.max())
+
+
 @pytest.mark.parametrize("b", [1, 2, 3])
 def test_too_few_bins_to_tune_are_interpolated(b):
     widths = [2, 3, 2.5][:b]

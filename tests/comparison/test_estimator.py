@@ -56,7 +56,7 @@ def test_many_candidates_go_through_the_lattice_to_the_same_widths(monkeypatch):
 @pytest.mark.parametrize(("coverage", "sigma_y"), [(0.5, 0.3), (0.9, 0.5), (0.1, 0.2)])
 def test_the_smooth_search_solves_33_even_beside_a_wild_value(coverage, sigma_y):
     x, y = sample(3, 100)
-    y = np.append(y[1:], 1e7)
+    y = np.append(y[1:], 1e37)
     band = KernelRule(coverage, 1.0, sigma_y).band(rows_of(x, y), POINTS[::5])
     for at, found in zip(POINTS[::5], band, strict=True):
         w = stats.norm.pdf(x - at) / stats.norm.pdf(x - at).sum()

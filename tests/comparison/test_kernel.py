@@ -30,13 +30,16 @@ def test_predictions_are_the_published_algorithms():
     )
 
 
-def test_a_large_sample_is_interpolated_closely():
+def test_a_large_sample_is_interpolated_closely_even_beside_a_wild_x():
     data = simulate_interval(3, 10_000)
-    model, x = model_of(data), np.linspace(0.05, 9.95, 60)
+    data.loc[0, "x"] = -1e30
+    model = KernelModalInterval.from_formula("y ~ x", data)
+    x = np.linspace(0.05, 9.95, 60)
     res = model.fit(method="density", bandwidth=(0.4, 0.25))
     exact = res._record.rule.band(model._sample, x)
     errors = np.abs(res.predict({"x": x}) - exact) / np.diff(exact)
-    assert 0 < errors.to_numpy().max() < 0.02
+    assert 0 < np.median(errors) < 0.001
+    assert errors.to_numpy().max() < 0.1  # The estimator jumps between rival intervals.
 
 
 def test_the_default_nears_the_truth_and_holds_its_share():
