@@ -21,7 +21,7 @@ from .pooling import Waves, pooled_curves, waves
 
 _MOST_ROWS = 100_000
 _MOST_ANCHORS = 9
-_LAMS = 61
+_LAMS = 81
 _KAPPAS = 24
 _LEANING = 1.05
 _POWERS = (0, -1, -2, 1)  # of the sensitivity, as which λ may vary across levels
@@ -171,7 +171,7 @@ class _LinearisedFit:
         bent = self.basis.bends[self.basis.bends > 0]
         lams = kappas = np.zeros(1)
         if len(bent):
-            lams = density * np.geomspace(0.1 / np.median(bent), 100 / bent.min(), _LAMS)
+            lams = density * np.geomspace(1e-4 / np.median(bent), 100 / bent.min(), _LAMS)
         if len(self.steps) and len(self.basis.slopes):
             least = 0.03 / np.median(self.basis.slopes)
             most = 10 * self.shares.sum() ** 2 / self.basis.slopes.min()

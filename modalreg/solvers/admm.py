@@ -65,7 +65,7 @@ def iterate(programme: Programme, tolerance: float, most: int) -> Step:
     stiffness = metric * (programme.mass / programme.scale(np.zeros(matrix.shape[1])))
     inverse = normal.factor(stiffness)
     split, duals = np.zeros((2, len(targets)))
-    due = 2 * _CHECK_EVERY
+    due = _CHECK_EVERY
     for iteration in range(1, most + 1):
         step = inverse(across @ (stiffness * split + duals) - programme.linear)
         fitted = matrix @ step

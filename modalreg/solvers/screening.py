@@ -72,12 +72,12 @@ def screened(
 def _from_admm(standard: Standard, rows: Rows, tolerance: float) -> Step:
     """Solve for many curves on rows too few to sample, with ADMM as the pilot."""
     start, (count, columns) = flat_start(standard, rows), rows.design.shape
-    rough = iterate(whole_programme(standard, rows, start), 5e-4, 50)
+    rough = iterate(whole_programme(standard, rows, start), 4e-4, 75)
     pilot = start + rough.change
     # A curve may pass through as many rows as it has coefficients.
     errors = np.full(count, 0.03 + 0.25 * columns / count)
     reach = _reach(standard, rows, rows, errors, pilot)
-    step = _Screen(standard, rows, reach, tolerance).solve(pilot, patient=False)
+    step = _Screen(standard, rows, reach, tolerance).solve(pilot, patient=True)
     return step or _unscreened(standard, rows, tolerance, start)
 
 
