@@ -189,6 +189,9 @@ def climb(
         iterations[active] += 1
         # Only rounding error can make a plain EM step fail: the top is reached.
         moved[active] = np.where(better | bold, length, 0.0)
+        # So is it if the step is lost in the rounding of the coefficients.
+        lost = length * bandwidth < 1e-14 * np.abs(coef[active]).max(axis=1)
+        moved[active[lost]] = 0.0
 
         going = np.flatnonzero(moved[active] > tol)
         if not going.size:

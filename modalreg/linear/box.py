@@ -13,7 +13,8 @@ from .ascent import Ascent, SharedRows, climb
 from .kernels import BOX, QUADRATIC
 
 _REACH = 2.0  # bandwidths that one step may move the fitted values, typically
-_MOST_LINES = 400
+_WORTH = 5e-4  # the share of the objective that counts as a gain
+_MOST_LINES = 500
 
 
 def climb_box(
@@ -64,7 +65,8 @@ def climb_box(
         reached, step = (part[np.arange(len(active)), best] for part in (held, steps))
         # A move that only ties is taken too: it leads to where a gain may lie.
         taken = reached >= value[active] - slack
-        idle[active] = np.where(reached > value[active] + slack, 0, idle[active] + 1)
+        gained = reached > value[active] + _WORTH * np.abs(value[active])
+        idle[active] = np.where(gained, 0, idle[active] + 1)
         coef[active[taken]] += step[taken, None] * direction
         value[active] = np.maximum(value[active], reached)
         iterations[active] += 1

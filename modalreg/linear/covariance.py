@@ -15,7 +15,7 @@ from . import robust
 from .ascent import BATCH_CELLS, SeparateRows, ridged
 from .classical import root_n_fit
 from .estimate import least_squares_penalty, stiffness_per_lam
-from .kernels import GAUSSIAN, KERNELS, TRIWEIGHT
+from .kernels import GAUSSIAN, KERNELS, QUADRATIC, TRIWEIGHT
 from .peak import NU_2, Peak
 from .pilot import Pilot, fit_pilot
 from .problem import Problem
@@ -24,6 +24,7 @@ from .search import Objective
 from .stiffness import freedom, score_moments
 
 _REPLICATES_PER_TASK = 50
+_EDGE = 0.1  # bandwidths over which the density at a kernel's edge is measured
 _DRAWS = 4_000
 _ROUNDING = 1e-10
 
@@ -140,21 +141,29 @@ def sandwich(solved: Solved, *, theory: bool = False) -> Array:
     problem, objective = solved.problem, solved.objective
     weights, width = problem.weights, objective.gaussian_width
     residuals = problem.residuals(solved.coef)
+    penalty = objective.penalty
     if theory:
         peak, scale = solved.peak, width**3 / GAUSSIAN.peak
         bend = np.full(len(problem), -peak.g2 * scale)
         score = np.full(len(problem), scale * np.sqrt(NU_2 * peak.g / width**3))
+        penalty = objective.as_gaussian().penalty
     else:
-        bend = GAUSSIAN.profile((residuals / width) ** 2)[2]
-        pull = objective.kernel.profile((residuals / objective.bandwidth) ** 2)[1]
-        score = residuals * pull * objective.gaussian_share
+        u = residuals / objective.bandwidth
+        _, pull, bend = objective.kernel.profile(u * u)
+        score = residuals * pull
+        if objective.kernel.name == QUADRATIC.name:
+            # The score drops to zero at the kernel's edge, as the rows there cross it.
+            bend = (
+                bend
+                - 2 * GAUSSIAN.peak * GAUSSIAN.height((np.abs(u) - 1) / _EDGE) / _EDGE
+            )
     # A row's variance counts once for each copy, and with the square of a copy's weight.
     squared = weights**2 / problem.copies
     if solved.slopes:
         return _two_step(solved, bend, score, squared, theory)
     bread, meat = problem.rows.gram(np.array([weights * bend, squared * score**2]))
-    if objective.penalty is not None:
-        bread += objective.penalty * objective.gaussian_share
+    if penalty is not None:
+        bread += penalty
     inverse = np.linalg.inv(ridged(bread))
     return inverse @ meat @ inverse
 

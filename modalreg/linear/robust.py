@@ -136,8 +136,8 @@ def remote_rows(x: Array, weights: Array) -> Mask:
     """Flag the rows whose predictors lie far from those of the majority.
 
     Distance is measured from the mean and covariance of the nearer half, found by
-    concentration steps from the least outlying half. Columns that are mostly one value, such as
-    dummies, take no part.
+    concentration steps from the least outlying half.
+    Columns that are mostly one value, such as dummies, take no part.
     """
     stride = slice(None, None, max(1, len(x) // 5000))
     some, mass = x[stride], weights[stride]

@@ -14,7 +14,7 @@ from .kernels import BOX, GAUSSIAN, Kernel
 from .pilot import FEW, MANY, Pilot
 from .problem import Problem
 
-_ELEMENTAL_STARTS = 5
+_BEST_PLANES, _VARIED_PLANES = 3, 4
 _SAME = 0.02  # bandwidths between the fitted values of two maxima that are one
 _CARRIED = 3  # maxima that go on to a larger sample, if within
 _CONTENDING = 0.9  # this share of the best
@@ -91,7 +91,8 @@ def default_starts(
         for _ in range(2):
             pull = smooth.heights(few, planes) * few.weights
             planes = robust.least_squares(few.rows, pull, planes)
-        best = _ranked(smooth.heights(few, planes) @ few.weights)[:_ELEMENTAL_STARTS]
+        planes = planes[_ranked(smooth.heights(few, planes) @ few.weights)]
+        best = _varied(planes, few.gram / (few.weights.sum() * smooth.bandwidth**2))
         names, coef = names + ["elemental"] * len(best), np.vstack([coef, planes[best]])
     if objective.kernel.name != GAUSSIAN.name:
         # Kernels that end have many small hills: set out from the Gaussian's tops too.
@@ -131,6 +132,19 @@ def majority_choice(problem: Problem, objective: Objective, maxima: list[Maximum
     gain = heights[rival] - heights[0]
     noise = np.sqrt(central @ (gain - central @ gain / central.sum()) ** 2)
     return rival if held[rival] > max(1.2 * held[0], held[0] + _CLEARLY * noise) else 0
+
+
+def _varied(planes: Array, metric: Array) -> list[int]:
+    """Pick the first few planes, then the next that lie a bandwidth from all picked."""
+    picked: list[int] = []
+    open_ = np.ones(len(planes), dtype=bool)
+    while len(picked) < min(_BEST_PLANES, len(planes)) or open_.any():
+        at = len(picked) if len(picked) < _BEST_PLANES else int(np.argmax(open_))
+        picked.append(at)
+        gaps = planes - planes[at]
+        open_ &= np.einsum("ij,ij->i", gaps @ metric, gaps) > 1
+        open_ &= len(picked) < _BEST_PLANES + _VARIED_PLANES
+    return picked
 
 
 def _ranked(values: Array) -> Index:
