@@ -175,7 +175,7 @@ def test_traceback_on_request():
 
 
 def test_as_a_module_on_an_ascii_console(monkeypatch):
-    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii:surrogateescape")
     done = subprocess.run([sys.executable, "-m", "modalreg", *QUICK], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
     assert FORMULA.encode() in done.stdout
