@@ -17,8 +17,9 @@ from ..linear.ties import Ties
 _WIDTHS = 2.0 ** (np.arange(-30, 13) / 6)
 #: The residuals' density is held on this many nodes, this many to a standard deviation.
 _NODES, _PER_DEVIATION = 8192, 128
-#: Below this share of its pilot bandwidth, the peak of some residuals is mostly chance.
-_TRUSTED = 0.75
+#: A peak is mostly chance below this share of its pilot bandwidth, unless its curvature
+#: is known to within the second share.
+_TRUSTED, _STEADY = 0.75, 0.25
 
 
 @dataclass(frozen=True)
@@ -110,10 +111,8 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
     weights = sample.weights / sample.weights.sum()
     centre = weighted_median(residuals, weights)
     unit = max(robust_deviation(residuals, weights), least)
-    pilot = np.clip(
-        estimate_peak(residuals, sample.copies, ties, unit).pilot / unit, 0, 2
-    )
-    widths = _WIDTHS[_WIDTHS.searchsorted(0.999 * max(_TRUSTED * pilot, least / unit)) :]
+    pilot = min(estimate_peak(residuals, sample.copies, ties, unit).pilot / unit, 2)
+    widths = _WIDTHS[_WIDTHS.searchsorted(0.999 * least / unit) :]
     reference = int(np.abs(np.log(widths / pilot) + 1e-3).argmin())
     scaled = (residuals - centre) / unit
     mass = _binned(scaled, weights)
@@ -136,13 +135,15 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
     # and at √2 times it lead back to a bandwidth of zero.
     mode = 2 * peaks[reference] - peaks[reference + 3]
     mode_influence = 2 * influence[reference] - influence[reference + 3]
+    trusted = (widths >= _TRUSTED * widths[reference]) | (wobbles < _STEADY**2 * size)
+    kept = slice(int(trusted.argmax()), None)
     return _Peaks(
-        bandwidths=unit * widths,
+        bandwidths=unit * widths[kept],
         pilot=float(unit * widths[reference]),
-        variances=unit**2 * size * (influence**2 @ mass_squared),
-        wobbles=wobbles,
-        biases=unit * (peaks - mode),
-        bias_variances=unit**2 * ((influence - mode_influence) ** 2 @ mass_squared),
+        variances=unit**2 * size * (influence[kept] ** 2 @ mass_squared),
+        wobbles=wobbles[kept],
+        biases=unit * (peaks[kept] - mode),
+        bias_variances=unit**2 * ((influence[kept] - mode_influence) ** 2 @ mass_squared),
     )
 
 

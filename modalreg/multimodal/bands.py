@@ -20,6 +20,8 @@ MOST_POINTS = 500
 #: Beyond this many rows, those in a cell a quarter of a bandwidth wide are pooled.
 _MOST_ROWS = 5000
 _REPLICATES_PER_TASK = 20
+#: A replicate's mode must be near a fitted one if it reaches this share of the highest.
+_PROMINENT = 0.5
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,11 @@ def bootstrap_radii(
     an exponential weight (Rubin, 1981), so no point loses all of its neighbours. The
     bandwidths and any censoring weights stay as fitted.
 
+    A replicate has the noise of the data and its own on top, so it sprouts low modes in
+    the tails far more often than a new sample would, and each would stretch the band
+    across the data. Hence a replicate's low modes may match fitted ones, down to half
+    of ``min_density``, but need no match themselves.
+
     Parameters
     ----------
     estimator : ModeEstimator
@@ -83,8 +90,9 @@ def bootstrap_radii(
     distances, recounted = (np.vstack(part) for part in zip(*outcomes, strict=True))
     unsettled = recounted.mean(axis=0) > alpha
     if uniform:
+        decisive = recounted[np.arange(n_boot), distances.argmax(axis=1)]
         distances = distances.max(axis=1, keepdims=True)
-        if recounted.any(axis=1).mean() > alpha:
+        if decisive.mean() > alpha:
             often = recounted.mean(axis=0)
             unsettled = often >= min(alpha, often.max())
     radius = np.quantile(distances, 1 - alpha, axis=0, method="higher")
@@ -106,12 +114,17 @@ def _replicates(
     seeds: list[np.random.SeedSequence],
 ) -> tuple[Array, Mask]:
     """Return each replicate's distance from the fit, and where its count differs."""
-    sample = estimator.sample
+    sample, least = estimator.sample, estimator.min_density
     distances, recounted = [], []
     for seed in seeds:
         factors = np.random.default_rng(seed).gamma(sample.copies) / sample.copies
         resample = replace(sample, unit=sample.unit * factors)
-        modes = replace(estimator, sample=resample).modes(points)
-        distances.append(modes.hausdorff(fitted))
-        recounted.append(modes.counts != fitted.counts)
+        modes = replace(estimator, sample=resample, min_density=least / 2).modes(points)
+        high = modes.take(modes.relative_density() >= max(least, _PROMINENT))
+        distance = np.zeros(len(points))
+        for source, target in ((fitted, modes), (high, fitted)):
+            gaps = target.nearest(source.point, source.location)[1]
+            np.maximum.at(distance, source.point, gaps)
+        distances.append(distance)
+        recounted.append((modes.counts < fitted.counts) | (high.counts > fitted.counts))
     return np.array(distances), np.array(recounted)
