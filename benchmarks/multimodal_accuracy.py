@@ -68,7 +68,7 @@ def coverage(res, fresh: pd.DataFrame, level: float) -> float:
 
 
 def selectors(samples: int, designs: list[str]) -> None:
-    fewer = max(2 * samples // 5, 1)
+    fewer = max(samples // 3, 1)
     default, ratios, counts = [], [], []
     for name in designs:
         design = DESIGNS[name]
@@ -125,7 +125,9 @@ def censoring(samples: int) -> None:
         # The censoring time has 1.5 times the spread of y, and comes first in 30% of rows.
         large = design.sample(100_000, np.random.default_rng(0))["y"]
         spread = 1.5 * large.std()
-        shift = np.quantile(large - stats.norm.rvs(0, spread, len(large), 1), 0.7)
+        shift = np.quantile(
+            large - np.random.default_rng(1).normal(0, spread, len(large)), 0.7
+        )
         errors, shares = [], []
         for seed in range(samples):
             rng = np.random.default_rng([seed, 6])
@@ -204,7 +206,7 @@ def main() -> None:
     def extend(parser: argparse.ArgumentParser) -> None:
         parser.add_argument("--part", choices=PARTS, help="run one part alone")
 
-    arguments = parse_arguments(__doc__, samples=20, quick_samples=2, extend=extend)
+    arguments = parse_arguments(__doc__, samples=15, quick_samples=2, extend=extend)
     parts = [arguments.part] if arguments.part else PARTS
     warnings.simplefilter("ignore", ModalregWarning)
     if "selectors" in parts:
@@ -212,7 +214,7 @@ def main() -> None:
     if "censoring" in parts:
         censoring(arguments.samples)
     if "error" in parts:
-        measurement_error(max(arguments.samples // 2, 1))
+        measurement_error(max(2 * arguments.samples // 3, 1))
 
 
 if __name__ == "__main__":

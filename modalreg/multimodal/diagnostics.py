@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def figure(section: Section, selection: Selection) -> Figure:
     """Draw the selector's scores if there was a search, the counts, and densities."""
     searched = selection.selector not in (None, "reference")
-    made, panels = plots.panels(2 + searched, columns=3)
+    made, panels = plots.panels(2 + searched)
     if searched:
         (_stages if len(selection.searches) > 1 else _surface)(
             panels[0], section, selection

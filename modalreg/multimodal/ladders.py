@@ -18,8 +18,9 @@ from .search import Candidate
 
 #: Rungs from one width to its double.
 _RUNGS = 4
-#: A von Mises kernel wider than this, in radians, is all but a cosine.
-_WIDEST_ARC = 2.0
+#: The widest von Mises kernels, in radians. Past the first a predictor is ignored, and
+#: past the second the mode of a response is its mean direction.
+_WIDEST_ARCS = (2.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,9 @@ def default_ladders(pilot: Pilot, coordinates: Coordinates, factor: float) -> La
     rungs = []
     for j, axis in enumerate(coordinates.axes):
         low, high = max(lows[j], pilot.floors[j], axis.narrowest), highs[j]
-        high = max(min(high, _WIDEST_ARC) if axis.circular else high, 2 * low)
+        if axis.circular:
+            high = min(high, _WIDEST_ARCS[j == len(spans)])
+        high = max(high, 2 * low)
         count = math.floor(_RUNGS * math.log2(high / low) + 1e-6)
         widths = high * 2 ** (np.arange(-count, 1) / _RUNGS)
         rungs.append(np.array([axis.bandwidth(width) for width in widths]))
@@ -139,7 +142,7 @@ def edge_notes(
         elif ladders.given:
             notes.append(Note(f"{edge} Extend grid= on that side.", "tuning"))
         elif axis is response and not narrow and single:
-            cause = "With a single mode, that does no harm unless the noise is skewed."
+            cause = "Its single mode is then close to the local mean."
             notes.append(Note(f"{edge} {cause}"))
         else:
             if narrow and axis.error:

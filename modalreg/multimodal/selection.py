@@ -21,7 +21,7 @@ from .pilot import Pilot, survey
 from .record import Selection, Trials
 from .residuals import Residuals, merges_humps
 from .search import Candidate, Eligible, Search
-from .simex import simex_criteria
+from .simex import extrapolate, simex_criteria
 
 SELECTORS = (
     "modal-cv",
@@ -39,6 +39,8 @@ REPLICATES = {"bootstrap": 25, "simex": 6}
 _EXTRA_MODES = 0.03
 #: A response with no more values than this gets a note.
 _FEW_VALUES = 7
+#: Angles this many radians from their modes are too diffuse for CV2 to tell humps apart.
+_DIFFUSE = 1.2
 
 
 @dataclass(frozen=True)
@@ -193,24 +195,32 @@ def _guard(
     rungs = range(best[-1] % 2, best[-1] + 1, 2)
     kernels = [search.ladders[-1][i] for i in rungs]
 
-    eligible, messages = None, []
+    eligible, notes = None, []
     for widest in range(rungs[residuals.widest_steady(kernels)], best[-1]):
         search.visit(search.neighbours((*best[:-1], widest), axis=0, stride=2))
         rule = partial(_is_sharper, search, best, widest)
         if any(map(rule, search.scores)):
             eligible = rule
-            messages.append(
+            message = (
                 f"The bandwidth of {name} smooths less than the one with the least score, "
                 "which would drag the modes toward the mean."
             )
+            notes.append(Note(message))
             break
+
+    cause = None
     if merges_humps(replace(fitted, sample=whole), residuals, kernels):
-        messages.append(
-            f"{name} has humps that overlap, and modal cross-validation merges those into "
-            "one mode, which may lie between them. To see them apart, use "
-            "bandwidth='density-cv' or 'bootstrap'."
+        cause = "has humps that overlap"
+    elif response.circular and residuals.spread > _DIFFUSE:
+        cause = "is spread round much of the circle, so any humps in it overlap"
+    if cause is not None:
+        message = (
+            f"{name} {cause}. Modal cross-validation merges such humps into one mode, which "
+            "may lie between them. To see them apart, use bandwidth='density-cv' or "
+            "'bootstrap'."
         )
-    return eligible, tuple(map(Note, messages))
+        notes.append(Note(message, "tuning"))
+    return eligible, tuple(notes)
 
 
 def _is_sharper(search: Search, best: Candidate, widest: int, other: Candidate) -> bool:
@@ -246,11 +256,12 @@ def _simex(
         each.descend() if request.grid is None else each.best() for each in searches
     )
     ends = ladders.bandwidths((0, 0))[0], ladders.bandwidths((-1, 0))[0]
-    extrapolated = ladders.bandwidths(once)[0] ** 2 / ladders.bandwidths(twice)[0]
+    trials = tuple(_trials(search, ladders) for search in searches)
+    extrapolated = extrapolate(trials, law, pilot.sample.effective_size)
     selection = Selection(
         "simex",
         (float(np.clip(extrapolated, *ends)), naive.bandwidth[-1]),
-        tuple(_trials(search, ladders) for search in searches),
+        trials,
         searched_rows=naive.searched_rows,
     )
     return selection, edge_notes(ladders, once) or edge_notes(ladders, twice)

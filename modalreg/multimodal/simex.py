@@ -18,6 +18,7 @@ from ..kernels.shapes import Bell, Kernel
 from ..kernels.smoother import Smoother
 from .criteria import MIN_DENSITY, Scores, density_losses
 from .pilot import Pilot
+from .record import Trials
 
 
 @dataclass(frozen=True)
@@ -89,3 +90,30 @@ def simex_criteria(
         return NoisierValidation(sample, cleaner, noisier, scored)
 
     return criterion(observed, once), criterion(once, twice)
+
+
+def extrapolate(stages: Sequence[Trials], law: str, size: float) -> float:
+    """Return the bandwidth for the observed predictor, from the two stages' scores.
+
+    It is the square of the first stage's minimiser over the second's. That suits the
+    density and undersmooths its modes (Chen, 2018, Section 4.2.1): under Laplace error
+    their best bandwidths fall as `size` to the powers -1/10 and -1/12, and the result is
+    widened by the ratio. Under normal error the two rates are the same.
+    """
+    once, twice = (_minimiser(each.bandwidths[:, 0], each.scores) for each in stages)
+    return once**2 / twice * (size ** (1 / 10 - 1 / 12) if law == "laplace" else 1.0)
+
+
+def _minimiser(bandwidths: Array, scores: Array) -> float:
+    """Refine the best of increasing bandwidths by a parabola through its neighbours.
+
+    Extrapolation would otherwise triple the error of the grid.
+    """
+    best = int(scores.argmin())
+    if best in (0, len(scores) - 1):
+        return float(bandwidths[best])
+    near = slice(best - 1, best + 2)
+    rises = scores[near] - scores[best]
+    logs = np.log(bandwidths[near] / bandwidths[best])
+    bend, slope, _ = np.polyfit(logs, rises / rises.max(), 2)
+    return float(bandwidths[best] * np.exp(-slope / (2 * bend)))

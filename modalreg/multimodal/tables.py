@@ -88,7 +88,7 @@ def digest(
     usual = int(np.bincount(counts).argmax())
     low, high = counts.min(), counts.max()
     facts: list[tuple[str, Any]] = [
-        ("Selector", selection.selector or "none (given)"),
+        ("Chosen by", selection.selector or "the user"),
         ("Degree", "1 (local linear)" if fit.degree else "0 (local constant)"),
         ("Min. density", fit.min_density),
         ("Branches", len(table)),
@@ -130,7 +130,7 @@ def digest(
             f"{number(row['mode_low'])} to {number(row['mode_high'])}."
         )
     return Digest(
-        "Multimodal Regression Results",
+        "Multimodal regression",
         tuple(facts),
         (("Bandwidths", _kernels(selection, coordinates)), ("Branches", shown)),
         tuple(sentences),

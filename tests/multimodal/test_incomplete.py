@@ -10,7 +10,8 @@ from modalreg.kernels.deconvolution import Deconvolution
 from modalreg.kernels.sample import Sample
 from modalreg.kernels.shapes import Gaussian
 from modalreg.multimodal import pilot
-from modalreg.multimodal.simex import simex_criteria
+from modalreg.multimodal.record import Trials
+from modalreg.multimodal.simex import extrapolate, simex_criteria
 
 from ..kernels import literal
 from .conftest import two_branches
@@ -82,7 +83,8 @@ def test_simex_is_the_default_and_beats_ignoring_the_error(law):
     once, twice = (
         stage["x"][stage["score"].idxmin()] for _, stage in res.tuning.groupby("stage")
     )
-    assert res.bandwidth == pytest.approx((once**2 / twice, naive.bandwidth[1]))
+    assert res.bandwidth[0] == pytest.approx(once**2 / twice, rel=0.35)
+    assert res.bandwidth[1] == naive.bandwidth[1]
     assert f"{law}, sd 0.4" in str(res.summary())
     assert len(res.plot_diagnostics().axes[0].lines) == 3
 
@@ -110,3 +112,13 @@ def test_simex_criteria_equal_literal_loops():
         assert stage([kernel], [Gaussian(0.6)]).score == pytest.approx(
             np.mean(terms), 1e-3
         )
+
+
+def test_extrapolation_uses_the_minimisers_between_grid_points():
+    grid = np.array([0.1, 0.13, 0.2, 0.4])
+    stages = [
+        Trials(grid[:, None], np.log(grid / least) ** 2, grid, grid > 0)
+        for least in (0.15, 0.18)
+    ]
+    assert extrapolate(stages, "normal", 500) == pytest.approx(0.15**2 / 0.18)
+    assert extrapolate(stages, "laplace", 2**60) == pytest.approx(2 * 0.15**2 / 0.18)

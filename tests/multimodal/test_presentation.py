@@ -10,7 +10,7 @@ def test_summary_has_the_settings_and_a_row_for_each_branch(tuned):
     lines = str(tuned.summary()).splitlines()
     words = " ".join(" ".join(lines).split())
     assert max(map(len, lines)) <= 80
-    assert "Selector: modal-cv" in words
+    assert "Chosen by: modal-cv" in words
     assert "Converged: yes" in words
     assert f"x Gaussian {tuned.bandwidth[0]:.3f}" in words
     for number, share in tuned.branches["share"].items():

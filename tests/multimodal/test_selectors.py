@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from modalreg import Multimodal, TuningWarning
+from modalreg import Multimodal, TuningWarning, datasets
 from modalreg.kernels.lattice import COARSE, FINE
 from modalreg.kernels.sample import Sample
 from modalreg.kernels.shapes import TURN, Gaussian, VonMises, separation
@@ -172,10 +172,18 @@ def test_with_skewed_noise_the_mode_is_not_dragged_to_the_mean():
 
 
 def test_merged_humps_are_noted(tuned):
-    res = Multimodal.from_formula("y ~ x", two_branches(2500, noise=1.3)).fit()
+    with pytest.warns(TuningWarning, match="humps that overlap.*density-cv"):
+        res = Multimodal.from_formula("y ~ x", two_branches(2500, noise=1.3)).fit()
     assert len(res.predict([0.5])) == 1
-    assert "humps that overlap" in str(res.summary())
     assert "humps" not in str(tuned.summary())
+
+
+def test_a_diffuse_angle_gets_a_warning():
+    formula = "circ(wind_dir, period=360) ~ circ(hour, period=24)"
+    model = Multimodal.from_formula(formula, datasets.load_weather().iloc[::61])
+    with pytest.warns(TuningWarning) as caught:
+        assert model.fit().bandwidth[1] >= 1
+    assert any("density-cv" in str(each.message) for each in caught)
 
 
 def test_a_subsample_gives_bandwidths_scaled_to_all_rows(monkeypatch):
