@@ -116,6 +116,7 @@ def climb(
     cone: Array | None = None,
     maxiter: int = MAXITER,
     tol: float = TOLERANCE,
+    warm: bool = False,
 ) -> Ascent:
     """Climb from each start to a local maximum of the kernel objective.
 
@@ -140,6 +141,8 @@ def climb(
     maxiter : int
     tol : float
         Stop once a step moves the fitted values by fewer bandwidths than this.
+    warm : bool
+        Whether the starts are near their maxima, so that the first step can be Newton's.
     """
     count, p = starts.shape
     penalty = np.zeros((p, p)) if penalty is None else penalty
@@ -165,7 +168,7 @@ def climb(
     state = measure(coef)
     objective = state[0].copy()
     path = [objective.copy()]
-    caution = np.ones(count)  # 1 for EM's step, 0 for Newton's
+    caution = np.full(count, 1e-3 if warm else 1.0)  # 1 for EM's step, 0 for Newton's
     iterations = np.zeros(count, dtype=np.intp)
     moved = np.full(count, np.inf)
     for _ in range(maxiter):

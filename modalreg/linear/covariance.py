@@ -111,11 +111,11 @@ def bootstrap(
 
 
 def _small_sample(solved: Solved) -> float:
-    """Return M / (M - p): as in least squares, but only the rows near the fit count."""
+    """Return [M / (M - p)]², the average factor of HC3, with only the rows near the fit."""
     problem, objective = solved.problem, solved.objective
     held = objective.heights(problem, solved.coef[None])[0] @ problem.weights
     used = freedom(problem, least_squares_penalty(problem, objective, solved.coef)).sum()
-    return float(held / max(held - used, held / 4, 1e-100)) or 1.0
+    return float(held / max(held - used, held / 2, 1e-100)) ** 2 or 1.0
 
 
 def _replicates(

@@ -31,7 +31,7 @@ def digest(results: ModalLinearResults, alpha: float) -> Digest:
         table = pd.DataFrame([shown.to_numpy()], columns=labels)
         tables.append(("Error density at its mode, for the plug-in bandwidth", table))
     return Digest(
-        "Modal Linear Regression",
+        "Modal linear regression",
         tuple(_facts(results)),
         tuple(tables),
         tuple(_sentences(results, alpha)),
@@ -112,10 +112,14 @@ def _remarks(results: ModalLinearResults) -> list[str]:
             )
         remarks.append(remark)
     small = np.count_nonzero(results._solved.problem.weights) < 5_000
-    if results.cov_type != "bootstrap" and small:
+    if results.cov_type == "sandwich" and small:
         remarks.append(
-            f"Intervals from cov_type={results.cov_type!r} tend to be too narrow in a "
-            "sample of this size. The bootstrap's hold better."
+            "Intervals from cov_type='sandwich' tend to be too narrow in a sample of this "
+            "size. The bootstrap's hold better."
+        )
+    if results.cov_type == "asymptotic":
+        remarks.append(
+            "cov_type='asymptotic' assumes errors that do not depend on the predictors."
         )
     if record.slopes in ("ols", "median") and results.breakdown.m_upper == 1:
         remarks.append("One leverage point can break these slopes; slopes='mm' resists.")
@@ -143,6 +147,6 @@ def _sentences(results: ModalLinearResults, alpha: float) -> list[str]:
     sentences.append(
         f"{ignored:.0%} of the rows are too far from the fit to count. At this bandwidth, "
         f"added rows would have to make up {results.breakdown.lower:.0%} of the data to "
-        "carry it away."
+        "outvote the rest."
     )
     return sentences

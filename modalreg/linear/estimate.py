@@ -15,7 +15,7 @@ from . import bandwidth as bandwidths
 from .classical import root_n_fit
 from .kernels import KERNELS, Kernel
 from .peak import Peak
-from .pilot import Pilot, fit_pilot, peak_of
+from .pilot import MANY, Pilot, fit_pilot, peak_of
 from .problem import Problem
 from .record import LinearFit, Maxima, Request, Resampling, Trials
 from .search import Maximum, Objective, default_starts, find_maxima, majority_choice
@@ -156,7 +156,11 @@ class _Estimator:
         width = bandwidth / kernel.width
         first = choose_stiffness(problem, self.at_mode, width)
         objective = Objective(width, penalty=problem.penalty(first.chosen), tol=1e-6)
-        coef = objective.climb(problem, self.at_mode[None]).coef[0]
+        start, sample = self.at_mode[None], problem.thinned(MANY)
+        if sample is not problem:
+            start = objective.climb(sample, start).coef
+            objective = replace(objective, warm=True, tol=1e-3)
+        coef = objective.climb(problem, start).coef[0]
         tuned = choose_stiffness(problem, coef, width)
         # Kernels of one standard deviation have one curvature, and so share their λ.
         factor = 1 / Objective(bandwidth, kernel).gaussian_share

@@ -127,7 +127,7 @@ class ModalLinear(Model):
             Stop once a step moves the fitted values by less than this many bandwidths.
         cov_type : {"auto", "bootstrap", "sandwich", "asymptotic"}
             ``"asymptotic"`` is Theorem 2.3 with the plug-in g and g″; ``"sandwich"`` is
-            the same with sample averages. Both are too narrow in small samples.
+            the same with sample averages, and too narrow in small samples.
             ``"auto"`` is the bootstrap up to 20,000 rows, and the sandwich beyond. The
             covariance is computed when it is first needed.
         n_boot : int

@@ -30,6 +30,7 @@ class Objective:
     penalty: Array | None = None
     maxiter: int = MAXITER
     tol: float = TOLERANCE
+    warm: bool = False
 
     @property
     def gaussian_width(self) -> float:
@@ -56,7 +57,13 @@ class Objective:
         if self.kernel.name == BOX.name:
             return climb_box(*given, penalty=penalty, cone=cone, maxiter=maxiter)
         return climb(
-            *given, self.kernel, penalty=penalty, cone=cone, maxiter=maxiter, tol=self.tol
+            *given,
+            self.kernel,
+            penalty=penalty,
+            cone=cone,
+            maxiter=maxiter,
+            tol=self.tol,
+            warm=self.warm,
         )
 
     def heights(self, problem: Problem, coef: Array) -> Array:
@@ -115,6 +122,7 @@ def find_maxima(
             carried = _contenders(stage, objective, maxima)
             sources = [maximum.starts for maximum in carried]
             starts = np.array([maximum.coef for maximum in carried])
+            objective = replace(objective, warm=True)
     return maxima
 
 

@@ -28,7 +28,7 @@ def test_asymptotic_covariance_is_theorem_2_3():
         inverse @ (parts.g * x.T @ x / 300) @ inverse / (4 * np.pi**0.5 * 300 * h**3)
     )
     assert res.cov_params().to_numpy() == pytest.approx(expected)
-    assert "too narrow" in text(res)
+    assert "do not depend on the predictors" in text(res)
 
 
 def test_without_slopes_the_two_step_variance_is_theorem_2_4():
