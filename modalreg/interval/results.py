@@ -13,10 +13,10 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array
 from ..curves import Crossing, CurveResults
+from ..curves.atoms import Atoms, find_atoms
 from ..formula import Rows
 from ..reporting.digest import Digest
 from . import plots
-from .atoms import Atoms, find_atoms
 from .clusters import has_clusters
 from .conformal import conformal_offset, widen
 from .digest import interval_digest

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, as_counts, typical_size, weighted_median
-from .shortest import sort_weighted
 
 _LEAST_SHARE = 0.01
 _LEAST_COPIES = 5
@@ -45,9 +44,13 @@ class Atoms:
 
 def find_atoms(y: Array, weights: Array) -> Atoms:
     """Find the values on which a response piles up."""
-    values, counts = sort_weighted(y, as_counts(weights))
-    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
-    values, counts = values[starts], np.add.reduceat(counts, starts)
+    counts = as_counts(weights)
+    if counts.min() == counts.max():
+        values, copies = np.unique(y, return_counts=True)
+        counts = counts[0] * copies
+    else:
+        values, inverse = np.unique(y, return_inverse=True)
+        counts = np.bincount(inverse, counts)
     heavy = counts >= max(_LEAST_SHARE * counts.sum(), _LEAST_COPIES) - 1e-6
     if not heavy.any():
         return Atoms(np.empty(0), np.empty(0), 0.0)
