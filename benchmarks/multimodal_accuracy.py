@@ -20,7 +20,7 @@ from modalreg.kernels.shapes import bell
 
 SELECTORS = ("modal-cv", "bootstrap", "density-cv", "prediction-band", "reference")
 COVERAGES = (0.5, 0.9, 0.95)
-PARTS = ("selectors", "censoring", "error")
+PARTS = ("selectors", "shortcuts", "censoring", "error")
 N = 500
 
 
@@ -44,11 +44,14 @@ class Judge:
         return error, np.mean(found.counts == truth.counts)
 
 
-def best_in_hindsight(res, design: Design, judge: Judge) -> float:
-    """Return this sample's least error: over a grid, and then round its best cell."""
+def best_in_hindsight(res, design: Design, judge: Judge, shift: float = 0) -> float:
+    """Return this sample's least error: over a grid, and then round its best cell.
+
+    The grid is moved by `shift` doublings, to suit other sample sizes.
+    """
 
     def error(logs: tuple[float, float]) -> float:
-        x, y = 2.0 ** np.array(logs)
+        x, y = 2.0 ** (np.array(logs) + shift)
         kernel = bell(x * (TURN if design.circular_x else 1), design.circular_x)
         response = bell(y, design.circular_y)
         return judge(res, predictors=(kernel,), response=response, accuracy=COARSE)[0]
@@ -108,6 +111,34 @@ def selectors(samples: int, designs: list[str]) -> None:
     others = f"{fewer} samples for all but modal-cv"
     print_table(ratios, f"Median ratio of the error to the best in hindsight; {others}")
     print_table(counts, f"Share of x with the right number of modes; {others}")
+
+
+def shortcuts(n: int, samples: int) -> None:
+    """Measure what the lattice, the subsample and the mesh cost on many rows."""
+    rows = []
+    for name in ("two branches", "5 sd apart", "skewed noise"):
+        design, figures = DESIGNS[name], []
+        judge = Judge(design, design.grid())
+        for seed in range(samples):
+            data = design.sample(n, np.random.default_rng([seed, 5]))
+            res = Multimodal.from_formula(design.formula, data).fit()
+            error, some = judge(res)[0], data.head(5000)
+            exact = res._branches.label(
+                res._coordinates.points(some[["x"]].to_numpy()),
+                res._coordinates.response.inward(some["y"].to_numpy()),
+            )
+            figures.append(
+                {
+                    "error": error,
+                    "ratio to best": error / best_in_hindsight(res, design, judge, -1.25),
+                    "mean-shift step, bandwidths": res.convergence.residuals[
+                        "mean_shift"
+                    ],
+                    "labels changed": np.mean(res.labels.head(5000) != exact),
+                }
+            )
+        rows.append({"design": name} | dict(pd.DataFrame(figures).mean()))
+    print_table(rows, f"The default, n = {n:,}, mean of {samples} samples")
 
 
 def censoring(samples: int) -> None:
@@ -211,6 +242,8 @@ def main() -> None:
     warnings.simplefilter("ignore", ModalregWarning)
     if "selectors" in parts:
         selectors(arguments.samples, list(DESIGNS)[: 1 if arguments.quick else None])
+    if "shortcuts" in parts:
+        shortcuts(6000 if arguments.quick else 100_000, max(arguments.samples // 7, 1))
     if "censoring" in parts:
         censoring(arguments.samples)
     if "error" in parts:

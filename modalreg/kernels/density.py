@@ -62,7 +62,7 @@ class ResponseFilter:
         step = kernel.width / accuracy.nodes_per_width
         self.lattice = Lattice.around(y, step, kernel.circular, accuracy.stencil, reach)
         half = min(math.ceil(reach / self.lattice.step), (self.lattice.size - 1) // 2)
-        self.differences = np.arange(-half, half + 1) * self.lattice.step
+        self.differences: Array = np.arange(-half, half + 1.0) * self.lattice.step
         self.taps = kernel(self.differences) / kernel.area
 
     def apply(self, weights: Array, taps: Array | None = None) -> Array:

@@ -124,7 +124,7 @@ class Lattice:
     @property
     def nodes(self) -> Array:
         """Where the nodes are; angles in [0, 2 pi)."""
-        return self.cells * self.step
+        return self.cells.astype(float) * self.step
 
     def locate(self, values: Array) -> tuple[Index, Array]:
         """Return the node at or below each value, and the value's Lagrange weights.

@@ -140,10 +140,10 @@ def _stationary_points(slices: Slices, floor: Array) -> _Turns:
         tilt = polynomial.polyval(root, slope, tensor=False)
         root -= np.divide(tilt, bend, out=np.zeros_like(root), where=bend != 0)
         root = np.clip(root, lowest, lowest + 1 / _BRACKETS)
-    height = polynomial.polyval(root, height, tensor=False)
-    kept = height > floor[row[cell]]
+    top = np.asarray(polynomial.polyval(root, height, tensor=False), dtype=float)
+    kept = top > floor[row[cell]]
     cell = cell[kept]
-    return _Turns(row[cell], node[cell], root[kept] + 0.5, height[kept], left[kept] > 0)
+    return _Turns(row[cell], node[cell], root[kept] + 0.5, top[kept], left[kept] > 0)
 
 
 def _flat_cells(values: Array, floor: Array) -> tuple[Index, Index]:
@@ -172,4 +172,4 @@ def _cell_operators(stencil: int) -> tuple[Array, Array, Array]:
     places = np.linspace(-0.5, 0.5, _BRACKETS + 1)
     to_slopes = polynomial.polyval(places, polynomial.polyder(to_coefficients)).T
     node_slope = lagrange_coefficients(stencil + 1)[1, stencil // 2 + 1 :]
-    return to_coefficients, to_slopes, node_slope
+    return to_coefficients, to_slopes.astype(float), node_slope

@@ -155,7 +155,7 @@ def prepare(
     total = np.bincount(row_of, weights * inflation)
     copies = np.ones(len(rows))
     if _ties_are_by_chance(rows):
-        copies = np.bincount(row_of, weights if are_frequencies(weights) else None) * 1.0
+        copies[:] = np.bincount(row_of, weights if are_frequencies(weights) else None)
     unit = total / copies
     return coordinates, Sample(rows[:, :-1], rows[:, -1], unit / unit.max(), copies)
 

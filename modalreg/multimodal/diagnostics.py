@@ -42,7 +42,15 @@ def _surface(ax: Axes, section: Section, selection: Selection) -> None:
     np.minimum.at(scores, place, trials.scores)
     low, high = scores.min(), np.quantile(scores, 0.75)
     norm = PowerNorm(0.5, low, high if high > low else low + 1)
-    dots = ax.scatter(*places.T, c=scores, norm=norm, cmap="viridis_r", marker="s", s=55)
+    dots = ax.scatter(
+        places[:, 0],
+        places[:, 1],
+        c=scores,
+        norm=norm,
+        cmap="viridis_r",
+        marker="s",
+        s=55,
+    )
     ax.figure.colorbar(dots, ax=ax, label="score", extend="max")
     chosen = np.array(selection.bandwidth)[pair]
     ax.plot(*chosen, "*", color="white", markeredgecolor="black", markersize=13)

@@ -143,7 +143,9 @@ class Multimodal(Model):
         name = coordinates.response.name
         censoring, notes = None, tuple[Note, ...]()
         if frame.event is not None:
-            censoring = describe_censoring(frame.y, frame.event, frame.weights, name)
+            censoring = describe_censoring(
+                frame.y, 1.0 * frame.event, frame.weights, name
+            )
             notes = censoring.notes
 
         selector = self._selector(bandwidth, grid)

@@ -109,7 +109,7 @@ class Pilot:
         tail = _MARGIN / 2 / max(real.sum(), 1)
         low = np.quantile(x, tail, axis=0, method="lower")
         high = np.quantile(x, 1 - tail, axis=0, method="higher")
-        return ((x >= low) & (x <= high))[:, real].all(axis=1)
+        return np.asarray(((x >= low) & (x <= high))[:, real].all(axis=1))
 
 
 def survey(sample: Sample, circular: Sequence[bool]) -> Pilot:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 #: Even steps along the predictor, and along the response for a density.
 _STEPS = 300
 #: The most branches that a legend lists.
-_LISTED = 8
+_LISTED = 10
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ def branches(
     curves = _curves(section, cut_at_seam=not polar)
     palette = plots.colors(max(curves, default=0) + 1)
     for number, (x, y) in sorted(curves.items()):
-        label = f"branch {number}" if 1 < len(curves) <= _LISTED else None
+        label = str(number) if 1 < len(curves) <= _LISTED else None
         defaults = {"color": palette[number], "linewidth": 2.2, "label": label}
         ax.plot(*place(x, y), **plots.style(defaults, line_kws))
 
@@ -167,7 +167,8 @@ def branches(
         if response.period is not None:
             ax.set_ylim(0, response.period)
             ax.set_yticks(*_ticks(response.period, 4))
-        plots.legend(ax)
+    beside = {"loc": "upper left", "bbox_to_anchor": (1.05 if polar else 1, 1)}
+    plots.legend(ax, title="branch", title_fontsize="small", frameon=False, **beside)
     return ax
 
 
@@ -234,7 +235,6 @@ def _dress_polar(ax: Any, section: Section) -> None:
     plots.name_axes(
         ax, f"{angle.name} (angle), {radius.name} (radius)", "", section.title
     )
-    plots.legend(ax, loc="upper left", bbox_to_anchor=(1.05, 1))
 
 
 def _ticks(period: float, parts: int) -> tuple[Array, list[str]]:

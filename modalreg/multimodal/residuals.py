@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array, weighted_quantile
+from ..core.arrays import Array, Index, weighted_quantile
 from ..kernels.estimator import ModeEstimator
 from ..kernels.lattice import COARSE, FINE, Accuracy
 from ..kernels.sample import Sample
@@ -118,7 +118,7 @@ def merges_humps(
     )
 
 
-def _clear_peaks(estimator: ModeEstimator, points: Array) -> Array:
+def _clear_peaks(estimator: ModeEstimator, points: Array) -> Index:
     """Count the modes at each point that stand clear of the troughs on both sides."""
     sample, kernel = estimator.sample, estimator.response
     humps = estimator.basins(points, _HIGH)
@@ -128,4 +128,4 @@ def _clear_peaks(estimator: ModeEstimator, points: Array) -> Array:
     sides = np.stack([-humps.below, humps.above])[:, :, None]
     rises = weights * (kernel(offsets) - kernel(offsets - sides))
     clear = (rises.sum(axis=2) > _APART * np.linalg.norm(rises, axis=2)).all(axis=0)
-    return np.bincount(humps.point, clear, minlength=len(points))
+    return np.bincount(humps.point[clear], minlength=len(points))

@@ -120,7 +120,8 @@ def _apply(
     widths = pilot.reference_widths(pilot.whole.effective_size)
     narrowest = [axis.narrowest for axis in coordinates.axes]
     bandwidth = coordinates.bandwidths(np.maximum(widths, narrowest))
-    only = Trials(np.array([bandwidth]), *np.full((2, 1), np.nan), np.ones(1, dtype=bool))
+    unscored = np.full(1, np.nan)
+    only = Trials(np.array([bandwidth]), unscored, unscored, np.ones(1, dtype=bool))
     return Selection("reference", bandwidth, (only,)), notes
 
 
