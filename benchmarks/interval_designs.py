@@ -62,9 +62,11 @@ def _split_laplace(p: Array) -> Array:
     return np.where(p < 0.25, 0.25 * np.log(4 * p), -0.75 * np.log((1 - p) / 0.75))
 
 
-def _contaminated(p: Array) -> Array:
+def _mixture(p: Array, share: float, mean: float, deviation: float) -> Array:
+    """Quantiles of a standard normal law with a share of another mixed in."""
     y = np.linspace(-7, 20, 5401)
-    return np.interp(p, 0.85 * special.ndtr(y) + 0.15 * special.ndtr((y - 5) / 2), y)
+    other = special.ndtr((y - mean) / deviation)
+    return np.interp(p, (1 - share) * special.ndtr(y) + share * other, y)
 
 
 def _kumaraswamy(x: Array, p: Array) -> Array:
@@ -85,7 +87,9 @@ DESIGNS = {
     "clumped x": Design(lambda x, p: np.sin(x * 0.7) + _skewed(p, 0.6), _clumps),
     "mode at the edge": Design(lambda x, p: np.cos(x / 2) - (0.5 + x / 5) * np.log1p(-p)),
     "cusp at the mode": Design(lambda x, p: np.sqrt(1 + x) + _split_laplace(p)),
-    "contaminated": Design(lambda x, p: 0.05 * (x - 4) ** 2 + _contaminated(p)),
+    "contaminated": Design(lambda x, p: 0.05 * (x - 4) ** 2 + _mixture(p, 0.15, 5, 2)),
     "growing gamma": Design(lambda x, p: np.exp(x / 4) * special.gammaincinv(3, p)),
     "no trend": Design(lambda x, p: 0 * x + special.ndtri(p)),
+    "two clusters": Design(lambda x, p: np.sin(x) + _mixture(p, 0.3, 6, 1)),
+    "steep growth": Design(lambda x, p: np.exp(0.8 * x - 5 + 0.3 * special.ndtri(p))),
 }

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..core.arrays import Array, Index
 from ..smoothing import Roughness, location_scale
-from ..smoothing.sample import draw_sample
+from ..smoothing.sample import draw_sample, rounding_cells
 from .shortest import sort_weighted
 
 _PILOT_ROWS = (5_000, 50_000)
@@ -85,17 +85,3 @@ def fit_pilot(
     cells = rounding_cells(y, counts)
     blur = None if cells is None else cells / (2 * spread)
     return Pilot(centre, Residuals((y - centre) / spread, counts, blur), curves.freedom)
-
-
-def rounding_cells(y: Array, counts: Array) -> Array | None:
-    """Return the step to which each y seems rounded, or None if y is not rounded.
-
-    It is rounded if it has fewer than half as many values as observations. A value's
-    step is the distance to the nearest other value.
-    """
-    distinct = np.unique(y)
-    if not 1 < len(distinct) < counts.sum() / 2 - 1e-6:
-        return None
-    gaps = np.diff(distinct)
-    steps = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
-    return steps[distinct.searchsorted(y)]

@@ -21,7 +21,7 @@ from ..smoothing.working import posterior
 from .residuals import Residuals
 
 _PRIOR_VARIANCES = np.geomspace(0.03, 1e7, 40)
-_MOST_CELLS = 40
+_CELLS = (6, 60)
 _FLATTEST = 0.01
 
 
@@ -80,7 +80,7 @@ def estimate_shapes(groups: list[Residuals], similarity: Array) -> Shapes:
 
 def _cell_edges(size: float) -> Array:
     """Return levels, evenly spaced in normal scores, that leave no cell without rows."""
-    cells = min(round(2 * size ** (1 / 3)), _MOST_CELLS)
+    cells = int(np.clip(round(0.75 * size**0.6), *_CELLS))
     reach = -ndtri(max(size ** (1 / 3) / 4.5, 1.0) / (size + 1))
     edges = ndtr(np.linspace(-reach, reach, cells + 1))
     return np.unique(np.round(edges * (size + 1))) / (size + 1)
@@ -92,9 +92,14 @@ def _log_slopes(group: Residuals, edges: Array) -> Array:
     ranks = np.clip(np.round(edges * (size + 1)), 1, np.floor(size + 1e-6))
     gaps = np.maximum(np.diff(ranks), 1)
     scores = ndtri((ranks - 0.375) / (size + 0.25))
-    slopes = np.diff(group.at_ranks(ranks)) / np.maximum(np.diff(scores), 1 / size)
+    lengths = np.maximum(np.diff(scores), 1 / size)
+    slopes = np.diff(group.at_ranks(ranks)) / lengths
     least = _FLATTEST * max(float(np.median(slopes)), _FLATTEST)
-    return np.log(np.maximum(slopes, least)) + np.log(gaps) - digamma(gaps)
+    slopes = np.maximum(slopes, least)
+    if group.blur is not None:  # A spread-out spacing draws on rows beyond its cell.
+        blur = np.average(np.minimum(group.blur, 1), weights=group.counts)
+        gaps *= 1 + 3 * blur / (slopes * lengths)
+    return np.log(slopes) + np.log(gaps) - digamma(gaps)
 
 
 def _components(centres: Array, shares: Array) -> tuple[Array, Array]:

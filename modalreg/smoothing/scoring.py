@@ -9,12 +9,13 @@ from scipy.special import ndtri
 
 from ..core.arrays import Array
 from .pilot import LocationScale
-from .sample import Sample
+from .sample import Sample, rounding_cells
 from .working import WorkingModel
 
 _NARROWEST = 0.02
 _SECANTS = 2
 _LIGHT = 1e-2
+_WIDEST_CELL = 3.0
 _CAUTION = 1.2
 """Inflates the noise, since marginal likelihood leans to rough fits."""
 
@@ -54,6 +55,10 @@ class QuantileSmoother:
         self.projection = self.model.inverse(self.model.anchors * _LIGHT)
         self.centre = sample.design @ pilot.centre
         self.residuals = (sample.y - self.centre) / self.spread
+        cells = rounding_cells(sample.y, sample.counts)
+        self.blur = (
+            None if cells is None else np.minimum(cells / (2 * self.spread), _WIDEST_CELL)
+        )
 
     def fit(self, levels: Array, steps: int) -> QuantileCurve:
         """Return the curve at levels of shape (m,), or at one level of shape (1,)."""
@@ -69,8 +74,11 @@ class QuantileSmoother:
             residuals = (sample.y - fitted) / spread
             below, above = np.diff(sample.quantiles(residuals, around))
             width = max(np.sqrt(below * above), _NARROWEST)
+            if self.blur is not None:
+                width = self.blur * np.maximum(np.round(width / self.blur), 1)
             scores = _scores(residuals, levels, width)
-            density = max(sample.mean(np.abs(residuals) < width), window) / (2 * width)
+            near = np.abs(residuals) < width
+            density = sample.mean(near / (2 * width)) or window / np.mean(width)
             response = fitted + spread * scores / density
             variance = level * (1 - level)
             variance = np.clip(sample.mean(scores**2), variance / 4, variance)
@@ -91,10 +99,14 @@ class QuantileSmoother:
                     break
                 length *= first / (first - slope)
             current = current + length * move
+        if self.blur is not None:
+            # The exact loss sticks to the recorded values; only smoothing keeps it off them.
+            fitted = sample.design @ fit.coefficients
+            response = fitted + spread * (levels - (sample.y < fitted)) / density
         return QuantileCurve(fit.coefficients, response, density)
 
 
-def _scores(residuals: Array, levels: Array, width: float) -> Array:
+def _scores(residuals: Array, levels: Array, width: Array | float) -> Array:
     """Return the slope of the check loss, its kink rounded over ± `width`."""
     return levels - np.clip(0.5 - residuals / (2 * width), 0, 1)
 

@@ -10,13 +10,14 @@ from scipy import sparse
 
 from ..core.arrays import Array, as_counts
 from .pilot import location_scale
-from .sample import draw_sample
+from .sample import Sample, draw_sample
 from .scoring import QuantileSmoother
 from .working import CANDIDATES, Roughness, WorkingModel
 
 _MOST_ROWS = 100_000
 _STEPS = 3
 _SWEEPS = 2
+_TAIL_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,8 @@ def choose_lam(
         each if each.shape[1] == 1 else each[:, sample.rows]
         for each in (levels, levels if aims is None else aims)
     )
-    curves = [smoother.fit(level, _STEPS) for level in wanted]
+    moderate, easing = _moderate(wanted, sample)
+    curves = [smoother.fit(level, _STEPS) for level in moderate]
     emphasis = weights[sample.rows] / counts[sample.rows]
     precision = emphasis / smoother.spread
     model = WorkingModel(sample.gram(precision), roughness)
@@ -101,7 +103,7 @@ def choose_lam(
     targets = np.array([curve.coefficients for curve in curves])
     # The working model's λ is 2 · unit / density times that of the check loss.
     densities = np.array([curve.density for curve in curves])
-    factors = 2 * sample.unit / densities
+    factors = 2 * sample.unit / (densities * easing)
     start = model.anchors * 100
     candidates = np.array(
         [model.path(smooth, start).candidates for smooth in range(len(roughness))]
@@ -120,6 +122,19 @@ def choose_lam(
             lam[:, smooth], edf[:, smooth] = tried[best], freedom[range(len(best)), best]
     scores *= sample.unit**2 / (emphasis @ sample.counts)
     return Tuning(lam, edf, candidates, scores)
+
+
+def _moderate(levels: Array, sample: Sample) -> tuple[Array, Array]:
+    """Return levels with enough rows beyond them to tune on, and each curve's factor on λ.
+
+    The right λ goes with p (1 - p) / density. That is nearly constant in a long tail and
+    proportional to p at a sharp edge, so the factor is halfway: a square root.
+    """
+    tail = min(_TAIL_ROWS / sample.counts.sum(), 0.25)
+    moderate = np.clip(levels, tail, 1 - tail)
+    shares = np.ones(1) if levels.shape[1] == 1 else sample.counts
+    extreme, usual = ((each * (1 - each)) @ shares for each in (levels, moderate))
+    return moderate, np.sqrt(extreme / usual)
 
 
 def _best(scores: Array, shared: bool) -> Array:

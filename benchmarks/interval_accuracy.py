@@ -1,0 +1,137 @@
+"""Accuracy and coverage of ModalInterval's default fit.
+
+Part "paper" sets it against Table 1 of Yao et al. (2023). Part "designs" sets it against
+the empirical method on other designs, and measures its coverage of fresh data.
+"""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from modalreg import ModalInterval, datasets
+from modalreg.core.notes import DataWarning
+
+from .common import parse_arguments, print_table
+from .interval_designs import DESIGNS, shortest
+
+FORMULA = "y ~ s(x, range=(0, 10))"
+GRID = pd.DataFrame({"x": np.linspace(0, 10, 51)})
+BEST_OF_TABLE_1 = (0.598, 0.716, 0.687, 0.828, 0.245, 0.454)
+SEED = 20_000
+COVERAGES = (0.5, 0.8, 0.95)
+# For each n: the share of --samples that it takes, and its coverages.
+SIZES = {
+    100: (0.4, COVERAGES),
+    1_000: (0.2, COVERAGES),
+    10_000: (0.05, (0.5, 0.95)),
+    100_000: (0.02, (0.5, 0.95)),
+}
+
+
+def total_rmse(errors: list[np.ndarray]) -> float:
+    """Return the RMSE of the lower curve plus that of the upper (Section 4.2.4)."""
+    return float(np.sqrt(np.mean(np.square(errors), axis=(0, 1))).sum())
+
+
+def paper(samples: int) -> None:
+    rows = []
+    for number, best in enumerate(BEST_OF_TABLE_1, start=1):
+        truth = datasets.true_interval(number, GRID["x"]).to_numpy()
+        fresh = datasets.simulate_interval(number, 20_000, random_state=SEED - 1)
+        errors, held = [], []
+        for sample in range(samples):
+            seed = SEED + 1_000 * number + sample
+            data = datasets.simulate_interval(number, random_state=seed)
+            res = ModalInterval.from_formula(FORMULA, data).fit()
+            errors.append(res.predict(GRID).to_numpy() - truth)
+            held.append(res.score(fresh)["coverage"])
+        error = total_rmse(errors)
+        rows.append(
+            {
+                "Distribution": number,
+                "RMSE": error,
+                "Target: best of Table 1": best,
+                "Ratio": error / best,
+                "Fresh coverage": np.mean(held),
+            }
+        )
+    print_table(rows, f"The six distributions, n = 1,000, {samples} samples")
+    mean = np.exp(np.mean(np.log([row["Ratio"] for row in rows])))
+    print(
+        f"Geometric mean of the ratios: {mean:.3f} (target: at most 0.80)\n", flush=True
+    )
+
+
+@cache
+def _fresh(name: str) -> pd.DataFrame:
+    return DESIGNS[name].sample(20_000, np.random.default_rng(SEED - 1))
+
+
+def compare(name: str, n: int, coverage: float, samples: int) -> dict[str, object]:
+    """Fit both methods to the same samples of one design."""
+    design = DESIGNS[name]
+    truth = np.column_stack(shortest(design.quantile, GRID["x"].to_numpy(), coverage))
+    errors: dict[str, list[np.ndarray]] = {"adaptive": [], "empirical": []}
+    held = []
+    for sample in range(samples):
+        rng = np.random.default_rng([SEED, list(DESIGNS).index(name), n, sample])
+        model = ModalInterval.from_formula(
+            FORMULA, design.sample(n, rng), coverage=coverage
+        )
+        for method, found in errors.items():
+            res = model.fit(method=method)
+            found.append(res.predict(GRID).to_numpy() - truth)
+            if method == "adaptive":
+                held.append(res.score(_fresh(name))["coverage"])
+    error = total_rmse(errors["adaptive"])
+    return {
+        "Design": name,
+        "n": n,
+        "coverage": coverage,
+        "rmse": error,
+        "ratio": error / total_rmse(errors["empirical"]),
+        "held": np.mean(held),
+    }
+
+
+def designs(samples: int, quick: bool) -> None:
+    names = list(DESIGNS)[:2] if quick else list(DESIGNS)
+    sizes = dict(list(SIZES.items())[:2]) if quick else SIZES
+    found = pd.DataFrame(
+        compare(name, n, coverage, max(round(share * samples), 1))
+        for n, (share, coverages) in sizes.items()
+        for coverage in coverages
+        for name in names
+    )
+    ends = found[found["coverage"] != COVERAGES[1]]
+    for values, part, title in (
+        ("rmse", ends, "RMSE of the default (target: it falls as n grows)"),
+        ("ratio", found, "RMSE over the empirical method's (target: at most 1.05)"),
+        ("held", found[found["n"] <= 1_000], "Fresh coverage (target: ± 0.02 at 1,000)"),
+    ):
+        table = part.pivot(index="Design", columns=["coverage", "n"], values=values)
+        table = table.sort_index(axis=1).loc[names]
+        table.columns = [f"{coverage:.0%}, {n:,}" for coverage, n in table.columns]
+        print_table(table.reset_index(), f"{title}, by coverage and n")
+
+
+def _options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--part", choices=["paper", "designs"], help="run only this part")
+
+
+def main() -> None:
+    arguments = parse_arguments(__doc__, samples=100, quick_samples=2, extend=_options)
+    warnings.simplefilter("ignore", DataWarning)
+    if arguments.part != "designs":
+        paper(arguments.samples)
+    if arguments.part != "paper":
+        designs(arguments.samples, arguments.quick)
+
+
+if __name__ == "__main__":
+    main()
