@@ -65,7 +65,7 @@ def elsewhere(name: str, design: Design, samples: int, sizes: tuple[int, ...]) -
             np.mean(
                 [error(design, d, "", levels, **SEPARATE | {"lam": lam}) for d in drawn]
             )
-            for lam in 4.0 ** np.arange(-5, 2)
+            for lam in 4.0 ** np.arange(-6, 2)
         )
         row |= {f"n = {n:,}": default, f"ratio at {n:,}": default / best}
     return row

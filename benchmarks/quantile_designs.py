@@ -58,6 +58,7 @@ OTHERS = {
     "parallel, normal": Design(lambda x, p: np.sin(4 * x) + 0.5 * _z(p)),
     "straight, fanning": Design(lambda x, p: x + (1.2 + x) * _z(p)),
     "growth": Design(lambda x, p: (3 + 10 * np.sqrt(x + 1.05)) * np.exp(0.12 * _z(p))),
+    "exponential": Design(lambda x, p: np.exp(3 * x) * (1 + 0.2 * _z(p))),
     "peak, t3": Design(lambda x, p: 3 * np.exp(-20 * x**2) + 0.5 * stats.t.ppf(p, 3)),
     "waving spread": Design(lambda x, p: (1 + 0.7 * np.sin(5 * x)) * _z(p)),
     "skewed, gamma": Design(lambda x, p: stats.gamma.ppf(p, 3 + 2 * np.sin(3 * x))),

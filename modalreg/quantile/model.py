@@ -151,7 +151,7 @@ class SplineQuantile(CurveModel):
             np.array(self.quantiles),
             basis.constant,
             [
-                Roughness(span, root.T @ root)
+                Roughness.from_root(span, root)
                 for span, root in zip(basis.spans, basis.roots(2), strict=True)
             ],
             [root.T @ root for root in basis.roots(1)],

@@ -48,15 +48,17 @@ class Waves:
         The smooth's own coefficients.
     directions : ndarray, shape (all columns, waves)
         The constant and the linear terms are projected out of each.
-    bends, slopes : ndarray, shape (waves,)
-        The integral of each one's squared second derivative, exactly zero for a line,
-        and of its squared first derivative.
+    bends : ndarray, shape (waves,)
+        The integral of each one's squared second derivative. They fall, to exactly zero
+        for a line.
+    couplings : ndarray, shape (waves, waves)
+        The integrals of the products of their first derivatives.
     """
 
     columns: slice
     directions: Array
     bends: Array
-    slopes: Array
+    couplings: Array
 
     def amplitudes(self, gram: Array, coefficients: Array) -> Array:
         """Return how much of each wave the smooth holds, shape (waves, curves)."""
@@ -104,11 +106,17 @@ def waves(
             vectors[:, lines]
             @ np.linalg.eigh(vectors[:, lines].T @ slope @ vectors[:, lines])[1]
         )
-        tilts = np.einsum("ij,ij->j", vectors, slope @ vectors)
+        couplings = vectors.T @ slope @ vectors
+        tilts = couplings.diagonal()
         tilted = tilts > 1e-12 * tilts[lines].max(initial=0.0)
         bends = shares / (1 - shares) / (balance or 1.0)
         found.append(
-            Waves(term.columns, own @ vectors[:, tilted], bends[tilted], tilts[tilted])
+            Waves(
+                term.columns,
+                own @ vectors[:, tilted],
+                bends[tilted],
+                couplings[np.ix_(tilted, tilted)],
+            )
         )
     return found
 
@@ -150,10 +158,9 @@ def pooled_curves(
     spread, centre = pilot.spread(sample.design), sample.design @ pilot.centre
     heights = sample.quantiles((sample.y - centre) / spread, levels)
     gram = sample.gram(spread**-2)
-    free, bases = (
-        _unpenalised(gram, constant, roughness),
-        waves(gram, constant, roughness, slopes),
-    )
+    free = _unpenalised(gram, constant, roughness)
+    # The pilot may have found that the curves bend more where y spreads more.
+    bases = waves(gram, constant, pilot.roughness, slopes)
     widening = _projection(gram, sample.moment(1 / spread), free, bases)
     coefficients = pilot.centre[:, None] + np.outer(widening, heights)
     bridge = np.minimum.outer(levels, levels) - np.outer(levels, levels)

@@ -14,6 +14,7 @@ from ..core import checks
 from ..core.arrays import Array
 from ..core.notes import Convergence, Note
 from ..curves import CurveFit, CurveResults
+from ..curves.atoms import Atoms, find_atoms
 from ..formula import Rows
 from ..reporting.digest import Digest, number
 from ..solvers import check_loss
@@ -173,6 +174,13 @@ class SplineQuantileResults(CurveResults):
 
     def _loss(self, weights: Array) -> tuple[Array, Array]:
         return np.array(self.quantiles)[:, None], weights * self.model._density
+
+    @cached_property
+    def _atoms(self) -> Atoms:
+        return find_atoms(self._frame.y, self._frame.weights)
+
+    def _adjust(self, values: Array, rows: Rows) -> Array:
+        return self._atoms.snap(values)
 
     @cached_property
     def _slack(self) -> float:

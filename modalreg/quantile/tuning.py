@@ -2,7 +2,7 @@
 
 The curves are first estimated as well as can be, with all levels sharing what they know
 (`pooling`). The pair chosen is one whose fit, linearised, lies about nearest to that
-estimate in mean square. In the Demmler-Reinsch basis of a smooth that fit is one small
+estimate in mean square. In the Demmler-Reinsch basis of a smooth that fit is nearly one small
 tridiagonal system for each basis function, so a whole grid of pairs is cheap.
 """
 
@@ -23,6 +23,7 @@ _MOST_ROWS = 100_000
 _MOST_ANCHORS = 9
 _LAMS = 81
 _KAPPAS = 24
+_COUPLED = 60  # the smoothest waves, whose coupling by κ is not ignored
 _LEANING = 1.05
 _POWERS = (0, -1, -2, 1)  # of the sensitivity, as which λ may vary across levels
 _MOST_TILT = 1.5  # in log λ, so that no level is given up for the sake of a noisier one
@@ -135,8 +136,7 @@ def search_penalties(
         tried = []
         for profile in profiles:
             own = factor * np.outer(profile[places], lams)
-            squares = np.column_stack([fit.distances(own, factor * k) for k in kappas])
-            scores = sample.unit * np.sqrt(squares / mass)
+            scores = sample.unit * np.sqrt(fit.surface(own, factor * kappas) / mass)
             tried.append(Search(lams, kappas, profile, scores))
         least = min(search.scores.min() for search in tried) * (1 + 1e-6)
         searches.append(next(each for each in tried if each.scores.min() <= least))
@@ -168,21 +168,40 @@ class _LinearisedFit:
     def candidates(self) -> tuple[Array, Array]:
         """Return λ from nearly free to nearly straight, and κ from none to parallel."""
         density = np.exp(np.log(self.densities).mean())
+        slopes = self.basis.couplings.diagonal()
         bent = self.basis.bends[self.basis.bends > 0]
         lams = kappas = np.zeros(1)
         if len(bent):
             lams = density * np.geomspace(1e-4 / np.median(bent), 100 / bent.min(), _LAMS)
-        if len(self.steps) and len(self.basis.slopes):
-            least = 0.03 / np.median(self.basis.slopes)
-            most = 10 * self.shares.sum() ** 2 / self.basis.slopes.min()
+        if len(self.steps) and len(slopes):
+            least = 0.03 / np.median(slopes)
+            most = 10 * self.shares.sum() ** 2 / slopes.min()
             kappas = np.append(0, density * np.geomspace(least, most, _KAPPAS))
         return lams, kappas
 
-    def distances(self, lams: Array, kappa: float) -> Array:
-        """Return the squared distance at each column of `lams`, by Thomas's algorithm."""
+    def surface(self, lams: Array, kappas: Array) -> Array:
+        """Return the squared distance from the best guess, shape (candidates, kappas).
+
+        `lams` has a row for each anchor. The waves are first taken one by one. But κ
+        couples them, strongly if the spread varies much, so each κ's column is then
+        shifted to be exact at its least.
+        """
+        lams, kappas = np.minimum(lams, 1e100), np.minimum(kappas, 1e100)
+        squares, smooth = np.empty((lams.shape[1], len(kappas))), slice(-_COUPLED, None)
+        for place, kappa in enumerate(kappas):
+            each = self.uncoupled(lams, kappa)
+            column = squares[:, place] = each.sum(axis=1)
+            if kappa > 0 and len(self.steps) and each.size:
+                best = column.argmin()
+                exact = self.coupled(lams[:, best], kappa, smooth)
+                squares[:, place] += exact - each[best, smooth].sum()
+        return np.maximum(squares, 0)
+
+    def uncoupled(self, lams: Array, kappa: float) -> Array:
+        """Return each wave's squared distance at each column of `lams` (Thomas's method)."""
         precision = self.shares * self.densities
-        damping = np.multiply.outer(np.minimum(lams, 1e200), self.basis.bends)
-        links = np.multiply.outer(min(kappa, 1e200) / self.steps, self.basis.slopes)
+        damping = np.multiply.outer(lams, self.basis.bends)
+        links = np.multiply.outer(kappa / self.steps, self.basis.couplings.diagonal())
         own = precision[:, None, None] + self.shares[:, None, None] * damping
         pulls = list((precision * (self.target + self.noise)).T)
         for place, link in enumerate(links):
@@ -194,4 +213,21 @@ class _LinearisedFit:
         for place, link in reversed(list(enumerate(links))):
             fitted = (pulls[place] + link * fitted) / (own[place] + link)
             total += self.shares[place] * (fitted - self.target[:, place]) ** 2
-        return total.sum(axis=1)
+        return total
+
+    def coupled(self, lams: Array, kappa: float, some: slice) -> float:
+        """Return the squared distance of some waves, by the same method on blocks."""
+        precision, target = self.shares * self.densities, self.target[some]
+        diagonals = precision + np.outer(self.basis.bends[some], self.shares * lams)
+        pulls = (precision * (target + self.noise[some])).T
+        own, solved = np.diag(diagonals[:, 0]), []
+        for place, step in enumerate(self.steps):
+            link = kappa / step * self.basis.couplings[some, some]
+            both = np.linalg.solve(own + link, np.column_stack([link, pulls[place]]))
+            solved.append(both)
+            pulls[place + 1] += pulls[place] @ both[:, :-1]
+            own = np.diag(diagonals[:, place + 1]) + own @ both[:, :-1]
+        fitted = [np.linalg.solve(own, pulls[-1])]
+        for both in reversed(solved):
+            fitted.insert(0, both @ np.append(fitted[0], 1))
+        return float(self.shares @ ((fitted - target.T) ** 2).sum(axis=1))

@@ -164,7 +164,7 @@ def test_counts_fit_without_jitter():
     rng = np.random.default_rng(0)
     data = {"x": rng.uniform(-1, 1, 2000), "y": rng.poisson(2, 2000)}
     res = model(data=data, quantiles=[0.05, 0.25, 0.55, 0.78]).fit()
-    np.testing.assert_allclose(res.predict(GRID), [[0, 1, 2, 3]] * 2001, atol=1e-5)
+    np.testing.assert_array_equal(res.predict(GRID), [[0, 1, 2, 3]] * 2001)
     table = res.levels
     assert (table["below"] < table.index).all()
     assert (table.index < table["below"] + table["on"]).all()

@@ -70,18 +70,26 @@ def test_the_choice_follows_the_units():
     assert moved.kappa == pytest.approx(plain.kappa * 10 / 7, rel=1e-6)
 
 
-def test_the_tridiagonal_fit_equals_a_dense_solve():
+def test_a_spread_that_grows_with_the_curves():
+    design = OTHERS["exponential"]
+    drawn = [model(design.sample(500, seed)) for seed in range(3)]
+    chosen = sum(error(design, each.fit()) for each in drawn)
+    assert chosen < 1.2 * sum(error(design, each.fit(5e-4, 0)) for each in drawn)
+
+
+@pytest.mark.parametrize("coupled", [False, True])
+def test_the_linearised_fit_equals_a_dense_solve(coupled):
     rng = np.random.default_rng(0)
-    bends, slopes = rng.random((2, 3))
+    bends, root = rng.random(3), rng.normal(size=(3, 3))
+    couplings = root.T @ root if coupled else np.diag(rng.random(3))
     target, noise = rng.normal(size=(2, 3, 4))
     shares, densities, lam = 1 + rng.random((3, 4))
     steps, chain = np.array([1, 2, 3]), np.diff(np.eye(4), axis=0)
-    basis = Waves(slice(0, 3), np.eye(3), bends, slopes)
+    basis = Waves(slice(0, 3), np.eye(3), bends, couplings)
     fit = _LinearisedFit(basis, target, noise, shares, densities, steps)
-    expected = 0
-    for bend, slope, true, added in zip(bends, slopes, target, noise, strict=True):
-        matrix = np.diag(shares * (densities + lam * bend))
-        matrix += 5 * slope * (chain.T / steps) @ chain
-        fitted = np.linalg.solve(matrix, shares * densities * (true + added))
-        expected += shares @ (fitted - true) ** 2
-    assert fit.distances(lam[:, None], 5.0) == pytest.approx([expected])
+    matrix = np.diag((shares * (densities + np.outer(bends, lam))).ravel())
+    matrix += 5 * np.kron(couplings, (chain.T / steps) @ chain)
+    fitted = np.linalg.solve(matrix, (shares * densities * (target + noise)).ravel())
+    expected = ((fitted.reshape(3, 4) - target) ** 2 @ shares).sum()
+    assert fit.surface(lam[:, None], np.array([5.0])).item() == pytest.approx(expected)
+    assert np.isclose(fit.uncoupled(lam[:, None], 5.0).sum(), expected) != coupled
