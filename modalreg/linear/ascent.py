@@ -227,7 +227,7 @@ def _step_matrix(em: Array, newton: Array, caution: Array) -> Array:
 
 def _solve_step(matrix: Array, gradient: Array, coef: Array, cone: Array | None) -> Array:
     """Maximise each quadratic model, within the cone if there is one."""
-    step = np.linalg.solve(matrix, gradient[:, :, None])[:, :, 0]
+    step = np.asarray(np.linalg.solve(matrix, gradient[:, :, None])[:, :, 0], float)
     if cone is None:
         return step
     pairs = zip(matrix, coef + step, strict=True)

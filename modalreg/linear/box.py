@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.arrays import Array
-from .ascent import Ascent, SharedRows, climb
+from .ascent import Ascent, SeparateRows, SharedRows, climb
 from .kernels import BOX, QUADRATIC
 
 _REACH = 2.0  # bandwidths that one step may move the fitted values, typically
@@ -18,7 +18,7 @@ _MOST_LINES = 500
 
 
 def climb_box(
-    rows: SharedRows,
+    rows: SharedRows | SeparateRows,
     weights: Array,
     starts: Array,
     bandwidth: float,
@@ -35,20 +35,22 @@ def climb_box(
     wider = bandwidth * QUADRATIC.width / BOX.width
     coef = climb(rows, weights, starts, wider, QUADRATIC, penalty=penalty, cone=cone).coef
     count, p = coef.shape
-    weights = np.broadcast_to(weights, (count, len(rows.y)))
+    weights = np.broadcast_to(weights, (count, rows.y.shape[-1]))
     penalty = (np.zeros((p, p)) if penalty is None else penalty) / (2 * bandwidth**2)
     value = (BOX.height(rows.residuals(coef) / bandwidth) * weights).sum(axis=1)
     value -= np.einsum("ij,jk,ik->i", coef, penalty, coef)
     path, idle = [value.copy()], np.zeros(count, dtype=np.intp)
     iterations, patience = np.zeros(count, dtype=np.intp), min(20 + 5 * p, 100)
     slack = 1e-9 * weights.mean()
+    # Separate rows differ only in their response.
+    design = rows.x[0].T if isinstance(rows, SeparateRows) else rows.x
     generator = np.random.default_rng(0)
     while (active := np.flatnonzero(idle < patience)).size and len(path) <= maxiter:
         direction = generator.normal(size=p)
-        moves = rows.x @ direction
+        moves = design @ direction
         size = np.sqrt(np.mean(moves**2))
         direction, moves = direction * bandwidth / size, moves / size
-        scaled = rows.residuals(coef[active]) / bandwidth
+        scaled = rows.select(active).residuals(coef[active]) / bandwidth
         steps, held = _segments(scaled, moves, weights[active])
         slope, bend = (
             2 * coef[active] @ penalty @ direction,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -68,16 +68,17 @@ class Solved:
         problem, objective = self.problem, self.objective
         constant, count = problem.scaling.constant, len(weights)
         base, starts = np.zeros((count, problem.width)), np.tile(self.coef, (count, 1))
+        rows = None
         if self.slopes:
             base = root_n_fit(problem, self.pilot, self.slopes, weights, self.first_step)
             shift = (self.coef - self.first_step) @ constant / (constant @ constant)
             residuals = problem.rows.residuals(base)
             rows = SeparateRows(np.ones((count, 1, len(problem))), residuals)
-            problem, starts = replace(problem, rows=rows), np.full((count, 1), shift)
+            starts = np.full((count, 1), shift)
         if objective.kernel.name != GAUSSIAN.name:
             # A kernel that ends would hold each replicate on the fit's own small hill.
-            starts = objective.as_gaussian().climb(problem, starts, weights).coef
-        found = objective.climb(problem, starts, weights).coef
+            starts = objective.as_gaussian().climb(problem, starts, weights, rows).coef
+        found = objective.climb(problem, starts, weights, rows).coef
         return base + found * constant if self.slopes else found
 
 

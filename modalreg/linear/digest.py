@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..core import checks
+from ..core.arrays import as_counts
 from ..reporting.digest import Digest, number
 from .classical import ESTIMATORS
 
 if TYPE_CHECKING:
     from .results import ModalLinearResults
 
+_THIN = 3
 _IGNORED = 0.01  # a final weight under which a row has no real say
 
 
@@ -111,6 +113,7 @@ def _remarks(results: ModalLinearResults) -> list[str]:
                 "any conclusion at a narrower bandwidth."
             )
         remarks.append(remark)
+    remarks += _thin_categories(results)
     small = np.count_nonzero(results._solved.problem.weights) < 5_000
     if results.cov_type == "sandwich" and small:
         remarks.append(
@@ -124,6 +127,21 @@ def _remarks(results: ModalLinearResults) -> list[str]:
     if record.slopes in ("ols", "median") and results.breakdown.m_upper == 1:
         remarks.append("One leverage point can break these slopes; slopes='mm' resists.")
     return remarks
+
+
+def _thin_categories(results: ModalLinearResults) -> list[str]:
+    """Name the categories that too few rows support for a standard error to hold."""
+    frame, thin = results._frame, []
+    support = pd.Series(as_counts(frame.weights) * results.weights.to_numpy())
+    for name in filter(frame.is_label, frame.design.columns):
+        totals = support.groupby(frame.table[name].array, observed=True).sum()
+        thin += [f"{name} = {level}" for level in totals.index[totals < _THIN]]
+    if not thin:
+        return []
+    return [
+        f"The fit for {checks.listed(thin, most=4)} rests on the weight of fewer than "
+        f"{_THIN} rows, so its standard error is unreliable. Merge rare categories."
+    ]
 
 
 def _sentences(results: ModalLinearResults, alpha: float) -> list[str]:

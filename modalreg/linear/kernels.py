@@ -47,13 +47,13 @@ def _gaussian(squared: Array) -> tuple[Array, Array, Array]:
 
 
 def _quadratic(squared: Array) -> tuple[Array, Array, Array]:
-    inside = 2.0 * (squared < 1)
+    inside = np.where(squared < 1, 2.0, 0.0)
     return np.maximum(1 - squared, 0), inside, inside
 
 
 def _box(squared: Array) -> tuple[Array, Array, Array]:
     flat = np.zeros_like(squared)
-    return 1.0 * (squared <= 1), flat, flat
+    return np.where(squared <= 1, 1.0, 0.0), flat, flat
 
 
 def _triweight(squared: Array) -> tuple[Array, Array, Array]:

@@ -173,7 +173,9 @@ class ModalLinear(Model):
             name=name,
             censoring=None
             if frame.event is None
-            else describe_censoring(frame.y, frame.event, frame.weights, name),
+            else describe_censoring(
+                frame.y, frame.event.astype(float), frame.weights, name
+            ),
             notes=self._placed[1],
         )
         return self._results(record, **arguments)

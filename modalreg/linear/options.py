@@ -125,6 +125,10 @@ def read_resampling(
     cov_type: str, n_boot: Any, random_state: RandomState, n_jobs: Any, progress: Any
 ) -> Resampling:
     """Check the options of a bootstrap, and turn its random state into a seed."""
+    if n_jobs == 0:
+        raise ValueError(
+            "n_jobs cannot be 0. Give a number of workers, or -1 for all cores."
+        )
     return Resampling(
         cov_type,
         checks.whole("n_boot", n_boot, 2, limits.REPLICATES),

@@ -200,14 +200,20 @@ def _pooled(residuals: Array, counts: Array, tolerance: float) -> tuple[Array, A
     order = np.argsort(residuals)
     values = residuals[order]
     first = np.diff(values, prepend=-np.inf) > tolerance
-    return values[first], np.bincount(np.cumsum(first) - 1, counts[order])
+    return values[first], np.asarray(
+        np.bincount(np.cumsum(first) - 1, counts[order]), float
+    )
 
 
 def _binned(position: Array, mass: Array) -> Array:
     """Share each mass between the two whole numbers either side of its position."""
     cell = position.astype(np.intp)
     spill, cells = mass * (position - cell), int(cell[-1]) + 2
-    return np.bincount(cell, mass - spill, cells) + np.bincount(cell + 1, spill, cells)
+    below, above = (
+        np.bincount(cell, mass - spill, cells),
+        np.bincount(cell + 1, spill, cells),
+    )
+    return np.asarray(below + above, float)
 
 
 def _coarsened(
@@ -242,10 +248,10 @@ def _derivatives(
     third = height * u * (u * u - 3)
     fourth = share @ (height * (u**4 - 6 * u * u + 3))
     influence = third + np.clip(fourth / curvature, 0, 4) * height * u
-    g3 = share @ third
-    deviation = math.sqrt(max(share @ influence**2 - g3**2, 1e-12))
+    g3 = float(share @ third)
+    deviation = math.sqrt(max(float(share @ influence**2) - g3**2, 1e-12))
     g, g2 = GAUSSIAN.peak * float(total), -GAUSSIAN.peak * float(curvature)
-    return mode, (g, g2, GAUSSIAN.peak * float(g3)), abs(g3) / deviation
+    return mode, (g, g2, GAUSSIAN.peak * g3), abs(g3) / deviation
 
 
 def _exact_peak(width: float, size: float) -> Peak:

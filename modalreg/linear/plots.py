@@ -97,7 +97,7 @@ def _bands(
         band = results.predict_interval(new, coverage, extrapolate="linear")
         bands[f"{100 * coverage:g}% of new values"] = band
     if isinstance(limits, Mapping) or checks.flag("limits", limits):
-        options = {"extrapolate": "linear"} | (
+        options: dict[str, Any] = {"extrapolate": "linear"} | (
             dict(limits) if isinstance(limits, Mapping) else {}
         )
         band = results.conf_band(new, **options)
@@ -167,5 +167,5 @@ def _zoom(ax: Axes, y: Array, kept: Array) -> None:
     ax.set_ylim(low - margin, high + 2 * margin)
     beyond = int(((y < low - margin) | (y > high + 2 * margin)).sum())
     text = f"{checks.counted(beyond, 'point')} beyond the axis"
-    corner = {"ha": "right", "va": "top", "transform": ax.transAxes}
+    corner: dict[str, Any] = {"ha": "right", "va": "top", "transform": ax.transAxes}
     ax.text(0.99, 0.99, text, fontsize="x-small", color="0.4", **corner)

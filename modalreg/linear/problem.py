@@ -56,7 +56,7 @@ class Scaling:
     def inward(self, coefficients: Array) -> Array:
         """Return standard coefficients, along the last axis."""
         shifted = coefficients - self.origin * self.constant
-        return np.linalg.solve(self.back, shifted.T).T
+        return np.asarray(np.linalg.solve(self.back, shifted.T).T, float)
 
 
 @dataclass(frozen=True)
@@ -203,7 +203,7 @@ def standard_problem(
     keys = [*predictors.linear.T, *predictors.values.T, *predictors.groups.T]
     keys += ([] if whole else [counts]) + ([] if event is None else [event])
     first, which = _merge(y, keys)
-    merged = np.bincount(which, counts)
+    merged = np.asarray(np.bincount(which, counts), float)
     copies = merged if whole else np.bincount(which).astype(float)
 
     y, linear = y[first], predictors.linear[first]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array, Index
 from . import robust
-from .ascent import BATCH_CELLS, MAXITER, TOLERANCE, Ascent, climb
+from .ascent import BATCH_CELLS, MAXITER, TOLERANCE, Ascent, SeparateRows, climb
 from .box import climb_box
 from .kernels import BOX, GAUSSIAN, Kernel
 from .pilot import FEW, MANY, Pilot
@@ -48,11 +48,15 @@ class Objective:
         return Objective(self.gaussian_width, penalty=penalty, tol=1e-4)
 
     def climb(
-        self, problem: Problem, starts: Array, weights: Array | None = None
+        self,
+        problem: Problem,
+        starts: Array,
+        weights: Array | None = None,
+        rows: SeparateRows | None = None,
     ) -> Ascent:
-        """Climb from each start, with the problem's weights or a row of others for each."""
+        """Climb from each start, with the problem's weights and rows or others for each."""
         weights = problem.weights if weights is None else weights
-        given = problem.rows, weights, starts, self.bandwidth
+        given = rows or problem.rows, weights, starts, self.bandwidth
         penalty, cone, maxiter = self.penalty, problem.cone, self.maxiter
         if self.kernel.name == BOX.name:
             return climb_box(*given, penalty=penalty, cone=cone, maxiter=maxiter)
@@ -114,7 +118,7 @@ def find_maxima(
 
     With many rows the starts climb on a sample, and only the contenders go on.
     """
-    sources = [(name,) for name in names]
+    sources: list[tuple[str, ...]] = [(name,) for name in names]
     stages = [problem.thinned(FEW), problem.thinned(MANY)] if len(starts) > 1 else []
     for stage in [*(stage for stage in stages if stage is not problem), problem]:
         maxima = _distinct(stage, objective, sources, starts)

@@ -72,7 +72,7 @@ class Ties:
 def find_ties(y: Array, counts: Array) -> Ties:
     """Describe the ties of a response, shape (n,), whose rows stand for `counts` rows."""
     values, which = np.unique(y, return_inverse=True)
-    mass = np.bincount(which, counts)
+    mass = np.asarray(np.bincount(which, counts), float)
     top = int(np.argmax(mass))
     value, others = float(values[top]), np.delete(mass, top)
     if not others.size:

@@ -261,3 +261,20 @@ def test_groups_widen_the_band_as_much_as_copies_mislead_it():
     assert grouped / plain == pytest.approx(3, rel=0.2)
     with pytest.raises(ValueError, match="too few"):
         res.conf_band(groups="g")
+
+
+def test_a_category_of_one_row_is_named_as_unreliable():
+    data = normal(100)
+    data.loc[0, "g"] = "Lone"
+    assert "g = Lone rests on the weight of fewer" in text(
+        fit("y ~ x + z + g", data, n_boot=10)
+    )
+
+
+def test_two_step_bootstrap_works_with_the_box_kernel():
+    options = {"method": "two-step", "n_boot": 30}
+    box, smooth = (
+        fit("y ~ x", skewed(), kernel=k, **options).bse for k in ("box", "gaussian")
+    )
+    assert box.x == pytest.approx(smooth.x, rel=0.02)
+    assert 0.7 < box.Intercept / smooth.Intercept < 2
