@@ -223,6 +223,10 @@ class ModalIntervalResults(CurveResults):
     def _labels(self) -> Sequence[str]:
         return LABELS
 
+    @property
+    def _legend(self) -> str:
+        return f"{100 * self.model.coverage:.4g}% modal interval"
+
     @cached_property
     def _estimator(self) -> LevelEstimator:
         # The design matrix is built if it is needed, and not kept.
