@@ -95,6 +95,11 @@ def paper_errors(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
     return (1 + 2 * x) * (noise - 1)
 
 
+def exact_paper_errors(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
+    """Centre the errors on their mode, 0.9884, which the paper rounds to 1."""
+    return paper_errors(rng, x) + (1 + 2 * x) * 0.0116
+
+
 def line_model(law: Law, n: int, seed: int) -> ModalLinear:
     rng = np.random.default_rng([seed, n])
     x = rng.random(n)
@@ -373,7 +378,7 @@ def options(samples: int) -> None:
 def large(samples: int) -> None:
     rows = []
     for name in ("normal", "20% outliers", "paper"):
-        law, n = LAWS.get(name, paper_errors), 25_000
+        law, n = LAWS.get(name, exact_paper_errors), 25_000
         fits = (line_model(law, n, seed).fit() for seed in range(max(2, samples // 10)))
         params, errors, covered = zip(
             *((r.params, r.bse, covers(r)) for r in fits), strict=True

@@ -134,7 +134,9 @@ def _thin_categories(results: ModalLinearResults) -> list[str]:
     frame, thin = results._frame, []
     support = pd.Series(as_counts(frame.weights) * results.weights.to_numpy())
     for name in filter(frame.is_label, frame.design.columns):
-        totals = support.groupby(frame.table[name].array, observed=True).sum()
+        totals = support.groupby(
+            frame.table[name].reset_index(drop=True), observed=True
+        ).sum()
         thin += [f"{name} = {level}" for level in totals.index[totals < _THIN]]
     if not thin:
         return []
