@@ -106,7 +106,7 @@ class CurveResults(Results):
         rounding = 1e-14 * np.abs(fit.coefficients).max()
         # Curves this near, beside their mean check loss, touch to the solver's accuracy.
         accuracy = rounding + 1e-6 * fit.losses.mean() / self.model._loss_weights.sum()
-        if -(rounding if fit.ordered else accuracy) <= gap - least <= accuracy:
+        if abs(gap - least) <= accuracy:
             gap = least
         would_cross = gap < 0
         if binds:

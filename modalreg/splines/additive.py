@@ -283,7 +283,8 @@ def indicator_columns(linear: Array) -> Mask:
     """Say which columns hold only 0, 1 and -1, as the intercept and factors do."""
     plain = np.ones(linear.shape[1], dtype=bool)
     for run in chunks(len(linear)):
-        plain &= (linear[run] == np.sign(linear[run])).all(axis=0)
+        candidates = linear[run][:, plain]
+        plain[plain] = (candidates == np.sign(candidates)).all(axis=0)
     return plain
 
 

@@ -67,15 +67,17 @@ def combine(
     constant_names = np.array([*labels, *names[plain]], dtype=object)[kept]
 
     slopes, slope_names = _slopes(smooths, rows, weights)
-    numeric = sparse.csr_array(rows.linear @ transform)
-    unpenalised = sparse.csr_array(
-        sparse.hstack([constants[:, np.flatnonzero(kept)], *slopes, numeric])
-    )
-    gram = _gram(unpenalised, weights)
-    _require_independent(gram, [*constant_names, *slope_names, *names[~plain]])
+    free = sparse.csr_array(sparse.hstack([constants[:, np.flatnonzero(kept)], *slopes]))
+    gram = _gram(free, weights)
+    if smooths:  # Without them, the checks above have covered every column.
+        numeric = rows.linear @ transform
+        weighted = weights[:, None] * numeric
+        across = free.T @ weighted
+        whole = np.block([[gram, across], [across.T, numeric.T @ weighted]])
+        _require_independent(whole, [*constant_names, *slope_names, *names[~plain]])
 
     ones = np.zeros(len(kept))
-    ones[kept] = _constant(gram, unpenalised.T @ weights, int(kept.sum()))
+    ones[kept] = _constant(gram, free.T @ weights, int(kept.sum()))
     placed, shares, start = list(smooths), [np.zeros(0)] * len(smooths), 0
     for index in order:
         smooth, own = smooths[index], slice(start, start + smooths[index].curves)

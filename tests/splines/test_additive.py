@@ -74,6 +74,11 @@ def test_penalty_sums_over_smooths_and_groups():
     assert c @ basis.penalty(lam) @ c == pytest.approx(expected)
 
 
+def test_a_line_through_the_origin_holds_no_constant():
+    basis, _ = build({"u": U})
+    assert basis.size == 1 and not basis.constant.any()
+
+
 @pytest.mark.parametrize("by", [None, G])
 def test_linear_effects_are_those_of_centred_smooths(by):
     basis, rows = build({**FACTOR, "u": U}, (X, by, None), (Z, None, None))
