@@ -87,7 +87,13 @@ def fits(distribution: int, data: pd.DataFrame, quick: bool) -> Iterator[tuple[A
         options = {"candidates": CANDIDATES} if method == "density" else {}
         bandwidth = row[distribution - 1][0]
         yield (method, "paper"), kernel.fit(method=method, bandwidth=bandwidth, **options)
-        yield (method, "auto"), kernel.fit(method=method)
+    step = kernel.fit(method="cdf")
+    yield ("cdf", "auto"), step
+    # The default of "density" would repeat the same search along x.
+    yield (
+        ("density", "auto"),
+        kernel.fit(method="density", bandwidth=(step.bandwidth, "auto")),
+    )
     yield ("binned", "auto"), BinnedModalInterval.from_formula(WHOLE_RANGE, data).fit()
     yield ("default", "auto"), ModalInterval.from_formula(WHOLE_RANGE, data).fit()
 
