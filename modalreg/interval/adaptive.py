@@ -56,7 +56,7 @@ def join_bins(binning: Binning, counts: Array, size: float) -> Windows:
     runs = np.minimum(np.floor(places * wanted + 1e-9), wanted - 1).astype(np.intp)
     runs += np.arange(len(runs))[:, None] * _MOST_WINDOWS
     kept, codes = np.unique(runs.ravel(), return_inverse=True)
-    sizes = np.bincount(codes, totals.ravel())
+    sizes = np.bincount(codes, totals.ravel()).astype(float)
     place = np.bincount(codes, (totals * places).ravel()) / np.maximum(sizes, 1e-300)
     return Windows(codes, places, kept // _MOST_WINDOWS, place, sizes)
 

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from ..core.arrays import Array, Index, as_counts, weighted_quantile
-from ..formula import Design, LinearTerm, Predictors
+from ..core.arrays import Array, Index, Mask, as_counts, weighted_quantile
+from ..formula import Design, LinearTerm
 from ..splines import AdditiveBasis, SplineBasis
 
 _MOST_BINS = 20
@@ -55,7 +54,7 @@ class Binning:
         """Return the sum in each bin."""
         return np.bincount(self.codes, values, self.size).astype(float)
 
-    def means(self, values: Array, weights: Array) -> Array:
+    def means(self, values: Array | Mask, weights: Array) -> Array:
         """Return the weighted mean in each bin; NaN in an empty one."""
         totals = self.totals(weights)
         return self.totals(values * weights) / np.where(totals > 0, totals, np.nan)
@@ -105,7 +104,7 @@ def term_bins(
             )
     for term in design.linear_terms:
         if term.categorical and term.sources:
-            factor = _categories(term, predictors, design.training.table)
+            factor = _categories(term, design)
             if not _splits_a_smooth(factor, binnings):
                 binnings.append(factor)
     return tuple(binnings) or (Binning("all", np.zeros(len(weights), dtype=np.intp)),)
@@ -124,9 +123,10 @@ def _even_bins(x: Array, weights: Array, period: float | None) -> SplineBasis:
     return SplineBasis(np.concatenate([distinct[:1], edges, distinct[-1:]]))
 
 
-def _categories(term: LinearTerm, predictors: Predictors, table: pd.DataFrame) -> Binning:
+def _categories(term: LinearTerm, design: Design) -> Binning:
     """Return a bin for each distinct row of a categorical term's columns."""
-    columns = predictors.linear[:, term.columns]
+    table = design.training.table
+    columns = design.training.predictors.linear[:, term.columns]
     # No small whole-number combination of these is zero, so distinct rows stay distinct.
     keys = columns @ np.log(np.pi + np.arange(columns.shape[1]))
     _, first, codes = np.unique(keys.round(9), return_index=True, return_inverse=True)
@@ -134,8 +134,9 @@ def _categories(term: LinearTerm, predictors: Predictors, table: pd.DataFrame) -
     cells = table.groupby(list(term.sources), observed=True, dropna=False).ngroups
     if cells == len(first):
         labels = [", ".join(map(str, row)) for row in examples.itertuples(index=False)]
-    else:  # Categories computed from a column, as in C(x > 0), are numbered.
-        labels = [f"level {number + 1}" for number in range(len(first))]
+    else:  # Computed categories, as in C(x > 0), go by the columns that they switch on.
+        names = np.array(design.linear_names[term.columns])
+        labels = [", ".join(names[row != 0]) or "reference" for row in columns[first]]
     return Binning(term.name, codes, tuple(labels))
 
 

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Mask
 from ..core.checks import counted
 
 
-def conformal_offset(y: Array, band: Array, possible: Array, coverage: float) -> float:
+def conformal_offset(y: Array, band: Array, possible: Mask, coverage: float) -> float:
     """Return how far both curves must move outwards to hold a share of new rows.
 
     Parameters

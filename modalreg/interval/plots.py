@@ -32,13 +32,18 @@ def draw_bins(ax: Axes, results: ModalIntervalResults) -> None:
         variable = variables[bins.variable]
         if ax.get_xlabel() != shared.plot_text(variable.name):
             continue
-        edges = {"colors": "0.75", "linewidths": 0.5, "zorder": 0}
+        edges: dict[str, Any] = {"colors": "0.75", "linewidths": 0.5, "zorder": 0}
         ax.vlines(
             variable.shown(bins.breaks), 0, 1, transform=ax.get_xaxis_transform(), **edges
         )
         if len(results._binnings) == 1:
             x = variable.shown(np.tile(_middles(bins), bins.shape[0]))
-            ends = {"color": "0.1", "markersize": 3.5, "linestyle": "", "zorder": 4}
+            ends: dict[str, Any] = {
+                "color": "0.1",
+                "markersize": 3.5,
+                "linestyle": "",
+                "zorder": 4,
+            }
             ax.plot(x, table["y_low"], marker="^", label="shortest in each bin", **ends)
             ax.plot(x, table["y_up"], marker="v", **ends)
             shared.legend(ax)
@@ -82,7 +87,10 @@ class _Term:
         asked, size = self.results.model.coverage, self.table["n"].to_numpy()
         reach = 2 * np.sqrt(asked * (1 - asked) / np.where(size > 0, size, np.nan))
         low, high = np.maximum(asked - reach, 0), np.minimum(asked + reach, 1)
-        chance = {"colors": "0.85", "linewidths": float(np.clip(150 / len(size), 1, 8))}
+        chance: dict[str, Any] = {
+            "colors": "0.85",
+            "linewidths": float(np.clip(150 / len(size), 1, 8)),
+        }
         ax.vlines(self._x, low, high, label="range of chance", zorder=0, **chance)
         ax.axhline(asked, color="0.3", linewidth=0.8, linestyle="--")
         self._points(ax, self.table["coverage"], shared.colors(1)[0], None)

@@ -7,7 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array, Index, typical_size, weighted_median, weighted_quantile
+from ..core.arrays import (
+    Array,
+    Index,
+    Mask,
+    typical_size,
+    weighted_median,
+    weighted_quantile,
+)
 
 _DENSE_COLUMNS = 64
 _DENSE_CELLS = 500_000
@@ -49,7 +56,7 @@ class Sample:
         """Return X'v, for values per observation."""
         return self.design.T @ (values * self.counts)
 
-    def mean(self, values: Array) -> float:
+    def mean(self, values: Array | Mask) -> float:
         """Return the mean over observations."""
         return float(values @ self.counts / self.counts.sum())
 

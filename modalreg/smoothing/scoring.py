@@ -73,7 +73,7 @@ class QuantileSmoother:
             fitted = sample.design @ current
             residuals = (sample.y - fitted) / spread
             below, above = np.diff(sample.quantiles(residuals, around))
-            width = max(np.sqrt(below * above), _NARROWEST)
+            width = np.maximum(np.sqrt(below * above), _NARROWEST)
             if self.blur is not None:
                 width = self.blur * np.maximum(np.round(width / self.blur), 1)
             scores = _scores(residuals, levels, width)

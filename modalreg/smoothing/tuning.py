@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array, as_counts
+from ..core.arrays import Array, Index, as_counts
 from .pilot import location_scale
 from .sample import Sample, draw_sample
 from .scoring import QuantileSmoother
@@ -137,7 +137,7 @@ def _moderate(levels: Array, sample: Sample) -> tuple[Array, Array]:
     return moderate, np.sqrt(extreme / usual)
 
 
-def _best(scores: Array, shared: bool) -> Array:
+def _best(scores: Array, shared: bool) -> Index:
     """Return each curve's best candidate; of those that tie, the smoothest."""
     if shared:
         scores = np.broadcast_to(scores.sum(axis=0), scores.shape)

@@ -143,3 +143,9 @@ def test_the_diagnostics_show_levels_coverage_width_and_lam(fitted):
     ]
     np.testing.assert_array_equal(panels[0].lines[1].get_ydata(), fitted.bins.p_low_used)
     assert panels[3].lines[1].get_xdata()[0] == fitted.lam[0]
+
+
+def test_computed_categories_are_named_after_their_columns(skewed):
+    bins = ModalInterval.from_formula("y ~ C(x > 5)", skewed).fit().bins
+    assert bins.group.tolist() == ["reference", "C(x > 5)[T.True]"]
+    assert bins.n[1] == (skewed.x > 5).sum()
