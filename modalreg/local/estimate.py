@@ -228,7 +228,9 @@ def _fit_notes(
             "are about equally high. If both are real, Multimodal shows them; if not, "
             "use wider bandwidths."
         )
-    if risk is not None and bandwidth[0] == risk.predictor[0] < risk.predictor[-1]:
+    narrowest = risk is not None and bandwidth[0] == risk.predictor[0]
+    # Where the rows are too sparse for it anyway, a narrower one would change nothing.
+    if narrowest and problem.layout.widths(np.zeros(1), 0)[0] < 0.7 * bandwidth[0]:
         yield Note(
             f"The bandwidth for {x_name} is the narrowest tried, so the curve may have "
             "finer detail. Compare a fit with a narrower one, given as bandwidth=(for "

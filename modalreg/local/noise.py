@@ -10,6 +10,7 @@ from scipy import fft
 
 from ..core.arrays import Array, Index, typical_size, weighted_median
 from ..kernels.sample import Sample
+from ..linear.kernels import GAUSSIAN
 from ..linear.peak import estimate_peak
 from ..linear.ties import Ties
 
@@ -40,6 +41,10 @@ class Noise:
         The estimated distance from the true mode to the peak, along the predictor.
     squared_biases : ndarray, shape (k,)
         Their mean square, less what sampling error adds to it.
+    rival : float
+        The distance to the second highest peak, or zero.
+    leads : ndarray, shape (k,)
+        How much higher the peak is than that rival, over one row's standard deviation.
     """
 
     bandwidths: Array
@@ -48,6 +53,8 @@ class Noise:
     wobbles: Array
     biases: Array
     squared_biases: Array
+    rival: float
+    leads: Array
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,8 @@ class _Peaks:
     wobbles: Array
     biases: Array
     bias_variances: Array
+    rival: float
+    leads: Array
 
     def at(self, bandwidths: Array) -> Array:
         """Return the variances, biases and their variances at other bandwidths.
@@ -103,7 +112,14 @@ def describe_noise(
         biases = biases + (own_biases - biases) * real / np.where(real > 0, scatter, 1)
         variances, squared = np.maximum(variances, shares @ own_variances), squared + real
     return Noise(
-        pooled.bandwidths, pooled.pilot, variances, pooled.wobbles, biases, squared
+        pooled.bandwidths,
+        pooled.pilot,
+        variances,
+        pooled.wobbles,
+        biases,
+        squared,
+        pooled.rival,
+        pooled.leads,
     )
 
 
@@ -118,7 +134,8 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
     mass = _binned(scaled, weights)
     mass_squared = _binned(scaled, weights * sample.unit / sample.weights.sum())
     nodes = (np.arange(_NODES) - _NODES // 2) / _PER_DEVIATION
-    peaks = _peaks(mass, widths)
+    density = _smoothed(mass, widths)
+    peaks, rival = _highest(density), nodes[_second_highest(density[reference])]
 
     used = mass > 0
     mass, mass_squared = mass[used], mass_squared[used]
@@ -135,6 +152,14 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
     # and at √2 times it lead back to a bandwidth of zero.
     mode = 2 * peaks[reference] - peaks[reference + 3]
     mode_influence = 2 * influence[reference] - influence[reference + 3]
+    contrast = np.subtract(
+        *(
+            GAUSSIAN.height((nodes[used] - at) / widths[:, None])
+            for at in (peaks[reference], rival)
+        )
+    )
+    lead = contrast @ mass
+    leads = lead / np.sqrt(size * (contrast - lead[:, None]) ** 2 @ mass_squared + 1e-12)
     trusted = (widths >= _TRUSTED * widths[reference]) | (wobbles < _STEADY**2 * size)
     kept = slice(int(trusted.argmax()), None)
     return _Peaks(
@@ -144,6 +169,8 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
         wobbles=wobbles[kept],
         biases=unit * (peaks[kept] - mode),
         bias_variances=unit**2 * ((influence[kept] - mode_influence) ** 2 @ mass_squared),
+        rival=float(unit * abs(rival - peaks[reference])),
+        leads=leads[kept],
     )
 
 
@@ -157,12 +184,23 @@ def _binned(values: Array, weights: Array) -> Array:
     return kept + np.bincount(node + 1, spill, _NODES)
 
 
-def _peaks(mass: Array, widths: Array) -> Array:
-    """Return where binned data have their highest density at each bandwidth."""
+def _smoothed(mass: Array, widths: Array) -> Array:
+    """Return the density of binned data at each bandwidth, shape (k, nodes)."""
     frequencies = 2 * np.pi * fft.rfftfreq(_NODES, 1 / _PER_DEVIATION)
     damping = np.exp(-0.5 * np.minimum((widths[:, None] * frequencies) ** 2, 400))
-    density = fft.irfft(fft.rfft(mass) * damping)
+    return fft.irfft(fft.rfft(mass) * damping)
+
+
+def _second_highest(density: Array) -> int:
+    """Return the node of the second highest peak, or of the highest if it is alone."""
+    above_both = (density > np.roll(density, 1)) & (density >= np.roll(density, -1))
+    tops = np.flatnonzero(above_both & (density > 0.05 * density.max()))
+    return int(tops[np.argsort(density[tops])[-2:][0]])
+
+
+def _highest(density: Array) -> Array:
+    """Return where each row of densities is highest."""
     top = density.argmax(axis=1)
-    before, at, after = (density[np.arange(len(widths)), top + k] for k in (-1, 0, 1))
+    before, at, after = (density[np.arange(len(top)), top + k] for k in (-1, 0, 1))
     vertex = (after - before) / (2 * (2 * at - before - after))
     return (top + vertex - _NODES // 2) / _PER_DEVIATION

@@ -3,7 +3,9 @@
 To first order the fit is a linear smoother of pseudo-responses: the curve, plus each
 residual's score over the scores' mean slope. Its mean squared error is then
 
-    (smoothing bias of the curve)**2 + (bias of the residuals' peak)**2 + variance.
+    (smoothing bias of the curve)**2 + (bias of the residuals' peak)**2 + variance,
+
+plus a term for the chance that a local fit climbs a lesser peak.
 
 A pilot curve stands in for the true one, and its residuals for the errors. The smoother
 is applied to the actual design, so one formula serves every degree, the ends of the
@@ -18,6 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import make_interp_spline
+from scipy.special import ndtr
 
 from ..core.arrays import Array, Index
 from ..kernels.sample import Sample
@@ -45,6 +48,12 @@ _PILOT_DEGREE = 3
 _CAUTION = 1.4
 #: The response's bandwidth is at least this share of its spread, even in an exact fit.
 _FINEST = 1e-5
+#: A pilot that strays on to a lesser mode would pass for fine detail. So while it has
+#: jumps it is tried again, with the predictor's bandwidth times each of these.
+_RETRIES = (1.0, 1.7, 3.0)
+#: The chance of the wrong peak counts up to this. Where two are level no bandwidth helps,
+#: and counting it in full would smooth the curve into the valley between them.
+_MOST_ASTRAY = 0.03
 #: Dispersion is measured only on this many groups or more.
 _FEWEST_GROUPS = 20
 #: The mean of a squared standard normal that is capped at its upper decile.
@@ -141,11 +150,17 @@ class PlugIn:
         rough = sample.y - _running_medians(sample)
         self.pilot = look(rough, [(_clipped, None), (_fading, None), (_fading, None)])
         # That curve follows the centre of the data. The mode may run differently.
-        first = self.risk().best
-        modal = fit_curve(
-            sample, layout, first, self.pilot.corners, per_width=COARSE, tol=1e-6
-        )
-        self.pilot = look(sample.y - modal(sample.x[:, 0]), [(_fading, first[1])] * 2)
+        (along, across), start = self.risk().best, self.pilot.corners
+        tried = []
+        for factor in _RETRIES:
+            widths = (factor * along, across)
+            modal = fit_curve(sample, layout, widths, start, per_width=COARSE, tol=1e-6)
+            self.pilot = look(sample.y - modal(sample.x[:, 0]), [(_fading, across)] * 2)
+            tried.append((self.risk().scores.min(), self.pilot))
+            if not modal.jumps.any():
+                break
+        least_risk = min(risk for risk, _ in tried)
+        self.pilot = next(pilot for risk, pilot in tried if risk <= 1.001 * least_risk)
 
     def risk(self) -> Risk:
         """Estimate the mean squared error, averaged over the rows."""
@@ -163,6 +178,10 @@ class PlugIn:
         scores = (
             curve_bias[:, None] + noise.squared_biases + self.pilot.dispersion * variance
         )
+        # A local fit may also climb the wrong peak.
+        local = np.sqrt(self.pilot.dispersion * spreads)
+        astray = ndtr(-noise.leads[:, None] / local[:, None]) @ shares
+        scores += noise.rival**2 * np.minimum(astray, _MOST_ASTRAY)
         return Risk(self._candidates, noise.bandwidths, scores)
 
     def bias(self, x: Array, bandwidth: tuple[float, float]) -> Array:

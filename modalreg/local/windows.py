@@ -53,9 +53,11 @@ class Layout:
     def anchors(self, bandwidth: float, per_width: float) -> tuple[Array, Mask]:
         """Return points spread over the data, and after which of them a gap follows."""
         widths = self.widths(self.sites, bandwidth)
-        steps = np.diff(self.sites) / np.minimum(widths[1:], widths[:-1])
-        gap = steps > GAP
-        travel = np.r_[0.0, np.cumsum(np.minimum(steps, GAP))]
+        widths, distances = np.minimum(widths[1:], widths[:-1]), np.diff(self.sites)
+        gap = distances > GAP * widths
+        # However wide the kernel, a parabola and its limits need points to follow them.
+        steps = distances / np.minimum(widths, distances[~gap].sum() / 8 or np.inf)
+        travel = np.r_[0.0, np.cumsum(np.where(gap, GAP, steps))]
         starts = travel[np.r_[True, gap]]
         lengths = travel[np.r_[gap, True]] - starts
         # The margin keeps rounding error from deciding the count.

@@ -185,6 +185,7 @@ class QuantizedRegressionResults(Results):
             ax = panels.pop(0)
             ax.semilogx(tried.neighbours, tried.scores, marker="o", color=palette[0])
             ax.axvline(record.neighbours, color="0.45", linewidth=1)
+            ax.tick_params(which="minor", labelbottom=False)
             title = "Cross-validation: a clear dip?"
             plots.name_axes(ax, "neighbours", "held-out distortion", title)
         return figure

@@ -1,0 +1,101 @@
+"""Chosen bandwidths and confidence limits, against known truths."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from modalreg import LocalModal, datasets
+
+from .test_curve import skewed, wave
+
+GRID = np.linspace(0.05, 0.95, 19)
+
+
+def rmse(res, shift=0.0):
+    return np.sqrt(np.mean((res.predict(GRID) - wave(GRID) - shift) ** 2))
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return LocalModal.from_formula("y ~ x", skewed(2000)).fit()
+
+
+def test_it_tracks_the_mode_and_not_the_mean(fitted):
+    assert rmse(fitted) < 0.25 < 0.4 < rmse(fitted, 0.6)
+
+
+def test_skew_that_changes_sign_is_not_mistaken_for_symmetry():
+    data = skewed(2000)
+    side = np.where(data.x < 0.5, 1, -1)
+    res = LocalModal(wave(data.x) + side * (data.y - wave(data.x)), data.x).fit()
+    assert rmse(res) < 0.3
+
+
+def test_gross_outliers_are_ignored():
+    rng = np.random.default_rng(0)
+    x = rng.random(500)
+    y = wave(x) + rng.normal(0, 0.5, 500) + 20 * (rng.random(500) < 0.1)
+    assert rmse(LocalModal(y, x).fit()) < 0.13
+
+
+def test_the_chosen_pair_has_the_best_score_and_reproduces_the_fit(fitted):
+    best = fitted.tuning.loc[fitted.tuning.score.idxmin()]
+    assert (best.bandwidth_x, best.bandwidth_y) == fitted.bandwidth
+    again = fitted.model.fit(bandwidth=fitted.bandwidth)
+    pd.testing.assert_series_equal(again.resid, fitted.resid, check_exact=True)
+    assert (fitted.selector, again.selector) == ("plugin", "given")
+
+
+def test_cross_validation_is_accurate_and_reads_weights_as_repeats():
+    data = skewed(200).assign(w=lambda d: 1 + (d.index % 4 == 0))
+    weighted = LocalModal.from_formula("y ~ x", data, weights="w").fit(bandwidth="cv")
+    repeated = LocalModal.from_formula("y ~ x", data.loc[data.index.repeat(data.w)])
+    pd.testing.assert_frame_equal(weighted.tuning, repeated.fit(bandwidth="cv").tuning)
+    assert rmse(weighted) < 0.55
+    assert len(weighted.plot_diagnostics().axes) == 5
+
+
+def test_dependent_records_do_not_drive_the_bandwidth_down():
+    res = LocalModal.from_formula("vapor ~ temp", datasets.load_weather()).fit()
+    assert 0.7 < res.bandwidth[0] < 5
+    assert (np.diff(res.predict(np.arange(-10.0, 24))) > 0).all()
+    assert "stray together" in str(res.summary())
+
+
+def test_a_rounded_response_is_smoothed_over_its_steps():
+    data = skewed(1000)
+    res = LocalModal(data.y.round(), data.x).fit()
+    assert res.bandwidth[1] >= 0.7499 and rmse(res) < 0.4
+
+
+def test_limits_have_the_width_of_the_sampling_error():
+    # With huge bandwidths the fit is least squares, whose error is known.
+    rng = np.random.default_rng(0)
+    x, noise = np.linspace(-1, 1, 800), rng.normal(size=800)
+    band = LocalModal(noise, x).fit(bandwidth=(50, 50)).conf_band([0.0], n_boot=2000)
+    inner = min(band["mode"][0] - band.lower[0], band.upper[0] - band["mode"][0])
+    assert inner == pytest.approx(1.96 * noise.std() / np.sqrt(800), rel=0.08)
+
+
+def test_limits_hold_the_true_mode_and_do_not_depend_on_the_other_rows(fitted):
+    band = fitted.conf_band(np.r_[GRID, np.nan], n_boot=100)
+    assert band.iloc[-1].isna().all()
+    assert ((band.lower[:-1] < wave(GRID)) & (wave(GRID) < band.upper[:-1])).mean() > 0.8
+    alone = fitted.conf_band(GRID[[4]], n_boot=100)
+    np.testing.assert_allclose(alone.iloc[0], band.iloc[4])
+    narrow = fitted.conf_band(GRID[[4]], 0.5, n_boot=100)
+    assert alone.lower[0] < narrow.lower[0] < narrow.upper[0] < alone.upper[0]
+    assert fitted.conf_band({"x": []}).shape == (0, 3)
+    with pytest.raises(
+        ValueError, match=r"n_boot for alpha=0\.001 must be at least 1,000"
+    ):
+        fitted.conf_band(GRID, 0.001)
+
+
+def test_the_plot_draws_the_fit_and_its_limits():
+    res = LocalModal.from_formula("y ~ x", skewed(100)).fit()
+    ax = res.plot(limits=True, line_kws={"lw": 5})
+    (line,) = ax.lines
+    x, y = line.get_xdata()[1:-1], line.get_ydata()[1:-1]
+    np.testing.assert_allclose(y, res.predict(x))
+    assert line.get_linewidth() == 5 and len(ax.collections) == 2
