@@ -123,44 +123,49 @@ def limits_row(
     }
 
 
-def variant_rows(samples: int, n_boot: int) -> list[dict[str, Any]]:
-    """Count how often limits on a median hold it, at once and on dependent rows."""
-    x, new, truth = np.linspace(0, 10, 600), {"x": GRID}, np.sin(GRID)
-    variants = {
-        "independent rows, simultaneous, at all x at once": (0.0, {"simultaneous": True}),
-        "lag-one correlation 0.8, rows resampled": (0.8, {}),
-        "lag-one correlation 0.8, blocks of 20 resampled": (
-            0.8,
-            {"groups": np.arange(600) // 20},
-        ),
+def median_row(
+    memory: float,
+    samples: int,
+    n_boot: int,
+    *,
+    simultaneous: bool = False,
+    block: int = 1,
+) -> dict[str, Any]:
+    """Count how often limits hold a median, when errors have a lag-one correlation."""
+    # The predictor drifts up and down with time, as the weather does.
+    x = np.abs((np.linspace(0, 50, 600) + 10) % 20 - 10)
+    groups = np.arange(len(x)) // block if block > 1 else None
+    truth, held = np.sin(GRID), []
+    for seed in range(samples):
+        shocks = np.random.default_rng(seed).normal(size=len(x))
+        noise = signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], shocks)
+        data = {"x": x, "y": np.sin(x) + 0.5 * noise}
+        model = SplineQuantile.from_formula(
+            "y ~ s(x, range=(0, 10))", data, quantiles=[0.5]
+        )
+        band = model.fit().conf_band(
+            {"x": GRID},
+            simultaneous=simultaneous,
+            groups=groups,
+            n_boot=n_boot,
+            random_state=seed,
+        )[0.5]
+        inside = (band["lower"] <= truth) & (truth <= band["upper"])
+        held.append(inside.all() if simultaneous else inside.mean())
+    return {
+        "limits": "simultaneous" if simultaneous else "pointwise",
+        "correlation": memory,
+        "rows in a block": block,
+        "coverage": np.mean(held),
+        "standard error": np.std(held) / np.sqrt(samples),
     }
-    rows = []
-    for name, (memory, options) in variants.items():
-        held = []
-        for seed in range(samples):
-            rng = np.random.default_rng(seed)
-            noise = signal.lfilter(
-                [np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=600)
-            )
-            # The predictor drifts up and down with time, as the weather does.
-            along = np.abs((5 * x + 10) % 20 - 10)
-            data = {"x": along, "y": np.sin(along) + 0.5 * noise}
-            model = SplineQuantile.from_formula(
-                "y ~ s(x, range=(0, 10))", data, quantiles=[0.5]
-            )
-            band = model.fit().conf_band(
-                new, n_boot=n_boot, random_state=seed, **options
-            )[0.5]
-            inside = (band["lower"] <= truth) & (truth <= band["upper"])
-            held.append(inside.all() if "simultaneous" in options else inside.mean())
-        error = np.std(held) / np.sqrt(samples)
-        rows.append({"case": name, "coverage": np.mean(held), "standard error": error})
-    return rows
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--only", choices=["bands", "limits", "variants"], help="print one table"
+        "--only",
+        choices=["bands", "limits", "simultaneous", "blocks"],
+        help="print one table",
     )
     parser.add_argument("--n-boot", type=int, default=200, help="bootstrap replicates")
 
@@ -178,9 +183,13 @@ def main() -> None:
         rows = [limits_row(*case, samples, n_boot) for case in cases]
         title = f"Pointwise 95% limits, n = 1,000, {samples} samples, {n_boot} replicates"
         print_table(rows, title)
-    if arguments.only in (None, "variants"):
-        title = f"95% limits on a median, n = 600, {samples} samples, {n_boot} replicates"
-        print_table(variant_rows(samples, n_boot), title)
+    title = f"95% limits on a median, n = 600, {samples} samples, {n_boot} replicates"
+    if arguments.only in (None, "simultaneous"):
+        print_table([median_row(0.0, samples, n_boot, simultaneous=True)], title)
+    if arguments.only in (None, "blocks"):
+        print_table(
+            [median_row(0.8, samples, n_boot, block=size) for size in (1, 20)], title
+        )
 
 
 if __name__ == "__main__":

@@ -115,6 +115,7 @@ def confidence_limits(
         if simultaneous:
             scores = deviations / np.where(spread[run] > 0, spread[run], np.inf)[:, None]
             largest = np.maximum(largest, scores.max(axis=0))
+    largest = _against_the_others(largest, replicates)
     normal, freedom = stats.norm.isf(alpha / 2), max(units - 1, 1)
     multiple = np.maximum(
         np.quantile(largest, 1 - alpha, axis=0, method="higher"), normal
@@ -123,3 +124,13 @@ def confidence_limits(
         stats.t.isf(alpha / 2, freedom) / normal * np.sqrt((freedom + 2) / freedom)
     )
     return centre - multiple * spread, centre + multiple * spread
+
+
+def _against_the_others(scores: Array, count: int) -> Array:
+    """Restate standard scores as if each had been left out of the mean and deviation.
+
+    The truth has no part in those either, so without this the limits would be too narrow.
+    """
+    inflation = count / (count - 1)
+    others = np.maximum(count - 1 - inflation * scores**2, 1.0)
+    return scores * inflation * np.sqrt((count - 2) / others)

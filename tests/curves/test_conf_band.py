@@ -6,6 +6,7 @@ from scipy import stats
 
 from modalreg import ModalInterval, SplineQuantile, datasets
 from modalreg.core.notes import DataWarning
+from modalreg.curves.bootstrap import confidence_limits
 
 DATA = datasets.simulate_interval(3, n=200, random_state=0)
 NEW = pd.DataFrame({"x": [2.0, np.nan, 5.0, 8.0]}, index=list("abca"))
@@ -61,6 +62,18 @@ def test_simultaneous_limits_are_wider():
         fit.conf_band(grid, n_boot=40)
     )
     assert 1.1 < np.median(ratio) < 2
+
+
+def test_simultaneous_limits_hold_a_further_replicate_at_their_level():
+    rng, held = np.random.default_rng(0), []
+    for _ in range(30):
+        values = rng.normal(size=(15, 40, 30))
+        low, high = confidence_limits(
+            values.__getitem__, values.shape, 0.1, simultaneous=True, units=1e6
+        )
+        further = rng.normal(size=low.shape)
+        held.append(((low <= further) & (further <= high)).all(axis=0))
+    assert np.mean(held) == pytest.approx(0.9, abs=0.03)
 
 
 def test_clusters_of_copies_carry_no_more_information_than_one_row():

@@ -135,7 +135,7 @@ def test_plot_draws_dates_limits_and_one_term(pinched):
     res = MODELS["interval"]("y ~ s(when, b=4) + z", pinched).fit(lam=1e4)
     ax = res.plot(limits={"n_boot": 4, "alpha": 0.1}, line_kws={"color": "red"})
     assert isinstance(ax.xaxis.get_major_formatter(), ConciseDateFormatter)
-    assert ax.get_legend().get_texts()[0].get_text() == "90% pointwise limits"
+    assert ax.get_legend().get_texts()[-1].get_text() == "90% pointwise limits"
     assert ax.lines[0].get_color() == "red"
     assert [line.get_linestyle() for line in ax.lines].count(":") == 4
     alone = res.plot(term="z")
