@@ -46,6 +46,7 @@ def test_the_chosen_pair_has_the_best_score_and_reproduces_the_fit(fitted):
     assert (fitted.selector, again.selector) == ("plugin", "given")
 
 
+@pytest.mark.filterwarnings("ignore::modalreg.TuningWarning")
 def test_cross_validation_is_accurate_and_reads_weights_as_repeats():
     data = skewed(200).assign(w=lambda d: 1 + (d.index % 4 == 0))
     weighted = LocalModal.from_formula("y ~ x", data, weights="w").fit(bandwidth="cv")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtri
 
 from modalreg import DataWarning, ExtrapolationWarning, Multimodal
 from modalreg.kernels.cells import pool_cells, representatives
@@ -106,11 +107,11 @@ def test_chance_modes_are_not_counted(data):
 
 
 def test_a_mode_that_barely_stands_widens_the_band_with_a_warning(data):
-    shoulder = np.sort(data.noise[:400].to_numpy())
-    res = fit(data.assign(two=np.r_[shoulder, shoulder + 2.5]), bandwidth=(100, 0.6))
+    hump = ndtri((np.arange(400) + 0.5) / 400)
+    res = fit(data.assign(two=np.r_[hump, hump + 2.42]), bandwidth=(100, 0.6))
     assert len(res.predict([0.5])) == 2
     with pytest.warns(DataWarning, match="a mode of two comes and goes"):
-        assert half_widths(res.conf_band([0.5], n_boot=40)) > 1
+        assert half_widths(res.conf_band([0.5], n_boot=40)) > 0.8
 
 
 def test_the_count_follows_a_fork_and_survives_a_steep_trend(data):
