@@ -50,7 +50,7 @@ def find_atoms(y: Array, weights: Array) -> Atoms:
         counts = counts[0] * copies
     else:
         values, inverse = np.unique(y, return_inverse=True)
-        counts = np.bincount(inverse, counts)
+        counts = np.bincount(inverse, counts).astype(float)
     heavy = counts >= max(_LEAST_SHARE * counts.sum(), _LEAST_COPIES) - 1e-6
     if not heavy.any():
         return Atoms(np.empty(0), np.empty(0), 0.0)
