@@ -73,7 +73,7 @@ class QuantileSmoother:
             fitted = sample.design @ current
             residuals = (sample.y - fitted) / spread
             below, above = np.diff(sample.quantiles(residuals, around))
-            width = np.maximum(np.sqrt(below * above), _NARROWEST)
+            width = max(np.sqrt(below * above), _NARROWEST)
             if self.blur is not None:
                 width = self.blur * np.maximum(np.round(width / self.blur), 1)
             scores = _scores(residuals, levels, width)
@@ -97,7 +97,7 @@ class QuantileSmoother:
                 )
                 if not first < 0 < slope:
                     break
-                length *= first / (first - slope)
+                length *= float(first / (first - slope))
             current = current + length * move
         if self.blur is not None:
             # The exact loss sticks to the recorded values; only smoothing keeps it off them.
