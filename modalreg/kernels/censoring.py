@@ -37,7 +37,9 @@ class Censoring:
     notes: tuple[Note, ...]
 
 
-def describe_censoring(y: Array, event: Array, weights: Array, name: str) -> Censoring:
+def describe_censoring(
+    y: Array, event: ArrayLike, weights: Array, name: str
+) -> Censoring:
     """Measure the censoring of the response called `name`; weights are positive.
 
     Raises

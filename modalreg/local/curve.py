@@ -174,7 +174,8 @@ class _Search:
         for batch in self.windows.batches(which):
             rows, weights = batch.rows, batch.weights
             moments = rows.moment(weights * pilot[batch.members])[:, :, None]
-            starts = np.linalg.solve(ridged(rows.gram(weights)), moments)[:, :, 0]
+            solved = np.linalg.solve(ridged(rows.gram(weights)), moments)
+            starts = np.asarray(solved[:, :, 0], float)
             self._climb(batch, which, starts)
             starts[:, 0] += _highest_peak(rows.residuals(starts), weights, self.bandwidth)
             self._climb(batch, which, starts)

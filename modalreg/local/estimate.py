@@ -114,11 +114,11 @@ def prepare(
     # A row this light could only bring underflow.
     used = weights > 1e-30 * weights.max()
     rows, row_of = distinct_rows(np.column_stack([x[used], y[used]]))
-    weights, copies = (np.bincount(row_of, each[used]) for each in (weights, copies))
+    weights, copies = np.array([np.bincount(row_of, w[used]) for w in (weights, copies)])
     x0, y0 = (weighted_median(column, weights) for column in rows.T)
     sample = Sample(rows[:, :1] - x0, rows[:, 1] - y0, weights / copies, copies)
 
-    distinct = 1 + np.count_nonzero(np.diff(sample.x[:, 0]))
+    distinct = 1 + int(np.count_nonzero(np.diff(sample.x[:, 0])))
     if distinct < max(degree + 1, 2):
         among = " among the uncensored rows" if censoring and censoring.share else ""
         remedy = "Use a lower degree." if distinct > 1 else "Add rows in which it varies."

@@ -181,7 +181,7 @@ def _binned(values: Array, weights: Array) -> Array:
     node = place.astype(np.intp)
     spill = weights[near] * (place - node)
     kept = np.bincount(node, weights[near] - spill, _NODES)
-    return kept + np.bincount(node + 1, spill, _NODES)
+    return np.asarray(kept + np.bincount(node + 1, spill, _NODES), float)
 
 
 def _smoothed(mass: Array, widths: Array) -> Array:

@@ -192,8 +192,8 @@ class PlugIn:
         across = [
             np.interp(bandwidth[1] ** 2, squares, np.r_[0, b]) for b in noise.biases
         ]
-        middles = np.bincount(self._stretch, self.sample.x[:, 0] * self.sample.weights)
-        middles /= np.bincount(self._stretch, self.sample.weights)
+        moments = np.bincount(self._stretch, self.sample.x[:, 0] * self.sample.weights)
+        middles = moments / np.bincount(self._stretch, self.sample.weights)
         return np.interp(x, self._x, along) + np.interp(x, middles, across)
 
     def _mean(self, values: Array) -> Array:
@@ -263,13 +263,13 @@ def _dispersion(x: Array, means: Array, variances: Array) -> float:
 
 def _clipped(scaled: Array, shares: Array) -> Array:
     """Return Huber's score over its mean slope. It corrects a curve however wrong."""
-    return np.clip(scaled, -1, 1) / max(shares @ (np.abs(scaled) <= 1), 0.25)
+    return np.clip(scaled, -1, 1) / max(float(shares @ (np.abs(scaled) <= 1)), 0.25)
 
 
 def _fading(scaled: Array, shares: Array) -> Array:
     """Return the Gaussian kernel's score over its mean slope. It ignores far rows."""
     height, _, bend = GAUSSIAN.profile(scaled**2)
-    return scaled * height / max(shares @ bend, 0.3 * (shares @ height), 1e-9)
+    return scaled * height / np.max([shares @ bend, 0.3 * (shares @ height), 1e-9])
 
 
 def _groups(sample: Sample, most: int) -> Index:

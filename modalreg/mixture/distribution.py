@@ -158,7 +158,7 @@ class Mixture:
     def _outlier_density(self, y: Array) -> Array:
         low, high = self.outlier_range
         inside = self.circular | ((low <= y) & (y <= high))
-        return inside * (self.outlier_share / (high - low))
+        return np.where(inside, self.outlier_share / (high - low), 0.0)
 
 
 def log_peak(scales: Array, circular: bool) -> Array:

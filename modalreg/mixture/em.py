@@ -183,7 +183,9 @@ def _growing_fits(
     """Yield the best fit with 1, 2, ... components, while the rows support one."""
     pilot, distances = pilot_fit(problem)
     tame = (np.abs(distances) < _WILD) | (not outliers)
-    first = maximise(problem, 1.0 * tame[None], pilot.smoothing, outliers=not tame.all())
+    first = maximise(
+        problem, tame[None].astype(float), pilot.smoothing, outliers=not tame.all()
+    )
     run = iterate(problem, first, tol=1e-3, max_iter=100)
     while True:
         yield _without_needless_outliers(problem, run)

@@ -92,7 +92,7 @@ class Problem:
             self,
             basis=np.asfortranarray(self.basis[kept]),
             response=self.response[kept],
-            weights=counts * min(1.0, self.total / rows),
+            weights=counts.astype(float) * min(1.0, self.total / rows),
         )
 
 
@@ -154,7 +154,7 @@ def _distinct_rows(basis: Basis, y: Array, weights: Array) -> tuple[Index, Array
     table, row_of = distinct_rows(np.column_stack([key, y[kept]]))
     rows = np.empty(len(table), dtype=np.intp)
     rows[row_of] = kept
-    return rows, y[rows], np.bincount(row_of, weights[kept])
+    return rows, y[rows], np.asarray(np.bincount(row_of, weights[kept]), float)
 
 
 def _whitening(
@@ -168,7 +168,7 @@ def _whitening(
     triangle = np.empty((0, basis.shape[1]))
     for run, block in _blocks(basis, rows):
         stacked = np.vstack([triangle, root_weights[run] * block])
-        triangle = np.linalg.qr(stacked, mode="r")
+        triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
     mean_squares = (triangle**2).sum(axis=0)
 
     units, roots = [], []

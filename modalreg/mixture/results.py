@@ -193,7 +193,8 @@ class MixtureRegressionResults(Results):
 
         sure.hist(
             self._assignment[1],
-            np.linspace(0, 1 + 1e-9, 21),
+            bins=20,
+            range=(0, 1 + 1e-9),
             weights=frame.weights,
             color=color,
         )

@@ -101,4 +101,4 @@ def _random_side(problem: Problem, rng: np.random.Generator) -> Array:
     one, other = problem.basis[rng.integers(len(problem.basis), size=2)]
     values = problem.basis @ np.linalg.solve(stiffness, one - other)
     values /= np.abs(values).max() or 1.0
-    return 1.0 * (_ranks(values, problem.weights) > rng.uniform(0.2, 0.8))
+    return (_ranks(values, problem.weights) > rng.uniform(0.2, 0.8)).astype(float)

@@ -203,7 +203,7 @@ def _extrapolate(
         for e in (zeroth, first, second)
     ]
     velocity, bend = path[1] - path[0], path[2] - 2 * path[1] + path[0]
-    ratio = np.linalg.norm(velocity) / max(np.linalg.norm(bend), 1e-30)
+    ratio = np.linalg.norm(velocity) / max(float(np.linalg.norm(bend)), 1e-30)
     length = float(np.clip(ratio, 1.0, reach))
     leap = path[0] + 2 * length * velocity + length**2 * bend
     known = path[2][:, -2:].real

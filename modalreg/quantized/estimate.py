@@ -73,7 +73,7 @@ class Quantizer:
         self._origins, self._scales = standardisation(x, counts, periods)
         self.origin = weighted_median(y, counts)
         rows, row_of = distinct_rows(np.column_stack([self._points(x), y - self.origin]))
-        counts = np.bincount(row_of, counts)
+        counts = np.asarray(np.bincount(row_of, counts), float)
         self.data = Neighbours(
             rows[:, :-1], rows[:, -1], counts, self._periods / self._scales
         )

@@ -125,7 +125,8 @@ def _describe(
     flat = (label + len(cuts) * np.arange(count)[:, None]).ravel()
 
     def sums(values: Array) -> Array:
-        return np.bincount(flat, values.ravel(), count * len(cuts)).reshape(count, -1)
+        totals = np.bincount(flat, values.ravel(), count * len(cuts))
+        return np.asarray(totals, float).reshape(count, -1)
 
     shares = sums(weights)
     divisor = np.where(shares > 0, shares, 1)
