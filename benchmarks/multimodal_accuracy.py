@@ -181,6 +181,7 @@ def censoring(samples: int) -> None:
                 "bias, event=": weighted,
                 "its standard error": stats.sem(np.array(errors)[:, 2]),
                 "ratio (< 0.333)": abs(weighted / ignored),
+                "net of smoothing bias": abs((weighted - whole) / (ignored - whole)),
             }
         )
     print_table(rows, f"Censoring, n = {2 * N:,}, {samples} samples")
