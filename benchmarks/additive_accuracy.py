@@ -128,7 +128,7 @@ def median_row(
     samples: int,
     n_boot: int,
     *,
-    simultaneous: bool = False,
+    uniform: bool = False,
     block: int = 1,
 ) -> dict[str, Any]:
     """Count how often limits hold a median, when errors have a lag-one correlation."""
@@ -145,15 +145,15 @@ def median_row(
         )
         band = model.fit().conf_band(
             {"x": GRID},
-            simultaneous=simultaneous,
+            uniform=uniform,
             groups=groups,
             n_boot=n_boot,
             random_state=seed,
         )[0.5]
         inside = (band["lower"] <= truth) & (truth <= band["upper"])
-        held.append(inside.all() if simultaneous else inside.mean())
+        held.append(inside.all() if uniform else inside.mean())
     return {
-        "limits": "simultaneous" if simultaneous else "pointwise",
+        "limits": "simultaneous" if uniform else "pointwise",
         "correlation": memory,
         "rows in a block": block,
         "coverage": np.mean(held),
@@ -185,7 +185,7 @@ def main() -> None:
         print_table(rows, title)
     title = f"95% limits on a median, n = 600, {samples} samples, {n_boot} replicates"
     if arguments.only in (None, "simultaneous"):
-        print_table([median_row(0.0, samples, n_boot, simultaneous=True)], title)
+        print_table([median_row(0.0, samples, n_boot, uniform=True)], title)
     if arguments.only in (None, "blocks"):
         print_table(
             [median_row(0.8, samples, n_boot, block=size) for size in (1, 20)], title

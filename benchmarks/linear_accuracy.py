@@ -331,10 +331,10 @@ def splines(samples: int) -> None:
             res = model.fit(n_boot=100)
             fits = [res] + [model.fit(res.bandwidth, lam=res.lam * k) for k in (0.1, 10)]
             errors.append([fit.predict({"x": grid}) - truth for fit in fits])
-            for hits, simultaneous in ((pointwise, False), (together, True)):
-                band = res.conf_band({"x": grid}, simultaneous=simultaneous)
+            for hits, uniform in ((pointwise, False), (together, True)):
+                band = res.conf_band({"x": grid}, uniform=uniform)
                 inside = (band["lower"] <= truth) & (truth <= band["upper"])
-                hits.append(inside.all() if simultaneous else inside.mean())
+                hits.append(inside.all() if uniform else inside.mean())
         auto, rough, smooth = np.sqrt(np.mean(np.square(errors), axis=(0, 2)))
         rows.append(
             {

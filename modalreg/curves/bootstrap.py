@@ -81,7 +81,7 @@ def confidence_limits(
     shape: tuple[int, int, int],
     alpha: float,
     *,
-    simultaneous: bool,
+    uniform: bool,
     units: float,
 ) -> tuple[Array, Array]:
     """Return the replicates' mean less and plus a multiple of their standard deviation.
@@ -93,7 +93,7 @@ def confidence_limits(
     shape : tuple of int
         The numbers of rows, replicates and curves.
     alpha : float
-    simultaneous : bool
+    uniform : bool
         Whether the multiple is the quantile of each curve's largest standardised
         deviation over the rows, and not that of one row's.
     units : float
@@ -112,7 +112,7 @@ def confidence_limits(
         centre[run] = values.mean(axis=1)
         deviations = np.abs(values - centre[run, None])
         spread[run] = np.sqrt((deviations**2).sum(axis=1) / (replicates - 1))
-        if simultaneous:
+        if uniform:
             scores = deviations / np.where(spread[run] > 0, spread[run], np.inf)[:, None]
             largest = np.maximum(largest, scores.max(axis=0))
     largest = _against_the_others(largest, replicates)

@@ -54,7 +54,7 @@ def plot_terms(
         bands = [
             *np.split(band.to_numpy(), np.cumsum([len(grid) for grid in grids])[:-1])
         ]
-        kind = "simultaneous" if options.get("simultaneous") else "pointwise"
+        kind = "simultaneous" if options.get("uniform") else "pointwise"
         title = f"{100 * (1 - options.get('alpha', 0.05)):.4g}% {kind} limits"
     for place, panel, grid, band in zip(places, wanted, grids, bands, strict=False):
         draw_points(

@@ -147,7 +147,7 @@ class CurveResults(Results):
         new: Any = None,
         alpha: float = 0.05,
         *,
-        simultaneous: bool = False,
+        uniform: bool = False,
         groups: Any = None,
         extrapolate: str = "constant",
         n_boot: int = 200,
@@ -167,7 +167,7 @@ class CurveResults(Results):
             By default, the training rows.
         alpha : float
             One minus the confidence level.
-        simultaneous : bool
+        uniform : bool
             Whether a curve's limits hold at all the rows of `new` at once, or at each.
         groups : str, array_like or Series, optional
             A column name, or a label for each training row. Rows with the same label, a
@@ -188,7 +188,7 @@ class CurveResults(Results):
             Two levels of columns: the curve, then its ``lower`` and ``upper`` limit.
         """
         alpha = checks.probability("alpha", alpha)
-        simultaneous = checks.flag("simultaneous", simultaneous)
+        uniform = checks.flag("uniform", uniform)
         n_boot = checks.whole("n_boot", n_boot, 2, largest.REPLICATES)
         rows = self._rows(new)
         fitted = self._values(rows, extrapolate)
@@ -215,7 +215,7 @@ class CurveResults(Results):
         )
         band = np.full((2, *fitted.shape), np.nan)
         band[:, inside] = bootstrap.confidence_limits(
-            evaluate, shape, alpha, simultaneous=simultaneous, units=units
+            evaluate, shape, alpha, uniform=uniform, units=units
         )
         low, high = (
             self.model._limits.enforce(

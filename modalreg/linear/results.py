@@ -192,7 +192,7 @@ class ModalLinearResults(Coefficients):
         new: Any = None,
         alpha: float = 0.05,
         *,
-        simultaneous: bool = False,
+        uniform: bool = False,
         groups: Any = None,
         n_boot: int | None = None,
         random_state: RandomState = 0,
@@ -209,7 +209,7 @@ class ModalLinearResults(Coefficients):
         new : DataFrame, dict or array, optional
         alpha : float
             One minus the confidence level.
-        simultaneous : bool
+        uniform : bool
             Whether the band is to hold at all these rows at once, or at each alone.
         groups : str or array_like, optional
             A column name or a label per row. The bootstrap resamples whole groups, as
@@ -220,9 +220,9 @@ class ModalLinearResults(Coefficients):
         extrapolate : str
             As for `predict`.
         """
-        alpha, simultaneous = (
+        alpha, uniform = (
             checks.probability("alpha", alpha),
-            checks.flag("simultaneous", simultaneous),
+            checks.flag("uniform", uniform),
         )
         solved, rows = self._solved, self._rows(new)
         count = self._record.resampling.n_boot if n_boot is None else n_boot
@@ -248,9 +248,9 @@ class ModalLinearResults(Coefficients):
         )
         multiplier = -ndtri(alpha / 2)
         errors, largest = covariance.errors_and_extremes(
-            blocks, len(root), resampling.seed if simultaneous else None
+            blocks, len(root), resampling.seed if uniform else None
         )
-        if simultaneous and len(centre):
+        if uniform and len(centre):
             multiplier = max(multiplier, np.quantile(largest, 1 - alpha))
         limits = centre[:, None] + multiplier * np.outer(errors, [-1, 1])
         return rows.frame(limits, ["lower", "upper"])

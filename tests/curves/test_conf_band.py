@@ -58,7 +58,7 @@ def test_width_matches_the_standard_error_of_a_median():
 
 def test_simultaneous_limits_are_wider():
     fit, grid = median("y ~ s(x, b=6)", DATA), {"x": np.linspace(1, 9, 40)}
-    ratio = width(fit.conf_band(grid, n_boot=40, simultaneous=True)) / width(
+    ratio = width(fit.conf_band(grid, n_boot=40, uniform=True)) / width(
         fit.conf_band(grid, n_boot=40)
     )
     assert 1.1 < np.median(ratio) < 2
@@ -69,7 +69,7 @@ def test_simultaneous_limits_hold_a_further_replicate_at_their_level():
     for _ in range(30):
         values = rng.normal(size=(15, 40, 30))
         low, high = confidence_limits(
-            values.__getitem__, values.shape, 0.1, simultaneous=True, units=1e6
+            values.__getitem__, values.shape, 0.1, uniform=True, units=1e6
         )
         further = rng.normal(size=low.shape)
         held.append(((low <= further) & (further <= high)).all(axis=0))

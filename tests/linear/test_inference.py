@@ -246,9 +246,7 @@ def test_confidence_band_of_a_line_is_that_of_its_contrast(res):
     assert band.iloc[0].to_numpy() == pytest.approx(res.t_test([1, 0.2]).conf_int()[0])
     assert band.iloc[1].isna().all()
     grid = {"x": np.linspace(-50, 50, 3000)}
-    wide, narrow = (
-        np.ptp(res.conf_band(grid, simultaneous=s).iloc[0]) for s in (True, False)
-    )
+    wide, narrow = (np.ptp(res.conf_band(grid, uniform=s).iloc[0]) for s in (True, False))
     assert wide / narrow == pytest.approx(stats.chi2.ppf(0.95, 2) ** 0.5 / 1.96, rel=0.04)
 
 

@@ -120,7 +120,7 @@ def test_the_four_rules_beyond_the_range():
 
 
 def test_a_simultaneous_band_holds_the_true_curve():
-    band = fit("y ~ s(x)", wavy(), n_boot=50).conf_band(GRID, simultaneous=True)
+    band = fit("y ~ s(x)", wavy(), n_boot=50).conf_band(GRID, uniform=True)
     assert np.sin(2 * np.pi * GRID.x).between(band.lower, band.upper).all()
     assert (band.upper - band.lower).mean() < 0.4
 
