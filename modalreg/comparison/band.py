@@ -17,7 +17,7 @@ from ..curves import extrapolation
 from ..curves.plots import Keywords, draw_band
 from ..formula import Rows
 from ..formula.terms import SmoothTerm, Variable
-from ..interval.scoring import band_score, inside
+from ..interval.scoring import inside, score_band
 from ..reporting import plots
 from ..reporting.digest import number
 from ..splines import AdditiveBasis, Smooth, SplineBasis
@@ -119,18 +119,9 @@ class BandResults(Results):
         their weights.
         """
         if new is None:
-            y, weights, band = self._frame.y, self._frame.weights, self._fitted
-        else:
-            rows = self._rows(new, response=True)
-            band = self._values(rows, extrapolate)
-            known = ~np.isnan(band[:, 0])
-            if not known.any():
-                raise ValueError(
-                    "There are no complete rows in the fitted range to score."
-                )
-            y, weights, band = rows.y[known], np.ones(known.sum()), band[known]
-        found = band_score(y, band[:, 0], band[:, 1], weights)
-        return pd.Series(found, ["coverage", "mean_width"])
+            return score_band(self._frame.y, self._fitted, self._frame.weights)
+        rows = self._rows(new, response=True)
+        return score_band(rows.y, self._values(rows, extrapolate), np.ones(len(rows.y)))
 
     def plot(
         self,

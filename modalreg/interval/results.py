@@ -21,7 +21,7 @@ from .clusters import has_clusters
 from .conformal import conformal_offset, widen
 from .digest import interval_digest
 from .record import Calibration, IntervalFit
-from .scoring import band_score, inside
+from .scoring import inside, score_band
 from .tables import LABELS, bin_table, joined_bins, tuning_table
 
 if TYPE_CHECKING:
@@ -121,16 +121,9 @@ class ModalIntervalResults(CurveResults):
             ``coverage`` and ``mean_width``.
         """
         if new is None:
-            y, band, weights = self._frame.y, self._band, self._frame.weights
-        else:
-            rows = self._rows(new, response=True)
-            band = self._values(rows, extrapolate)
-            known = ~np.isnan(band[:, 0])
-            if not known.any():
-                raise ValueError("new has no complete row to score. Pass at least one.")
-            y, band, weights = rows.y[known], band[known], np.ones(known.sum())
-        found = band_score(y, band[:, 0], band[:, 1], weights)
-        return pd.Series(found, ["coverage", "mean_width"])
+            return score_band(self._frame.y, self._band, self._frame.weights)
+        rows = self._rows(new, response=True)
+        return score_band(rows.y, self._values(rows, extrapolate), np.ones(len(rows.y)))
 
     def calibrate(self, holdout: Any, *, extrapolate: str = "constant") -> Self:
         """Return a result whose band has the split-conformal guarantee of coverage.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Array, Mask, weighted_median
 
@@ -22,9 +23,16 @@ def inside(y: Array, lower: Array, upper: Array) -> Mask:
     return (y >= lower - slack) & (y <= upper + slack)
 
 
-def band_score(
-    y: Array, lower: Array, upper: Array, weights: Array
-) -> tuple[float, float]:
-    """Return the weighted share of rows inside a band, and its weighted mean width."""
-    shares = weights / weights.sum()
-    return float(shares @ inside(y, lower, upper)), float(shares @ (upper - lower))
+def score_band(y: Array, band: Array, weights: Array) -> pd.Series:
+    """Return the weighted share of rows inside a band, and its weighted mean width.
+
+    `band` has shape (n, 2). Rows at which it is NaN are left out.
+    """
+    known = ~np.isnan(band[:, 0])
+    if not known.any():
+        raise ValueError(
+            "new has no complete row in the fitted range. Pass at least one."
+        )
+    (lower, upper), shares = band[known].T, weights[known] / weights[known].sum()
+    found = shares @ inside(y[known], lower, upper), shares @ (upper - lower)
+    return pd.Series(found, ["coverage", "mean_width"])
