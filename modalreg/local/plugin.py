@@ -185,7 +185,12 @@ class PlugIn:
         return Risk(self._candidates, noise.bandwidths, scores)
 
     def bias(self, x: Array, bandwidth: tuple[float, float]) -> Array:
-        """Estimate the fit's bias at `x`."""
+        """Estimate the fit's bias at `x`.
+
+        The part due to skew is doubled. It is measured on residuals that the pilot's
+        own error and smoothing have blurred, and in simulations with gamma and
+        lognormal errors it came to about two fifths of the actual bias.
+        """
         noise, curve = self.pilot.noise, self.pilot.y
         along = self._smoother(self.layout, bandwidth[0]) @ curve - curve
         squares = np.r_[0, noise.bandwidths**2]
@@ -194,7 +199,7 @@ class PlugIn:
         ]
         moments = np.bincount(self._stretch, self.sample.x[:, 0] * self.sample.weights)
         middles = moments / np.bincount(self._stretch, self.sample.weights)
-        return np.interp(x, self._x, along) + np.interp(x, middles, across)
+        return np.interp(x, self._x, along) + 2 * np.interp(x, middles, across)
 
     def _mean(self, values: Array) -> Array:
         return np.bincount(self._group, self.sample.weights * values) / self._weights

@@ -81,7 +81,7 @@ def test_limits_have_the_width_of_the_sampling_error():
 def test_limits_hold_the_true_mode_and_do_not_depend_on_the_other_rows(fitted):
     band = fitted.conf_band(np.r_[GRID, np.nan], n_boot=100)
     assert band.iloc[-1].isna().all()
-    assert ((band.lower[:-1] < wave(GRID)) & (wave(GRID) < band.upper[:-1])).mean() > 0.8
+    assert ((band.lower[:-1] < wave(GRID)) & (wave(GRID) < band.upper[:-1])).mean() > 0.85
     alone = fitted.conf_band(GRID[[4]], n_boot=100)
     np.testing.assert_allclose(alone.iloc[0], band.iloc[4])
     narrow = fitted.conf_band(GRID[[4]], 0.5, n_boot=100)
