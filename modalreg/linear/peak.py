@@ -21,11 +21,11 @@ WIDEST = 1.5
 _CLEAR = 2.0  # the fewest standard errors from zero at which g‴ counts as found
 _GROWTH, _FARTHEST = 2**0.5, 2.0  # how the search for skew widens, and to how many scales
 _CAUTION = 2.0  # variances of the estimate of g‴ that are added to its square
-_RATE = (
-    1 / 5 - 1 / 11
-)  # from the best rate for a density to that for its third derivative
+# From the best rate for a density to that for its third derivative.
+_RATE = 1 / 5 - 1 / 11
 _EXACT = 1e-8  # a spread of residuals, over that of y, that is only rounding error
 _CELLS_PER_WIDTH = 8
+_SHARPEST = 0.53  # half the normal reference rule, for peaks sharper than a normal's
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,14 @@ def estimate_peak(residuals: Array, counts: Array, ties: Ties, spread: float) ->
     # Repeated rows say no more about the shape than one does, unless rounding tied them.
     size = float(mass.sum() if ties.rounded else mass.sum() ** 2 / (mass @ mass))
     botev, source = density_bandwidth(values, mass, size, ties.floor)
-    pilot = botev if source == "rounding" else botev * size**_RATE
+    pilot = botev * size**_RATE
+    if source == "rounding":
+        # Botev's rule may have seen only the steps of y. With many rows and fine steps,
+        # the derivatives still need a pilot that is wider than those.
+        own = max(
+            density_bandwidth(values, mass, size)[0], _SHARPEST * scale * size**-0.2
+        )
+        pilot = max(botev, own * size**_RATE)
     scale = max(scale, ties.floor)
     widest = max(WIDEST * scale, ties.floor)
     pilot = min(pilot, widest)

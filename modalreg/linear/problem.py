@@ -219,7 +219,7 @@ def standard_problem(
     else:
         x = basis.linear_columns(linear)
         back = _recentring(x[:, numeric:], merged, basis.constant)
-        x = x @ back
+        x = (back.T @ x.T).T  # Whole columns in memory make each step quicker.
 
     pairs = zip(basis.spans, basis.roots(), strict=True)
     roughness = [Roughness(span, root.T @ root) for span, root in pairs]

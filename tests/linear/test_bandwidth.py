@@ -165,3 +165,11 @@ def test_binned_density_and_shortest_window_match_direct_sums():
     assert (
         shortest_window(values, np.ones(100), 0.5)[1] == (values[50:] - values[:50]).min()
     )
+
+
+def test_fine_rounding_of_many_rows_leaves_the_bandwidth_alone():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=100_000)
+    data = pd.DataFrame({"x": x, "y": x + rng.gamma(2, size=len(x))})
+    rounded = fit("y ~ x", data.round({"y": 1}))
+    assert rounded.bandwidth == pytest.approx(fit("y ~ x", data).bandwidth, rel=0.1)
