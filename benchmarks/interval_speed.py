@@ -14,7 +14,6 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from modalreg import ModalInterval, datasets
@@ -23,7 +22,6 @@ from .common import hardware, parse_arguments, peak_memory, print_table, timed
 from .generic_qp import qp_behind
 
 FORMULA = "y ~ s(x, b=10, range=(0, 10))"
-ADDITIVE = "y ~ s(x, b=10) + s(u, b=10) + s(v, b=10) + C(group)"
 FIXED = {"method": "empirical", "lam": 1.0}
 
 QUANTREG = """
@@ -122,34 +120,8 @@ def default_cost(n: int, repeats: int) -> dict:
     }
 
 
-def additive_cost(n: int, repeats: int) -> list[dict]:
-    rng, data = np.random.default_rng(1), simulated(n)
-    data = data.assign(u=rng.random(n), v=rng.random(n), group=rng.integers(4, size=n))
-    wider = data.assign(
-        y=data["y"] + np.sin(6 * data["u"]) + data["v"] ** 2 + data["group"]
-    )
-    rows = []
-    for name, options, pieces in (
-        ("fixed λ, b = 10", FIXED, ", b=10"),
-        ("default", {}, ""),
-    ):
-        single = partial(fit, data, f"y ~ s(x{pieces})", **options)
-        several = partial(fit, wider, ADDITIVE.replace(", b=10", pieces), **options)
-        one, more = timed(single, repeats)[0], timed(several, repeats)[0]
-        rows.append(
-            {
-                "fit": name,
-                "one smooth (s)": one,
-                "three and a factor (s)": more,
-                "ratio": more / one,
-                "target": "≤ 10",
-            }
-        )
-    return rows
-
-
 def options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--only", choices=["rivals", "scaling", "default", "additive"])
+    parser.add_argument("--only", choices=["rivals", "scaling", "default"])
 
 
 def main() -> None:
@@ -165,9 +137,6 @@ def main() -> None:
     if only in (None, "default"):
         sizes = [1_000] if quick else [1_000, 100_000, 1_000_000]
         print_table([default_cost(n, repeats) for n in sizes], "The cost of self-tuning")
-    if only in (None, "additive"):
-        n = 1_000 if quick else 100_000
-        print_table(additive_cost(n, repeats), f"Additive formulas, n = {n:,}")
 
 
 if __name__ == "__main__":
