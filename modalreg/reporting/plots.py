@@ -60,7 +60,7 @@ def panels(count: int, columns: int = 2, **figure: Any) -> tuple[Figure, list[Ax
     rows = math.ceil(count / columns)
     width, height = plt.rcParams["figure.figsize"]
     size = (width * max(1, 0.75 * columns), height * max(0.8, 0.7 * rows))
-    made = plt.figure(**{"figsize": size, "layout": "constrained"} | figure)
+    made = plt.figure(**style({"figsize": size, "layout": "constrained"}, figure))
     return made, [made.add_subplot(rows, columns, at + 1) for at in range(count)]
 
 
