@@ -116,11 +116,12 @@ def choose_lam(
             for index, factor in enumerate(factors):
                 path = model.path(smooth, lam[index] * factor)
                 errors = path.solutions(moments[index], tried * factor) - targets[index]
-                scores[index, smooth] = ((errors @ model.gram) * errors).sum(1) / factor
+                risks = ((errors @ model.gram) * errors).sum(1)
+                scores[index, smooth] = risks * (sample.unit / factor)
                 freedom[index] = path.freedom(tried * factor)
             best = _best(scores[:, smooth], shared)
             lam[:, smooth], edf[:, smooth] = tried[best], freedom[range(len(best)), best]
-    scores *= sample.unit**2 / (emphasis @ sample.counts)
+    scores *= sample.unit / (emphasis @ sample.counts)
     return Tuning(lam, edf, candidates, scores)
 
 
@@ -138,7 +139,10 @@ def _moderate(levels: Array, sample: Sample) -> tuple[Array, Array]:
 
 
 def _best(scores: Array, shared: bool) -> Index:
-    """Return each curve's best candidate; of those that tie, the smoothest."""
+    """Return each curve's best candidate; of those that tie, the smoothest.
+
+    The scores must be free of the units of y, since ties are partly absolute.
+    """
     if shared:
         scores = np.broadcast_to(scores.sum(axis=0), scores.shape)
     least = scores.min(axis=1, keepdims=True)
