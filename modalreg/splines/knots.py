@@ -12,7 +12,9 @@ from ..core.notes import Note
 from .basis import SplineBasis
 
 _FEWEST_PIECES, _MOST_PIECES = 3, 50
-_CROWDED = 0.95
+_CROWDED, _VERY_CROWDED = 0.5, 0.95
+_SPANS = (1e-60, 1e60)
+"""λ goes with the cube of the predictor's range, and must stay a floating-point number."""
 
 
 def default_pieces(nobs: float) -> int:
@@ -42,8 +44,8 @@ def place_basis(
     name : str
         The term, for messages.
     b : int, optional
-        The number of pieces. By default `default_pieces` of the rows per group, but fewer
-        than the distinct values of `x`.
+        The number of pieces. By default `default_pieces` of the rows per group, but no
+        more than the gaps between the distinct values of `x`.
     degree, smoothness : int
     knots : {"uniform", "quantile"} or sequence of float
         How to space the breaks, or all of them. Quantiles that coincide are merged.
@@ -71,7 +73,9 @@ def place_basis(
             raise ValueError(f"{name} needs a predictor with more than one value.")
         if b is None:
             wanted = default_pieces(as_counts(weights).sum() / groups)
-            wanted = min(wanted, max(_distinct(x, wanted + 1) - 1, 3 if periodic else 1))
+            # On a circle there is a gap after every value, the last one too.
+            gaps = _distinct(x, wanted + 1) - (not periodic)
+            wanted = min(wanted, max(gaps, 3 if periodic else 1))
         else:
             wanted = checks.whole(f"b of {name}", b, 1, limits.PIECES)
         breaks = np.linspace(*ends, wanted + 1)
@@ -124,6 +128,11 @@ def _check(basis: SplineBasis, x: Array, name: str, period: float | None) -> Non
             f"The knots of {name} must be two or more increasing numbers that floating "
             "point can tell apart. Centre the predictor, or use fewer pieces."
         )
+    if not _SPANS[0] <= basis.span <= _SPANS[1]:
+        raise ValueError(
+            f"The predictor of {name} spans {basis.span:.3g}, which is too extreme for λ "
+            "to be stated in its units. Rescale it."
+        )
     if period is not None and abs(basis.span - period) > basis.rounding:
         raise ValueError(
             f"The knots of {name} run from {low:g} to {high:g}, but must span one "
@@ -146,20 +155,20 @@ def _check(basis: SplineBasis, x: Array, name: str, period: float | None) -> Non
 def _crowding_notes(
     basis: SplineBasis, x: Array, weights: Array, name: str
 ) -> list[Note]:
-    """Remark on a far outlier or long tail that leaves one piece nearly all the rows."""
+    """Remark on a far outlier or long tail that leaves one piece most of the rows."""
     if basis.pieces < 3:
         return []
     ends = (basis.breaks[0], basis.breaks[-1])
     totals = np.histogram(basis.inside(x), basis.pieces, ends, weights=weights)[0]
     share = totals.max() / totals.sum()
-    if share < _CROWDED:
+    if share < min(max(_CROWDED, 5 / basis.pieces), _VERY_CROWDED):
         return []
     return [
         Note(
             f"{np.floor(100 * share - 1e-9):.0f}% of the rows fall in one of the "
             f"{basis.pieces} pieces of {name}, so the curve has little freedom where the "
-            "data are. Look for outliers in the predictor, transform it, or use "
-            "knots='quantile'.",
-            "data",
+            "data are, and may follow single rows elsewhere. Look for outliers in the "
+            "predictor, transform it, or use knots='quantile'.",
+            "data" if share >= _VERY_CROWDED else "note",
         )
     ]

@@ -142,6 +142,23 @@ def test_default_pieces_follow_the_sample_size_and_distinct_values():
     assert place_basis(np.arange(3.0).repeat(5000), np.ones(15000))[0].pieces == 2
 
 
+def test_each_hour_of_a_day_gets_its_own_piece():
+    basis, _ = place_basis(np.arange(24.0).repeat(500), np.ones(12000), period=24)
+    np.testing.assert_array_equal(basis.breaks, np.arange(25))
+
+
+@pytest.mark.parametrize("unit", [1e-120, 1e120])
+def test_a_range_in_which_lam_would_overflow_is_refused(unit):
+    with pytest.raises(ValueError, match="Rescale it"):
+        place_basis(np.arange(10.0) * unit, np.ones(10))
+
+
+def test_a_long_tail_gets_a_note_but_no_warning():
+    x = np.random.default_rng(0).lognormal(0, 1.3, 1000)
+    assert [note.kind for note in place_basis(x, np.ones(1000))[1]] == ["note"]
+    assert not place_basis(np.log(x), np.ones(1000))[1]
+
+
 def test_a_far_outlier_gets_a_note():
     _, notes = place_basis(np.append(np.arange(99.0), 1e6), np.ones(100), name="s(x)")
     assert notes[0].kind == "data" and "knots='quantile'" in notes[0].message
