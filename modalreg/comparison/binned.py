@@ -16,6 +16,7 @@ from ..core.arrays import Array, as_counts
 from ..core.notes import Convergence, Note
 from ..curves.crossing import Crossing
 from ..curves.places import describe_value
+from ..curves.strengths import read_per_curve
 from ..interval.empirical import TINY_BIN
 from ..interval.scoring import inside
 from ..interval.shortest import BinIntervals, binned_intervals
@@ -280,7 +281,9 @@ class BinnedModalInterval(BandModel):
         -------
         BinnedModalIntervalResults
         """
-        given, frame, term = _read_lam(lam), self._frame, self._term
+        automatic = isinstance(lam, str) and lam == "auto"
+        given = None if automatic else read_per_curve("lam", lam, 2)
+        frame, term = self._frame, self._term
         bins, notes = place_basis(
             self._x,
             frame.weights,
@@ -300,22 +303,10 @@ class BinnedModalInterval(BandModel):
             frame.y, frame.weights, bins.piece(self._x), bins.pieces, self.coverage
         )
         curves = smooth_bins(bins.breaks, np.array([found.y_low, found.y_up]), given)
-        notes += tuple(_bin_notes(found, frame.design.response.name, tuned=given is None))
+        notes += tuple(_bin_notes(found, frame.design.response.name, tuned=automatic))
         direct = Convergence(True, "solved directly", 0)
-        record = BinnedFit(bins.breaks, found, curves, given is None, direct, notes)
+        record = BinnedFit(bins.breaks, found, curves, automatic, direct, notes)
         return self._results(record, lam=lam)
-
-
-def _read_lam(lam: Any) -> Array | None:
-    if isinstance(lam, str):
-        checks.choice("lam, unless it is a number,", lam, ["auto"])
-        return None
-    values = list(lam) if np.iterable(lam) else [lam, lam]
-    if len(values) != 2:
-        raise ValueError(
-            f"lam has {len(values)} values. Pass one, or one for each curve."
-        )
-    return np.array([checks.positive("lam", value, or_zero=True) for value in values])
 
 
 def _bin_notes(found: BinIntervals, response: str, *, tuned: bool) -> Iterator[Note]:

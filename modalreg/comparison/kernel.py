@@ -64,6 +64,11 @@ class KernelModalIntervalResults(BandResults):
     _record_class = KernelFit
 
     @property
+    def method(self) -> str:
+        """What was searched for the shortest interval: ``"cdf"`` or ``"density"``."""
+        return self._record.method
+
+    @property
     def bandwidth(self) -> float | tuple[float, float]:
         """The kernel's standard deviation along x; for ``"density"``, along x and y."""
         rule = self._record.rule

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,9 @@ def read_strengths(name: str, given: Any, curves: int, design: Design) -> Array:
         absent = [term for term in names if term not in chosen]
         if absent:
             raise ValueError(f"{name} has no value for {checks.listed(absent)}. Add one.")
-        columns = [_per_curve(f"{name} of {n}", chosen[n], curves, names) for n in names]
+        columns = [
+            read_per_curve(f"{name} of {n}", chosen[n], curves, names) for n in names
+        ]
         return np.array(columns, dtype=float).reshape(len(names), curves).T
     if np.ndim(np.array(given, dtype=object)) == 2:
         if np.shape(given) != (curves, len(names)):
@@ -38,7 +40,9 @@ def read_strengths(name: str, given: Any, curves: int, design: Design) -> Array:
         return read_strengths(
             name, dict(zip(names, np.transpose(given), strict=True)), curves, design
         )
-    return np.repeat(_per_curve(name, given, curves, names)[:, None], len(names), axis=1)
+    return np.repeat(
+        read_per_curve(name, given, curves, names)[:, None], len(names), axis=1
+    )
 
 
 def show_strengths(values: Array, design: Design, *, per_curve: bool) -> Any:
@@ -68,7 +72,10 @@ def _term(name: str, key: Any, design: Design) -> str:
     )
 
 
-def _per_curve(name: str, given: Any, curves: int, smooths: list[str]) -> Array:
+def read_per_curve(
+    name: str, given: Any, curves: int, smooths: Sequence[str] = ()
+) -> Array:
+    """Return a weight for each curve, from one number or one for each."""
     if isinstance(given, str):
         raise ValueError(f"{name} must be 'auto' or a number, not {given!r}.")
     if np.ndim(np.array(given, dtype=object)) == 0:

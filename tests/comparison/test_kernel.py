@@ -69,6 +69,7 @@ def test_either_bandwidth_can_be_left_to_the_data():
     )
     res = model.fit(method="density", bandwidth=(along_x, "auto"))
     assert res.bandwidth == model.fit(method="density").bandwidth
+    assert (res.method, model.fit().method) == ("density", "cdf")
     assert res.tuning.empty
 
 
