@@ -217,12 +217,7 @@ class CurveResults(Results):
         band[:, inside] = bootstrap.confidence_limits(
             evaluate, shape, alpha, uniform=uniform, units=units
         )
-        low, high = (
-            self.model._limits.enforce(
-                self._adjust(side, rows), rows.table, ordered=False
-            )
-            for side in band
-        )
+        low, high = (self._settled(side, rows, ordered=False) for side in band)
         values = np.stack([np.minimum(low, fitted), np.maximum(high, fitted)], axis=2)
         names = pd.MultiIndex.from_product(
             [list(self._labels), ["lower", "upper"]], names=["curve", "limit"]
@@ -291,12 +286,17 @@ class CurveResults(Results):
         values = extrapolation.evaluate(
             fit.basis, rows.predictors, fit.coefficients.T, extrapolate, design
         )
-        values, known = self._adjust(values, rows), ~np.isnan(values[:, 0])
+        return self._settled(values, rows, ordered=fit.ordered)
+
+    def _settled(self, values: Array, rows: Rows, *, ordered: bool) -> Array:
+        """Return curves as they are shown: adjusted, then within all limits."""
+        return self._enforced(self._adjust(values, rows), rows, ordered=ordered)
+
+    def _enforced(self, values: Array, rows: Rows, *, ordered: bool) -> Array:
+        known, enforce = ~np.isnan(values[:, 0]), self.model._limits.enforce
         if known.all():
-            return self.model._limits.enforce(values, rows.table, ordered=fit.ordered)
-        values[known] = self.model._limits.enforce(
-            values[known], rows.table[known], ordered=fit.ordered
-        )
+            return enforce(values, rows.table, ordered=ordered)
+        values[known] = enforce(values[known], rows.table[known], ordered=ordered)
         return values
 
     def _problem(self) -> CurveProblem:

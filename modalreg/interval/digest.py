@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..reporting.digest import Digest, number
+from ..reporting.digest import Digest, as_text_table, number
+from ..reporting.summary import WIDTH
+from .remarks import remarks
 
 if TYPE_CHECKING:
     from .results import ModalIntervalResults
 
 _MOST_BINS = 20
 _MOST_TERMS = 4
-_HEAVY_ATOM = 0.15
+_MOST_COEFFICIENTS = 8
 _LEVELS = ["p_low", "p_up", "p_low_used", "p_up_used", "coverage"]
 
 
@@ -41,14 +43,28 @@ def interval_digest(results: ModalIntervalResults) -> Digest:
         facts.append(("Least width δ", model.min_width))
     facts += [*results._crossing_facts(), ("Objective", results.objective)]
     facts.append(("Solver", record.solver))
-    tables = [] if basis.is_single else [("Terms", results._term_table())]
+    tables = [] if basis.is_single else _shown_terms(results)
+    notes = remarks(results)
+    if len(results._binnings) > _MOST_TERMS:
+        notes += (f"The bins of {_MOST_TERMS} terms are shown; all are in .bins.",)
     return Digest(
         "Modal interval regression",
         tuple(facts),
         (*tables, *_shown_bins(results)),
         _sentences(results, score),
-        _notes(results),
+        notes,
     )
+
+
+def _shown_terms(results: ModalIntervalResults) -> list[tuple[str, pd.DataFrame]]:
+    """Return the table of terms and, if some are not smooth, that of their coefficients."""
+    tables = [("Terms", results._term_table())]
+    if any(term.sources for term in results._frame.design.linear_terms):
+        params, caption = results.params, "Coefficients"
+        if len(params) > _MOST_COEFFICIENTS:
+            caption += f" ({_MOST_COEFFICIENTS} of {len(params):,}; all are in .params)"
+        tables.append((caption, params.head(_MOST_COEFFICIENTS)))
+    return tables
 
 
 def _shown_bins(results: ModalIntervalResults) -> list[tuple[str, pd.DataFrame]]:
@@ -63,12 +79,17 @@ def _shown_bins(results: ModalIntervalResults) -> list[tuple[str, pd.DataFrame]]
             caption += f" ({count} of {len(table):,}; all are in .bins)"
             rows = ((np.arange(count) + 0.5) * len(table) / count).astype(int)
             table = table.iloc[rows].reset_index(drop=True)
-        if "x_left" in table:  # There is no room for these in 80 columns.
+        table = table.assign(**{name: table[name].map(_share) for name in _LEVELS})
+        if _width(table) > WIDTH:  # Dates, groups or long numbers leave these no room.
             table = table.drop(columns=["y_low", "y_up"])
-        shown.append(
-            (caption, table.assign(**{name: table[name].map(_share) for name in _LEVELS}))
-        )
+        shown.append((caption, table))
     return shown
+
+
+def _width(table: pd.DataFrame) -> int:
+    """Return the characters that a table needs, with one space between columns."""
+    header, rows, _ = as_text_table(table)
+    return sum(max(map(len, cells)) + 1 for cells in zip(header, *rows, strict=True)) - 1
 
 
 def _share(value: float) -> str:
@@ -97,37 +118,3 @@ def _sentences(results: ModalIntervalResults, score: pd.Series) -> tuple[str, ..
             f"above, so its longer tail is towards {side} values."
         )
     return tuple(sentences)
-
-
-def _notes(results: ModalIntervalResults) -> tuple[str, ...]:
-    name, record = results._frame.design.response.name, results._record
-    notes = []
-    if results._clustered:
-        notes.append(
-            f"Given the predictors, {name} falls into separate clusters, so one interval "
-            "is a poor description of it. Multimodal follows each cluster."
-        )
-    atoms = results._atoms
-    if _HEAVY_ATOM <= atoms.shares.max(initial=0) < 1:
-        most = atoms.shares.argmax()
-        notes.append(
-            f"{name} equals {atoms.values[most]:.10g} in {100 * atoms.shares[most]:.0f}% of "
-            "the rows. Tied rows enter the band together, so its coverage moves in steps, "
-            "and it may shrink to a single value."
-        )
-    if record.calibration is not None:
-        offset = record.calibration.offset
-        notes.append(
-            f"Calibrated on {record.calibration.rows:,} held-out rows: both curves moved "
-            f"{'outwards' if offset >= 0 else 'inwards'} by {number(abs(offset), 3)}. The "
-            "levels and the objective are those of the fit before that."
-        )
-    elif record.expected is not None and record.expected < results.model.coverage - 0.02:
-        notes.append(
-            "The curves follow these few rows more closely than they will follow new "
-            f"ones, of which the band may hold about {100 * record.expected:.0f}%. "
-            "calibrate() on held-out rows gives a guarantee."
-        )
-    if len(results._binnings) > _MOST_TERMS:
-        notes.append(f"The bins of {_MOST_TERMS} terms are shown; all are in .bins.")
-    return tuple(notes)

@@ -17,7 +17,6 @@ from ..curves.atoms import Atoms, find_atoms
 from ..formula import Rows
 from ..reporting.digest import Digest
 from . import plots
-from .clusters import has_clusters
 from .conformal import conformal_offset, widen
 from .digest import interval_digest
 from .record import Calibration, IntervalFit
@@ -244,10 +243,6 @@ class ModalIntervalResults(CurveResults):
         return [bin_table(self._frame, *part, covered) for part in parts]
 
     @cached_property
-    def _clustered(self) -> bool:
-        return has_clusters(self._estimator.pilot.residuals, self._binnings)
-
-    @cached_property
     def _atoms(self) -> Atoms:
         return find_atoms(self._frame.y, self._frame.weights)
 
@@ -263,10 +258,15 @@ class ModalIntervalResults(CurveResults):
         return self._changed(curves=moved, calibration=None)
 
     def _adjust(self, values: Array, rows: Rows) -> Array:
-        values, calibration = self._atoms.snap(values), self._record.calibration
-        if calibration is None:
-            return values
-        return widen(values, calibration.offset, self.model.min_width)
+        return self._atoms.snap(values)
+
+    def _settled(self, values: Array, rows: Rows, *, ordered: bool) -> Array:
+        # The offset was measured from the band within its limits, so it starts from there.
+        band = super()._settled(values, rows, ordered=ordered)
+        if self._record.calibration is None:
+            return band
+        moved = widen(band, self._record.calibration.offset, self.model.min_width)
+        return self._enforced(moved, rows, ordered=ordered)
 
     def _loss(self, weights: Array) -> tuple[Array, Array]:
         own = self._frame.weights

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 
 import modalreg
 from modalreg import ModalInterval, datasets
@@ -149,3 +150,44 @@ def test_computed_categories_are_named_after_their_columns(skewed):
     bins = ModalInterval.from_formula("y ~ C(x > 5)", skewed).fit().bins
     assert bins.group.tolist() == ["reference", "C(x > 5)[T.True]"]
     assert bins.n[1] == (skewed.x > 5).sum()
+
+
+def test_calibration_starts_from_the_band_that_predict_shows():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 10, 300)
+    res = ModalInterval.from_formula("y ~ x", {"x": x, "y": rng.normal(0, 11 - x)}).fit()
+    beyond = pd.DataFrame({"x": rng.uniform(20, 30, 99), "y": rng.normal(size=99)})
+    assert np.ptp(res.predict(beyond), axis=1).max() == 0  # The lines have met.
+    assert held(res.calibrate(beyond), beyond).sum() == 50
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e18, 1e60])
+def test_the_choice_of_lam_is_free_of_the_units_of_y(fitted, skewed, unit):
+    res = ModalInterval.from_formula(FORMULA, skewed.assign(y=skewed.y * unit)).fit()
+    np.testing.assert_allclose(np.multiply(res.lam, unit), fitted.lam, rtol=1e-6)
+
+
+def test_the_summary_shows_each_bins_interval_where_there_is_room(fitted):
+    header = next(row for row in str(fitted.summary()).splitlines() if "x_left" in row)
+    assert header.split() == list(fitted.bins)
+
+
+def test_the_summary_shows_slopes_and_where_straight_edges_miss():
+    weather = datasets.load_weather().iloc[::9]
+    straight = ModalInterval.from_formula("vapor ~ temp", weather).fit()
+    text = " ".join(str(straight.summary()).split())
+    assert f"temp {straight.params.lower.temp:.2f}" in text
+    assert f"of vapor where temp is {weather.temp.min():.1f} to" in text
+    smooth = ModalInterval.from_formula("vapor ~ s(temp)", weather)
+    assert "holds only" not in str(smooth.summary())
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.9])
+def test_the_summary_notes_dependence_along_time(memory):
+    noise = np.random.default_rng(0).normal(size=1000)
+    series = {
+        "day": pd.date_range("2020-01-01", periods=1000),
+        "y": signal.lfilter([1], [1, -memory], noise),
+    }
+    text = str(ModalInterval.from_formula("y ~ s(day)", series).summary())
+    assert ("neighbours in day" in text) == bool(memory)
