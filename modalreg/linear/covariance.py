@@ -27,6 +27,9 @@ _REPLICATES_PER_TASK = 50
 _EDGE = 0.1  # bandwidths over which the density at a kernel's edge is measured
 _DRAWS = 4_000
 _ROUNDING = 1e-10
+#: Subtracting `smoothing_bias` multiplies the standard errors by this, to first order. It
+#: turns the score u φ(u) into u φ(u) (5 - u²) / 2, whose square has 55/16 the integral.
+DEBIASED_SPREAD = (55 / 16) ** 0.5
 
 
 @dataclass(frozen=True)

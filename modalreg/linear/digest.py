@@ -104,13 +104,13 @@ def _remarks(results: ModalLinearResults) -> list[str]:
     if len(results.params):
         remark = (
             "The column bias estimates what smoothing adds to each coefficient. The "
-            "confidence intervals do not remove it."
+            "confidence intervals do not remove it; conf_int(debias=True) does."
         )
         large = results.params.index[results.bias.abs() > results.bse]
         if len(large):
             remark += (
-                f" It exceeds the standard error for {checks.listed(large, most=4)}: check "
-                "any conclusion at a narrower bandwidth."
+                f" It exceeds the standard error for {checks.listed(large, most=4)}: base "
+                "any conclusion on those wider intervals."
             )
         remarks.append(remark)
     remarks += _thin_categories(results)

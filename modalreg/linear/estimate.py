@@ -18,9 +18,18 @@ from .peak import Peak
 from .pilot import MANY, Pilot, fit_pilot, peak_of
 from .problem import Problem
 from .record import LinearFit, Maxima, Request, Resampling, Trials
-from .search import Maximum, Objective, default_starts, find_maxima, majority_choice
+from .search import (
+    Maximum,
+    Objective,
+    default_starts,
+    find_maxima,
+    majority_choice,
+    outvoted,
+)
 from .stiffness import Stiffness, choose_stiffness, freedom, score_moments
 from .ties import Ties
+
+_WIDENING = 2**0.25
 
 
 def stiffness_per_lam(problem: Problem, bandwidth: float, kernel: Kernel) -> float:
@@ -35,13 +44,18 @@ def stiffness_per_lam(problem: Problem, bandwidth: float, kernel: Kernel) -> flo
 
 @dataclass(frozen=True)
 class _Outcome:
-    """The maxima at one bandwidth, in standard units."""
+    """The maxima at one bandwidth, in standard units.
+
+    `majority` is the place of the maximum that the rows other than leverage points
+    prefer. It is the one `chosen`, unless the leverage points outvote it.
+    """
 
     objective: Objective
     maxima: list[Maximum]
-    majority: int
     stiffness: Array
     tuned: Stiffness | None
+    majority: int = 0
+    chosen: int = 0
 
 
 class _Estimator:
@@ -113,7 +127,7 @@ class _Estimator:
             request.tol,
         )
         if request.slopes:
-            return _Outcome(objective, self._intercepts(objective), 0, stiffness, tuned)
+            return _Outcome(objective, self._intercepts(objective), stiffness, tuned)
         if request.starts is None:
             levels = {"mode of residuals": self.at_mode}
             if self.ties.share >= 0.05:
@@ -124,7 +138,22 @@ class _Estimator:
             names = ["start_params"] * len(starts)
         maxima = find_maxima(problem, objective, names, starts)
         majority = majority_choice(problem, objective, maxima)
-        return _Outcome(objective, maxima, majority, stiffness, tuned)
+        lost = majority and outvoted(problem, objective, maxima[0], maxima[majority])
+        chosen = 0 if lost else majority
+        return _Outcome(objective, maxima, stiffness, tuned, majority, chosen)
+
+    def resist(self, bandwidth: float) -> tuple[float, _Outcome]:
+        """Search, widening the bandwidth while leverage points outvote the other rows.
+
+        The bandwidth is in the units of the data, here and as returned.
+        """
+        unit = self.problem.scaling.unit
+        widest = bandwidths.WIDEST * self.peak.scale * self.kernel.width * unit
+        outcome = self.search(bandwidth / unit)
+        while outcome.chosen != outcome.majority and bandwidth < widest:
+            bandwidth = min(_WIDENING * bandwidth, widest)
+            outcome = self.search(bandwidth / unit)
+        return bandwidth, outcome
 
     def _given_starts(self, params: Array) -> Array:
         """Return the coefficients that have these parameters, and the pilot's smooths."""
@@ -212,12 +241,15 @@ def fit_modal_linear(
             trials.append(Trials("bandwidth", tried * kernel.width * unit, scores / unit))
             if width == tried[0] < tried[-1] and width > estimator.ties.floor:
                 notes.append(_narrowest_note(name))
-        bandwidth = width * kernel.width * unit
+        selected = width * kernel.width * unit
+        bandwidth, outcome = estimator.resist(selected)
+        if bandwidth > selected:
+            notes.append(_widened_note(selected, bandwidth))
     else:
         selector, bandwidth = "given", request.bandwidth
+        outcome = estimator.search(bandwidth / unit)
 
-    outcome = estimator.search(bandwidth / unit)
-    chosen = 0 if selector == "given" else outcome.majority
+    chosen = outcome.chosen
     best, objective = outcome.maxima[chosen], outcome.objective
     per_lam = stiffness_per_lam(problem, objective.bandwidth, kernel)
     if outcome.tuned is not None:
@@ -227,7 +259,7 @@ def fit_modal_linear(
     each = freedom(problem, least_squares_penalty(problem, objective, best.coef))
     edf = [each[term.columns].sum() for term in problem.roughness]
     held = float(objective.heights(problem, best.coef[None])[0] @ problem.weights)
-    notes += _search_notes(outcome, chosen, held, float(each.sum()), problem, name)
+    notes += _search_notes(outcome, held, float(each.sum()), problem, name)
 
     density = kernel.peak / (bandwidth * problem.weights.sum())
     if selector == "plugin":
@@ -282,11 +314,19 @@ def _narrowest_note(name: str) -> Note:
     )
 
 
+def _widened_note(selected: float, bandwidth: float) -> Note:
+    return Note(
+        f"At the selected bandwidth, {selected:.3g}, leverage points outvote the other "
+        f"rows, so it was widened to {bandwidth:.3g}. That adds smoothing bias if the "
+        "errors are skewed: fit again without the rows whose final weight is zero."
+    )
+
+
 def _search_notes(
-    outcome: _Outcome, chosen: int, held: float, count: float, problem: Problem, name: str
+    outcome: _Outcome, held: float, count: float, problem: Problem, name: str
 ) -> list[Note]:
     """Say if the fit is unfinished, rests on too few rows, or rests on leverage points."""
-    best, notes = outcome.maxima[chosen], []
+    best, notes = outcome.maxima[outcome.chosen], []
     if not best.converged:
         message = (
             f"The modal EM algorithm had not converged after {len(best.path) - 1} steps. "
@@ -306,11 +346,14 @@ def _search_notes(
             f"The highest maximum owes its height to leverage points ({share:.0%} of the "
             "rows lie far out in the predictors), and fits the other rows badly."
         )
-        remedy = (
-            "The fit is the maximum that those others prefer; see local_maxima. A "
-            "numeric bandwidth gives the highest, unless start_params is passed too."
-            if chosen
-            else "For their own maximum, pass its row of local_maxima as start_params."
-        )
-        notes.append(Note(f"{cause} {remedy}"))
+        if outcome.chosen:
+            remedy = "The fit is the maximum that those others prefer; see local_maxima."
+            notes.append(Note(f"{cause} {remedy}"))
+        else:
+            remedy = (
+                "They are past the breakdown point, so it is the fit. For the others' "
+                "maximum, widen the bandwidth or pass its row of local_maxima as "
+                "start_params."
+            )
+            notes.append(Note(f"{cause} {remedy}", "data"))
     return notes

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import patsy
 from scipy.special import ndtr, ndtri
-from statsmodels.stats.contrast import ContrastResults
+from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from ..base import Results
 from ..core import checks
@@ -66,12 +66,9 @@ class Coefficients(Results):
         """The estimated smoothing bias of `params`, ``-h² J⁻¹K / 2`` in Theorem 2.3.
 
         The estimate is noisy, and falls short when the bandwidth is wide. It is not
-        subtracted, and the confidence intervals do not allow for it.
+        subtracted, and confidence intervals allow for it only with ``debias=True``.
         """
-        shift = self._solved.problem.scaling.back @ covariance.smoothing_bias(
-            self._solved
-        )
-        return self._labelled(self.model._effects @ shift)
+        return self._labelled(self.model._effects @ self._bias)
 
     @property
     def df_model(self) -> float:
@@ -86,13 +83,23 @@ class Coefficients(Results):
         size = self._solved.problem.counts.sum()
         return float(size - self.df_model - self._record.basis.constant.any())
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+    def conf_int(self, alpha: float = 0.05, *, debias: bool = False) -> pd.DataFrame:
         """Return confidence intervals for `params`, in columns 0 and 1.
 
-        They are centred on the estimate, and so do not remove its smoothing `bias`.
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        debias : bool
+            By default the intervals are centred on the estimate, and do not remove its
+            smoothing `bias`. If true they are centred on ``params - bias``, and are 1.85
+            times as wide to allow for the noise in `bias`.
         """
+        centre = self.params
         margin = -ndtri(checks.probability("alpha", alpha) / 2) * self.bse
-        return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
+        if checks.flag("debias", debias):
+            centre, margin = centre - self.bias, covariance.DEBIASED_SPREAD * margin
+        return pd.DataFrame({0: centre - margin, 1: centre + margin})
 
     def t_test(self, r_matrix: Any) -> ContrastResults:
         """Test linear hypotheses one at a time.
@@ -145,6 +152,17 @@ class Coefficients(Results):
         """Return `wald_test` as an F test."""
         return self.wald_test(r_matrix, use_f=True)
 
+    def wald_test_terms(self) -> WaldTestResults:
+        """Test each linear or categorical term as a whole, by `wald_test`."""
+        terms, rows = self._frame.design.linear_terms, np.eye(len(self._names))
+        tests = [self.wald_test(rows[term.columns]) for term in terms]
+        table = pd.DataFrame(
+            [(test.statistic, float(test.pvalue), test.df_denom) for test in tests],
+            [term.name for term in terms],
+            ["statistic", "pvalue", "df_constraint"],
+        )
+        return WaldTestResults(None, "chi2", None, table=table)
+
     @property
     def _names(self) -> list[str]:
         return list(self._frame.design.linear_names)
@@ -163,6 +181,11 @@ class Coefficients(Results):
                 self._solved, theory=self.cov_type == "asymptotic"
             )
         return covariance.resolved(found)
+
+    @cached_property
+    def _bias(self) -> Array:
+        """The smoothing bias of the basis's coefficients."""
+        return self._solved.problem.scaling.back @ covariance.smoothing_bias(self._solved)
 
     def _labelled(self, values: Array) -> pd.Series:
         return pd.Series(values, self._names)

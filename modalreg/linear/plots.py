@@ -100,7 +100,7 @@ def _bands(
         options: dict[str, Any] = {"extrapolate": "linear"} | (
             dict(limits) if isinstance(limits, Mapping) else {}
         )
-        band = results.conf_band(new, **options)
+        band = results.conf_band(new, **options)[["lower", "upper"]]
         bands[f"{100 * (1 - options.get('alpha', 0.05)):g}% confidence"] = band
     return bands
 

@@ -43,6 +43,16 @@ class ModalLinearResults(Coefficients):
         return self._record.bandwidth
 
     @property
+    def selector(self) -> str:
+        """How the bandwidth came about: ``"plugin"``, ``"cv"`` or ``"given"``."""
+        return self._record.selector
+
+    @property
+    def method(self) -> str:
+        """``"em"`` or ``"two-step"``."""
+        return "two-step" if self._record.slopes else "em"
+
+    @property
     def ingredients(self) -> pd.Series:
         """What the plug-in bandwidth is made of, in the units of the response.
 
@@ -68,17 +78,22 @@ class ModalLinearResults(Coefficients):
 
     @property
     def tuning(self) -> pd.DataFrame:
-        """Each candidate tried: its ``parameter``, ``value`` and ``score``.
+        """Each candidate tried: ``parameter``, ``value``, ``score`` and ``chosen``.
 
         A cross-validated bandwidth scores the held-out density at the fit, and a plug-in
         one the objective: higher is better. λ scores a deviance: lower is better.
         """
-        tried = [
-            (trials.parameter, value, score)
-            for trials in self._record.trials
-            for value, score in zip(trials.values, trials.scores, strict=True)
-        ]
-        return pd.DataFrame(tried, columns=["parameter", "value", "score"])
+        record, tried = self._record, []
+        lams = zip(self._smooth_names, record.lam, strict=True)
+        used = {"bandwidth": record.bandwidth} | {f"lam of {n}": lam for n, lam in lams}
+        for trials in record.trials:
+            nearest = np.abs(trials.values - used[trials.parameter]).argmin()
+            tried += [
+                (trials.parameter, value, trials.scores[at], at == nearest)
+                for at, value in enumerate(trials.values)
+            ]
+        table = pd.DataFrame(tried, columns=["parameter", "value", "score", "chosen"])
+        return table.astype({"chosen": bool})
 
     @property
     def objective(self) -> float:
@@ -193,6 +208,7 @@ class ModalLinearResults(Coefficients):
         alpha: float = 0.05,
         *,
         uniform: bool = False,
+        debias: bool = False,
         groups: Any = None,
         n_boot: int | None = None,
         random_state: RandomState = 0,
@@ -200,9 +216,9 @@ class ModalLinearResults(Coefficients):
         progress: bool | None = None,
         extrapolate: str = "constant",
     ) -> pd.DataFrame:
-        """Return ``lower`` and ``upper`` confidence limits for the modal curve.
+        """Return the ``mode``, with ``lower`` and ``upper`` confidence limits.
 
-        They allow for the bias of a roughness penalty, but not for that of the bandwidth.
+        They allow for the bias of a roughness penalty.
 
         Parameters
         ----------
@@ -211,6 +227,8 @@ class ModalLinearResults(Coefficients):
             One minus the confidence level.
         uniform : bool
             Whether the band is to hold at all these rows at once, or at each alone.
+        debias : bool
+            Whether to remove the bias of the bandwidth too, as in `conf_int`.
         groups : str or array_like, optional
             A column name or a label per row. The bootstrap resamples whole groups, as
             dependent rows need.
@@ -235,11 +253,13 @@ class ModalLinearResults(Coefficients):
             spread = covariance.resolved(
                 covariance.bootstrap(solved, resampling, clusters)
             )
+        basis, straight, middle = self._record.basis, extrapolate == "linear", centre
+        if checks.flag("debias", debias):
+            middle = centre - basis.evaluate(rows.predictors, self._bias, linear=straight)
+            spread = covariance.DEBIASED_SPREAD**2 * spread
         root = solved.problem.scaling.back @ covariance.square_root(
             spread + covariance.penalty_allowance(solved)
         )
-
-        basis, straight = self._record.basis, extrapolate == "linear"
         blocks = (
             basis.evaluate(
                 rows.predictors.take(slice(at, at + 1000)), root, linear=straight
@@ -252,8 +272,8 @@ class ModalLinearResults(Coefficients):
         )
         if uniform and len(centre):
             multiplier = max(multiplier, np.quantile(largest, 1 - alpha))
-        limits = centre[:, None] + multiplier * np.outer(errors, [-1, 1])
-        return rows.frame(limits, ["lower", "upper"])
+        limits = middle[:, None] + multiplier * np.outer(errors, [-1, 1])
+        return rows.frame(np.column_stack([centre, limits]), ["mode", "lower", "upper"])
 
     def compare(
         self,

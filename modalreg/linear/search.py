@@ -146,6 +146,17 @@ def majority_choice(problem: Problem, objective: Objective, maxima: list[Maximum
     return rival if held[rival] > max(1.2 * held[0], held[0] + _CLEARLY * noise) else 0
 
 
+def outvoted(
+    problem: Problem, objective: Objective, top: Maximum, rival: Maximum
+) -> bool:
+    """Say whether the leverage points on `top` outweigh, alone, all the rows on `rival`.
+
+    That takes the m* rows of Yao and Li (2014), Theorem 2.5.
+    """
+    heights = objective.heights(problem, np.array([top.coef, rival.coef]))
+    return bool((heights[0] * problem.remote - heights[1]) @ problem.weights > 0)
+
+
 def _varied(planes: Array, metric: Array) -> list[int]:
     """Pick the first few planes, then the next that lie a bandwidth from all picked."""
     picked: list[int] = []

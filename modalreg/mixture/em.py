@@ -97,7 +97,7 @@ def fit_mixture(
     """Fit a mixture of regressions on a basis.
 
     The model is that of Chen (2018, Section 6.1) with constant shares and scales, and
-    of Alonso-Pena and Crujeiras (Section 4.2) with a scale for each component.
+    of Alonso-Pena and Crujeiras (2020, Section 4.2) with a scale for each component.
     Components are added one at a time until two in a row fail to lower BIC. The result
     does not depend on the order of the rows or the units of the data.
 

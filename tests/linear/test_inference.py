@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy import stats
 from statsmodels.iolib.summary2 import summary_col
 
-from modalreg import ModalLinear, datasets
+from modalreg import DataWarning, ModalLinear, datasets
 from modalreg.kernels.botev import botev_bandwidth
 from modalreg.linear import covariance
 from modalreg.linear.breakdown import breakdown_point
@@ -96,6 +96,27 @@ def test_bias_estimates_the_known_shift_of_a_smoothed_mode():
     assert res.bias.Intercept == pytest.approx(0.3**2 / 2, rel=0.2)
 
 
+def test_debiased_intervals_centre_on_the_true_mode():
+    y = stats.gumbel_r.ppf((np.arange(20_000) + 0.5) / 20_000)
+    res = fit("y ~ 1", {"y": y}, 0.4, cov_type="sandwich")
+    plain, debiased = (res.conf_int(debias=d).iloc[0] for d in (False, True))
+    assert plain[0] > 0 and abs(debiased.mean()) < 0.15 * plain.mean()
+    u = np.linspace(-9, 9, 2001)
+    score = u * stats.norm.pdf(u)
+    spread = np.linalg.norm(score * (5 - u**2) / 2) / np.linalg.norm(score)
+    assert np.ptp(debiased) / np.ptp(plain) == pytest.approx(spread)
+    band = res.conf_band(debias=True).iloc[0]
+    assert band.tolist() == pytest.approx([res.params.Intercept, *debiased])
+
+
+def test_a_factor_is_tested_as_a_whole():
+    data = normal().assign(g=np.resize(list("abc"), 300))
+    res = fit("y ~ x + z + g", data, cov_type="sandwich")
+    terms, joint = res.wald_test_terms(), res.wald_test("g[T.b] = 0, g[T.c] = 0")
+    assert terms.table.loc["g"].tolist() == [joint.statistic, joint.pvalue, 2]
+    assert "P>chi2" in str(terms)
+
+
 def test_tests_and_intervals_agree_with_each_other(res):
     limits = res.conf_int(0.1)
     assert (limits[1] - res.params).to_numpy() == pytest.approx(
@@ -165,6 +186,28 @@ def test_thirty_percent_of_bad_leverage_points_leave_the_majority_its_line(p, sp
     assert res.weights[:120].max() < 1e-6
     if not res.local_maxima.chosen[0]:
         assert "leverage points" in text(res)
+    pd.testing.assert_series_equal(res.model.fit(res.bandwidth).params, res.params)
+
+
+def test_leverage_points_take_the_fit_only_past_m_star():
+    data = skewed(200)
+    clean = fit("y ~ x", data, 1.0)
+
+    def contaminated(count, *bandwidth):
+        cluster = pd.DataFrame({"x": np.full(count, 30.0), "y": -40.0})
+        return fit("y ~ x", pd.concat([data, cluster]), *bandwidth)
+
+    survived = contaminated(clean.breakdown.m_lower - 1, 1.0)
+    assert not survived.local_maxima.chosen[0]
+    assert survived.params.tolist() == pytest.approx(clean.params.tolist(), abs=1e-5)
+    with pytest.warns(DataWarning, match="past the breakdown point"):
+        assert contaminated(clean.breakdown.m_upper, 1.0).params.x < 0
+
+    widened = contaminated(110)
+    assert "it was widened" in text(widened) and widened.breakdown.M > 110
+    assert widened.params.x == pytest.approx(5, abs=1)
+    again = widened.model.fit(widened.bandwidth)
+    pd.testing.assert_series_equal(again.params, widened.params)
 
 
 def literal_asymmetric(residuals, coverage, width):
@@ -243,7 +286,8 @@ def test_compare_leaves_each_row_out_as_a_literal_loop_does():
 def test_confidence_band_of_a_line_is_that_of_its_contrast(res):
     new = pd.DataFrame({"x": [0.2, np.nan, 0.9]})
     band = res.conf_band(new)
-    assert band.iloc[0].to_numpy() == pytest.approx(res.t_test([1, 0.2]).conf_int()[0])
+    assert band.iloc[0, 1:].tolist() == pytest.approx(res.t_test([1, 0.2]).conf_int()[0])
+    pd.testing.assert_series_equal(band["mode"], res.predict(new))
     assert band.iloc[1].isna().all()
     grid = {"x": np.linspace(-50, 50, 3000)}
     wide, narrow = (np.ptp(res.conf_band(grid, uniform=s).iloc[0]) for s in (True, False))
