@@ -8,13 +8,13 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.notes import Note
-from .ascent import ridged
-from .kernels import GAUSSIAN
-from .peak import Peak
+from ..modal_em.ascent import ridged
+from ..modal_em.kernels import GAUSSIAN
+from ..modal_em.peak import Peak
+from ..modal_em.ties import Ties
 from .pilot import MANY
 from .problem import Problem
 from .search import Objective
-from .ties import Ties
 
 #: The widest automatic bandwidth, in robust standard deviations of the residuals.
 WIDEST = 3.0

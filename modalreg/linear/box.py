@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.arrays import Array
-from .ascent import Ascent, SeparateRows, SharedRows, climb
-from .kernels import BOX, QUADRATIC
+from ..modal_em.ascent import Ascent, SeparateRows, SharedRows, climb
+from ..modal_em.kernels import BOX, QUADRATIC
 
 _REACH = 2.0  # bandwidths that one step may move the fitted values, typically
 _WORTH = 5e-4  # the share of the objective that counts as a gain

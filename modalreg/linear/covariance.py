@@ -11,12 +11,12 @@ from scipy import sparse
 
 from ..core.arrays import Array
 from ..core.parallel import run_tasks, spawn_seeds
+from ..modal_em.ascent import BATCH_CELLS, SeparateRows, ridged
+from ..modal_em.kernels import GAUSSIAN, KERNELS, QUADRATIC, TRIWEIGHT
+from ..modal_em.peak import NU_2, Peak
 from . import robust
-from .ascent import BATCH_CELLS, SeparateRows, ridged
 from .classical import root_n_fit
 from .estimate import least_squares_penalty, stiffness_per_lam
-from .kernels import GAUSSIAN, KERNELS, QUADRATIC, TRIWEIGHT
-from .peak import NU_2, Peak
 from .pilot import Pilot, fit_pilot
 from .problem import Problem
 from .record import LinearFit, Resampling

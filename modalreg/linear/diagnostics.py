@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.arrays import Array
+from ..modal_em.kernels import GAUSSIAN
 from ..reporting import plots
 from .covariance import Solved
-from .kernels import GAUSSIAN
 from .pilot import MANY
 from .stiffness import score_moments
 

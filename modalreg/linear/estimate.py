@@ -10,11 +10,12 @@ import numpy as np
 from ..core.arrays import Array, weighted_quantile
 from ..core.notes import Convergence, Note
 from ..kernels.censoring import Censoring
+from ..modal_em.kernels import KERNELS, Kernel
+from ..modal_em.peak import Peak
+from ..modal_em.ties import Ties
 from ..splines.additive import AdditiveBasis
 from . import bandwidth as bandwidths
 from .classical import root_n_fit
-from .kernels import KERNELS, Kernel
-from .peak import Peak
 from .pilot import MANY, Pilot, fit_pilot, peak_of
 from .problem import Problem
 from .record import LinearFit, Maxima, Request, Resampling, Trials
@@ -27,7 +28,6 @@ from .search import (
     outvoted,
 )
 from .stiffness import Stiffness, choose_stiffness, freedom, score_moments
-from .ties import Ties
 
 _WIDENING = 2**0.25
 

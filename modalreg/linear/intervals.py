@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..core.arrays import Array, weighted_quantile
-from .peak import density_at, density_bandwidth
+from ..modal_em.peak import density_at, density_bandwidth
 
 METHODS = ("asymmetric", "equal-tailed", "shortest")
 _MOST_RANKS = 20_000

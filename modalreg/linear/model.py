@@ -12,15 +12,15 @@ from ..core.notes import Note
 from ..core.parallel import RandomState
 from ..curves.terms import additive_basis
 from ..kernels.censoring import describe_censoring
+from ..modal_em.ascent import MAXITER, TOLERANCE
+from ..modal_em.kernels import KERNELS
+from ..modal_em.ties import find_ties
 from ..splines import AdditiveBasis, combine
 from . import options
-from .ascent import MAXITER, TOLERANCE
 from .estimate import fit_modal_linear
-from .kernels import KERNELS
 from .problem import Problem, standard_problem
 from .record import Request
 from .results import ModalLinearResults
-from .ties import find_ties
 
 
 class ModalLinear(Model):

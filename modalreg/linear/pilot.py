@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, typical_size
+from ..modal_em.ascent import climb
+from ..modal_em.peak import Peak, estimate_peak
+from ..modal_em.ties import Ties
 from ..smoothing.working import WorkingModel
 from . import robust
-from .ascent import climb
-from .peak import Peak, estimate_peak
 from .problem import Problem
 from .stiffness import choose_stiffness
-from .ties import Ties
 
 #: Rows enough to tell the hills of the objective apart, and to tell their heights apart.
 FEW, MANY = 1_500, 30_000

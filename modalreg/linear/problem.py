@@ -18,9 +18,9 @@ from ..core.arrays import (
     weighted_median,
 )
 from ..kernels.censoring import kaplan_meier_weights
+from ..modal_em.ascent import SharedRows, ridged
 from ..smoothing.working import Roughness
 from ..splines.additive import AdditiveBasis, Encoded, indicator_columns
-from .ascent import SharedRows, ridged
 from .robust import remote_rows
 
 _DENSE_CELLS = 4_000_000

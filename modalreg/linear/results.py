@@ -18,6 +18,7 @@ from ..curves.extrapolation import evaluate
 from ..curves.plots import Keywords
 from ..curves.strengths import show_strengths
 from ..formula import Predictors
+from ..modal_em.kernels import KERNELS
 from ..reporting.digest import Digest
 from ..reporting.summary import Summary
 from . import covariance, intervals, rivals
@@ -25,7 +26,6 @@ from .breakdown import Breakdown, breakdown_point
 from .diagnostics import plot_diagnostics
 from .digest import digest
 from .inference import Coefficients
-from .kernels import KERNELS
 from .options import read_resampling
 from .plots import plot_fit
 

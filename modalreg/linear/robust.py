@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..core.arrays import Array, Mask, typical_size, weighted_median, weighted_quantile
-from .ascent import SharedRows, climb, project, ridged
-from .kernels import TRIWEIGHT
+from ..modal_em.ascent import SharedRows, climb, project, ridged
+from ..modal_em.kernels import TRIWEIGHT
 
 #: Tukey's biweight constants: a breakdown point of a half, and 95% efficiency.
 S_CONSTANT, MM_CONSTANT = 1.547645, 4.685061

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array, Index
+from ..modal_em.ascent import BATCH_CELLS, MAXITER, TOLERANCE, Ascent, SeparateRows, climb
+from ..modal_em.kernels import BOX, GAUSSIAN, Kernel
 from . import robust
-from .ascent import BATCH_CELLS, MAXITER, TOLERANCE, Ascent, SeparateRows, climb
 from .box import climb_box
-from .kernels import BOX, GAUSSIAN, Kernel
 from .pilot import FEW, MANY, Pilot
 from .problem import Problem
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
-from ..linear.ascent import BATCH_CELLS, SharedRows, climb
+from ..modal_em.ascent import BATCH_CELLS, SharedRows, climb
 from .curve import COARSE, FINE, condensed, thinned
 from .estimate import LocalFit, Problem
 from .windows import Windows

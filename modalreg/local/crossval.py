@@ -9,8 +9,8 @@ import numpy as np
 from ..core.arrays import Array, Index, distinct_rows
 from ..core.parallel import run_tasks
 from ..kernels.sample import Sample
-from ..linear.kernels import GAUSSIAN
-from ..linear.ties import Ties
+from ..modal_em.kernels import GAUSSIAN
+from ..modal_em.ties import Ties
 from .curve import COARSE, fit_curve
 from .plugin import PlugIn, Risk
 from .windows import Layout

@@ -25,7 +25,7 @@ from ..core.arrays import Array, Index, Mask
 from ..core.notes import Convergence
 from ..kernels.cells import pool_cells
 from ..kernels.sample import Sample
-from ..linear.ascent import climb, ridged
+from ..modal_em.ascent import climb, ridged
 from .windows import Batch, Layout, Windows
 
 #: Local fits for each bandwidth of the predictor: while searching, and in the end.

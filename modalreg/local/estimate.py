@@ -12,7 +12,7 @@ from ..core.checks import counted
 from ..core.notes import Convergence, Note
 from ..kernels.censoring import Censoring, describe_censoring, kaplan_meier_weights
 from ..kernels.sample import Sample
-from ..linear.ties import Ties, find_ties
+from ..modal_em.ties import Ties, find_ties
 from .crossval import FOLDS, cross_validate
 from .curve import Curve, fit_curve
 from .plugin import PlugIn, Risk

@@ -10,9 +10,9 @@ from scipy import fft
 
 from ..core.arrays import Array, Index, typical_size, weighted_median
 from ..kernels.sample import Sample
-from ..linear.kernels import GAUSSIAN
-from ..linear.peak import estimate_peak
-from ..linear.ties import Ties
+from ..modal_em.kernels import GAUSSIAN
+from ..modal_em.peak import estimate_peak
+from ..modal_em.ties import Ties
 
 #: Bandwidths tried, in robust standard deviations of the residuals.
 _WIDTHS = 2.0 ** (np.arange(-30, 13) / 6)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array, weighted_quantile
 from ..formula import Frame
-from ..linear.peak import density_at
+from ..modal_em.peak import density_at
 from ..reporting import plots
 from .curve import COARSE, fit_curve
 from .estimate import LocalFit, Problem

@@ -24,9 +24,9 @@ from scipy.special import ndtr
 
 from ..core.arrays import Array, Index
 from ..kernels.sample import Sample
-from ..linear.ascent import ridged
-from ..linear.kernels import GAUSSIAN
-from ..linear.ties import Ties
+from ..modal_em.ascent import ridged
+from ..modal_em.kernels import GAUSSIAN
+from ..modal_em.ties import Ties
 from .curve import COARSE, fit_curve
 from .noise import Noise, describe_noise, robust_deviation
 from .windows import Layout

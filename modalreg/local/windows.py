@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array, Index, Mask
 from ..kernels.sample import Sample
-from ..linear.ascent import SeparateRows
+from ..modal_em.ascent import SeparateRows
 
 #: Rows further than this many widths from a point have no weight there.
 REACH = 5.0

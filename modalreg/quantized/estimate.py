@@ -18,7 +18,7 @@ from ..core.arrays import (
 )
 from ..core.notes import Convergence, Note
 from ..core.parallel import RandomState
-from ..linear.ties import find_ties
+from ..modal_em.ties import find_ties
 from .kmeans import Clusters
 from .neighbours import Neighbours, standardisation
 from .selection import ROWS_PER_CENTRE, Gap, Validation, gap_statistic, validate

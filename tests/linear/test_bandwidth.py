@@ -5,8 +5,8 @@ from scipy import stats
 
 from modalreg import datasets
 from modalreg.kernels.botev import botev_bandwidth
-from modalreg.linear.peak import density_at, estimate_peak, shortest_window
-from modalreg.linear.ties import find_ties
+from modalreg.modal_em.peak import density_at, estimate_peak, shortest_window
+from modalreg.modal_em.ties import find_ties
 
 from .samples import fit, normal, skewed, text
 
