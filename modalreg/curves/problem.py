@@ -32,9 +32,9 @@ class CurveFit:
     coefficients : ndarray, (curves, basis.size)
     lam : ndarray, (curves, smooths)
         The weights of the roughness penalties, in the data's units.
-    kappa : ndarray, () or (smooths,)
+    kappa : ndarray, (), (smooths,) or (curves, smooths)
         The weights of the similarity penalties. A lone number also acts on the slopes of
-        plain linear terms.
+        plain linear terms. Slopes are compared after multiplying each by its √κ.
     ordered : bool
         Whether the curves were kept from crossing.
     objective : float
@@ -109,7 +109,7 @@ class CurveProblem:
         weights : ndarray, (rows,)
             Zero or more.
         lam : array_like, broadcast to (curves, smooths)
-        kappa : array_like, () or (smooths,)
+        kappa : array_like, (), (smooths,) or (curves, smooths)
         ordered : bool
             Whether to keep the curves from crossing.
         solver, start, tolerance
@@ -233,7 +233,7 @@ class CurveProblem:
         ]
         if not kappa.any() or len(lam) == 1:
             return tuple(penalties)
-        strengths = np.sqrt(np.broadcast_to(kappa, len(spans)))
+        strengths = np.sqrt(np.broadcast_to(kappa, lam.shape)).T
         for span, root, strength in zip(spans, self._steepness, strengths, strict=True):
             penalties.append(Penalty(span, root, strength * neighbours))
         if kappa.ndim == 0 and len(self._line_steepness):

@@ -77,9 +77,9 @@ class SplineQuantile(CurveModel):
 
     def fit(
         self,
+        *,
         lam: Any = "auto",
         kappa: Any = "auto",
-        *,
         solver: str = "qp",
         non_crossing: bool | None = None,
     ) -> SplineQuantileResults:
@@ -90,9 +90,11 @@ class SplineQuantile(CurveModel):
         lam : "auto", float, sequence or dict
             The weight of the roughness penalty, zero or more, in the data's units: one
             number, one for each level from the lowest up, or a dict of either by smooth.
-        kappa : "auto", float or dict
-            The weight of the similarity penalty, zero or more: one number, which also
-            acts on the slopes of linear terms, or a dict of them by smooth.
+        kappa : "auto", float, sequence or dict
+            The weight of the similarity penalty, zero or more, in the same forms. One
+            number draws the curves towards parallel, and also acts on the slopes of linear
+            terms. With one for each level, each slope is multiplied by its √κ before they
+            are compared, so a level with a quarter of the κ is drawn to be twice as steep.
         solver : {"qp", "admm"}
             cvxopt's interior-point method, or ADMM, whose objective is good to 1e-4.
         non_crossing : bool, optional
@@ -113,7 +115,7 @@ class SplineQuantile(CurveModel):
         if lams is None:
             lams = np.reshape([each.choice[0] for each in searches], (-1, len(levels))).T
         if kappas is None:
-            kappas = np.array([each.choice[1] for each in searches] or 0.0)
+            kappas = np.transpose([each.choice[1] for each in searches] or 0.0)
         curves = problem.fit(
             levels[:, None],
             self._loss_weights,
@@ -129,12 +131,20 @@ class SplineQuantile(CurveModel):
         )
 
     def _read_kappa(self, kappa: Any) -> Array:
-        """Return one weight for every term, or one for each smooth."""
-        if isinstance(kappa, Mapping):
-            return self._read_lam(kappa, "kappa", curves=1)[0]
-        if isinstance(kappa, str):
-            raise ValueError(f"kappa must be 'auto' or a number, not {kappa!r}.")
-        return np.array(checks.positive("kappa", kappa, or_zero=True))
+        """Return one weight for every term, or one for each level and smooth."""
+        kappas = self._read_lam(kappa, "kappa")
+        if not isinstance(kappa, Mapping) and np.ndim(kappa) == 0:
+            return np.array(checks.positive("kappa", kappa, or_zero=True))
+        if not kappas.size and len(kappa):
+            raise ValueError(
+                "kappa by level acts on smooths, and the formula has none. Pass one number."
+            )
+        if (kappas.any(axis=0) != kappas.all(axis=0)).any():
+            raise ValueError(
+                "kappa is zero at some levels only, which would flatten the curves next to "
+                "them. Make it positive at all levels, or zero at all."
+            )
+        return kappas
 
     def _search(
         self, problem: CurveProblem, lam: Array | None, kappa: Array | None
@@ -143,6 +153,7 @@ class SplineQuantile(CurveModel):
         basis = self._basis
         if not basis.smooths or (lam is not None and kappa is not None):
             return ()
+        shape = len(self.quantiles), len(basis.smooths)
         return search_penalties(
             problem.matrix,
             self._frame.y,
@@ -156,7 +167,7 @@ class SplineQuantile(CurveModel):
             ],
             [root.T @ root for root in basis.roots(1)],
             lam=lam,
-            kappa=None if kappa is None else np.broadcast_to(kappa, len(basis.smooths)),
+            kappa=None if kappa is None else np.broadcast_to(kappa, shape),
         )
 
     def _data_notes(self) -> Iterator[Note]:

@@ -15,6 +15,7 @@ from ..core.arrays import Array
 from ..core.notes import Convergence, Note
 from ..curves import CurveFit, CurveResults
 from ..curves.atoms import Atoms, find_atoms
+from ..curves.strengths import show_strengths
 from ..formula import Rows
 from ..reporting.digest import Digest, number
 from ..solvers import check_loss
@@ -56,20 +57,29 @@ class SplineQuantileResults(CurveResults):
     def kappa(self) -> Any:
         """The weight of the similarity penalty, in the data's units, as ``fit`` takes it.
 
-        If it was chosen or given by smooth, and the formula has other numeric terms than
-        one smooth, a dict with an entry for each smooth.
+        One number, or one for each level if they differ. If it was chosen or given by
+        smooth, and the formula has other numeric terms than one smooth, a dict of those.
         """
-        kappa, design = self._curves.kappa, self._frame.design
+        fit, design = self._curves, self._frame.design
+        if fit.kappa.ndim == 0:
+            return float(fit.kappa)
+        shown = show_strengths(self._kappas, design, per_curve=False)
         lines = any(term.variable is not None for term in design.linear_terms)
-        if kappa.ndim == 0 or (kappa.size == 1 and not lines):
-            return float(kappa.item())
-        return dict(zip((t.name for t in design.smooths), kappa.tolist(), strict=True))
+        return (
+            {design.smooths[0].name: shown}
+            if lines and len(design.smooths) == 1
+            else shown
+        )
+
+    @property
+    def _kappas(self) -> Array:
+        return np.broadcast_to(self._curves.kappa, self._curves.lam.shape)
 
     @property
     def tuning(self) -> pd.DataFrame:
         """Each pair of penalties tried: ``term``, ``lam``, ``kappa``, ``score``, ``chosen``.
 
-        ``lam`` is the geometric mean over the levels. The score is the root mean square
+        The penalties are geometric means over the levels. The score is the root mean square
         distance, in the units of the response, from the fit to a best guess at the true
         curves. There are no rows if both penalties were given.
         """
@@ -232,7 +242,10 @@ class SplineQuantileResults(CurveResults):
         if fit.basis.smooths:
             terms["kappa"] = "-"
             terms.iloc[: len(fit.basis.smooths), -1] = [
-                number(each, 3) for each in np.broadcast_to(fit.kappa, fit.lam.shape[1])
+                " to ".join(
+                    dict.fromkeys(number(end, 3) for end in (own.min(), own.max()))
+                )
+                for own in self._kappas.T
             ]
             chosen = [
                 name

@@ -4,17 +4,22 @@ The curves are first estimated as well as can be, with all levels sharing what t
 (`pooling`). The pair chosen is one whose fit, linearised, lies about nearest to that
 estimate in mean square. In the Demmler-Reinsch basis of a smooth that fit is nearly one small
 tridiagonal system for each basis function, so a whole grid of pairs is cheap.
+
+Both penalties may vary across levels. With κ in inverse proportion to the square of each
+curve's steepness, the curves are drawn towards one shape at several sizes, not towards
+parallel copies of it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.special import ndtri
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Index
 from ..smoothing import Roughness
 from ..smoothing.sample import draw_sample
 from .pooling import Waves, pooled_curves, waves
@@ -27,6 +32,7 @@ _COUPLED = 60  # the smoothest waves, whose coupling by κ is not ignored
 _LEANING = 1.05
 _POWERS = (0, -1, -2, 1)  # of the sensitivity, as which λ may vary across levels
 _MOST_TILT = 1.5  # in log λ, so that no level is given up for the sake of a noisier one
+_MOST_STEEPNESS = 20.0  # of one level's curve over another's
 
 
 @dataclass(frozen=True)
@@ -42,12 +48,15 @@ class Search:
     scores : ndarray, shape (lams, kappas)
         The root mean square distance, in the units of y, from the smooth's fit to the
         best guess at it.
+    kappa_profile : ndarray, shape (levels,), or 1
+        The κ of each level is a candidate times this.
     """
 
     lams: Array
     kappas: Array
     profile: Array
     scores: Array
+    kappa_profile: Array | float = 1.0
 
     @property
     def best(self) -> tuple[int, int]:
@@ -63,10 +72,11 @@ class Search:
         return int(row), int(column)
 
     @property
-    def choice(self) -> tuple[Array, float]:
-        """The λ of each level, and κ."""
+    def choice(self) -> tuple[Array, Array]:
+        """The λ and the κ of each level."""
         row, column = self.best
-        return self.lams[row] * self.profile, float(self.kappas[column])
+        kappa = np.full_like(self.profile, self.kappas[column]) * self.kappa_profile
+        return self.lams[row] * self.profile, kappa
 
 
 def search_penalties(
@@ -100,8 +110,7 @@ def search_penalties(
         One per smooth.
     slopes : sequence of ndarray
         For each smooth, the matrix of the integral of its squared first derivative.
-    lam : ndarray, shape (curves, smooths), optional
-    kappa : ndarray, shape (smooths,), optional
+    lam, kappa : ndarray, shape (curves, smooths), optional
         Values to hold fixed.
     """
     sample = draw_sample(design, y, counts, _MOST_ROWS)
@@ -119,28 +128,82 @@ def search_penalties(
     logs = np.outer(_POWERS if len(levels) > 1 else [0], logs - logs.mean())
     logs = logs.clip(-_MOST_TILT, _MOST_TILT)
     powers = np.exp(logs - logs.mean(axis=1, keepdims=True))
-    # In the sample's units, the Hessian of a penalty is this times its matrix.
-    factor = 2 * sample.unit
     searches = []
     for index, basis in enumerate(waves(gram, constant, roughness, slopes)):
         target = basis.amplitudes(gram, pooled.coefficients)
         fit = _LinearisedFit(
             basis, target, basis.directions.T @ pull, shares, pooled.densities, steps
         )
-        lams, kappas = fit.candidates()
-        lams, profiles = lams / factor, powers
+        grid = _Grid(fit, places, sample.unit, mass)
+        given = [None if each is None else each[:, index] for each in (lam, kappa)]
+        search = grid.search(powers, np.ones(len(levels)), *given)
+        if kappa is None and len(levels) > 1 and target.any():
+            logs = np.interp(ndtri(levels), ndtri(levels[places]), fit.log_steepness())
+            scaled = grid.search(powers, np.exp(2 * (logs.mean() - logs)), *given)
+            if _LEANING * scaled.scores.min() + 1e-9 * sample.unit < search.scores.min():
+                search = scaled
+        searches.append(search)
+    return tuple(searches)
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """One smooth's linearised fit, seen in the data's units and at all levels.
+
+    Attributes
+    ----------
+    fit : _LinearisedFit
+    places : ndarray of int, shape (anchors,)
+        Which levels are its anchors.
+    unit, mass : float
+        The unit of the sample's response, and the total weight in a squared distance.
+    """
+
+    fit: _LinearisedFit
+    places: Index
+    unit: float
+    mass: float
+
+    def search(
+        self,
+        profiles: Array,
+        kappa_profile: Array,
+        lam: Array | None,
+        kappa: Array | None,
+    ) -> Search:
+        """Return the scores under the best of some profiles of λ, (any, levels).
+
+        A `lam` or `kappa` that is given, by level, is the only candidate.
+        """
+        # In the sample's units, the Hessian of a penalty is this times its matrix.
+        factor = 2 * self.unit
+        if kappa is not None:
+            held, kappa_profile = _factorised(kappa)
+        fit = self.fit.divided(np.maximum(kappa_profile[self.places], 1e-12) ** -0.5)
+        lams, kappas = (each / factor for each in fit.candidates())
+        if kappa is not None:
+            kappas = held
         if lam is not None:
-            lams = lam[:, index].max(keepdims=True)
-            profiles = lam[None, :, index] / (lams[0] or 1.0)
-        kappas = kappas / factor if kappa is None else kappa[[index]]
+            lams, profile = _factorised(lam)
+            profiles = profile[None]
         tried = []
         for profile in profiles:
-            own = factor * np.outer(profile[places], lams)
-            scores = sample.unit * np.sqrt(fit.surface(own, factor * kappas) / mass)
-            tried.append(Search(lams, kappas, profile, scores))
+            squares = fit.surface(
+                factor * np.outer(profile[self.places], lams), factor * kappas
+            )
+            scores = self.unit * np.sqrt(squares / self.mass)
+            tried.append(Search(lams, kappas, profile, scores, kappa_profile))
         least = min(search.scores.min() for search in tried) * (1 + 1e-6)
-        searches.append(next(each for each in tried if each.scores.min() <= least))
-    return tuple(searches)
+        return next(each for each in tried if each.scores.min() <= least)
+
+
+def _factorised(strengths: Array) -> tuple[Array, Array]:
+    """Return a penalty's weights by level as one candidate and a profile."""
+    most = strengths.max(keepdims=True)
+    if not np.ptp(strengths):
+        return most, np.ones(len(strengths))
+    typical = np.exp(np.log(strengths).mean(keepdims=True)) if strengths.all() else most
+    return typical, strengths / typical
 
 
 @dataclass(frozen=True)
@@ -164,6 +227,25 @@ class _LinearisedFit:
     shares: Array
     densities: Array
     steps: Array
+
+    def log_steepness(self) -> Array:
+        """Return the log size of the curves' common shape at each anchor, up to a shift.
+
+        That shape is the first principal component of the best guess.
+        """
+        roots = np.sqrt(self.shares)
+        sizes = np.linalg.svd(self.target * roots, full_matrices=False)[2][0] / roots
+        sizes /= sizes[np.abs(sizes).argmax()]
+        return np.log(np.maximum(sizes, 1 / _MOST_STEEPNESS))
+
+    def divided(self, sizes: Array) -> _LinearisedFit:
+        """Return the same fit in terms of each curve over its size, which κ then links."""
+        return replace(
+            self,
+            target=self.target / sizes,
+            noise=self.noise / sizes,
+            shares=self.shares * sizes**2,
+        )
 
     def candidates(self) -> tuple[Array, Array]:
         """Return λ from nearly free to nearly straight, and κ from none to parallel."""

@@ -30,7 +30,7 @@ class Penalty:
     contrasts : ndarray, shape (any, curves)
         The combinations of curves that are penalised, times the square root of the
         strength: ``diag(sqrt(lam))`` for roughness, and
-        ``sqrt(kappa) * diff(eye(curves), axis=0)`` for the similarity of neighbours.
+        ``diff(diag(sqrt(kappa)), axis=0)`` for the similarity of neighbours.
     """
 
     columns: slice

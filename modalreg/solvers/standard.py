@@ -226,8 +226,8 @@ def _relieved(
             continue
         term = relieved[place]
         if (np.count_nonzero(term.contrasts, axis=1) > 1).any():
-            most = 30 * stiff
-            relieved[place] = replace(term, contrasts=term.contrasts.clip(-most, most))
+            share = min(30 * stiff / np.abs(term.contrasts).max(), 1.0)
+            relieved[place] = replace(term, contrasts=share * term.contrasts)
             continue
         free, least = _null_space(term.root)
         most = np.sqrt(_RIGID * rows) / least

@@ -52,7 +52,8 @@ def literal_minimum(x, y, w, levels, knots, d, rho, lam, kappa, shapes=(), bound
         )
 
     P = lam * np.kron(each, np.kron(np.diag(h**-3), Q1))
-    P += kappa * np.kron(steps.T @ steps, np.kron(np.diag(1 / h), Q2))
+    steps = steps * np.sqrt(kappa)  # one number, or one for each level
+    P += np.kron(steps.T @ steps, np.kron(np.diag(1 / h), Q2))
     eye, size = sparse.eye(count * n), len(P)
     equal = np.kron(each, H.reshape(-1, b * (d + 1)))
     blocks = [

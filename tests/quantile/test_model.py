@@ -52,6 +52,7 @@ def test_objectives_of_quantreg():
         (5, 3, 0.001, 0.1, ["increasing", "concave"], None, False),
         (3, 2, 0.001, 0.1, ["decreasing"], (0.9, 6), True),
         (5, 2, 0.001, 0.01, [], (0.9, 6), False),
+        (3, 2, 0.01, [9, 4, 3, 0.5], ["increasing"], None, True),
     ],
 )
 def test_the_literal_problem(degree, smoothness, lam, kappa, shapes, bounds, weighted):
@@ -81,8 +82,8 @@ def test_the_literal_problem(degree, smoothness, lam, kappa, shapes, bounds, wei
         shapes,
         bounds,
     )
-    assert ours.fit(lam, kappa).objective == pytest.approx(least, rel=1e-6)
-    by_admm = ours.fit(lam, kappa, solver="admm")
+    assert ours.fit(lam=lam, kappa=kappa).objective == pytest.approx(least, rel=1e-6)
+    by_admm = ours.fit(lam=lam, kappa=kappa, solver="admm")
     assert by_admm.objective == pytest.approx(least, rel=1e-4)
     assert by_admm.converged and not by_admm.crossing.crossed
 
@@ -123,8 +124,19 @@ def test_separate_fits_cross_and_say_so():
     assert override.objective == free.objective
 
 
+@pytest.mark.parametrize("size", [1e6, 1e30])
+def test_a_large_kappa_by_level_gives_one_shape_at_several_sizes(size):
+    steepness = np.array([1, 2, 2.5, 6])
+    res = model("b=6").fit(lam=0.01, kappa=size / steepness**2)
+    slopes = np.array([spline(GRID["x"], 1) for spline in res.splines])
+    assert res.converged and np.ptp(slopes[0]) > 0.5
+    np.testing.assert_allclose(slopes, np.outer(steepness, slopes[0]), atol=1e-3)
+
+
 def test_levels_in_any_order_and_type():
-    res = model(quantiles=np.array([0.9, 0.1, 0.5], dtype=np.float32)).fit(0.1, 1)
+    res = model(quantiles=np.array([0.9, 0.1, 0.5], dtype=np.float32)).fit(
+        lam=0.1, kappa=1
+    )
     assert list(res.predict().columns) == list(res.quantiles) == [0.1, 0.5, 0.9]
 
 
@@ -153,7 +165,15 @@ def test_bad_shapes(shape):
 
 
 @pytest.mark.parametrize(
-    "options", [{"kappa": -1}, {"kappa": "cv"}, {"lam": [1, 2]}, {"solver": "lp"}]
+    "options",
+    [
+        {"kappa": -1},
+        {"kappa": "cv"},
+        {"kappa": [1, 2, 3]},
+        {"kappa": [1, 0, 1, 1]},
+        {"lam": [1, 2]},
+        {"solver": "lp"},
+    ],
 )
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
@@ -172,7 +192,7 @@ def test_counts_fit_without_jitter():
 
 
 def test_density_weights_lean_to_where_x_is_common():
-    plain, dense = (model(weights=w).fit(10, 0) for w in (None, "density"))
+    plain, dense = (model(weights=w).fit(lam=10, kappa=0) for w in (None, "density"))
     common = DATA[DATA["x"].between(0, 0.8)]
     assert dense.score(common).sum() < plain.score(common).sum()
 
@@ -190,7 +210,9 @@ def test_additive_curves_keep_their_order_at_every_combination():
     rng = np.random.default_rng(0)
     data = DATA.assign(z=rng.random(150), g=rng.choice(["a", "b"], 150))
     formula = "y ~ s(x, b=5) + s(z, b=5) + g"
-    res = SplineQuantile.from_formula(formula, data, quantiles=LEVELS).fit(1e-5, 0)
+    res = SplineQuantile.from_formula(formula, data, quantiles=LEVELS).fit(
+        lam=1e-5, kappa=0
+    )
     sweeps = [np.linspace(data[name].min(), data[name].max(), 40) for name in "xz"]
     grid = pd.MultiIndex.from_product([*sweeps, ["a", "b"]], names=list("xzg")).to_frame()
     basis, rows = res._curves.basis, res._rows(grid)
@@ -200,5 +222,7 @@ def test_additive_curves_keep_their_order_at_every_combination():
 
 
 def test_a_level_too_far_out_gets_a_note():
-    text = " ".join(str(model(quantiles=[0.5, 0.99]).fit(1, 0).summary()).split())
+    text = " ".join(
+        str(model(quantiles=[0.5, 0.99]).fit(lam=1, kappa=0).summary()).split()
+    )
     assert "Fewer than 5 rows are expected beyond the curve at 0.99" in text

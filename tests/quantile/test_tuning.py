@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 
 from benchmarks.quantile_designs import OTHERS, WAVE
 from modalreg import SplineQuantile
@@ -25,7 +26,9 @@ def test_the_choice_is_near_the_best_and_improves_with_n(name):
     design = OTHERS[name]
     small = model(design.sample(600, 0))
     chosen = error(design, small.fit())
-    best = min(error(design, small.fit(lam, 0)) for lam in 10.0 ** np.arange(-4, 1))
+    best = min(
+        error(design, small.fit(lam=lam, kappa=0)) for lam in 10.0 ** np.arange(-4, 1)
+    )
     assert chosen < 1.1 * best
     assert error(design, model(design.sample(6000, 0)).fit()) < 0.7 * chosen
 
@@ -35,7 +38,18 @@ def test_kappa_is_large_for_parallel_curves_alone():
         model(OTHERS[name].sample(1000, 0)).fit().kappa
         for name in ("parallel, normal", "waving spread")
     )
-    assert parallel > 20 * waving
+    assert np.min(parallel) > 20 * np.max(waving)
+    assert np.max(parallel) < 1.5 * np.min(parallel)
+
+
+def test_kappa_follows_the_steepness_of_each_level():
+    # The quantiles of a lognormal response are one curve times exp(z).
+    drawn = [model(WAVE.sample(2000, seed)) for seed in range(3)]
+    fits = [each.fit() for each in drawn]
+    powers = [np.polyfit(ndtri(LEVELS), np.log(res.kappa), 1)[0] for res in fits]
+    np.testing.assert_allclose(powers, -2, atol=0.5)
+    plain = sum(error(WAVE, each.fit(kappa=0)) for each in drawn)
+    assert sum(error(WAVE, res) for res in fits) < 0.9 * plain
 
 
 @pytest.mark.parametrize(
@@ -59,7 +73,10 @@ def test_one_penalty_may_be_given():
     assert by_kappa.kappa == 3 and set(by_kappa.tuning["kappa"]) == {3}
     tuning = by_lam.tuning
     near = tuning[tuning["score"] <= 1.05 * tuning["score"].min()]
-    assert tuning["kappa"][tuning["chosen"]].item() == near["kappa"].max() == by_lam.kappa
+    assert tuning["kappa"][tuning["chosen"]].item() == near["kappa"].max()
+    assert near["kappa"].max() == pytest.approx(np.exp(np.log(by_lam.kappa).mean()))
+    again = given.fit(kappa=given.fit().kappa)
+    np.testing.assert_allclose(again.lam, given.fit().lam)
 
 
 def test_the_choice_follows_the_units():
@@ -67,14 +84,16 @@ def test_the_choice_follows_the_units():
     plain = model(data, "y ~ s(x)").fit()
     moved = model(data.assign(x=10 * data.x + 3, y=7 * data.y - 2), "y ~ s(x)").fit()
     np.testing.assert_allclose(moved.lam, np.array(plain.lam) * 1000 / 7, rtol=1e-6)
-    assert moved.kappa == pytest.approx(plain.kappa * 10 / 7, rel=1e-6)
+    np.testing.assert_allclose(moved.kappa, np.array(plain.kappa) * 10 / 7, rtol=1e-6)
 
 
 def test_a_spread_that_grows_with_the_curves():
     design = OTHERS["exponential"]
     drawn = [model(design.sample(500, seed)) for seed in range(3)]
     chosen = sum(error(design, each.fit()) for each in drawn)
-    assert chosen < 1.2 * sum(error(design, each.fit(5e-4, 0)) for each in drawn)
+    assert chosen < 1.2 * sum(
+        error(design, each.fit(lam=5e-4, kappa=0)) for each in drawn
+    )
 
 
 @pytest.mark.parametrize("coupled", [False, True])
