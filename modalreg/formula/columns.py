@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,11 @@ _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _DATES = {"datetime", "datetime64", "date"}
 _DURATIONS = {"timedelta", "timedelta64"}
 _DAY = np.timedelta64(1, "D")
+_FEW_LABELS = 12
+_SPELLINGS = {
+    "dates": re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}([ T]\d.*)?"),
+    "numbers": re.compile(r"[-+−]?[$€£¥]? ?\d[\d.,' ]*[%$€£]?"),
+}
 
 
 def missing(column: pd.Series) -> Mask:
@@ -26,8 +32,8 @@ def missing(column: pd.Series) -> Mask:
 def clean(column: pd.Series, name: str, *, as_label: bool) -> pd.Series:
     """Return a copy as float64, bool, datetime, timedelta, Categorical or object.
 
-    Text that is all numbers becomes numbers, and text that is mostly numbers is refused,
-    unless the formula uses the column as labels.
+    Unless the formula uses the column as labels, text that is all numbers becomes
+    numbers, and text that is mostly numbers or dates is refused.
     """
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.copy()
@@ -41,7 +47,9 @@ def clean(column: pd.Series, name: str, *, as_label: bool) -> pd.Series:
     if held == "boolean":
         return column.astype(object if column.hasnans else bool)
     if held == "integer" and as_label and not column.hasnans:
-        return pd.Series(np.array(column.to_numpy()), column.index).infer_objects()
+        whole = pd.Series(np.array(column.to_numpy()), column.index).infer_objects()
+        # Arithmetic on a narrow integer would overflow without a word.
+        return whole.astype(np.int64) if whole.dtype.itemsize < 8 else whole
     if held in _NUMBERS:
         return pd.Series(_floats(column), column.index, copy=False)
     if held in _DATES or column.dtype.kind == "M":
@@ -49,7 +57,10 @@ def clean(column: pd.Series, name: str, *, as_label: bool) -> pd.Series:
     if held in _DURATIONS or column.dtype.kind == "m":
         return pd.Series(pd.to_timedelta(column.to_numpy()), column.index)
     column = column.astype(object)
-    if as_label or _parsed(column).notna().mean() <= 0.5:
+    if as_label:
+        return column
+    if _parsed(column).notna().mean() <= 0.5:
+        _refuse_spelt_values(column, name)
         return column
     return numbers(column, name, f", or write C({name}) if it holds categories")
 
@@ -113,6 +124,20 @@ def _floats(column: pd.Series) -> Array:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
         return np.array(column.to_numpy(), dtype=float)
     return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+
+
+def _refuse_spelt_values(column: pd.Series, name: str) -> None:
+    """Refuse to make a category of each of many dates, or of numbers such as 1,5."""
+    sample = [str(entry).strip() for entry in column.dropna().unique()[:200]]
+    for kind, spelling in _SPELLINGS.items():
+        found = [entry for entry in sample if spelling.fullmatch(entry)]
+        if len(found) > max(_FEW_LABELS, len(sample) / 2):
+            convert = "with pd.to_datetime" if kind == "dates" else "to numbers"
+            raise ValueError(
+                f"{name} holds {kind} written as text, such as {found[0]!r}. Convert "
+                f"them {convert}, or read the file with modalreg.read_table. If they "
+                f"are categories, write C({name})."
+            )
 
 
 def _parsed(column: pd.Series) -> pd.Series:

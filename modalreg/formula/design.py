@@ -113,7 +113,7 @@ class Design:
         names = tuple(dict.fromkeys((*self.columns, *extra)))
         unnamed = isinstance(new, pd.DataFrame) and isinstance(new.columns, pd.RangeIndex)
         named = is_table(new) and not (unnamed and self.from_arrays)
-        source = as_table(new if named else from_array(new, names))
+        source = as_table(new if named else from_array(new, names, self.from_arrays))
         raw = {name: source.column(name) for name in names}
         present = np.ones(len(source), dtype=bool)
         for name in self._required.intersection(names):
@@ -213,6 +213,12 @@ class Design:
         if np.ptp(found.training) == 0:
             raise found.constant_error()
         groups = by.levels or () if by else ()
+        if by and len(groups) > len(table) / 2 and isinstance(groups[0], float):
+            raise ValueError(
+                f"by= in {name} takes groups, but {by.name} is a number with "
+                f"{len(groups):,} distinct values. Cut it into groups with pd.cut, or "
+                f"add s({by.name}) as a term of its own."
+            )
         check_width(len(groups), f"{name} has {len(groups):,} groups")
         given = binding.settings(factor, table)
         return SmoothTerm(

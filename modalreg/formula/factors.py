@@ -102,7 +102,12 @@ class Evaluator:
         except patsy.PatsyError as error:
             cause = error.__cause__ or error
             text = [name for name in self.sources if table[name].dtype.kind == "O"]
-            hint = f" {checks.listed(text)} holds text." if text else ""
+            hint = "".join(f" {name} holds text." for name in text)
+            if "outermost knots" in str(cause):
+                raise ValueError(
+                    f"{self.name} is not defined outside the range of the fit. Leave such "
+                    "rows out, give it lower_bound= and upper_bound=, or use s()."
+                ) from cause
             raise ValueError(
                 f"{self.name} cannot be evaluated ({type(cause).__name__}: {cause}).{hint}"
             ) from cause

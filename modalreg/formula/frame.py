@@ -201,14 +201,16 @@ def build_frame(
     binding = bind(source.formula, source.data, source.namespace)
     scope, given = binding.scope, binding.scope.table
     raw = {name: scope.column(name) for name in scope.aliases}
+    needed = [(name, raw[name]) for name in raw if name in scope.required]
+    chosen = _subset(given, source.subset)
+    positions, census = _complete(needed, chosen, len(given))
     extras = {
-        role: given.aligned(values, role)
+        role: given.aligned(values, role, positions)
         for role, values in (("weights", weights), ("event", event))
         if values is not None
     }
-    needed = [(name, raw[name]) for name in raw if name in scope.required]
-    positions = _subset(given, source.subset)
-    positions, census = _complete([*needed, *extras.items()], positions, len(given))
+    if extras:
+        positions, census = _complete([*needed, *extras.items()], chosen, len(given))
     if census.missing and missing != "drop":
         raise ValueError(
             f"The data have {census.reasons()[-1].replace('with', 'rows with', 1)}. Fill "
@@ -263,7 +265,7 @@ def _as_floats(column: pd.Series) -> Array:
 def _subset(given: Table, subset: Any) -> Index | None:
     if subset is None:
         return None
-    if isinstance(subset, str):
+    if isinstance(subset, str) or callable(subset):
         raise TypeError("subset must be a mask such as data['x'] > 0, or row labels.")
     if (
         np.ndim(subset) == 1
@@ -271,6 +273,11 @@ def _subset(given: Table, subset: Any) -> Index | None:
     ):
         mask = given.aligned(subset, "subset").astype("boolean")
         return np.flatnonzero(mask.to_numpy(dtype=bool, na_value=False))
+    if np.shape(subset) == (len(given),) and len(given) > 2 and set(subset) <= {0, 1}:
+        raise ValueError(
+            "subset holds only 0 and 1, which as row labels would repeat two rows. For a "
+            "mask, pass subset == 1."
+        )
     if isinstance(subset, pd.Index) and not subset.is_unique:
         subset = subset.unique() if not given.index.is_unique else subset
     try:

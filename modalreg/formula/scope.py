@@ -20,7 +20,7 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from .syntax import called
+from .syntax import called, instead_of
 from .tables import Table, is_table
 
 _FILLS_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"}
@@ -95,7 +95,7 @@ class Scope:
         words = {getattr(part, "attr", None) or getattr(part, "id", "") for part in parts}
         if not words & _FILLS_MISSING:
             self.required.update(binder.sources)
-        if label or called(node) == "C" or binder.has_text or "str" in words:
+        if label or called(node) == "C":
             self.labels.update(binder.sources)
         return Expression(name, code, tuple(dict.fromkeys(binder.sources)))
 
@@ -126,16 +126,22 @@ class _Binder(ast.NodeTransformer):
         self.root = root
         self.settings = settings
         self.sources: list[str] = []
-        self.has_text = False
         self.own = {
             getattr(node, "arg", None) or getattr(node, "id", None)
             for node in ast.walk(root)
             if isinstance(node, ast.arg) or isinstance(getattr(node, "ctx", 0), ast.Store)
         }
 
-    def visit_Constant(self, node: ast.Constant) -> ast.expr:
-        self.has_text |= isinstance(node.value, str)
-        return node
+    def visit(self, node: ast.AST) -> Any:
+        """Bind a node. Columns that meet text in it, as in ``g == '1'``, are labels."""
+        meets_text = getattr(node, "attr", None) == "str" or (
+            called(node) != "Q" and any(map(_is_text, ast.iter_child_nodes(node)))
+        )
+        first = len(self.sources)
+        bound = super().visit(node)
+        if meets_text:
+            self.scope.labels.update(self.sources[first:])
+        return bound
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         name, namespace = called(node), self.scope.namespace
@@ -146,10 +152,8 @@ class _Binder(ast.NodeTransformer):
         elif name not in _RESERVED and callable(namespace.get(name)):
             self.scope.capture(name)
         elif name not in _RESERVED and not callable(_SUPPLIED.get(name)):
-            hint = f" Write np.{name}(...)." if hasattr(np, name) else ""
             raise ValueError(
-                f"The formula calls {name}(), which is not defined."
-                + (hint or " Define or import it where the model is made.")
+                f"The formula calls {name}(), which is not defined. {instead_of(name)}"
             )
         data = 1 if name == "C" else len(node.args)
         node.args = [
@@ -221,6 +225,13 @@ class _Binder(ast.NodeTransformer):
             if not column.isidentifier() and column.startswith(name):
                 return f" Write a name with dots, spaces or symbols as Q({column!r})."
         return ""
+
+
+def _is_text(node: ast.AST) -> bool:
+    """Say whether a node is a string, or a container or keyword that holds one."""
+    if isinstance(node, ast.List | ast.Tuple | ast.Set | ast.Dict | ast.keyword):
+        return any(map(_is_text, ast.iter_child_nodes(node)))
+    return isinstance(node, ast.Constant) and isinstance(node.value, str)
 
 
 def _has_rows(value: Any, table: Table) -> bool:

@@ -8,6 +8,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import patsy
 from patsy.parse_formula import parse_formula
 
@@ -18,6 +19,29 @@ _OPTIONS = {
     "circ": ("period",),
 }
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
+_R_SYNTAX = {
+    r"`": "Write a name with spaces or symbols as Q('wind speed'), not in backticks.",
+    # Python would take it for "exclusive or", which whole numbers accept.
+    r"\^\s*\(?-?\.?\d": "Write a power as **, not ^: I(x**2), or (a + b)**2.",
+    r"[~+]\s*\.\s*($|[-+])": "'.' does not stand for the other columns. Name each one.",
+    r"\(\s*1\s*\|": "There are no random effects. Write C(g) for an effect per group.",
+}
+_R_FUNCTIONS = {
+    "c": "Write a list as [1, 2, 3].",
+    "factor": "Write C(g).",
+    "ifelse": "Write np.where(test, a, b).",
+    "ns": "Write s(x), or cr(x, df=4, constraints='center').",
+    "offset": "Subtract it from the response: I(y - z) ~ x.",
+    "poly": "Write x + I(x**2), or s(x).",
+    "relevel": "Write C(g, Treatment('level')).",
+}
+_R_OPTIONS = {
+    "k": " For k coefficients write b=k-3.",
+    "df": " For df coefficients write b=df-3.",
+    "bs": " For a cyclic spline write period=.",
+    "sp": " Pass the penalty to fit() as lam=.",
+    "lam": " Pass it to fit().",
+}
 
 
 @dataclass(frozen=True)
@@ -53,8 +77,14 @@ class Syntax:
 def parse(formula: str) -> Syntax:
     """Parse a formula, refusing one that is too large before it is expanded."""
     if not isinstance(formula, str):
-        raise TypeError(f"formula must be text such as 'y ~ s(x)', not {formula!r}.")
+        raise TypeError(
+            f"formula must be text such as 'y ~ s(x)', not a {type(formula).__name__}. "
+            "The formula comes first, and then the data."
+        )
     _check_depth(formula)
+    for habit, remedy in _R_SYNTAX.items():
+        if re.search(habit, _QUOTED.sub("''", formula)):
+            raise ValueError(f"The formula {formula!r} has R's syntax. {remedy}")
     try:
         tree = parse_formula(formula)
         if _most_terms(tree) > limits.FORMULA_TERMS:
@@ -87,6 +117,11 @@ def parse(formula: str) -> Syntax:
     if not terms:
         raise ValueError(f"The formula {formula!r} has no terms. Add a predictor.")
     for term in terms:
+        if len(term) == 1 and ast.dump(term[0].argument) == ast.dump(response.argument):
+            raise ValueError(
+                f"{display_name(response.argument)} is on both sides of '~', so it would "
+                "predict itself. Remove it from the right."
+            )
         if len(term) > 1 and any(factor.marker == "s" for factor in term):
             raise ValueError(
                 f"{':'.join(factor.code for factor in term)}: s() cannot be part of an "
@@ -100,6 +135,15 @@ def called(node: ast.AST) -> str | None:
     if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
         return node.func.id
     return None
+
+
+def instead_of(function: str) -> str:
+    """Say what to write in place of a function that is not defined."""
+    if function in _R_FUNCTIONS:
+        return _R_FUNCTIONS[function]
+    if hasattr(np, function):
+        return f"Write np.{function}(...)."
+    return "Define or import it where the model is made."
 
 
 def display_name(node: ast.expr) -> str:
@@ -138,13 +182,14 @@ def _factor(code: str) -> Factor:
         )
     options = dict(zip(known, tree.args[1:], strict=False))
     for keyword in tree.keywords:
-        if keyword.arg not in known or keyword.arg in options:
+        name = str(keyword.arg)
+        if name not in known or name in options:
             raise TypeError(
-                f"{code}: {marker}() has an unknown or repeated option {keyword.arg!r}. "
+                f"{code}: {marker}() has an unknown or repeated option {name!r}. "
                 f"It takes {checks.listed(known)}."
-                + checks.suggestion(str(keyword.arg), known)
+                + _R_OPTIONS.get(name, checks.suggestion(name, known))
             )
-        options[str(keyword.arg)] = keyword.value
+        options[name] = keyword.value
     return Factor(code, marker, tree.args[0], options)
 
 

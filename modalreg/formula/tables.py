@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import checks
+from ..core.arrays import Index
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,11 @@ class Table:
             f"The data have no column {name!r}.{hint or (others if self.names else '')}"
         )
 
-    def aligned(self, values: Any, role: str) -> pd.Series:
-        """Return a value per row from a column name, a labelled Series or a sequence."""
+    def aligned(self, values: Any, role: str, needed: Index | None = None) -> pd.Series:
+        """Return a value per row from a column name, a labelled Series or a sequence.
+
+        A Series may lack the rows that are not at the positions `needed`.
+        """
         if isinstance(values, str):
             if values not in self.names:
                 raise ValueError(f"{role}={values!r}: {self.absence(values)}")
@@ -53,7 +57,7 @@ class Table:
         if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
             values = values.iloc[:, 0]
         if isinstance(values, pd.Series):
-            return self._by_label(values, role).reset_index(drop=True)
+            return self._by_label(values, role, needed).reset_index(drop=True)
         if np.ndim(values) != 1:
             raise ValueError(f"{role} must be a column name or hold one value per row.")
         if len(values) != len(self):
@@ -63,18 +67,23 @@ class Table:
             )
         return as_series(values)
 
-    def _by_label(self, values: pd.Series, role: str) -> pd.Series:
+    def _by_label(self, values: pd.Series, role: str, needed: Index | None) -> pd.Series:
         if values.index.equals(self.index):
             return values
         remedy = "Give it the data's index, or pass .to_numpy() to match by position."
         if not values.index.is_unique:
             raise ValueError(f"{role} has repeated row labels in another order. {remedy}")
         same_depth = values.index.nlevels == self.index.nlevels
-        found = values.index.get_indexer(self.index) if same_depth else np.array([-1])
-        if (found < 0).any():
-            label = label_at(self.index, int(np.argmin(found)))
+        found = np.full(len(self), -1)
+        if same_depth:
+            found = values.index.get_indexer(self.index)
+        absent = (
+            np.flatnonzero(found < 0) if needed is None else needed[found[needed] < 0]
+        )
+        if len(absent):
+            label = label_at(self.index, int(absent[0]))
             raise ValueError(f"{role} has no value for row {label}. {remedy}")
-        return values.iloc[found]
+        return values.reset_index(drop=True).reindex(found)
 
 
 def label_at(index: pd.Index, position: int) -> str:
@@ -118,8 +127,13 @@ def as_table(data: Any) -> Table:
     return Table(held.index, tuple(map(str, held.columns)), lambda at: held.iloc[:, at])
 
 
-def from_array(values: Any, names: Sequence[str]) -> pd.DataFrame:
-    """Read values with no column names as the given columns, in order."""
+def from_array(values: Any, names: Sequence[str], constant: bool) -> pd.DataFrame:
+    """Read a row, a list of rows as dicts, or an array of the given columns in order.
+
+    `constant` lets the array have one more column, of ones, as statsmodels' exog does.
+    """
+    if isinstance(values, list) and values and isinstance(values[0], Mapping):
+        return pd.DataFrame(values)
     if isinstance(values, pd.Series) and set(names) <= set(values.index[:10_000]):
         return pd.DataFrame([values.to_dict()], index=[values.name or 0])
     if np.ndim(values) == 0:
@@ -129,6 +143,8 @@ def from_array(values: Any, names: Sequence[str]) -> pd.DataFrame:
     if len(values) == 0:
         return pd.DataFrame(columns=list(names))
     table = pd.DataFrame([list(values)] if np.ndim(values) == 1 else values)
+    if constant and table.shape[1] == len(names) + 1:
+        table = table.drop(columns=table.columns[(table == 1).all()][:1])
     if names and table.shape[1] != len(names):
         raise ValueError(
             f"The new data have {checks.counted(table.shape[1], 'column')} but the model "

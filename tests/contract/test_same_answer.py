@@ -112,5 +112,12 @@ def test_arrays_give_the_formulas_fit(case, clean):
     assert_same(locations(res, new), locations(clean), 1e-6)
 
 
+def test_a_column_of_ones_in_exog_is_the_intercept(case, clean):
+    data = sample()
+    exog, new = (np.column_stack([np.ones(len(x)), x]) for x in (data.x, GRID.x))
+    res = case.model_class(data.y.to_numpy(), exog, **case.options)
+    assert_same(locations(res, new), locations(clean), 1e-6)
+
+
 def test_no_argument_means_the_training_rows(case, clean):
     assert predicted(clean, None).equals(predicted(clean, sample()))

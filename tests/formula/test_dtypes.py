@@ -116,3 +116,38 @@ def test_a_flag_is_a_response_but_a_date_is_not():
     np.testing.assert_array_equal(frame("I(y > 2) ~ x", {"y": Y, "x": Y}).y, [0, 0, 1, 1])
     with pytest.raises(ValueError, match="response t holds dates"):
         frame("t ~ y", {"y": Y, "t": DATES})
+
+
+@pytest.mark.parametrize(
+    ("spelling", "kind"),
+    [
+        ("{},5", "numbers"),
+        ("${},000", "numbers"),
+        ("{}%", "numbers"),
+        ("2021-03-{:02}", "dates"),
+        ("{}/3/2021 12:00", "dates"),
+    ],
+)
+def test_many_spelt_values_do_not_become_dummies(data, spelling, kind):
+    data["x"] = [spelling.format(at) for at in range(1, 31)]
+    with pytest.raises(ValueError, match=rf"x holds {kind} written as text.*C\(x\)"):
+        frame("y ~ x", data)
+    assert len(frame("y ~ C(x)", data).design.linear_names) == 30
+    assert len(frame("y ~ x", data.head(3)).design.linear_names) == 3
+
+
+def test_only_the_column_compared_with_text_is_labels(data):
+    formula = "y ~ np.where(g == '1', x, 0)"
+    text = data.assign(x=data.x.map(repr), g=list("123") * 10)
+    np.testing.assert_array_equal(
+        linear(frame(formula, text))[:, 1], data.x * (data.g == "a")
+    )
+    text.loc[3, "x"] = "?"
+    with pytest.raises(ValueError, match="x should hold numbers, but row 3"):
+        frame(formula, text)
+
+
+def test_narrow_integer_labels_do_not_overflow():
+    k = np.array([100, 120, 100, 110], np.int8)
+    built = frame("y ~ C(k > 105) + I(k * k)", {"y": Y, "k": k})
+    np.testing.assert_array_equal(linear(built)[:, 2], [10000, 14400, 10000, 12100])

@@ -142,3 +142,24 @@ def test_a_profile_holds_the_others_at_typical_values(data):
     assert list(new.x[[0, 4]]) == [data.x.min(), data.x.max()] and set(new.g) == {"b"}
     assert new.z[0] == np.sort(np.repeat(data.z, weights))[509]
     assert list(built.profile("g").g) == ["a", "b", "c"]
+
+
+def test_a_subset_of_zeros_and_ones_is_not_taken_for_labels(data):
+    with pytest.raises(ValueError, match="subset == 1"):
+        frame("y ~ x", data, subset=(data.x > 3).astype(int))
+
+
+def test_labelled_weights_need_only_the_rows_used(data):
+    data.loc[20, "x"] = np.nan
+    rows = data.index >= 10
+    weights = data.dropna().loc[10:, "x"][::-1]
+    built = frame("y ~ x", data, subset=rows, weights=weights)
+    np.testing.assert_array_equal(built.weights, built.table["x"])
+    with pytest.raises(ValueError, match="no value for row 12"):
+        frame("y ~ x", data, subset=rows, weights=weights.drop(12))
+
+
+def test_new_rows_as_a_list_of_dicts(data):
+    new = [{"z": 2.0, "x": 1.0}, {"x": 3.0, "z": 4.0}]
+    rows = frame("y ~ x + z", data).design.rows(new)
+    np.testing.assert_array_equal(rows.predictors.values, [[1, 2], [3, 4]])

@@ -123,3 +123,27 @@ def test_bad_formulas(data, formula, message):
 def test_an_unknown_option(data):
     with pytest.raises(TypeError, match="Did you mean 'degree'"):
         frame("y ~ s(x, degre=2)", data)
+
+
+@pytest.mark.parametrize(
+    ("formula", "remedy"),
+    [
+        ("y ~ .", "Name each one"),
+        ("y ~ I(x^2)", r"I\(x\*\*2\)"),
+        ("y ~ `x`", "backticks"),
+        ("y ~ x + (1 | g)", "no random effects"),
+        ("y ~ factor(g)", r"C\(g\)"),
+        ("y ~ poly(x, 2)", r"x \+ I"),
+        ("y ~ s(x, k=10)", "b=k-3"),
+        ("y ~ s(x, by=z)", "z is a number with 30 distinct values"),
+        ("y ~ x + y", "y is on both sides"),
+    ],
+)
+def test_habits_from_r_get_their_remedy(data, formula, remedy):
+    with pytest.raises((ValueError, TypeError), match=remedy):
+        frame(formula, data)
+
+
+def test_r_syntax_within_a_name_is_text(data):
+    built = frame("y ~ Q('`m^2`')", data.rename(columns={"x": "`m^2`"}))
+    assert built.design.columns == ("`m^2`",)
