@@ -28,6 +28,15 @@ def library_reference(value: Any) -> dict[str, Any] | None:
     return None
 
 
+def holds_own_function(value: Any) -> bool:
+    """Say whether a value is, or contains, a function that is not a library's."""
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return any(map(holds_own_function, value))
+    return callable(value) and library_reference(value) is None
+
+
 def resolve(node: Mapping[str, Any], supplied: Mapping[str, Any]) -> Any:
     """Return what a saved reference stands for."""
     if node["$"] == "supplied":

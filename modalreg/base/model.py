@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import inspect
 import keyword
+import pickle
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, SupportsIndex
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from statsmodels.base import model as statsmodels_model
 from ..core import checks
 from ..formula import Frame, Source, build_frame
 from ..formula.tables import as_series, as_table, is_table
+from .functions import holds_own_function
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,6 +74,8 @@ class Model(statsmodels_model.Model):
             )
             if given is not None
         }
+        if source.subset is not None:
+            self._named["subset"] = ...
         self._join_statsmodels()
 
     @classmethod
@@ -152,17 +156,31 @@ class Model(statsmodels_model.Model):
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_default_fit"}
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """Pickle the user's functions by value.
+
+        By name, a lambda or local function would fail, and one from a script would
+        become whatever has that name where it is loaded.
+        """
+        if not holds_own_function([self._frame.design.captured, self._options()]):
+            return super().__reduce_ex__(protocol)
+        import cloudpickle
+
+        return _unpickled, (type(self), cloudpickle.dumps(self.__getstate__()))
+
     @cached_property
     def _default_fit(self) -> Any:
         return self.fit()
 
+    @classmethod
+    def _family(cls) -> type:
+        """Return the package's own class, of which this may be a user's subclass."""
+        return next(c for c in cls.__mro__ if c.__module__.startswith("modalreg."))
+
     def _options(self) -> dict[str, Any]:
         """Return the family's own constructor options, as they are now."""
         shared = ("endog", "exog", "weights", "event", "missing")
-        family = next(
-            c for c in type(self).__mro__ if c.__module__.startswith("modalreg.")
-        )
-        names = inspect.signature(family).parameters
+        names = inspect.signature(self._family()).parameters
         return {name: getattr(self, name) for name in names if name not in shared}
 
     def _fingerprint(self) -> list[Any]:
@@ -228,6 +246,12 @@ class Model(statsmodels_model.Model):
         self.data.xnames = [*design.linear_names, *(term.name for term in smooths)]
         self.data.const_idx = design.intercept
         self.k_constant = self.data.k_constant = int(design.intercept is not None)
+
+
+def _unpickled(family: type[Model], state: bytes) -> Model:
+    model = family.__new__(family)
+    vars(model).update(pickle.loads(state))
+    return model
 
 
 def _named(values: Any, stem: str) -> pd.DataFrame:

@@ -9,6 +9,8 @@ from ..core.arrays import Array, Mask
 from ..core.notes import Note
 from ..formula import Design, Predictors, Variable
 
+_REMEDY = "Leave such rows out, or choose another extrapolate=."
+
 
 def clamp(design: Design, predictors: Predictors, rule: str) -> tuple[Array, Mask]:
     """Move new rows into the training range of each real predictor.
@@ -31,17 +33,24 @@ def clamp(design: Design, predictors: Predictors, rule: str) -> tuple[Array, Mas
             values[:, column] = inside
             passed.append(f"{variable.name} ({stretch(variable, ends)})")
     outside = (values != predictors.values).any(axis=1)
+    announce(outside, passed, rule)
+    return values, outside
+
+
+def announce(outside: Mask, passed: list[str], rule: str, remedy: str = _REMEDY) -> None:
+    """Warn of rows beyond the data under ``"constant"``; refuse them under ``"raise"``.
+
+    `passed` names each variable whose range they leave, and `remedy` ends the warning.
+    """
     count = int(outside.sum())
     fact = (
         f"{checks.counted(count, 'row')} {'lies' if count == 1 else 'lie'} outside the "
         f"fitted range of {checks.listed(passed)}"
     )
     if count and rule == "raise":
-        raise ValueError(f"{fact}. Leave such rows out, or choose another extrapolate=.")
+        raise ValueError(f"{fact}. {_REMEDY}")
     if count and rule == "constant":
-        remedy = "Leave such rows out, or choose another extrapolate=."
         Note(f"{fact}, where the fit is held level. {remedy}", "extrapolation").warn()
-    return values, outside
 
 
 def stretch(variable: Variable, ends: Array) -> str:

@@ -111,11 +111,10 @@ def _describe(results: Results) -> tuple[dict[str, Any], list[np.ndarray]]:
         return {"$": "supplied", "name": name}
 
     encode = Encoder(by_reference)
-    family = next(c for c in type(model).__mro__ if c.__module__.startswith("modalreg."))
     contents = {
         "modalreg_format": FORMAT,
         "written_by": __version__,
-        "model": family.__name__,
+        "model": model._family().__name__,
         "formula": model.formula,
         "call": results._call,
         "from_arrays": frame.design.from_arrays,

@@ -1,5 +1,6 @@
 """The archive: what it holds, the caller's own functions, and files that are not whole."""
 
+import copy
 import datetime as dt
 import json
 import os
@@ -180,3 +181,23 @@ def test_a_file_with_parts_missing(data, path):
         )
         with pytest.raises(ValueError, match="cannot be rebuilt"):
             modalreg.load(path)
+
+
+@pytest.mark.parametrize(
+    "twin", [lambda res: pickle.loads(pickle.dumps(res)), copy.deepcopy]
+)
+def test_local_functions_and_lambdas_are_pickled(data, twin):
+    def bend(x):
+        return x**power
+
+    power = 2
+    model = ModalInterval.from_formula(
+        "y ~ s(bend(x), b=3)", data, bounds=(lambda x: x * 0 + 1.5, None)
+    )
+    res = model.fit(lam=1)
+    assert twin(res).predict(data).equals(res.predict(data))
+
+
+def test_the_call_shows_a_subset(data, path):
+    ModalLinear.from_formula("y ~ x", data, subset=data.x > 1.2).fit(0.4).save(path)
+    assert "subset=..." in modalreg.load(path).model.fit(0.4)._call
