@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,9 @@ from ..core.arrays import Array
 _DIGITS = 4
 _MOST_DIGITS = 12
 _NOISE = 2e-10
+_GAP = 2
+_WIDEST_CELL = 36
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,20 @@ class Digest:
     tables: tuple[tuple[str, pd.DataFrame], ...] = ()
     sentences: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+    def text_tables(self) -> list[TextTable]:
+        """Return the tables, formatted."""
+        return [TextTable(one_line(c), *as_text_table(table)) for c, table in self.tables]
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """A formatted table, of which the first ``labels`` columns name the rows."""
+
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    labels: int
 
 
 def number(value: float, digits: int = _DIGITS) -> str:
@@ -83,7 +101,35 @@ def as_text_table(table: pd.DataFrame) -> tuple[list[str], list[list[str]], int]
     header += [cell(name) for name in table.columns]
     columns = [_labels(table.index.get_level_values(at)) for at in range(depth)]
     columns += [cells(table.iloc[:, at]) for at in range(table.shape[1])]
-    return header, [list(row) for row in zip(*columns, strict=True)], depth
+    rows = [list(map(one_line, row)) for row in zip(*columns, strict=True)]
+    return list(map(one_line, header)), rows, depth
+
+
+def one_line(text: str) -> str:
+    """Replace the line breaks and other control characters in a label by spaces."""
+    return _CONTROL.sub(" ", text)
+
+
+def column_blocks(table: TextTable, page: int) -> tuple[list[int], list[list[int]]]:
+    """Share a table's columns among blocks of at most `page` characters.
+
+    Returns each column's width, at which longer cells must wrap, and each block's
+    columns. Every block repeats the row labels.
+    """
+    labels = table.labels
+    widths = [max(map(len, c)) for c in zip(table.header, *table.rows, strict=True)]
+    spare = page - sum(widths[labels:]) - _GAP * (len(widths) - 1)
+    if sum(widths[:labels]) > spare:
+        room = max(spare, _WIDEST_CELL) // max(labels, 1)
+        widths[:labels] = [min(width, room) for width in widths[:labels]]
+        widths[labels:] = [min(width, _WIDEST_CELL) for width in widths[labels:]]
+    gap = 1 if sum(widths) + len(widths) - 1 <= page else _GAP
+    blocks: list[list[int]] = []
+    for at in range(labels, len(widths)):
+        if not blocks or sum(widths[c] + gap for c in blocks[-1]) + widths[at] > page:
+            blocks.append(list(range(labels)))
+        blocks[-1].append(at)
+    return widths, blocks
 
 
 def _labels(index: pd.Index) -> list[str]:

@@ -9,14 +9,16 @@ _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
+    "~": r"$\sim$",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
+    "`": r"\textasciigrave{}",
     '"': "''",
+    "'": r"\textquotesingle{}",
     "′": "$'$",
     "″": "$''$",
     "‴": "$'''$",
@@ -37,7 +39,7 @@ _NUMBER = re.compile(r"[-+]?[\d.,]*(e[-+]?\d+)?%?")
 
 def latex(text: str) -> str:
     """Escape text for LaTeX, with Greek letters and signs that pdflatex can set."""
-    return "".join(map(_latex_character, text))
+    return re.sub(r"-(?=-)", "-{}", "".join(map(_latex_character, text)))
 
 
 def plot_text(text: object) -> str:

@@ -15,20 +15,10 @@ import pandas as pd
 from .._version import __version__
 from ..core import checks
 from ..core.files import replacing
-from .digest import as_text_table, cell, cells
+from .digest import TextTable, cell, cells
 from .figures import Picture, picture
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "patsy", "cvxopt", "matplotlib")
-
-
-@dataclass(frozen=True)
-class _Table:
-    """Text to set as a table, of which the first ``labels`` columns name the rows."""
-
-    caption: str
-    header: list[str]
-    rows: list[list[str]]
-    labels: int
 
 
 @dataclass(frozen=True)
@@ -43,9 +33,9 @@ class _Fit:
     warnings: list[str]
     notes: list[str]
     facts: dict[str, str]
-    tables: list[_Table]
+    tables: list[TextTable]
     rows_used: str
-    variables: _Table
+    variables: TextTable
     plot: Picture | str
     diagnostics: Picture | str
 
@@ -127,7 +117,7 @@ def _describe(name: str, results: Any) -> _Fit:
         warnings=[note.message for note in notes if note.kind != "note"],
         notes=[*(note.message for note in notes if note.kind == "note"), *digest.notes],
         facts=facts,
-        tables=[_Table(name, *as_text_table(table)) for name, table in digest.tables],
+        tables=digest.text_tables(),
         rows_used=_rows_used(results.nobs, results._frame.census),
         variables=_variables(results._frame),
         plot=_attempt(results.plot),
@@ -151,7 +141,7 @@ def _rows_used(used: int, census: Any) -> str:
     )
 
 
-def _variables(frame: Any) -> _Table:
+def _variables(frame: Any) -> TextTable:
     rows = []
     for name, column in frame.table.items():
         if frame.is_label(name):
@@ -163,7 +153,7 @@ def _variables(frame: Any) -> _Table:
             values = " to ".join(map(cell, ends) if short else cells(ends))
         missing = cell(frame.census.missing_in.get(name, 0))
         rows.append([str(name), values, missing])
-    return _Table("", ["Column", "Values used", "Missing"], rows, 2)
+    return TextTable("", ["Column", "Values used", "Missing"], rows, 2)
 
 
 def _versions() -> dict[str, str]:

@@ -8,38 +8,39 @@ import io
 import textwrap
 from collections.abc import Iterator
 from itertools import zip_longest
+from typing import Any
 
 from statsmodels.iolib import summary as statsmodels_summary
 from statsmodels.iolib.table import SimpleTable
 
-from . import escaping
-from .digest import Digest, as_text_table, cell
+from . import escaping, latex
+from .digest import Digest, TextTable, cell, column_blocks, one_line
 
 WIDTH = 78
 _HALF = (WIDTH - 4) // 2
-_GAP = 2
 _WIDEST_GAP = 16
-_WIDEST_CELL = 36
+_LEFT = ' style="text-align:left"'
 
 
 class Summary(statsmodels_summary.Summary):
     """The summary of a fit: text within 80 columns, HTML in a notebook, LaTeX and CSV.
 
     Names and labels from the data stay text in each format.
+
+    Attributes
+    ----------
+    tables : list of SimpleTable
+        The facts, then each table, to be used on its own.
     """
 
     def __init__(self, digest: Digest) -> None:
         super().__init__()
-        self._title = digest.title
-        self._facts = [(label, cell(value)) for label, value in digest.facts]
-        self._grids = [(name, *as_text_table(table)) for name, table in digest.tables]
-        self.tables = [SimpleTable([list(f) for f in self._facts], title=self._title)]
-        self.tables += [
-            SimpleTable(rows, header, title=name)
-            for name, header, rows, _ in self._grids
-            if rows
-        ]
-        numbered = (f"[{at}] {note}" for at, note in enumerate(digest.notes, 1))
+        self._title = one_line(digest.title)
+        self._facts = [(one_line(k), one_line(cell(value))) for k, value in digest.facts]
+        self._grids = digest.text_tables()
+        facts = TextTable(self._title, [], list(map(list, self._facts)), 1)
+        self.tables = [_Table(grid) for grid in (facts, *self._grids) if grid.rows]
+        numbered = (f"[{at}] {one_line(note)}" for at, note in enumerate(digest.notes, 1))
         self.extra_txt = "\n".join(["Notes:", *numbered]) if digest.notes else None
 
     def __repr__(self) -> str:
@@ -49,13 +50,17 @@ class Summary(statsmodels_summary.Summary):
     def _notes(self) -> list[str]:
         return self.extra_txt.splitlines() if self.extra_txt else []
 
+    def add_extra_txt(self, etext: list[str]) -> None:
+        """Add lines after the notes. Those of the fit stay."""
+        self.extra_txt = "\n".join([*self._notes, *etext])
+
     def as_text(self) -> str:
         """Return the summary as plain text."""
         lines = [line.center(WIDTH) for line in textwrap.wrap(self._title, WIDTH)]
         lines += ["=" * WIDTH, *_fact_lines(self._facts)]
-        for name, header, rows, labels in self._grids:
-            lines += ["=" * WIDTH, *textwrap.wrap(name, WIDTH)]
-            lines += _table_lines(header, rows, labels)
+        for grid in self._grids:
+            lines += ["=" * WIDTH, *textwrap.wrap(grid.caption, WIDTH)]
+            lines += _table_lines(grid)
         lines.append("=" * WIDTH)
         for note in self._notes:
             lines += textwrap.wrap(note, WIDTH, subsequent_indent="    ")
@@ -63,69 +68,55 @@ class Summary(statsmodels_summary.Summary):
 
     def as_html(self) -> str:
         """Return the summary as HTML tables."""
-        left = ' style="text-align:left"'
-
-        def tag(name: str, text: str, style: str = "") -> str:
-            return f"<{name}{style}>{html.escape(text)}</{name}>"
-
-        parts = ['<table class="simpletable">', tag("caption", self._title)]
-        parts += [
-            f"<tr>{tag('th', label, left)}{tag('td', value, left)}</tr>"
-            for label, value in self._facts
-        ]
-        parts.append("</table>")
-        for name, header, rows, labels in self._grids:
-            parts += ['<table class="simpletable">', tag("caption", name)]
-            parts.append(f"<tr>{''.join(tag('th', text) for text in header)}</tr>")
-            for row in rows:
-                heads = "".join(tag("th", text, left) for text in row[:labels])
-                parts.append(
-                    f"<tr>{heads}{''.join(tag('td', t) for t in row[labels:])}</tr>"
-                )
-            parts.append("</table>")
-        return "\n".join([*parts, *(tag("p", note) for note in self._notes)])
+        tables = (table.as_html() for table in self.tables)
+        return "\n".join([*tables, *(_tag("p", note) for note in self._notes)])
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX, which needs the booktabs package."""
-
-        def tabular(caption: str, layout: str, rows: list[list[str]], head: bool) -> str:
-            lines = [" & ".join(map(escaping.latex, row)) + r" \\" for row in rows]
-            lines[1:1] = [r"\midrule"] * head
-            return "\n".join(
-                [
-                    r"\begin{center}",
-                    *(
-                        [rf"\textbf{{{escaping.latex(caption)}}}\par\smallskip"]
-                        * bool(caption)
-                    ),
-                    rf"\begin{{tabular}}{{{layout}}}",
-                    r"\toprule",
-                    *lines,
-                    r"\bottomrule",
-                    r"\end{tabular}",
-                    r"\end{center}",
-                ]
-            )
-
-        facts = [list(fact) for fact in self._facts]
-        parts = [tabular(self._title, r"lp{0.6\linewidth}", facts, head=False)]
-        for name, header, rows, labels in self._grids:
-            layout = "l" * labels + "r" * (len(header) - labels)
-            table = tabular(name, layout, [header, *rows], head=True)
-            parts.append("{\\footnotesize\n" + table + "}")
-        notes = [rf"\noindent {escaping.latex(note)}" for note in self._notes]
-        return "\n\n".join([*parts, *notes])
+        return latex.document([table.grid for table in self.tables], self._notes)
 
     def as_csv(self) -> str:
         """Return the summary as CSV in which no cell is a spreadsheet formula."""
-        lines = [[self._title], *map(list, self._facts)]
-        for name, header, rows, _ in self._grids:
-            lines += [[], [name], header, *rows]
-        lines += [[], *([note] for note in self._notes)]
-        buffer = io.StringIO()
-        writer = csv.writer(buffer, lineterminator="\n")
-        writer.writerows([escaping.spreadsheet(text) for text in line] for line in lines)
-        return buffer.getvalue()
+        tables = (table.as_csv() for table in self.tables)
+        return "\n".join([*tables, _csv([[note] for note in self._notes])])
+
+
+class _Table(SimpleTable):
+    """One table of a summary. statsmodels' own would leave names unescaped."""
+
+    def __init__(self, grid: TextTable) -> None:
+        super().__init__(grid.rows, grid.header or None, title=grid.caption)
+        self.grid = grid
+
+    def as_html(self, **_: Any) -> str:
+        grid = self.grid
+        parts = ['<table class="simpletable">', _tag("caption", grid.caption)]
+        if grid.header:
+            parts.append(f"<tr>{''.join(_tag('th', text) for text in grid.header)}</tr>")
+        for row in grid.rows:
+            heads = [_tag("th", text, _LEFT) for text in row[: grid.labels]]
+            style = "" if grid.header else _LEFT
+            values = [_tag("td", text, style) for text in row[grid.labels :]]
+            parts.append(f"<tr>{''.join(heads + values)}</tr>")
+        return "\n".join([*parts, "</table>"])
+
+    def as_latex_tabular(self, *_: Any, **__: Any) -> str:
+        return latex.document([self.grid], [])
+
+    def as_csv(self, **_: Any) -> str:
+        grid = self.grid
+        return _csv([[grid.caption], *[grid.header] * bool(grid.header), *grid.rows])
+
+
+def _tag(name: str, text: str, style: str = "") -> str:
+    return f"<{name}{style}>{html.escape(text)}</{name}>"
+
+
+def _csv(lines: list[list[str]]) -> str:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerows([escaping.spreadsheet(text) for text in line] for line in lines)
+    return buffer.getvalue()
 
 
 def _fact_lines(facts: list[tuple[str, str]]) -> Iterator[str]:
@@ -140,21 +131,10 @@ def _fact_lines(facts: list[tuple[str, str]]) -> Iterator[str]:
             yield from textwrap.wrap(f"{label}: {value}", WIDTH, subsequent_indent="    ")
 
 
-def _table_lines(header: list[str], rows: list[list[str]], labels: int) -> Iterator[str]:
+def _table_lines(table: TextTable) -> Iterator[str]:
     """Set a table across the page; columns that do not fit continue below."""
-    grid = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-    spare = WIDTH - sum(widths[labels:]) - _GAP * (len(widths) - 1)
-    if sum(widths[:labels]) > spare:
-        room = max(spare, _WIDEST_CELL) // max(labels, 1)
-        widths[:labels] = [min(width, room) for width in widths[:labels]]
-        widths[labels:] = [min(width, _WIDEST_CELL) for width in widths[labels:]]
-    gap = 1 if sum(widths) + len(widths) - 1 <= WIDTH else _GAP
-    blocks: list[list[int]] = []
-    for at in range(labels, len(widths)):
-        if not blocks or sum(widths[c] + gap for c in blocks[-1]) + widths[at] > WIDTH:
-            blocks.append(list(range(labels)))
-        blocks[-1].append(at)
+    grid, labels = [table.header, *table.rows], table.labels
+    widths, blocks = column_blocks(table, WIDTH)
     for number, block in enumerate(blocks):
         slack, joins = WIDTH - sum(widths[at] for at in block), max(len(block) - 1, 1)
         pads = [0, *(min((slack + at) // joins, _WIDEST_GAP) for at in range(joins))]

@@ -17,6 +17,7 @@ from statsmodels.iolib.summary import Summary
 
 import modalreg
 
+from ..reporting.pdflatex import compiled
 from .cases import CASES, GRID, OUR_WARNINGS, assert_same, locations, predicted, sample
 
 
@@ -108,6 +109,10 @@ def test_odd_names_stay_text_and_nothing_global_changes(case, tmp_path, capsys):
     assert state() == original
     assert data.equals(before)
     assert capsys.readouterr() == ("", "")
+
+
+def test_the_latex_summary_compiles(clean, tmp_path):
+    assert "Overfull" not in compiled(clean.summary().as_latex(), tmp_path)
 
 
 def test_plot_uses_the_axes_given(case, clean):

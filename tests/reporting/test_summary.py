@@ -1,7 +1,5 @@
 import csv
 import io
-import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -10,7 +8,10 @@ import pytest
 from modalreg.reporting.digest import Digest, cells
 from modalreg.reporting.summary import Summary
 
+from .pdflatex import compiled
+
 NAMES = ["a<b", "cost $ in $k", "50%_x", r"[x^2] ~ {y} \z & #", "=1+1", "*λ ≥ κ₁ g‴ é"]
+NAMES += ["Þórshöfn ą «x»", "Москва 東京 ✅", "e\u0301 ℃", "two\n\nlines\x1b", "a--b !`"]
 ODD = Summary(
     Digest(
         "Fit of <i>y</i>",
@@ -26,23 +27,34 @@ def test_html_is_escaped():
     assert "<i>" not in page and "a<b" not in page and page.count("a&lt;b") == 5
 
 
+def test_a_table_taken_on_its_own_is_escaped_too():
+    table = ODD.tables[1]
+    assert "a<b" not in table.as_html() and r"50\%\_x" in table.as_latex_tabular()
+    assert "'=1+1" in table.as_csv() and "a<b" in table.as_text()
+
+
+def test_added_text_leaves_the_notes_of_the_fit():
+    summary = Summary(Digest("Fit", (("Rows", 3),), notes=("Did not converge.",)))
+    summary.add_extra_txt(["Mine."])
+    assert str(summary).endswith("[1] Did not converge.\nMine.")
+
+
 def test_csv_holds_no_formula_and_keeps_negative_numbers():
     found = {cell for row in csv.reader(io.StringIO(ODD.as_csv())) for cell in row}
     assert {"'=1+1", "-1.500"} <= found and "=1+1" not in found
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed.")
 def test_latex_compiles_and_keeps_the_notes(tmp_path):
     body = ODD.as_latex()
     assert r"50\% of a\textless{}b are lost." in body
-    (tmp_path / "fit.tex").write_text(
-        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}"
-        "\n\\end{document}",
-        encoding="utf-8",
-    )
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "fit.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
-    assert done.returncode == 0, done.stdout.decode(errors="replace")
+    compiled(body, tmp_path)
+
+
+def test_a_large_latex_table_stays_on_the_page(tmp_path):
+    names = [f"C(station)[T.number {at}]:np.log(temperature):wind" for at in range(60)]
+    table = pd.DataFrame(np.arange(1800).reshape(60, 30) / 7, names)
+    body = Summary(Digest("Fit", (("Rows", 3),), (("Large", table),))).as_latex()
+    assert "Overfull" not in compiled(body, tmp_path)
 
 
 def test_wide_tables_and_long_names_fit_the_page_and_lose_nothing():
