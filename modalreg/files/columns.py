@@ -261,7 +261,8 @@ class _Column:
         return self._spread(mixed)
 
     def _as_text(self, missing: frozenset[str]) -> pd.Series:
-        entries = [np.nan if cell in missing else cell for cell in self.text]
+        # A no-break space would split a category into two that look the same.
+        entries = [np.nan if c in missing else c.replace("\xa0", " ") for c in self.text]
         return pd.Series(entries).take(self.codes).reset_index(drop=True)
 
     def _spread(self, values: Any) -> pd.Series:

@@ -368,3 +368,8 @@ def test_parquet(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(ImportError, match="pip install pyarrow"):
         read_table(path)
+
+
+def test_a_no_break_space_does_not_split_a_category(tmp_path):
+    (tmp_path / "a.csv").write_text("site,y\nNew York,1\nNew\xa0York,2\n", "utf-8")
+    assert read_table(tmp_path / "a.csv")["site"].tolist() == ["New York"] * 2
