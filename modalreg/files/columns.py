@@ -20,7 +20,7 @@ from .layout import Grid
 
 _SAMPLE = 200
 _TRUTH = {"true": True, "false": False}
-_NOT_PLAIN = re.compile(r"[^-+.0-9eE\n]")
+_NOT_PLAIN = re.compile(r"[^-+.,0-9eE\n]")
 _LIKE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}|[+-]?\d+")
 
 
@@ -94,7 +94,8 @@ class _Column:
         if values is None and self._is_mostly(self._sampled_numbers):
             values = self._as_numbers(table)
         if values is None and self._is_mostly(self._sampled_dates):
-            values = self._as_dates(table)
+            values = self._as_uniform_dates()
+            values = self._as_dates(table) if values is None else values
         if values is None:
             return self._as_text(self.spelling.na_values | MISSING)
         return values
@@ -124,18 +125,23 @@ class _Column:
         return bool(2 * counts[parsed].sum() > counts.sum() or parsed.mean() > 0.8)
 
     def _as_plain_numbers(self) -> pd.Series | None:
-        """Convert at once a column that is written as Python writes numbers."""
-        joined = "\n".join(self.cells)
+        """Convert at once a column of bare digits with a point, or a proven comma."""
+        cells, joined = self.cells, "\n".join(self.cells)
         if _NOT_PLAIN.search(joined):
             return None
-        if "." in joined and (
+        if "," in joined:
+            proven = "," in numbers.proven_marks(self._sampled_numbers)
+            if "." in joined or self.spelling.decimal == "." or not proven:
+                return None
+            cells = [cell.replace(",", ".") for cell in cells]
+        elif "." in joined and (
             self.spelling.decimal == ","
             or all(_LIKE_THOUSANDS.fullmatch(cell) for cell in self.cells)
         ):
             return None
         for dtype in (np.int64, np.float64):
             try:
-                return self._numbers(np.array(self.cells, dtype=object).astype(dtype))
+                return self._numbers(np.array(cells, dtype=object).astype(dtype))
             except (ValueError, OverflowError):
                 continue
         return None
@@ -202,6 +208,23 @@ class _Column:
         """Spread numbers over the rows, leaving out codes such as -999 however spelt."""
         series = self._spread(values)
         return series.mask(series.isin(numeric_codes(self.spelling.na_values)))
+
+    def _as_uniform_dates(self) -> pd.Series | None:
+        """Convert at once a long column of dates that all have the same format."""
+        sample = [each for each in self._sampled_dates if each and len(each.year) == 4]
+        if len(self.cells) <= _SAMPLE or len(sample) < len(self._sample):
+            return None
+        orders = set(dates.proven_orders(sample))
+        if self.spelling.dayfirst is not None:
+            orders = {self.spelling.dayfirst}
+        if not sample[0].gap:
+            orders = {False}
+        if len(orders) != 1 or any(each.zone for each in sample):
+            return None
+        if (form := dates.numeric_format(self.cells[0], orders.pop())) is None:
+            return None
+        values = pd.to_datetime(self.cells, format=form, errors="coerce")
+        return None if values.hasnans else self._spread(values)
 
     def _as_dates(self, table: Sequence[_Column]) -> pd.Series | None:
         parsed = [dates.written(cell) for cell in self.cells]

@@ -89,6 +89,16 @@ def written(cell: str) -> Written | None:
     )
 
 
+def numeric_format(cell: str, dayfirst: bool) -> str | None:
+    """Return the ``strptime`` format of a date that is all digits and marks, if it is."""
+    parts = re.fullmatch(r"(\d+)([-/.])\d+\2\d+(?:([ T])\d+:\d+(:\d+)?(\.\d+)?)?", cell)
+    if parts is None:
+        return None
+    order = "Ymd" if len(parts[1]) == 4 else "dmY" if dayfirst else "mdY"
+    time = f"{parts[3]}%H:%M" + ":%S" * bool(parts[4]) + ".%f" * bool(parts[5])
+    return parts[2].join(f"%{part}" for part in order) + time * bool(parts[3])
+
+
 def proven_orders(dates: Iterable[Written | None]) -> list[bool]:
     """Return, for each date that can be read in only one order, whether the day leads."""
     return [

@@ -373,3 +373,18 @@ def test_parquet(tmp_path, monkeypatch):
 def test_a_no_break_space_does_not_split_a_category(tmp_path):
     (tmp_path / "a.csv").write_text("site,y\nNew York,1\nNew\xa0York,2\n", "utf-8")
     assert read_table(tmp_path / "a.csv")["site"].tolist() == ["New York"] * 2
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["%Y-%m-%dT%H:%M:%S.%f", "%d.%m.%Y %H:%M", "%m/%d/%Y %H:%M:%S", "%d %b %Y %H:%M"],
+)
+def test_long_columns_are_read_as_short_ones_are(tmp_path, form):
+    table = pd.DataFrame({"t": pd.date_range("2021-01-02", periods=600, freq="437min")})
+    table["y"] = table.index / 8 - 3
+    path = tmp_path / "a.csv"
+    table.to_csv(path, sep=";", decimal=",", date_format=form, index=False)
+    assert read_table(path).to_dict("list") == table.to_dict("list")
+    path.write_text(path.read_text() + "2021-02-30;1,5\n")
+    with pytest.warns(UserWarning, match="'2021-02-30' on line 602"):
+        read_table(path)
