@@ -18,6 +18,7 @@ _STIFF = 1e7  # times the rows per column: past it, rounding hides the data
 _RIGID = 1e10  # times the rows: past it, a stronger penalty changes nothing
 _FAR = 1e10  # no curve comes near a limit this far from the data
 _SAMPLE = 5_000  # rows enough to tell the size of a variable
+_SORTED = 50_000  # rows past which a fixed order costs more than it is worth
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,14 @@ class Rows:
         """Return some of the rows."""
         levels = self.levels if self.levels.shape[1] == 1 else self.levels[:, index]
         return Rows(self.design[index], self.y[index], self.weights[index], levels)
+
+    def sorted(self) -> Rows:
+        """Return the rows in an order that does not depend on the one they came in."""
+        order = np.argsort(self.y)
+        if not np.diff(self.y[order]).all():
+            places = fingerprints(self.design, np.ones(self.design.shape[1]))
+            order = np.lexsort((self.weights, places, self.y))
+        return self.take(order)
 
 
 @dataclass(frozen=True)
@@ -107,6 +116,10 @@ def standardise(problem: Problem) -> tuple[Standard, Rows]:
     count, (curves, columns) = len(rows.y), problem.shape
     if count == 0:
         raise ValueError("No row has a positive weight, so there is nothing to fit.")
+    if (
+        count <= _SORTED
+    ):  # Samples of the rows decide which of several minimisers is found.
+        rows = rows.sorted()
     sample = rows
     if count > _SAMPLE:
         sample = rows.take(np.random.default_rng(0).integers(count, size=_SAMPLE))

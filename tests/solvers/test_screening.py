@@ -61,6 +61,18 @@ def test_screening_is_exact(name):
     assert solution.objective == pytest.approx(whole(problem).objective, rel=2e-8)
 
 
+@pytest.mark.parametrize("tied", [False, True])
+def test_the_order_of_the_rows_does_not_choose_among_minimisers(tied):
+    # Each level falls between two rows of each group, and anything between them is optimal.
+    x = np.arange(N) % 2.0
+    y = np.arange(N) // 2 % 4.0 if tied else Y
+    first, second = (
+        solve(spline_problem(x[order], y[order], [0.25, 0.5], b=1, lam=1)).coefficients
+        for order in (np.arange(N), np.random.default_rng(0).permutation(N))
+    )
+    np.testing.assert_allclose(first, second, atol=1e-9)
+
+
 @pytest.mark.parametrize("errors", [0.1, 1.0])
 def test_a_band_too_narrow_is_repaired(errors, monkeypatch, hinges):
     monkeypatch.setattr(screening, "_ERRORS", errors)
