@@ -256,7 +256,9 @@ class SplineQuantileResults(CurveResults):
         else:
             facts.append(("kappa", float(fit.kappa.max(initial=0.0))))
         facts += [("Objective", fit.objective), ("Solver", self._record.solver)]
-        shares = table.round({"below": 3, "on": 3})
+        shares = table.assign(
+            **{c: table[c].map("{:.3f}".format) for c in ("below", "on")}
+        )
         tables = [("Terms", terms), ("Share of rows below and on each curve", shares)]
         if any(term.sources for term in self._frame.design.linear_terms):
             shown = np.unique(np.linspace(0, len(table) - 1, 5).round().astype(int))

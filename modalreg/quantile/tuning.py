@@ -33,6 +33,7 @@ _LEANING = 1.05
 _POWERS = (0, -1, -2, 1)  # of the sensitivity, as which λ may vary across levels
 _MOST_TILT = 1.5  # in log λ, so that no level is given up for the sake of a noisier one
 _MOST_STEEPNESS = 20.0  # of one level's curve over another's
+_WORTH = 0.1  # the share of the score at κ = 0 that a κ by level must gain over one κ
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,8 @@ def search_penalties(
         if kappa is None and len(levels) > 1 and target.any():
             logs = np.interp(ndtri(levels), ndtri(levels[places]), fit.log_steepness())
             scaled = grid.search(powers, np.exp(2 * (logs.mean() - logs)), *given)
-            if _LEANING * scaled.scores.min() + 1e-9 * sample.unit < search.scores.min():
+            worth = _WORTH * search.scores[:, 0].min() + 1e-9 * sample.unit
+            if scaled.scores.min() < search.scores.min() - worth:
                 search = scaled
         searches.append(search)
     return tuple(searches)
