@@ -22,7 +22,7 @@ def mean_shift_modes(
     """Run the conditional mean shift (Chen, 2018, (16)) from several starts at once.
 
     The starts are spread over the responses near the point, as Alonso-Pena and Crujeiras
-    recommend. Each is dropped from the work as soon as it has arrived.
+    (2020) recommend. Each is dropped from the work as soon as it has arrived.
     """
     hx, hy = bandwidth
     weights = np.exp(-0.5 * ((x - point) / hx) ** 2)
@@ -45,7 +45,7 @@ def mean_shift_modes(
 def modal_cv(
     x: np.ndarray, y: np.ndarray, bandwidth: tuple[float, float], rows: np.ndarray
 ) -> float:
-    """Return CV1 of Alonso-Pena and Crujeiras, leaving out each of `rows` in turn."""
+    """Return CV1 of Alonso-Pena and Crujeiras (2020), leaving out each of `rows`."""
     terms = []
     for i in rows:
         modes = mean_shift_modes(np.delete(x, i), np.delete(y, i), x[i], bandwidth)

@@ -24,7 +24,7 @@ def sample(n: int) -> pd.DataFrame:
     return DESIGN.sample(n, np.random.default_rng(0))
 
 
-def prediction(n: int, repeats: int, tolerance: float, target: int | None) -> dict:
+def prediction(n: int, repeats: int, tolerance: float) -> dict:
     data, at, bandwidth = sample(n), DESIGN.grid(100), (0.025, 0.3)
     x, y = data["x"].to_numpy(), data["y"].to_numpy()
     slow, expected = timed(
@@ -38,7 +38,7 @@ def prediction(n: int, repeats: int, tolerance: float, target: int | None) -> di
     )
     gap = max(hausdorff(found["mode"].loc[[i]], each) for i, each in enumerate(expected))
     task = f"Modes at 100 points, n = {n:,}, plain stopped at {tolerance:.0e}"
-    return _row(task, slow, fast, target, gap)
+    return _row(task, slow, fast, 50, gap)
 
 
 def cross_validation(n: int, repeats: int) -> dict:
@@ -58,7 +58,7 @@ def cross_validation(n: int, repeats: int) -> dict:
     return _row(task, slow * n / len(rows), fast, 200, gap)
 
 
-def _row(task: str, slow: float, fast: float, target: int | None, gap: float) -> dict:
+def _row(task: str, slow: float, fast: float, target: int, gap: float) -> dict:
     return {
         "task": task,
         "plain NumPy, s": slow,
@@ -98,8 +98,8 @@ def main() -> None:
     warnings.simplefilter("ignore", ModalregWarning)
     print(f"{hardware()}\n")
     rows = [
-        prediction(500 if quick else 20_000, repeats, plain.FINE, 50),
-        prediction(500 if quick else 20_000, repeats, plain.COARSE, None),
+        prediction(500 if quick else 20_000, repeats, plain.FINE),
+        prediction(500 if quick else 20_000, repeats, plain.COARSE),
         cross_validation(100 if quick else 2_000, repeats),
     ]
     print_table(rows, "From formula to result, against plain NumPy")

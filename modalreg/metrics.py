@@ -21,7 +21,7 @@ def hausdorff(a: ArrayLike, b: ArrayLike, period: float | None = None) -> float:
     """Return the Hausdorff distance between two sets of numbers or of angles.
 
     It is the farthest that a member of either set lies from the other set: equation
-    (3.1) of Alonso-Pena and Crujeiras or, for angles, their (3.2).
+    (3.1) of Alonso-Pena and Crujeiras (2020) or, for angles, their (3.2).
 
     Parameters
     ----------

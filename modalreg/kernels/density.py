@@ -90,8 +90,8 @@ class ResponseFilter:
 class ConditionalDensity:
     """Equation (4) of Chen (2018) divided by its integral over the response.
 
-    With von Mises kernels it is equation (2.4) of Alonso-Pena and Crujeiras, and their
-    estimators of Section 2.2. Memory is linear in the number of rows.
+    With von Mises kernels it is equation (2.4) of Alonso-Pena and Crujeiras (2020), and
+    their estimators of Section 2.2. Memory is linear in the number of rows.
 
     Parameters
     ----------

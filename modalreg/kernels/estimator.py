@@ -19,7 +19,7 @@ from .smoother import Smoother
 
 @dataclass(frozen=True)
 class ModeEstimator:
-    """Equation (9) of Chen (2018); (2.5) and (2.9) of Alonso-Pena and Crujeiras.
+    """Equation (9) of Chen (2018); (2.5) and (2.9) of Alonso-Pena and Crujeiras (2020).
 
     Points have shape (m, d), and angles are in radians.
 
@@ -74,8 +74,8 @@ class ModeEstimator:
         """Return the step of the conditional mean shift from `y`, one for each point.
 
         It is summed over the rows with no lattice, and is zero at a mode. The step is
-        that of Algorithms 1 and 2 of Alonso-Pena and Crujeiras, to first order on a
-        circle. Signed weights enter its denominator by their size.
+        that of Algorithms 1 and 2 of Alonso-Pena and Crujeiras (2020), to first order
+        on a circle. Signed weights enter its denominator by their size.
         """
         sample, response = self.sample, self.response
         exact = Smoother(sample, self.predictors, self.degree, pooled=False)

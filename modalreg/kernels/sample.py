@@ -49,9 +49,19 @@ class Sample:
         """The number of equally weighted observations that are as informative."""
         return float(self.weights.sum() ** 2 / (self.weights @ self.unit))
 
+    def share_in(self, drawn: Sample) -> float:
+        """Return the effective size of a `draw` over this sample's; one if it is all."""
+        if len(drawn) == self.copies.sum():
+            return 1.0
+        return min(drawn.effective_size / self.effective_size, 1.0)
+
     def take(self, rows: Index | Mask | slice) -> Sample:
         """Return some of the rows."""
         return Sample(self.x[rows], self.y[rows], self.unit[rows], self.copies[rows])
+
+    def spaced(self, count: int) -> Array:
+        """Return the predictors of `count` rows, evenly spaced through the sample."""
+        return self.x[(2 * np.arange(count) + 1) * len(self) // (2 * count)]
 
     def draw(self, limit: int) -> Sample:
         """Return at most `limit` of the observations, one to a row, in row order.

@@ -55,12 +55,17 @@ def _true_modes(truth: Any, query: Query) -> tuple[np.ndarray, Array]:
             "truth must be a fit, or a function that takes a value of each predictor and "
             f"returns the modes there, not {type(truth).__name__}."
         )
-    sets = [
-        np.asarray(truth(*row), dtype=float).ravel()
-        for row in query.rows.predictors.values
-    ]
+    sets = [_members(truth(*row)) for row in query.rows.predictors.values]
     owner = np.repeat(np.arange(len(sets)), [len(each) for each in sets])
     return owner, np.concatenate(sets)
+
+
+def _members(modes: Any) -> Array:
+    members = list(modes) if isinstance(modes, set | frozenset) else modes
+    try:
+        return np.asarray(members, dtype=float).ravel()
+    except (TypeError, ValueError):
+        raise TypeError(f"truth must return numbers, the modes, not {modes!r}.") from None
 
 
 def _cells(points: Array, coordinates: Coordinates) -> Array:

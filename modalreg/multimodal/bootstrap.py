@@ -30,7 +30,7 @@ _BATCH = 25
 
 @dataclass(frozen=True)
 class BootstrapError:
-    """The criterion of Alonso-Pena and Crujeiras, Section 4.2.
+    """The criterion of Alonso-Pena and Crujeiras (2020), Section 4.2.
 
     Attributes
     ----------

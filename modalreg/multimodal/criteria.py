@@ -63,7 +63,7 @@ class Validation:
     accuracy: Accuracy = COARSE
 
     def modal_cv(self, predictors: Sequence[Kernel], responses: Sequence[Bell]) -> Scores:
-        """Compute CV1, or CV2 for an angle (Alonso-Pena and Crujeiras, Section 4.1)."""
+        """Compute CV1, or CV2 for an angle (Alonso-Pena and Crujeiras, 2020, 4.1)."""
 
         def criterion(modes: ModeSets) -> float:
             loss = mode_loss(self._misses(modes), modes.circular)

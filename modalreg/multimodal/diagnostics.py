@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def figure(section: Section, selection: Selection) -> Figure:
     """Draw the selector's scores if there was a search, the counts, and densities."""
     searched = selection.selector not in (None, "reference")
-    made, panels = plots.panels(2 + searched)
+    made, panels = plots.panels(2 + searched, columns=3)
     if searched:
         (_stages if len(selection.searches) > 1 else _surface)(
             panels[0], section, selection
@@ -49,14 +49,17 @@ def _surface(ax: Axes, section: Section, selection: Selection) -> None:
         norm=norm,
         cmap="viridis_r",
         marker="s",
-        s=55,
+        s=np.where(np.bincount(place, trials.eligible) > 0, 55, 14),
     )
     ax.figure.colorbar(dots, ax=ax, label="score", extend="max")
     chosen = np.array(selection.bandwidth)[pair]
     ax.plot(*chosen, "*", color="white", markeredgecolor="black", markersize=13)
     ax.set(xscale="log", yscale="log")
     x, y = _label(section.axis), _label(section.coordinates.response)
-    plots.name_axes(ax, x, y, f"Score of {selection.selector}; the star is chosen")
+    title = f"Score of {selection.selector}; the star is chosen"
+    if not trials.eligible.all():
+        title += "\nand small squares are ruled out"
+    plots.name_axes(ax, x, y, title)
 
 
 def _stages(ax: Axes, section: Section, selection: Selection) -> None:

@@ -36,7 +36,7 @@ def check_fixed_points(estimator: ModeEstimator) -> Convergence:
     """Take one exact mean-shift step from some modes, spread across the data."""
     sample = estimator.sample
     count = int(np.clip(1e5 // len(sample), 3, _CHECKED))
-    points = sample.x[(2 * np.arange(count) + 1) * len(sample) // (2 * count)]
+    points = sample.spaced(count)
     modes = estimator.modes(points)
     if not len(modes.point):
         return Convergence(False, "no mode found", NEWTON_STEPS)

@@ -33,8 +33,10 @@ class Ladders:
         The variables.
     rungs : tuple of ndarray
         Bandwidths for all the data, from the narrowest kernel to the widest.
-    factor : float
-        The ratio of those kernels' widths to the ones that suit the rows searched.
+    share : float
+        The effective size of the rows searched over that of all the data.
+    rate : float
+        The best widths fall as the number of rows to minus this power.
     first : tuple of Candidate
         The candidates to score before any others.
     steps : tuple of float
@@ -45,7 +47,8 @@ class Ladders:
 
     coordinates: Coordinates
     rungs: tuple[Array, ...]
-    factor: float
+    share: float
+    rate: float
     first: tuple[Candidate, ...]
     steps: tuple[float, ...]
     given: bool
@@ -58,13 +61,15 @@ class Ladders:
 
     def kernels(self) -> list[list[Kernel]]:
         """Return the kernel on each rung, for the rows searched."""
+        factor = self.share**self.rate
         return [
-            [
-                axis.kernel(axis.bandwidth(axis.width(each) / self.factor))
-                for each in rungs
-            ]
+            [axis.kernel(axis.bandwidth(axis.width(each) / factor)) for each in rungs]
             for axis, rungs in zip(self.coordinates.axes, self.rungs, strict=True)
         ]
+
+    def for_share(self, share: float) -> Ladders:
+        """Return the ladders for a search of another share of the data."""
+        return replace(self, share=share)
 
     def with_response(self, bandwidth: float) -> Ladders:
         """Return the ladders with the response's bandwidth fixed."""
@@ -76,7 +81,7 @@ class Ladders:
 
 
 def given_ladders(
-    grid: Sequence[Array], coordinates: Coordinates, factor: float
+    grid: Sequence[Array], coordinates: Coordinates, share: float, rate: float
 ) -> Ladders:
     """Return ladders on which every combination of the given bandwidths is scored."""
     rungs = tuple(
@@ -84,12 +89,15 @@ def given_ladders(
         for axis, values in zip(coordinates.axes, grid, strict=True)
     )
     first = tuple(itertools.product(*(range(len(each)) for each in rungs)))
-    return Ladders(coordinates, rungs, factor, first, (0.0,) * len(rungs), given=True)
+    return Ladders(
+        coordinates, rungs, share, rate, first, (0.0,) * len(rungs), given=True
+    )
 
 
-def default_ladders(pilot: Pilot, coordinates: Coordinates, factor: float) -> Ladders:
+def default_ladders(pilot: Pilot, coordinates: Coordinates, rate: float) -> Ladders:
     """Return geometric ladders, fitted to the spread and the rounding of the data."""
-    spans, noise = pilot.spans, pilot.noise
+    spans, noise, share = pilot.spans, pilot.noise, pilot.shrinkage
+    factor = share**rate
     across = min(2 * len(pilot.sample) ** (1 / len(spans)), 512)
     highs = factor * np.append(spans, max(2 * noise, pilot.scales[-1] / 2))
     lows = factor * np.append(spans / across, max(noise / 64, pilot.scales[-1] / 100))
@@ -114,7 +122,7 @@ def default_ladders(pilot: Pilot, coordinates: Coordinates, factor: float) -> La
     responses = range(top, max(top - math.ceil(_RUNGS * math.log2(lowest)), -1), -2)
     first = tuple((*each, i) for each in together for i in responses or [top])
     steps = tuple(pilot.steps * rounded * [axis.unit for axis in coordinates.axes])
-    return Ladders(coordinates, tuple(rungs), factor, first, steps, given=False)
+    return Ladders(coordinates, tuple(rungs), share, rate, first, steps, given=False)
 
 
 def edge_notes(

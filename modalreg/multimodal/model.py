@@ -26,8 +26,8 @@ class Multimodal(Model):
     """The local modes of a response given its predictors, on a line or a circle.
 
     The modes are those of a kernel estimate of the conditional density (Chen, 2018,
-    Section 2.2; Alonso-Pena and Crujeiras, Section 2). Mark an angle, on either side of
-    the formula, with ``circ(x, period=)``.
+    Section 2.2; Alonso-Pena and Crujeiras, 2020, Section 2). Mark an angle, on either
+    side of the formula, with ``circ(x, period=)``.
 
     Parameters
     ----------

@@ -13,16 +13,14 @@ from scipy.special import ndtri
 from ..core.arrays import Array, Mask
 from ..kernels.density import ConditionalDensity, ResponseFilter
 from ..kernels.lattice import COARSE
-from ..kernels.rounding import recording_step
+from ..kernels.rounding import NARROWEST_STEPS, recording_step
 from ..kernels.sample import Sample
 from ..kernels.shapes import TURN, bell, separation
 from ..kernels.smoother import Smoother
 
 #: Bandwidths are compared on at most this many observations, by number of predictors.
 SEARCH_ROWS = (5000, 2000)
-#: The narrowest kernels, in steps of a rounded variable. At 0.75 the ripple that
-#: rounding leaves in a density is 3e-5 of its height.
-_RESPONSE_STEPS = 0.75
+#: The narrowest kernel for a rounded predictor, in steps.
 _PREDICTOR_STEPS = 0.25
 #: A row is stray where the pilot density is below this share of its highest.
 _STRAY = 0.05
@@ -61,14 +59,12 @@ class Pilot:
     @property
     def shrinkage(self) -> float:
         """The effective size of `sample` over that of `whole`; one if it is all of it."""
-        if len(self.sample) == self.whole.copies.sum():
-            return 1.0
-        return min(self.sample.effective_size / self.whole.effective_size, 1.0)
+        return self.whole.share_in(self.sample)
 
     @property
     def floors(self) -> Array:
         """The narrowest kernels that do not resolve the rounding."""
-        return self.steps * [*(_PREDICTOR_STEPS for _ in self.spans), _RESPONSE_STEPS]
+        return self.steps * [*(_PREDICTOR_STEPS for _ in self.spans), NARROWEST_STEPS]
 
     @property
     def largest_miss(self) -> float:
@@ -127,7 +123,7 @@ def survey(sample: Sample, circular: Sequence[bool]) -> Pilot:
     if len(np.unique(drawn.y)) == 2:  # Two values are two clusters, not a scale.
         steps[-1] = 0.0
     noise = _conditional_scale(drawn, spans, circular)
-    noise = max(noise, _RESPONSE_STEPS * steps[-1]) or _fallback_scale(sample.y)
+    noise = max(noise, NARROWEST_STEPS * steps[-1]) or _fallback_scale(sample.y)
     overall = _extent(drawn.y)[1] or noise
     return Pilot(
         whole=sample,

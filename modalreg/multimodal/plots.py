@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 #: Even steps along the predictor, and along the response for a density.
 _STEPS = 300
+#: Densities go this share of the response's range past its ends, as the Axes do.
+_MARGIN = 0.05
 #: The most branches that a legend lists.
 _LISTED = 10
 
@@ -104,7 +106,7 @@ class Section:
     def densities(self, values: Array) -> tuple[Array, Array]:
         """Return a grid of the response, and the density on it at each value."""
         response, estimator = self.coordinates.response, self.traced.estimator
-        y = _even(self.frame.y, response)
+        y = _even(self.frame.y, response, _MARGIN)
         heights, _ = estimator.density.on_grid(self.points(values), response.inward(y))
         return y, np.maximum(heights, 0) / response.unit
 
@@ -185,6 +187,8 @@ def _marks(
 ) -> tuple[Array, Array, dict[str, Any]]:
     """Return the points to draw. Where most rows coincide, areas show their weight."""
     x, y = section.observed, _reduced(section.frame.y, section.coordinates.response)
+    if section.frame.event is not None:
+        return x, y, {"censored": ~section.frame.event, **overrides}
     if not any(np.shape(value)[:1] == y.shape for value in overrides.values()):
         places, place = distinct_rows(np.column_stack([x, y]))
         if len(places) < min(len(y) / 2, plots.MOST_POINTS):
@@ -244,11 +248,11 @@ def _ticks(period: float, parts: int) -> tuple[Array, list[str]]:
     return ticks, [f"{tick:.4g}" for tick in ticks]
 
 
-def _even(values: Array, axis: Axis) -> Array:
+def _even(values: Array, axis: Axis, beyond: float = 0.0) -> Array:
     if axis.period is not None:
         return np.linspace(0, axis.period, _STEPS)
     low, high = values.min(), values.max()
-    margin = 0.0 if high > low else abs(low) or 1.0
+    margin = beyond * (high - low) if high > low else abs(low) or 1.0
     return np.linspace(low - margin, high + margin, _STEPS)
 
 

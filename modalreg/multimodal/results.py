@@ -65,9 +65,9 @@ class MultimodalResults(ModeInference, Results):
     def tuning(self) -> pd.DataFrame:
         """A row for each candidate that the selector tried.
 
-        It has a column of bandwidths named after each variable, the ``score``, the mean
-        number of ``modes``, and whether the candidate was ``eligible``. SIMEX adds the
-        ``stage``.
+        Its columns are ``bandwidth_`` with the name of each variable, the ``score``, the
+        mean number of ``modes``, and whether the candidate was ``eligible`` and
+        ``chosen``. SIMEX adds the ``stage``, and extrapolates from the choice of each.
         """
         return tables.tuning(self._record.selection, self._coordinates)
 

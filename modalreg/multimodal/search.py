@@ -54,7 +54,7 @@ class Search:
 
     def kernels(self, candidate: Candidate) -> list[Any]:
         """Return the kernels on some rungs."""
-        return [ladder[i] for ladder, i in zip(self.ladders, candidate, strict=False)]
+        return on_rungs(self.ladders, candidate)
 
     def visit(self, candidates: Iterable[Candidate]) -> None:
         """Score those that are new. One pass serves all with the same predictor rungs."""
@@ -102,6 +102,11 @@ class Search:
             for j, (i, ladder) in enumerate(zip(centre, self.ladders, strict=True))
         ]
         return list(itertools.product(*rungs))
+
+
+def on_rungs(ladders: Sequence[Sequence[Any]], candidate: Candidate) -> list[Any]:
+    """Return what is on a candidate's rungs, which may leave out the response's."""
+    return [ladder[i] for ladder, i in zip(ladders, candidate, strict=False)]
 
 
 def _score(criterion: Criterion, kernels: tuple[list[Any], list[Any]]) -> Scores:

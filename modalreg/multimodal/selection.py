@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.notes import Note
 from ..core.parallel import RandomState
-from ..kernels.estimator import ModeEstimator
-from ..kernels.lattice import COARSE
 from ..kernels.sample import Sample
 from .bootstrap import BootstrapError
 from .coordinates import Coordinates
-from .criteria import MIN_DENSITY, Criterion, Validation
+from .criteria import Criterion, Validation
+from .guards import EXTRA_MODES, Guard, guard
 from .ladders import Ladders, default_ladders, edge_notes, given_ladders
 from .pilot import Pilot, survey
 from .record import Selection, Trials
-from .residuals import Residuals, merges_humps
-from .search import Candidate, Eligible, Search
+from .search import Eligible, Search
 from .simex import extrapolate, simex_criteria
 
 SELECTORS = (
@@ -35,12 +32,8 @@ SELECTORS = (
 FEWEST_ROWS = 10
 #: Resamples for "bootstrap" and replicates for "simex", unless others are asked for.
 REPLICATES = {"bootstrap": 25, "simex": 6}
-#: A narrower response kernel may add this much to the mean number of modes.
-_EXTRA_MODES = 0.03
 #: A response with no more values than this gets a note.
 _FEW_VALUES = 7
-#: Angles this many radians from their modes are too diffuse for CV2 to tell humps apart.
-_DIFFUSE = 1.2
 
 
 @dataclass(frozen=True)
@@ -149,89 +142,23 @@ def _minimise(
     # The best widths fall as n to the power -1 / (d + 7) for modes, by (13) of the
     # review, and -1 / (d + 5) for the density.
     rate = 1 / (len(pilot.spans) + (5 if selector == "density-cv" else 7))
-    ladders = _ladders(pilot, coordinates, request, pilot.shrinkage**rate)
+    ladders = _ladders(pilot, coordinates, request, rate)
     search = _explore(criterion, ladders, pilot.noise**power, request)
     best = search.descend() if request.grid is None else search.best()
-    eligible = None
-    notes: tuple[Note, ...] = ()
+    limits = Guard()
     if selector == "modal-cv" and request.grid is None:
-        name = coordinates.response.name
-        eligible, notes = _guard(search, best, validation, pilot.whole, name)
-    if eligible is not None:
-        best = search.descend(eligible)
-    single = selector != "density-cv" and search.modes[best] < 1 + _EXTRA_MODES
+        limits = guard(search, best, validation, ladders, pilot.whole)
+    if limits.eligible is not None:
+        best = search.descend(limits.eligible)
+    single = selector != "density-cv" and search.modes[best] < 1 + EXTRA_MODES
     selection = Selection(
         selector,
         ladders.bandwidths(best),
-        (_trials(search, ladders, eligible),),
+        (_trials(search, ladders, limits.eligible),),
         searched_rows=len(sample) if pilot.shrinkage < 1 else None,
         components=components,
     )
-    return selection, edge_notes(ladders, best, single) + notes
-
-
-def _guard(
-    search: Search, best: Candidate, validation: Validation, whole: Sample, name: str
-) -> tuple[Eligible | None, tuple[Note, ...]]:
-    """Check the residuals for the two faults of modal cross-validation.
-
-    Returns
-    -------
-    eligible : callable or None
-        Which candidates keep the modes in place; None if `best` does.
-    notes : tuple of Note
-    """
-    *predictors, response = search.kernels(best)
-    fitted = ModeEstimator(
-        validation.sample,
-        tuple(predictors),
-        response,
-        validation.degree,
-        MIN_DENSITY,
-        COARSE,
-    )
-    residuals = Residuals.of(fitted, validation.held)
-    if residuals is None:
-        return None, ()
-    rungs = range(best[-1] % 2, best[-1] + 1, 2)
-    kernels = [search.ladders[-1][i] for i in rungs]
-
-    eligible, notes = None, []
-    for widest in range(rungs[residuals.widest_steady(kernels)], best[-1]):
-        search.visit(search.neighbours((*best[:-1], widest), axis=0, stride=2))
-        rule = partial(_is_sharper, search, best, widest)
-        if any(map(rule, search.scores)):
-            eligible = rule
-            message = (
-                f"The bandwidth of {name} smooths less than the one with the least score, "
-                "which would drag the modes toward the mean."
-            )
-            notes.append(Note(message))
-            break
-
-    cause = None
-    if merges_humps(replace(fitted, sample=whole), residuals, kernels):
-        cause = "has humps that overlap"
-    elif response.circular and residuals.spread > _DIFFUSE:
-        cause = "is spread round much of the circle, so any humps in it overlap"
-    if cause is not None:
-        message = (
-            f"{name} {cause}. Modal cross-validation merges such humps into one mode, which "
-            "may lie between them. To see them apart, use bandwidth='density-cv' or "
-            "'bootstrap'."
-        )
-        notes.append(Note(message, "tuning"))
-    return eligible, tuple(notes)
-
-
-def _is_sharper(search: Search, best: Candidate, widest: int, other: Candidate) -> bool:
-    """Say whether a candidate has a response rung up to `widest`, at no other price.
-
-    It must not have more modes than `best`, nor smooth much more along the predictors.
-    """
-    near = all(i <= j + 2 for i, j in zip(other[:-1], best, strict=False))
-    as_few = search.modes[other] <= search.modes[best] + _EXTRA_MODES
-    return other[-1] <= widest and near and as_few
+    return selection, edge_notes(ladders, best, single) + limits.notes
 
 
 def _simex(
@@ -248,8 +175,7 @@ def _simex(
     naive, _ = _minimise(pilot, plain, replace(request, selector="modal-cv"))
 
     # Under normal error the best bandwidth falls only as a power of log n.
-    factor = pilot.shrinkage ** (1 / 12) if law == "laplace" else 1.0
-    ladders = _ladders(pilot, coordinates, request, factor)
+    ladders = _ladders(pilot, coordinates, request, 1 / 12 if law == "laplace" else 0)
     ladders = ladders.with_response(naive.bandwidth[-1])
     criteria = simex_criteria(pilot, law, sd, request.replicates, request.random_state)
     searches = [_explore(each, ladders, 1 / pilot.noise, request) for each in criteria]
@@ -269,11 +195,11 @@ def _simex(
 
 
 def _ladders(
-    pilot: Pilot, coordinates: Coordinates, request: Request, factor: float
+    pilot: Pilot, coordinates: Coordinates, request: Request, rate: float
 ) -> Ladders:
     if request.grid is None:
-        return default_ladders(pilot, coordinates, factor)
-    return given_ladders(request.grid, coordinates, factor)
+        return default_ladders(pilot, coordinates, rate)
+    return given_ladders(request.grid, coordinates, pilot.shrinkage, rate)
 
 
 def _explore(

@@ -21,7 +21,7 @@ from ..core.arrays import Array, Index, typical_size, weighted_median
 from ..kernels.cells import representatives
 from ..kernels.density import ResponseFilter
 from ..kernels.estimator import ModeEstimator
-from ..kernels.rounding import recording_step
+from ..kernels.rounding import NARROWEST_STEPS, recording_step
 from ..kernels.sample import Sample
 from ..kernels.shapes import Bell, Gaussian, VonMises
 from ..kernels.smoother import Smoother
@@ -109,7 +109,7 @@ def _widened(kernel: Bell, factor: float) -> Bell:
 def _kernels(estimator: ModeEstimator) -> Iterator[Bell]:
     """Yield the response's kernels, short of any that would resolve its rounding."""
     fitted = estimator.response
-    finest = min(0.75 * recording_step(estimator.sample.y), fitted.width)
+    finest = min(NARROWEST_STEPS * recording_step(estimator.sample.y), fitted.width)
     for factor in WIDENINGS:
         if factor * fitted.width >= finest:
             yield _widened(fitted, factor)

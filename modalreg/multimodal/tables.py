@@ -19,25 +19,30 @@ from .record import MultimodalFit, Selection
 
 #: Angles that leave no gap wider than this, in radians, go all the way round.
 _CLOSED = TURN / 50
-#: The most branches in a summary.
-_SHOWN = 12
+#: The most branches in a summary, and the least share of the data that one must hold.
+_SHOWN, _MINOR = 12, 0.01
 
 
 def tuning(selection: Selection, coordinates: Coordinates) -> pd.DataFrame:
     """Return a row for each candidate tried."""
-    own = ["score", "modes", "eligible", "stage"]
-    names = [
-        f"{axis.name} bandwidth" if axis.name in own else axis.name
-        for axis in coordinates.axes
-    ]
-    stages = [
-        pd.DataFrame(trials.bandwidths, columns=names, copy=True).assign(
-            score=trials.scores, modes=trials.modes, eligible=trials.eligible, stage=stage
+    names = [f"bandwidth_{axis.name}" for axis in coordinates.axes]
+    stages = []
+    for stage, trials in enumerate(selection.searches, start=1):
+        chosen = (trials.bandwidths == selection.bandwidth).all(axis=1)
+        if len(selection.searches) > 1:
+            chosen = np.arange(len(chosen)) == trials.scores.argmin()
+        stages.append(
+            pd.DataFrame(trials.bandwidths, columns=names, copy=True).assign(
+                score=trials.scores,
+                modes=trials.modes,
+                eligible=trials.eligible,
+                chosen=chosen,
+                stage=stage,
+            )
         )
-        for stage, trials in enumerate(selection.searches, start=1)
-    ]
     if not stages:
-        return pd.DataFrame(columns=[*names, *own[:-1]], dtype=float)
+        table = pd.DataFrame(columns=[*names, "score", "modes"], dtype=float)
+        return table.assign(eligible=False, chosen=False)
     table = pd.concat(stages, ignore_index=True)
     return table if len(stages) > 1 else table.drop(columns="stage")
 
@@ -110,13 +115,17 @@ def digest(
             f"Bandwidths were compared on {selection.searched_rows:,} of the rows, and "
             "scaled to the whole sample. The modes use every row."
         )
-    shown = table
-    if len(table) > _SHOWN:
+    shown = table[table["share"] >= _MINOR].nlargest(_SHOWN, "share").sort_index()
+    if shown.empty:
         shown = table.nlargest(_SHOWN, "share").sort_index()
-        notes.append(
-            f"The {_SHOWN} largest of {len(table):,} branches are shown; `branches` has "
-            f"them all. Many short ones mean that {response.name} is smoothed too little."
+    if len(rest := table.drop(shown.index)):
+        note = (
+            f"Not listed: {len(rest):,} minor {'branch' if len(rest) == 1 else 'branches'}, "
+            f"with {rest['share'].sum():.1%} of the data. `branches` has them all."
         )
+        if len(table) > _SHOWN:
+            note += " So many are a sign of sparse data, or of too little smoothing."
+        notes.append(note)
     names = checks.listed(axis.name for axis in coordinates.predictors)
     sentences = [
         f"Over {np.mean(counts == usual):.0%} of the range of {names}, {response.name} has "

@@ -81,7 +81,8 @@ def test_simex_is_the_default_and_beats_ignoring_the_error(law):
     assert undone < ignored
     assert res.selector == "simex"
     once, twice = (
-        stage["x"][stage["score"].idxmin()] for _, stage in res.tuning.groupby("stage")
+        stage["bandwidth_x"][stage["score"].idxmin()]
+        for _, stage in res.tuning.groupby("stage")
     )
     assert res.bandwidth[0] == pytest.approx(once**2 / twice, rel=0.35)
     assert res.bandwidth[1] == naive.bandwidth[1]

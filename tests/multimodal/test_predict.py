@@ -137,6 +137,10 @@ def test_hausdorff_error_against_a_function(tuned):
     assert error.integrated == pytest.approx(trapezoid(at**2, at))
     assert error.mean == pytest.approx(np.mean(at**2))
     assert tuned.hausdorff_error(lambda x: [], [0.5]).uniform == np.inf
+    as_set = tuned.hausdorff_error(lambda x: set(shifted(x)), [0.5])
+    assert as_set.uniform == pytest.approx(0.5)
+    with pytest.raises(TypeError, match="truth must return numbers"):
+        tuned.hausdorff_error(lambda x: "high", [0.5])
 
 
 def test_hausdorff_error_on_a_circle_and_against_a_fit(torus, tuned):

@@ -66,3 +66,19 @@ def test_diagnostics_show_the_surface_and_the_counts(tuned, torus):
     assert tuple(surface.lines[0].get_xydata()[0]) == tuned.bandwidth
     assert np.median(counts.lines[0].get_ydata()) == 2
     assert torus.plot_diagnostics().axes[0].get_ylabel() == "number of modes"
+
+
+def test_the_summary_counts_minor_branches_without_listing_them():
+    data = two_branches()
+    data.loc[0, ["x", "y"]] = 1.5, 20
+    res = Multimodal.from_formula("y ~ x", data).fit((0.05, 0.7))
+    assert res.branches["share"].iloc[-1] == pytest.approx(1 / 300)
+    lines = str(res.summary()).splitlines()
+    assert [line[0] for line in lines if line[:2] in ("0 ", "1 ", "2 ")] == ["0", "1"]
+    assert "Not listed: 1 minor branch, with 0.3% of the data" in " ".join(lines)
+
+
+def test_censored_rows_are_drawn_apart_from_the_others():
+    data = two_branches().assign(seen=np.arange(300) % 5 > 0)
+    ax = Multimodal.from_formula("y ~ x", data, event="seen").fit((0.05, 0.7)).plot()
+    assert sorted(len(each.get_offsets()) for each in ax.collections) == [60, 240]

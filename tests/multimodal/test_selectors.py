@@ -107,9 +107,11 @@ def test_each_selector_finds_two_branches(selector, circular):
     assert distance < (0.45 if selector == "reference" else 0.25)
 
     tuning = res.tuning
-    assert list(tuning.columns) == ["x", "y", "score", "modes", "eligible"]
-    chosen = tuning[tuning["eligible"]].sort_values("score").iloc[0]
-    assert tuple(chosen[["x", "y"]]) == res.bandwidth
+    widths = ["bandwidth_x", "bandwidth_y"]
+    assert list(tuning.columns) == [*widths, "score", "modes", "eligible", "chosen"]
+    least = tuning[tuning["eligible"]].sort_values("score").iloc[0]
+    assert tuple(least[widths]) == res.bandwidth
+    assert tuning.index[tuning["chosen"]].tolist() == [least.name]
     pd.testing.assert_frame_equal(model.fit(res.bandwidth).predict(AT), res.predict(AT))
 
 
@@ -171,11 +173,50 @@ def test_with_skewed_noise_the_mode_is_not_dragged_to_the_mean():
     assert "drag the modes" in " ".join(str(res.summary()).split())
 
 
-def test_merged_humps_are_noted(tuned):
-    with pytest.warns(TuningWarning, match="humps that overlap.*density-cv"):
-        res = Multimodal.from_formula("y ~ x", two_branches(2500, noise=1.3)).fit()
-    assert len(res.predict([0.5])) == 1
+@pytest.mark.parametrize(
+    ("n", "noise", "share"),
+    [(2000, 1.3, 0.5), (1500, 1.2, 0.35)],
+    ids=["close", "unequal"],
+)
+def test_clear_humps_are_not_merged(n, noise, share, tuned):
+    rng = np.random.default_rng(0)
+    x = rng.random(n)
+    res = Multimodal(x + 4 * (rng.random(n) < share) + rng.normal(0, noise, n), x).fit()
+    assert res.tuning["modes"][res.tuning["score"].idxmin()] < 1.1
+    assert (res.predict(AT).groupby(level=0).size() == 2).mean() > 0.9
+    assert res.hausdorff_error(lambda x: [x, x + 4], AT).pointwise.median() < 0.5
+    assert "merge humps" in " ".join(str(res.summary()).split())
     assert "humps" not in str(tuned.summary())
+
+
+def test_the_default_finds_the_quarters_of_the_wind():
+    weather = datasets.load_weather()
+    formula = "circ(wind_dir, period=360) ~ circ(hour, period=24)"
+    modes = Multimodal.from_formula(formula, weather).fit().predict({"hour": [18]})
+    counts = weather.loc[weather["hour"] == 18, "wind_dir"].value_counts()
+    for peak in (
+        counts[counts.index < 250].idxmax(),
+        counts[counts.index > 250].idxmax(),
+    ):
+        assert (modes["mode"] - peak).abs().min() < 12
+
+
+def test_heaps_from_partial_rounding_are_not_humps():
+    rng = np.random.default_rng(3)
+    x = rng.random(2000)
+    y = 120 + 20 * x + rng.normal(0, 12, 2000)
+    y = np.where(rng.random(2000) < 0.3, y.round(-1), y.round())
+    assert len(Multimodal(y, x).fit().predict(AT)) == len(AT)
+
+
+def test_sharpening_a_skewed_branch_does_not_lose_a_broad_one():
+    rng = np.random.default_rng(91)
+    x = rng.beta(2.2, 1.6, 1300)
+    jammed = rng.random(1300) < 0.84 * x - 0.36
+    slow = 8 + 32 * x**3 + rng.normal(0, 6, 1300)
+    y = np.where(jammed, slow, 63 - 7 * x**4 - rng.gamma(3, 1.1, 1300))
+    modes = Multimodal(y, x).fit().predict([0.75, 0.85])["mode"]
+    np.testing.assert_allclose(modes, [21.5, 58.6, 27.7, 57.1], atol=4)
 
 
 def test_a_diffuse_angle_gets_a_warning():
