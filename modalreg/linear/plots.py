@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,6 +41,9 @@ def plot_fit(
 ) -> Axes:
     """Draw a panel for each predictor, or for `term`, and return the first."""
     frame, design = results._frame, results._frame.design
+    if frame.event is not None:
+        marks = {"censored": ~frame.event, **(keywords.scatter or {})}
+        keywords = replace(keywords, scatter=marks)
     wanted = choose_panels(frame, term) if design.columns else []
     labels = [name for name in design.columns if frame.is_label(name)]
     if term is None and len(wanted) == len(design.columns) == 2 and len(labels) == 1:

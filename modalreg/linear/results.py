@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from ..core import checks
 from ..core.arrays import Array, as_counts
 from ..core.parallel import RandomState
+from ..curves.bootstrap import resampler
 from ..curves.extrapolation import evaluate
 from ..curves.plots import Keywords
 from ..curves.strengths import show_strengths
@@ -400,11 +401,6 @@ class ModalLinearResults(Coefficients):
         )
 
     def _clusters(self, groups: Any) -> sparse.csr_array:
-        codes, labels = pd.factorize(self._frame.aligned(groups, "groups"), sort=True)
-        if len(labels) < 5:
-            raise ValueError(
-                f"groups has {checks.counted(len(labels), 'label')}, too few to resample. "
-                "Use at least five groups, and preferably thirty."
-            )
+        codes = resampler(self._frame, groups).unit
         counts, which = as_counts(self._frame.weights), self.model._standard[1]
         return sparse.csr_array((counts, (which, codes)))

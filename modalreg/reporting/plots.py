@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Index, Mask
 from .escaping import plot_text
 
 if TYPE_CHECKING:
@@ -79,30 +79,43 @@ def style(
     return merged
 
 
-def scatter(ax: Axes, x: Any, y: Array, **overrides: Any) -> Any:
+def scatter(
+    ax: Axes, x: Any, y: Array, *, censored: Mask | None = None, **overrides: Any
+) -> Any:
     """Draw the data as quiet points, at most `MOST_POINTS` of them.
 
-    `x` may be dates. Keywords go to ``Axes.scatter``; one with a value per row, such as
-    ``c`` or ``s``, is sampled with the rows.
+    `x` may be dates. Rows flagged as `censored` point upwards. Keywords go to
+    ``Axes.scatter``; one with a value per row, such as ``c`` or ``s``, is sampled with
+    the rows.
     """
     size = len(y)
+    rows = np.arange(size)
     if size > MOST_POINTS:
         rows = np.sort(np.random.default_rng(0).choice(size, MOST_POINTS, replace=False))
-        x, y = x[rows], y[rows]
-        overrides = {
-            name: np.asarray(value)[rows] if np.shape(value)[:1] == (size,) else value
-            for name, value in overrides.items()
-        }
-    crowd = math.sqrt(max(len(y), 1))
+    crowd = math.sqrt(max(len(rows), 1))
     defaults = {
         "s": float(np.clip(300 / crowd, 3, 22)),
         "alpha": float(np.clip(14 / crowd, 0.12, 0.7)),
         "color": "0.45",
         "linewidths": 0,
-        "rasterized": len(y) > 2_000,
+        "rasterized": len(rows) > 2_000,
         "zorder": 1,
     }
-    return ax.scatter(x, y, **style(defaults, overrides))
+
+    def draw(some: Index, look: dict[str, Any]) -> Any:
+        if len(some) == size:
+            return ax.scatter(x, y, **style(look, overrides))
+        own = {
+            name: np.asarray(value)[some] if np.shape(value)[:1] == (size,) else value
+            for name, value in overrides.items()
+        }
+        return ax.scatter(x[some], y[some], **style(look, own))
+
+    if censored is not None and censored[rows].any():
+        marked = {"marker": "^", "color": colors(2)[1], "label": "censored"}
+        draw(rows[censored[rows]], defaults | marked)
+        rows = rows[~censored[rows]]
+    return draw(rows, defaults)
 
 
 def name_axes(

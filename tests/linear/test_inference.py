@@ -301,8 +301,8 @@ def test_groups_widen_the_band_as_much_as_copies_mislead_it():
         np.ptp(res.conf_band(data[:1], groups=g).iloc[0]) for g in (None, "unit")
     )
     assert grouped / plain == pytest.approx(3, rel=0.2)
-    with pytest.raises(ValueError, match="too few"):
-        res.conf_band(groups="g")
+    with pytest.warns(DataWarning, match="too few"):
+        res.conf_band(groups="g", n_boot=5)
 
 
 def test_a_category_of_one_row_is_named_as_unreliable():

@@ -64,3 +64,11 @@ def test_diagnostics_follow_the_coefficients_through_the_bandwidths(options):
     wide = res.model.fit(widths[-1], method=options.get("method", "em"))
     expected = (wide.params - res.params).Intercept / res.bse.Intercept
     assert moves[-1] == pytest.approx(expected, abs=0.01)
+
+
+def test_censored_rows_are_marked():
+    data = skewed(100).assign(seen=np.arange(100) % 4 > 0)
+    censored, observed = fit("y ~ x", data, event="seen").plot().collections
+    assert censored.get_label() == "censored"
+    np.testing.assert_array_equal(censored.get_offsets(), data[~data.seen][["x", "y"]])
+    assert len(observed.get_offsets()) == 75
