@@ -1,17 +1,41 @@
-"""Pointwise confidence limits for a local modal curve."""
+"""Confidence limits for a local modal curve."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
+from ..kernels.sample import Sample
 from ..modal_em.ascent import BATCH_CELLS, SharedRows, climb
 from .curve import COARSE, FINE, condensed, thinned
 from .estimate import LocalFit, Problem
 from .windows import Windows
+
+_REPLICATES_PER_TASK = 100
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """The rows of the data, and the cluster that each is resampled with.
+
+    Attributes
+    ----------
+    points : ndarray, shape (n, 2)
+        The predictor and the response.
+    weights : ndarray, shape (n,)
+        With any censoring weights.
+    codes : ndarray of int, shape (n,)
+    """
+
+    points: Array
+    weights: Array
+    codes: Index
 
 
 def margins(
@@ -20,6 +44,8 @@ def margins(
     x: Array,
     alpha: float,
     *,
+    uniform: bool = False,
+    clusters: Clusters | None = None,
     n_boot: int = 400,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -28,9 +54,10 @@ def margins(
     """Return how far the limits lie below and above the curve at `x`, in data units.
 
     The sampling error is the ``1 - alpha`` quantile of a refit's distance from the fit,
-    when each observation has an exponential weight (Rubin, 1981). It is found at
-    points half a bandwidth apart. The estimated smoothing bias is then added on the side
-    where the true curve would be.
+    when each observation, or cluster, has an exponential weight (Rubin, 1981). It is found
+    at points half a bandwidth apart. If `uniform`, it is stretched until that share of the
+    refits lie within it at all those beside `x`. The estimated smoothing bias is then
+    added on the side where the true curve would be.
     """
     curve, x = fit.curve, x - fit.origin[0]
     # The spread of refits needs less detail than the fit does, so cells can be larger.
@@ -38,41 +65,61 @@ def margins(
     windows = Windows(sample, problem.layout, curve.anchors, fit.bandwidth[0])
     sites = np.flatnonzero(thinned(curve.gaps | curve.jumps, FINE // COARSE))
     after = np.searchsorted(curve.anchors[sites], x)
-    needed = np.unique(np.clip([after - 1, after], 0, len(sites) - 1))
-    seeds = spawn_seeds(random_state, len(sites))
-    radii = run_tasks(
-        partial(_radius, windows, curve.coefficients, fit.bandwidth[1], alpha, n_boot),
-        [(int(sites[i]), seeds[i]) for i in needed],
+    sites = sites[np.unique(np.clip([after - 1, after], 0, len(sites) - 1))]
+
+    shares = None if clusters is None else _shares(sample, fit, clusters)
+    size = int(np.clip(BATCH_CELLS // len(sample), 1, _REPLICATES_PER_TASK))
+    counts = np.diff(np.r_[0:n_boot:size, n_boot])
+    batches = run_tasks(
+        partial(_moves, windows, fit, sites, shares),
+        list(zip(counts, spawn_seeds(random_state, len(counts)), strict=True)),
         n_jobs=n_jobs,
         progress=progress,
         label="Bootstrap",
     )
-    radius = np.interp(x, curve.anchors[sites[needed]], radii)
+    moves = np.hstack(batches)
+    radii = np.quantile(moves, 1 - alpha, axis=1, method="higher")
+    if uniform:
+        largest = (moves / np.where(radii > 0, radii, np.inf)[:, None]).max(axis=0)
+        radii *= np.quantile(largest, 1 - alpha, method="higher")
+    radius = np.interp(x, curve.anchors[sites], radii)
     bias = np.interp(x, curve.anchors, fit.bias)
     return radius + np.maximum(bias, 0), radius + np.maximum(-bias, 0)
 
 
-def _radius(
+def _shares(sample: Sample, fit: LocalFit, clusters: Clusters) -> sparse.csr_array:
+    """Return the share that each cluster has of each row, which may pool several."""
+    rows = np.column_stack([sample.x, sample.y]) / fit.bandwidth
+    points = (clusters.points - fit.origin) / fit.bandwidth
+    # A pooled row draws on the data nearest to it, and so on one row at least.
+    row = np.r_[KDTree(rows).query(points)[1], np.arange(len(rows))]
+    source = np.r_[np.arange(len(points)), KDTree(points).query(rows)[1]]
+    weights = np.r_[clusters.weights, np.full(len(rows), 1e-9 * clusters.weights.max())]
+    weights /= np.bincount(row, weights)[row]
+    return sparse.csr_array((weights, (row, clusters.codes[source])))
+
+
+def _moves(
     windows: Windows,
-    coefficients: Array,
-    bandwidth: float,
-    alpha: float,
-    n_boot: int,
+    fit: LocalFit,
+    sites: Index,
+    shares: sparse.csr_array | None,
     task: tuple[int, np.random.SeedSequence],
-) -> float:
-    anchor, seed = task
-    rng = np.random.default_rng(seed)
-    (batch,) = windows.batches(np.array([anchor]))
-    rows = SharedRows(batch.rows.x[0].T, batch.rows.y[0])
-    copies = windows.sample.copies[batch.members[0]]
-    step = max(BATCH_CELLS // 10 // len(copies), 1)
-    fitted = climb(rows, batch.weights, coefficients[[anchor]], bandwidth).coef
-    moves = []
-    for done in range(0, n_boot, step):
-        count = min(step, n_boot - done)
-        weights = rng.standard_gamma(copies, (count, len(copies)))
-        weights *= batch.weights[0] / copies
-        starts = np.tile(fitted, (count, 1))
-        refits = climb(rows, weights, starts, bandwidth, tol=1e-3).coef
-        moves.append(np.abs(refits[:, 0] - starts[:, 0]))
-    return float(np.quantile(np.concatenate(moves), 1 - alpha, method="higher"))
+) -> Array:
+    """Return how far each refit lies from the fit, shape (sites, refits)."""
+    count, seed = task
+    rng, copies = np.random.default_rng(seed), windows.sample.copies
+    if shares is None:
+        factors = rng.standard_gamma(copies, (count, len(copies))) / copies
+    else:
+        factors = (shares @ rng.standard_exponential((shares.shape[1], count))).T
+    moves, width = np.empty((len(sites), count)), fit.bandwidth[1]
+    for at, site in enumerate(sites):
+        (batch,) = windows.batches(np.array([site]))
+        rows = SharedRows(batch.rows.x[0].T, batch.rows.y[0])
+        start = fit.curve.coefficients[[site]]
+        fitted = climb(rows, batch.weights, start, width, warm=True).coef
+        weights = factors[:, batch.members[0]] * batch.weights
+        refits = climb(rows, weights, np.tile(fitted, (count, 1)), width, tol=1e-3).coef
+        moves[at] = np.abs(refits[:, 0] - fitted[0, 0])
+    return moves

@@ -25,6 +25,8 @@ _FEW_ROWS = 30
 _WIDE_GAP = 0.1
 #: A dispersion above this gets a note.
 _DEPENDENT = 2.5
+#: From this many robust standard deviations, the response's kernel gives a robust mean.
+_MEAN_LIKE = 1.5
 
 
 @dataclass(frozen=True)
@@ -162,6 +164,7 @@ def estimate(
         *_data_notes(problem, widths),
         *_dependence_notes(plug_in.pilot.dispersion, problem.names),
         *_fit_notes(problem, curve, widths, risk),
+        *_mean_notes(problem, plug_in, curve, widths),
     )
     return LocalFit(
         problem.layout.degree,
@@ -208,8 +211,29 @@ def _dependence_notes(dispersion: float, names: tuple[str, str]) -> Iterator[Not
             f"Rows that are close in {names[0]} stray together, with about "
             f"{dispersion:,.0f} times the variance of independent rows, as repeated or "
             "serial records do. The plug-in bandwidths allow for that; cross-validation "
-            "and conf_band do not."
+            "does not, and conf_band does only if it is given groups=."
         )
+
+
+def _mean_notes(
+    problem: Problem, plug_in: PlugIn, curve: Curve, bandwidth: tuple[float, float]
+) -> Iterator[Note]:
+    """Say where the response's kernel is too wide to tell a mode from a mean."""
+    sample = problem.sample
+    spreads, shares = plug_in.spreads(sample.y - curve(sample.x[:, 0]))
+    spreads = np.maximum(spreads, plug_in.least)
+    wide = bandwidth[1] > _MEAN_LIKE * spreads
+    if not wide.any() or problem.ties.atom:
+        return
+    where = "" if wide.all() else f" in {shares @ wide:.0%} of the rows"
+    across = max(0.7 * float(np.median(spreads[wide])), plug_in.least)
+    narrower = f"({bandwidth[0]:.3g}, {across:.2g})"
+    yield Note(
+        f"The bandwidth for {problem.names[1]} is over {_MEAN_LIKE:g} robust standard "
+        f"deviations of the residuals{where}, so the curve{' there' * bool(where)} is in "
+        "effect a robust mean. That is the mode only if the errors are symmetric, and a "
+        f"slight skew can pass unseen. To check, compare a fit with bandwidth={narrower}."
+    )
 
 
 def _fit_notes(

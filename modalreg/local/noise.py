@@ -21,6 +21,9 @@ _NODES, _PER_DEVIATION = 8192, 128
 #: A peak is mostly chance below this share of its pilot bandwidth, unless its curvature
 #: is known to within the second share.
 _TRUSTED, _STEADY = 0.75, 0.25
+#: The bias due to skew is about this many times its estimate, which is taken from
+#: residuals that the pilot's own error and smoothing have blurred.
+SHORTFALL = 2.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,8 @@ class Noise:
     biases : ndarray, shape (stretches, k)
         The estimated distance from the true mode to the peak, along the predictor.
     squared_biases : ndarray, shape (k,)
-        Their mean square, less what sampling error adds to it.
+        Their mean square, less what sampling error adds to it. Where the skew is clear,
+        it allows for the `SHORTFALL`.
     rival : float
         The distance to the second highest peak, or zero.
     leads : ndarray, shape (k,)
@@ -69,6 +73,7 @@ class _Peaks:
     bias_variances: Array
     rival: float
     leads: Array
+    skewed: bool
 
     def at(self, bandwidths: Array) -> Array:
         """Return the variances, biases and their variances at other bandwidths.
@@ -84,6 +89,8 @@ class _Peaks:
 def robust_deviation(residuals: Array, weights: Array) -> float:
     """Return the median absolute deviation, scaled to a normal standard deviation."""
     centred = residuals - weighted_median(residuals, weights)
+    # Zeros do not count, so neither may those that rounding error has disguised.
+    centred *= np.abs(centred) > 1e-9 * typical_size(centred, weights)
     return 1.4826 * typical_size(centred, weights)
 
 
@@ -99,6 +106,8 @@ def describe_noise(
     pooled = _measure(residuals, sample, ties, least)
     variances, biases = pooled.variances, pooled.biases[None]
     squared = np.maximum(pooled.biases**2 - pooled.bias_variances, 0)
+    if pooled.skewed:
+        squared *= SHORTFALL**2
     if stretch[-1] > 0:
         cuts = np.searchsorted(stretch, np.arange(stretch[-1] + 2))
         runs = [slice(*ends) for ends in pairwise(cuts)]
@@ -127,7 +136,9 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
     weights = sample.weights / sample.weights.sum()
     centre = weighted_median(residuals, weights)
     unit = max(robust_deviation(residuals, weights), least)
-    pilot = min(estimate_peak(residuals, sample.copies, ties, unit).pilot / unit, 2)
+    size = sample.effective_size
+    peak = estimate_peak(residuals, size * weights, ties, unit)
+    pilot = min(peak.pilot / unit, 2)
     widths = _WIDTHS[_WIDTHS.searchsorted(0.999 * least / unit) :]
     reference = int(np.abs(np.log(widths / pilot) + 1e-3).argmin())
     scaled = (residuals - centre) / unit
@@ -144,7 +155,6 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
     bend = (1 - u**2) * height
     bends = np.maximum(bend @ mass, 1e-9)
     influence = widths[:, None] * u * height / bends[:, None]
-    size = sample.effective_size
     wobbles = size * ((bend / bends[:, None] - 1) ** 2 @ mass_squared)
 
     # The peak moves in proportion to the squared bandwidth, at the rate -g'''/(2 g'')
@@ -171,6 +181,7 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
         bias_variances=unit**2 * ((influence[kept] - mode_influence) ** 2 @ mass_squared),
         rival=float(unit * abs(rival - peaks[reference])),
         leads=leads[kept],
+        skewed=peak.skewed,
     )
 
 

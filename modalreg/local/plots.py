@@ -104,16 +104,8 @@ def plot_diagnostics(frame: Frame, problem: Problem, fit: LocalFit) -> Figure:
 
 def _scatter(ax: Axes, frame: Frame, y: Array, overrides: Keywords) -> None:
     x = frame.design.variables[0].shown(frame.predictors.values[:, 0])
-    if frame.event is None or frame.event.all():
-        plots.scatter(ax, x, y, **dict(overrides or {}))
-        return
-    censored = {"marker": "^", "color": plots.colors(2)[1], "label": "censored"}
-    for rows, ours in ((frame.event, {}), (~frame.event, censored)):
-        theirs = {
-            name: np.asarray(value)[rows] if np.shape(value)[:1] == y.shape else value
-            for name, value in (overrides or {}).items()
-        }
-        plots.scatter(ax, x[rows], y[rows], **plots.style(ours, theirs))
+    censored = None if frame.event is None else ~frame.event
+    plots.scatter(ax, x, y, censored=censored, **dict(overrides or {}))
 
 
 def _draw_risk(ax: Axes, risk: Risk, fit: LocalFit, names: tuple[str, str]) -> None:

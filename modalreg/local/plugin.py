@@ -28,7 +28,7 @@ from ..modal_em.ascent import ridged
 from ..modal_em.kernels import GAUSSIAN
 from ..modal_em.ties import Ties
 from .curve import COARSE, fit_curve
-from .noise import Noise, describe_noise, robust_deviation
+from .noise import SHORTFALL, Noise, describe_noise, robust_deviation
 from .windows import Layout
 
 Score = Callable[[Array, Array], Array]
@@ -185,12 +185,7 @@ class PlugIn:
         return Risk(self._candidates, noise.bandwidths, scores)
 
     def bias(self, x: Array, bandwidth: tuple[float, float]) -> Array:
-        """Estimate the fit's bias at `x`.
-
-        The part due to skew is doubled. It is measured on residuals that the pilot's
-        own error and smoothing have blurred, and in simulations with gamma and
-        lognormal errors it came to about two fifths of the actual bias.
-        """
+        """Estimate the fit's bias at `x`, from the curve's bends and from skew."""
         noise, curve = self.pilot.noise, self.pilot.y
         along = self._smoother(self.layout, bandwidth[0]) @ curve - curve
         squares = np.r_[0, noise.bandwidths**2]
@@ -199,7 +194,14 @@ class PlugIn:
         ]
         moments = np.bincount(self._stretch, self.sample.x[:, 0] * self.sample.weights)
         middles = moments / np.bincount(self._stretch, self.sample.weights)
-        return np.interp(x, self._x, along) + 2 * np.interp(x, middles, across)
+        return np.interp(x, self._x, along) + SHORTFALL * np.interp(x, middles, across)
+
+    def spreads(self, residuals: Array) -> tuple[Array, Array]:
+        """Return each stretch's robust standard deviation, and its share of the weight."""
+        weights = self.sample.weights
+        runs = [self._stretch == k for k in range(self._stretch[-1] + 1)]
+        deviations = [robust_deviation(residuals[run], weights[run]) for run in runs]
+        return np.array(deviations), np.bincount(self._stretch, weights) / weights.sum()
 
     def _mean(self, values: Array) -> Array:
         return np.bincount(self._group, self.sample.weights * values) / self._weights

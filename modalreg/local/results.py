@@ -13,9 +13,11 @@ from ..base.ranges import clamp
 from ..core import checks, limits
 from ..core.arrays import Array, weighted_quantile
 from ..core.parallel import RandomState
+from ..curves.bootstrap import resampler
+from ..kernels.censoring import kaplan_meier_weights
 from ..reporting.digest import Digest, cells, number
 from . import plots
-from .bands import margins
+from .bands import Clusters, margins
 from .estimate import LocalFit
 
 if TYPE_CHECKING:
@@ -48,17 +50,19 @@ class LocalModalResults(Results):
 
     @property
     def tuning(self) -> pd.DataFrame:
-        """Each pair of bandwidths tried, with its ``score``; lower is better.
+        """Each pair of bandwidths tried, its ``score``, and whether it was ``chosen``.
 
         The score is the estimated mean squared error for the plug-in, and minus the
-        density of held-out residuals at zero for cross-validation.
+        density of held-out residuals at zero for cross-validation: lower is better.
         """
         columns = ["bandwidth_x", "bandwidth_y", "score"]
         risk = self._record.risk
-        if risk is None:
-            return pd.DataFrame(np.empty((0, 3)), columns=columns)
-        grids = [*np.meshgrid(risk.predictor, risk.response, indexing="ij"), risk.scores]
-        return pd.DataFrame(np.column_stack([g.ravel() for g in grids]), columns=columns)
+        tried = np.empty((0, 3))
+        if risk is not None:
+            grids = np.meshgrid(risk.predictor, risk.response, indexing="ij")
+            tried = np.column_stack([grid.ravel() for grid in (*grids, risk.scores)])
+        chosen = (tried[:, :2] == self.bandwidth).all(axis=1)
+        return pd.DataFrame(tried, columns=columns).assign(chosen=chosen)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -104,15 +108,18 @@ class LocalModalResults(Results):
         new: Any = None,
         alpha: float = 0.05,
         *,
+        uniform: bool = False,
+        groups: Any = None,
+        extrapolate: str = "constant",
         n_boot: int = 400,
         random_state: RandomState = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> pd.DataFrame:
-        """Give pointwise confidence limits for the curve.
+        """Give confidence limits for the curve.
 
         They hold the bootstrap's sampling error, and are widened on one side by the
-        estimated smoothing bias. Beyond the data they stay level, with a warning.
+        estimated smoothing bias.
 
         Parameters
         ----------
@@ -120,6 +127,13 @@ class LocalModalResults(Results):
             By default, the training rows.
         alpha : float
             One minus the confidence level.
+        uniform : bool
+            Whether the limits are to hold at all these rows at once, or at each alone.
+        groups : str or array_like, optional
+            A column name or a label per row. The bootstrap resamples whole groups, as
+            dependent rows need.
+        extrapolate : {"constant", "nan", "raise"}
+            As for `predict`.
         n_boot : int
             The number of bootstrap replicates.
         random_state : int, Generator or None
@@ -138,11 +152,16 @@ class LocalModalResults(Results):
         n_boot = checks.whole(
             f"n_boot for alpha={alpha:g}", n_boot, least, limits.REPLICATES
         )
+        rule = checks.choice("extrapolate", extrapolate, ("constant", "nan", "raise"))
         rows = self._rows(new)
-        x = clamp(self._frame.design, rows.predictors, "constant")[0][:, 0]
-        band = self._band(
-            x,
+        x, outside = clamp(self._frame.design, rows.predictors, rule)
+        kept = ~outside | (rule != "nan")
+        band = np.full((len(x), 3), np.nan)
+        band[kept] = self._band(
+            x[kept, 0],
             alpha,
+            uniform=checks.flag("uniform", uniform),
+            clusters=None if groups is None else self._clusters(groups),
             n_boot=n_boot,
             random_state=random_state,
             n_jobs=n_jobs,
@@ -187,6 +206,14 @@ class LocalModalResults(Results):
         below, above = margins(problem, self._record, x, alpha, **resampling)
         mode = self._record(x)
         return np.column_stack([mode, mode - below, mode + above])
+
+    def _clusters(self, groups: Any) -> Clusters:
+        frame = self._frame
+        weights = frame.weights
+        if frame.event is not None:
+            weights = kaplan_meier_weights(frame.y, frame.event, weights)
+        points, used = np.column_stack([frame.predictors.values, frame.y]), weights > 0
+        return Clusters(points[used], weights[used], resampler(frame, groups).unit[used])
 
     def _digest(self) -> Digest:
         frame, record = self._frame, self._record

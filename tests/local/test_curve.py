@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from modalreg import DataWarning, ExtrapolationWarning, LocalModal
@@ -116,6 +116,7 @@ def test_rules_beyond_the_data():
 
 
 @settings(max_examples=4)
+@example(405, 3.0, 0.0, 0)  # Its running medians leave residuals of about 1e-16.
 @given(st.integers(0, 1000), st.floats(-6, 6), st.floats(-6, 6), st.integers(0, 2))
 def test_units_origin_and_order(seed, x_power, y_power, degree):
     data, a, b = skewed(150, seed), 10**x_power, 10**y_power

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from modalreg import LocalModal, datasets
 
@@ -41,6 +42,7 @@ def test_gross_outliers_are_ignored():
 def test_the_chosen_pair_has_the_best_score_and_reproduces_the_fit(fitted):
     best = fitted.tuning.loc[fitted.tuning.score.idxmin()]
     assert (best.bandwidth_x, best.bandwidth_y) == fitted.bandwidth
+    assert best.chosen and fitted.tuning.chosen.sum() == 1
     again = fitted.model.fit(bandwidth=fitted.bandwidth)
     pd.testing.assert_series_equal(again.resid, fitted.resid, check_exact=True)
     assert (fitted.selector, again.selector) == ("plugin", "given")
@@ -61,6 +63,26 @@ def test_dependent_records_do_not_drive_the_bandwidth_down():
     assert 0.7 < res.bandwidth[0] < 5
     assert (np.diff(res.predict(np.arange(-10.0, 24))) > 0).all()
     assert "stray together" in str(res.summary())
+    # On warm days the response leans on its upper bound, well above the mean.
+    warm = res.model.endog[np.abs(res.model.exog[:, -1] - 24) < 1]
+    grid = np.linspace(warm.min(), warm.max(), 100)
+    peak = grid[stats.gaussian_kde(warm)(grid).argmax()]
+    assert abs(res.predict([24.0])[0] - peak) < 0.3 * (peak - warm.mean())
+
+
+def test_a_curve_that_is_in_effect_a_mean_says_so(fitted):
+    def says_so(res):
+        return "in effect a robust mean" in " ".join(str(res.summary()).split())
+
+    assert not says_so(fitted)
+    assert says_so(LocalModal.from_formula("y ~ x", skewed(200)).fit(bandwidth=(0.05, 3)))
+
+
+def test_censoring_does_not_hide_the_skew():
+    data = skewed(1000)
+    limit = np.random.default_rng(1).uniform(-2.5, 7, 1000)
+    res = LocalModal(np.minimum(data.y, limit), data.x, event=data.y <= limit).fit()
+    assert rmse(res) < 0.35 and res.bandwidth[1] < 1
 
 
 def test_a_rounded_response_is_smoothed_over_its_steps():
@@ -91,6 +113,31 @@ def test_limits_hold_the_true_mode_and_do_not_depend_on_the_other_rows(fitted):
         ValueError, match=r"n_boot for alpha=0\.001 must be at least 1,000"
     ):
         fitted.conf_band(GRID, 0.001)
+
+
+def test_uniform_limits_on_a_line_widen_as_scheffe_s_do():
+    rng = np.random.default_rng(0)
+    x = np.r_[-4, rng.normal(size=600), 4]
+    res = LocalModal(rng.normal(size=602), x).fit(bandwidth=(50, 50))
+    each, together = (
+        (band.upper - band.lower).to_numpy()
+        for band in (res.conf_band(x, uniform=u, n_boot=1000) for u in (False, True))
+    )
+    assert together / each == pytest.approx(
+        stats.chi2.ppf(0.95, 2) ** 0.5 / 1.96, rel=0.07
+    )
+
+
+def test_groups_widen_the_limits_as_much_as_copies_mislead_them():
+    data = skewed(150).rename_axis("unit").reset_index()
+    model = LocalModal.from_formula("y ~ x", pd.concat([data] * 9))
+    res = model.fit(bandwidth=(50, 50))
+    plain, grouped = (
+        res.conf_band([0.5, 9], groups=g, extrapolate="nan") for g in (None, "unit")
+    )
+    inner = [np.abs(b.iloc[0, 1:] - b.iloc[0, 0]).min() for b in (plain, grouped)]
+    assert inner[1] / inner[0] == pytest.approx(3, rel=0.2)
+    assert grouped.iloc[1].isna().all()
 
 
 def test_the_plot_draws_the_fit_and_its_limits():
