@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Array, Index, Mask
 from .distribution import TURN, Mixture
 from .problem import Basis, Problem, standardise
-from .starts import pilot_fit, starting_memberships
+from .starts import exchanges, pilot_fit, starting_memberships
 from .steps import Estimate, Run, expect, iterate, maximise, residuals
 
 __all__ = ["Candidate", "MixtureFit", "fit_mixture"]
@@ -21,6 +21,8 @@ SEARCH_ROWS = 4000
 _WILD = 6.0
 #: A component needs this many rows more than its mean has degrees of freedom.
 _SPARE_ROWS = 4.0
+#: The most times that curves trade their ends, for each number of components.
+_EXCHANGES = 8
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ def fit_mixture(
     *,
     circular: bool = False,
     penalties: Sequence[Array] = (),
+    positions: Array | None = None,
     components: int | None = None,
     max_components: int = 6,
     starts: int = 6,
@@ -115,6 +118,9 @@ def fit_mixture(
     penalties : sequence of ndarray, each of shape (p, p)
         Roughness penalties on separate blocks of coefficients. Each component
         chooses its own multiple of each.
+    positions : ndarray, shape (n, d), optional
+        The predictors along which the means are free curves. Given these, curves that
+        have traded branches are untangled.
     components : int, optional
         The number of components, in place of the choice by BIC. The result has fewer
         if every start leaves a component with too few rows to estimate it.
@@ -138,7 +144,7 @@ def fit_mixture(
     MixtureFit
     """
     weights = np.ones(len(y)) if weights is None else weights
-    problem = standardise(basis, y, weights, penalties, circular)
+    problem = standardise(basis, y, weights, penalties, circular, positions)
     sample = problem.thinned(SEARCH_ROWS)
     rng = np.random.default_rng(random_state)
 
@@ -202,7 +208,26 @@ def _growing_fits(
         ]
         if not (ranked := _ranked(problem, finished)):
             return
+        # A component that does not pay for itself is not worth the further search.
+        worthwhile = _bic(problem, ranked[0]) < _bic(problem, run)
+        run = _untangled(problem, ranked[0], outliers) if worthwhile else ranked[0]
+
+
+def _untangled(problem: Problem, run: Run, outliers: bool) -> Run:
+    """Let pairs of curves trade their ends, for as long as that lowers BIC."""
+    for _ in range(_EXCHANGES):
+        trials = [
+            Run(start, expect(problem, start)[1], run.iterations, np.inf)
+            for start in exchanges(problem, run.estimate)
+        ]
+        finished = [
+            _resume(problem, trial, outliers) for trial in _ranked(problem, trials)[:3]
+        ]
+        ranked = _ranked(problem, finished)
+        if not ranked or _bic(problem, ranked[0]) > _bic(problem, run) - 1:
+            break
         run = ranked[0]
+    return run
 
 
 def _resume(problem: Problem, trial: Run, outliers: bool) -> Run:

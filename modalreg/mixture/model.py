@@ -125,6 +125,9 @@ class MixtureRegression(Model):
             counts,
             circular=period is not None,
             penalties=[basis.penalty(one) for one in np.eye(len(basis.smooths))],
+            positions=frame.predictors.values[
+                :, [smooth.column for smooth in basis.smooths]
+            ],
             components=wanted,
             max_components=most,
             **settings,

@@ -46,6 +46,8 @@ class Problem:
         Step to which `response` was rounded (in radians for angles), or zero.
     span : float
         Length of the range of `response`.
+    positions : ndarray, shape (n, d)
+        The predictors along which the means are free curves.
     """
 
     basis: Array
@@ -59,6 +61,7 @@ class Problem:
     unit: float
     rounding: float
     span: float
+    positions: Array
 
     @property
     def circular(self) -> bool:
@@ -92,12 +95,18 @@ class Problem:
             self,
             basis=np.asfortranarray(self.basis[kept]),
             response=self.response[kept],
+            positions=self.positions[kept],
             weights=counts.astype(float) * min(1.0, self.total / rows),
         )
 
 
 def standardise(
-    basis: Basis, y: Array, weights: Array, penalties: Sequence[Array], circular: bool
+    basis: Basis,
+    y: Array,
+    weights: Array,
+    penalties: Sequence[Array],
+    circular: bool,
+    positions: Array | None = None,
 ) -> Problem:
     """Put the arguments of `fit_mixture` in standard form."""
     rows, y, weights = _distinct_rows(basis, y % TURN if circular else y, weights)
@@ -130,6 +139,7 @@ def standardise(
         unit=unit,
         rounding=_rounding_step(y, weights) / unit,
         span=TURN if circular else float(np.ptp(response)),
+        positions=np.empty((len(rows), 0)) if positions is None else positions[rows],
     )
 
 

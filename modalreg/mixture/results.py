@@ -17,7 +17,7 @@ from ..core.arrays import Array, Index
 from ..curves.extrapolation import evaluate
 from ..formula import Predictors, Rows
 from ..reporting import plots
-from ..reporting.components import plot_components
+from ..reporting.components import plot_choice, plot_components
 from ..reporting.digest import Digest, number
 from .distribution import TURN, Mixture
 from .record import MixtureRecord
@@ -88,8 +88,9 @@ class MixtureRegressionResults(Results):
 
     @property
     def tuning(self) -> pd.DataFrame:
-        """Each ``n_components`` tried, with its log-likelihood, parameters and ``bic``."""
+        """Each ``n_components`` tried, with ``llf``, ``parameters``, ``bic``, ``chosen``."""
         table = pd.DataFrame(map(asdict, self._record.fit.candidates))
+        table["chosen"] = table.components == self.n_components
         return table.rename(
             columns={"components": "n_components", "log_likelihood": "llf"}
         )
@@ -184,11 +185,8 @@ class MixtureRegressionResults(Results):
     def plot_diagnostics(self) -> Figure:
         """Draw BIC, how sure the assignments are, and each row's standardised residual."""
         figure, (choice, sure, spread, normal) = plots.panels(4)
-        frame, color = self._frame, plots.colors(1)[0]
-        tried = self.tuning
-        choice.plot(tried.n_components, tried.bic, marker="o", color=color)
-        choice.axvline(self.n_components, color="0.45", linewidth=1)
-        choice.set_xticks(tried.n_components)
+        frame, color, tried = self._frame, plots.colors(1)[0], self.tuning
+        plot_choice(choice, tried.n_components, tried.bic, self.n_components)
         plots.name_axes(choice, "components", "BIC", "BIC: a clear dip?")
 
         sure.hist(
@@ -285,9 +283,8 @@ class MixtureRegressionResults(Results):
             params = self.params.rename(columns="comp. {}".format)
             tables.append(("Linear terms", params))
         if record.chosen:
-            tables.append(
-                ("Numbers of components", self.tuning.round(2).set_index("n_components"))
-            )
+            tried = self.tuning.drop(columns="chosen").set_index("n_components")
+            tables.append(("Numbers of components", tried.round(2)))
         shares = checks.listed(f"{share:.0%}" for share in components.share)
         spreads = checks.listed(number(sd, 3) for sd in components.sd)
         sentences = [

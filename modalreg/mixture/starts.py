@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations, pairwise, product
 
 import numpy as np
 
-from ..core.arrays import Array, typical_size
+from ..core.arrays import Array, typical_size, weighted_quantile
 from .problem import Problem
 from .steps import SMALLEST_SCALE, Estimate, expect, maximise, residuals
 
-__all__ = ["pilot_fit", "starting_memberships"]
+__all__ = ["exchanges", "pilot_fit", "starting_memberships"]
 
 _MAD_TO_SD = 1.4826
+#: Curves are cut and rejoined in this many stretches of each predictor.
+_STRETCHES = 16
 
 
 def pilot_fit(problem: Problem) -> tuple[Estimate, Array]:
@@ -71,6 +75,30 @@ def starting_memberships(
         k = min(k, components - 2)
         side = _random_side(problem, rng)
         yield _split(memberships, k, (scores[k] > 0) == side)
+
+
+def exchanges(problem: Problem, estimate: Estimate) -> Iterator[Estimate]:
+    """Yield starts in which two curves have traded their rows beyond some point.
+
+    EM cannot undo a pair of curves that leap to each other's branch, or that touch where
+    they should cross. The rows near the point are left out, since the place is inexact.
+    """
+    memberships, _ = expect(problem, estimate)
+    pairs = list(combinations(range(len(memberships)), 2))
+    levels = np.linspace(0, 1, _STRETCHES + 1)
+    for x in problem.positions.T:
+        edges = np.unique(weighted_quantile(x, problem.weights, levels))
+        for (low, high), (one, other) in product(pairwise(edges), pairs):
+            traded = memberships.copy()
+            traded[one] = (x <= low) * memberships[one] + (x >= high) * memberships[other]
+            traded[other] = (x <= low) * memberships[other] + (x >= high) * memberships[
+                one
+            ]
+            start = estimate
+            for _ in range(2):  # The second pass has the smoothing of the new curves.
+                start = maximise(problem, traded, start.smoothing, outliers=False)
+            stray = estimate.outlier_share
+            yield replace(start, shares=start.shares * (1 - stray), outlier_share=stray)
 
 
 def _robust_scale(problem: Problem, values: Array) -> float:

@@ -14,7 +14,7 @@ from ..base.ranges import clamp
 from ..core import checks
 from ..core.arrays import Array, Index
 from ..reporting import plots
-from ..reporting.components import plot_components
+from ..reporting.components import plot_choice, plot_components
 from ..reporting.digest import Digest, number
 from .estimate import QuantizedFit
 from .kmeans import Clusters
@@ -47,7 +47,7 @@ class QuantizedRegressionResults(Results):
         """Each candidate tried: ``n_centers``, ``n_neighbors``, ``criterion``, ``score``.
 
         A higher ``"gap"`` is better, to within its standard error ``se``. A lower
-        ``"cv"``, the held-out distortion, is better.
+        ``"cv"``, the held-out distortion, is better. Each criterion has one row ``chosen``.
         """
         record, rows = self._record, []
         if (gap := record.gap) is not None:
@@ -57,7 +57,9 @@ class QuantizedRegressionResults(Results):
             for size, score in zip(tried.neighbours, tried.scores, strict=True):
                 rows.append((record.centres, size, "cv", score, np.nan))
         names = ["n_centers", "n_neighbors", "criterion", "score", "se"]
-        return pd.DataFrame(rows, columns=names)
+        table = pd.DataFrame(rows, columns=names)
+        sized = (table.criterion == "gap") | (table.n_neighbors == record.neighbours)
+        return table.assign(chosen=sized & (table.n_centers == record.centres))
 
     @property
     def components(self) -> pd.DataFrame:
@@ -177,15 +179,11 @@ class QuantizedRegressionResults(Results):
 
         if gap is not None:
             ax, counts = panels.pop(0), np.arange(1, len(gap.gaps) + 1)
-            ax.errorbar(counts, gap.gaps, gap.errors, marker="o", color=palette[0])
-            ax.axvline(record.centres, color="0.45", linewidth=1)
-            ax.set_xticks(counts)
+            plot_choice(ax, counts, gap.gaps, record.centres, errors=gap.errors)
             plots.name_axes(ax, "centres", "gap", "Gap statistic: a clear peak?")
         if tried is not None:
             ax = panels.pop(0)
-            ax.semilogx(tried.neighbours, tried.scores, marker="o", color=palette[0])
-            ax.axvline(record.neighbours, color="0.45", linewidth=1)
-            ax.tick_params(which="minor", labelbottom=False)
+            plot_choice(ax, tried.neighbours, tried.scores, record.neighbours, log=True)
             title = "Cross-validation: a clear dip?"
             plots.name_axes(ax, "neighbours", "held-out distortion", title)
         return figure

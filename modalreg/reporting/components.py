@@ -1,4 +1,4 @@
-"""The plot of a fit that has a curve for each of several components."""
+"""The plots of a fit that has a curve for each of several components."""
 
 from __future__ import annotations
 
@@ -33,6 +33,8 @@ def plot_components(
 ) -> Axes:
     """Draw the data against one column, and the curves with the others held typical.
 
+    Each point moves as far as holding the others moves the curve nearest to it.
+
     Parameters
     ----------
     frame : Frame
@@ -53,7 +55,11 @@ def plot_components(
     elif columns:
         along = next((name for name in columns if not frame.is_label(name)), columns[0])
     new, x, places, line = _horizontal(frame, along)
+    others = [name for name in columns if name != along]
     heights, y = curves(new), frame.y
+    if others:
+        typical = frame.typical()
+        y = _carried(frame, curves, {name: typical[name] for name in others})
     ax, palette = plots.axes(ax), plots.colors(heights.shape[1])
     if response.period is not None:
         y = y % response.period
@@ -73,7 +79,6 @@ def plot_components(
         ours = line | {"color": color, "label": f"{noun} {number}"}
         ax.plot(places[rows], height, **plots.style(ours, line_kws))
 
-    others = [name for name in columns if name != along]
     title = f"Curves at typical {checks.listed(others, most=3)}" if others else None
     dates = along is not None and frame.table[along].dtype.kind == "M"
     plots.name_axes(ax, along or "row", response.name, title, dates=dates)
@@ -82,6 +87,36 @@ def plot_components(
     if len(palette) > 1:
         plots.legend(ax, loc="upper left" if len(y) > plots.MOST_POINTS else "best")
     return ax
+
+
+def plot_choice(
+    ax: Axes,
+    counts: Any,
+    scores: Any,
+    chosen: int,
+    *,
+    errors: Array | None = None,
+    log: bool = False,
+) -> None:
+    """Draw the score of each count tried, mark the chosen one, and label a few of them."""
+    ax.errorbar(counts, scores, errors, marker="o", color=plots.colors(1)[0])
+    ax.axvline(chosen, color="0.45", linewidth=1)
+    if log:
+        ax.set_xscale("log")
+    ticks = np.asarray(counts)[:: -(-len(counts) // (5 if log else 10))]
+    ax.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    ax.set_xticks([], minor=True)
+
+
+def _carried(
+    frame: Frame, curves: Callable[[pd.DataFrame], Array], held: dict[str, Any]
+) -> Array:
+    """Return the response, moved with its nearest curve to where columns are `held`."""
+    residuals = frame.y[:, None] - curves(frame.table)
+    if period := frame.design.response.period:
+        residuals = (residuals + period / 2) % period - period / 2
+    nearest = np.arange(len(frame)), np.nanargmin(np.abs(residuals), axis=1)
+    return curves(frame.table.assign(**held))[nearest] + residuals[nearest]
 
 
 def _horizontal(

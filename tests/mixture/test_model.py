@@ -71,6 +71,19 @@ def test_an_angle_may_wind_round_the_circle(data):
     assert max(np.nanmax(np.abs(np.diff(c.get_ydata()))) for c in res.plot().lines) < 20
 
 
+@pytest.mark.parametrize("response", ["circ(opposite)", "braided"])
+def test_each_curve_keeps_to_its_own_branch(response):
+    rng = np.random.default_rng([1, 4])
+    x, side, noise = rng.random(400), rng.integers(2, size=400), rng.normal(0, 0.2, 400)
+    data = {
+        "x": x,
+        "opposite": 2 * x + np.pi * side + noise,
+        "braided": (1 - 2 * side) * np.sin(9 * x) + noise,
+    }
+    res = MixtureRegression.from_formula(f"{response} ~ s(x)", data).fit(n_components=2)
+    assert abs((res.labels == side).mean() - 0.5) > 0.43
+
+
 def test_stray_rows_go_to_no_component(data):
     spoilt = data.assign(
         lines=data.lines.where(data.index >= 4, [50, -70, 300, 90] * 100)
@@ -110,3 +123,13 @@ def test_what_goes_wrong_is_said(data):
 def test_bad_input_is_named(data, formula, options, message):
     with pytest.raises(ValueError, match=message):
         MixtureRegression.from_formula(formula, data).fit(**options)
+
+
+def test_plotted_points_move_with_the_other_predictors():
+    rng = np.random.default_rng(0)
+    x, z, noise = rng.normal(size=(3, 200))
+    data = {"x": x, "z": z, "y": 9 * (rng.random(200) < 0.5) + 5 * z + 0.1 * noise}
+    ax = MixtureRegression.from_formula("y ~ x + z", data).fit(n_components=2).plot()
+    heights = np.asarray(ax.collections[0].get_offsets())[:, 1]
+    levels = [line.get_ydata().mean() for line in ax.lines]
+    assert np.abs(heights[:, None] - levels).min(axis=1).max() < 0.5

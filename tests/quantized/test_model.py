@@ -38,6 +38,7 @@ def test_the_default_finds_the_branches(count):
     assert (res.labels == data.branch).mean() > 0.98
     tried = res.tuning.query("criterion == 'cv'")
     assert res.n_neighbors == tried.n_neighbors[tried.score.idxmin()]
+    assert tried.chosen[tried.score.idxmin()] and res.tuning.chosen.sum() == 2
     assert len(res.plot().lines) == count
 
 
