@@ -144,13 +144,15 @@ def shortcuts(n: int, samples: int) -> None:
 def censoring(samples: int) -> None:
     """Compare the bias of each branch with and without `event`."""
     at = np.linspace(0.1, 0.9, 17)
+    skewed = stats.gamma(8, loc=-2.8, scale=0.4)
     cases = {
-        "one branch": ([0.0], stats.norm(0, 1)),
-        "skewed noise": ([0.0], stats.gamma(8, loc=-2.8, scale=0.4)),
-        "two branches": ([0.0, 4.0], stats.norm(0, 0.7)),
+        "one branch": ([0.0], stats.norm(0, 1), 2 * N, None),
+        "two branches": ([0.0, 4.0], stats.norm(0, 0.7), 2 * N, None),
+        "skewed noise": ([0.0], skewed, 2 * N, None),
+        "skewed, narrow kernel": ([0.0], skewed, 40 * N, (0.1, 0.25)),
     }
     rows = []
-    for name, (levels, noise) in cases.items():
+    for name, (levels, noise, n, bandwidth) in cases.items():
         curves = [lambda x, level=level: level + x for level in levels]
         design = Design(curves, [1 / len(levels)] * len(levels), noise)
         # The censoring time has 1.5 times the spread of y, and comes first in 30% of rows.
@@ -162,11 +164,11 @@ def censoring(samples: int) -> None:
         errors, shares = [], []
         for seed in range(samples):
             rng = np.random.default_rng([seed, 6])
-            data = design.sample(2 * N, rng)
+            data = design.sample(n, rng)
             limit = rng.normal(shift, spread, len(data))
             seen = data.assign(y=np.minimum(data["y"], limit), event=data["y"] <= limit)
             fits = [
-                Multimodal.from_formula("y ~ x", each, event=event).fit()
+                Multimodal.from_formula("y ~ x", each, event=event).fit(bandwidth)
                 for each, event in ((data, None), (seen, None), (seen, "event"))
             ]
             errors.append([_signed_error(fit, at, curves) for fit in fits])
@@ -175,6 +177,7 @@ def censoring(samples: int) -> None:
         rows.append(
             {
                 "design": name,
+                "n": n,
                 "censored": np.mean(shares),
                 "bias, no censoring": whole,
                 "bias, ignored": ignored,
@@ -184,7 +187,7 @@ def censoring(samples: int) -> None:
                 "net of smoothing bias": abs((weighted - whole) / (ignored - whole)),
             }
         )
-    print_table(rows, f"Censoring, n = {2 * N:,}, {samples} samples")
+    print_table(rows, f"Censoring, {samples} samples")
 
 
 def _signed_error(res, at: np.ndarray, curves: list) -> float:

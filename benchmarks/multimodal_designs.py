@@ -96,6 +96,8 @@ DESIGNS = {
     "skewed noise": Design([wave()], [1], stats.gamma(3, loc=-0.8, scale=0.4)),
     "spread 1 to 4": Design([wave()], [1], NORMAL, spread=lambda x: 0.5 + 1.5 * x),
     "5 sd apart": Design([wave(0, 0.5), wave(2, 0.5)], [0.5, 0.5], NORMAL),
+    "3.5 sd apart": Design([wave(0, 0.5), wave(1.4, 0.5)], [0.5, 0.5], NORMAL),
+    "4 sd, 70:30": Design([wave(0, 0.5), wave(1.6, 0.5)], [0.7, 0.3], NORMAL),
     "fork": Design(
         [lambda x: 6 * np.maximum(x - 0.4, 0), lambda x: -6 * np.maximum(x - 0.4, 0)],
         [0.5, 0.5],

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, spawn_seeds
@@ -15,12 +14,11 @@ from ..kernels.lattice import COARSE, by_rows
 from ..kernels.modesets import ModeSets
 from ..kernels.peaks import find_modes
 from ..kernels.sample import Sample
-from ..kernels.shapes import TURN, Bell, Kernel
+from ..kernels.shapes import Bell, Kernel
 from ..kernels.smoother import Smoother
-from ..mixture.em import fit_mixture
-from ..splines import place_basis
 from .criteria import MIN_DENSITY, Scores, mode_loss
 from .pilot import Pilot
+from .population import Population
 
 #: The error is averaged over this many of the rows, evenly spread through them.
 _POINTS = 60
@@ -63,33 +61,17 @@ class BootstrapError:
         cls, pilot: Pilot, degree: int, n_boot: int, random_state: RandomState
     ) -> BootstrapError:
         """Fit a mixture of spline regressions to the typical rows, and resample it."""
-        sample, circular = pilot.sample.take(pilot.typical()), pilot.circular[-1]
-        basis, penalties = _additive_splines(sample, pilot.circular)
-        counts = sample.weights * (sample.effective_size / sample.weights.sum())
-        mixture = fit_mixture(
-            basis, sample.y, counts, circular=circular, penalties=penalties
-        ).mixture
-        responses = np.array(
-            [
-                mixture.simulate(basis, np.random.default_rng(seed))
-                for seed in spawn_seeds(random_state, n_boot)
-            ]
-        )
+        sample = pilot.sample.take(pilot.typical())
+        population = Population.fit(sample, pilot)
+        seeds = spawn_seeds(random_state, n_boot)
+        responses = np.array([population.draw(np.random.default_rng(s)) for s in seeds])
 
         inner = np.flatnonzero(pilot.interior(sample.x))
         running = np.cumsum(sample.weights[inner])
         marks = (np.arange(_POINTS) + 0.4321) / _POINTS * running[-1]
         rows = inner[np.searchsorted(running, marks)]
-        modes = mixture.modes(basis[rows])
-        found = ~np.isnan(modes)
-        heights = mixture.density(basis[rows], np.where(found, modes, 0.0))
-        truth = ModeSets(
-            _POINTS, circular, np.nonzero(found)[0], modes[found], heights[found]
-        )
-        truth = truth.take(truth.relative_density() >= MIN_DENSITY)
-        return cls(
-            sample, responses, rows, truth, mixture.components, degree, pilot.largest_miss
-        )
+        truth, components = population.modes(rows), population.mixture.components
+        return cls(sample, responses, rows, truth, components, degree, pilot.largest_miss)
 
     def __call__(self, predictors: Sequence[Kernel], responses: Sequence[Bell]) -> Scores:
         """Return the mean loss of the Hausdorff distance, for each response kernel."""
@@ -123,30 +105,3 @@ def _modes(responses: Array, weights: Array, kernel: Bell) -> ModeSets:
     return find_modes(
         Slices(values, response.lattice, supported, COARSE.floor), MIN_DENSITY
     )
-
-
-def _additive_splines(
-    sample: Sample, circular: Sequence[bool]
-) -> tuple[Array, list[Array]]:
-    """Return a cubic spline basis for each predictor, side by side, and the penalties."""
-    pieces = int(np.clip(1.5 * len(sample) ** (1 / 3), 4, 20))
-    designs, penalties = [np.ones((len(sample), 1))], [np.zeros((1, 1))]
-    for x, angle in zip(sample.x.T, circular, strict=False):
-        distinct = np.unique(x)
-        if len(distinct) < 2:
-            continue
-        # Knots at quantiles of the distinct values are safe from heaps and outliers.
-        basis, _ = place_basis(
-            distinct,
-            np.ones(len(distinct)),
-            b=pieces if angle else min(pieces, len(distinct) - 1),
-            knots="uniform" if angle else "quantile",
-            period=TURN if angle else None,
-        )
-        designs.append(basis.design(x).toarray())
-        penalties.append(basis.penalty())
-    blocks = [
-        linalg.block_diag(*(each * (i == j) for i, each in enumerate(penalties)))
-        for j in range(1, len(penalties))
-    ]
-    return np.hstack(designs), blocks

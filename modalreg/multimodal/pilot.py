@@ -147,6 +147,17 @@ def embed(x: Array, lengths: Array, circular: Sequence[bool]) -> Array:
     )
 
 
+def neighbour_gaps(
+    sample: Sample, spans: Array, circular: Sequence[bool], count: int
+) -> Array:
+    """Return how far each response is from those of the `count` nearest rows."""
+    points = embed(sample.x, spans, circular)
+    # Tied and evenly spaced predictors would leave the choice to rounding error.
+    points += 1e-4 * np.random.default_rng(0).standard_normal(points.shape)
+    near = KDTree(points).query(points, count + 1)[1][:, 1:]
+    return separation(sample.y[near], sample.y[:, None], circular[-1])
+
+
 def _extent(values: Array) -> tuple[float, float]:
     """Return the span and standard deviation of a predictor, outliers aside."""
     low, first, third, high = np.quantile(np.unique(values), [0.01, 0.25, 0.75, 0.99])
@@ -158,11 +169,7 @@ def _extent(values: Array) -> tuple[float, float]:
 def _conditional_scale(sample: Sample, spans: Array, circular: Sequence[bool]) -> float:
     """Estimate the spread of the response from its differences between neighbours."""
     neighbours = min(8, math.isqrt(len(sample)), len(sample) - 1)
-    points = embed(sample.x, spans, circular)
-    # Tied and evenly spaced predictors would leave the choice to rounding error.
-    points += 1e-4 * np.random.default_rng(0).standard_normal(points.shape)
-    near = KDTree(points).query(points, neighbours + 1)[1][:, 1:]
-    differences = separation(sample.y[near], sample.y[:, None], circular[-1])
+    differences = neighbour_gaps(sample, spans, circular, neighbours)
     scale = np.quantile(differences, 0.8)
     if scale == 0 and (differences > 0).any():
         scale = np.quantile(differences[differences > 0], 0.25, method="lower")

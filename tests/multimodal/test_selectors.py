@@ -115,6 +115,15 @@ def test_each_selector_finds_two_branches(selector, circular):
     pd.testing.assert_frame_equal(model.fit(res.bandwidth).predict(AT), res.predict(AT))
 
 
+def test_the_bootstrap_does_not_take_a_changing_spread_for_branches():
+    rng = np.random.default_rng(1)
+    x = rng.random(400)
+    y = np.sin(6 * x) + (0.2 + 0.8 * x) * rng.standard_normal(400)
+    res = Multimodal(y, x).fit("bootstrap", n_boot=4)
+    assert "Mixture components: 1 " in " ".join(str(res.summary()).split())
+    assert res.hausdorff_error(lambda x: np.sin(6 * x), AT).uniform < 0.35
+
+
 def test_the_reference_rule_is_silvermans():
     data = two_branches()
     res = Multimodal.from_formula("y ~ x", data).fit("reference")
