@@ -20,6 +20,7 @@ import pandas as pd
 
 _TIMES = (dt.datetime, np.datetime64)
 _DURATIONS = (dt.timedelta, np.timedelta64)
+_TIME_LABELS = (dt.date, dt.time, dt.timedelta, pd.Period)
 
 
 class Encoder:
@@ -49,7 +50,9 @@ class Encoder:
             return value
         if isinstance(value, list):
             return [self(item) for item in value]
-        if isinstance(value, tuple | set):
+        if isinstance(value, bytes):
+            return _tagged("bytes", items=[value.hex()])
+        if isinstance(value, tuple | set | frozenset):
             kind = "tuple" if isinstance(value, tuple) else "set"
             return _tagged(kind, items=[self(item) for item in value])
         if isinstance(value, slice | range):
@@ -75,13 +78,17 @@ class Encoder:
         return _tagged("array", number=len(self.arrays) - 1)
 
     def _label(self, label: Any) -> Any:
-        plain = (str, bool, int, float, tuple, np.generic, dt.date, dt.timedelta)
-        known = isinstance(label, (*plain, pd.Interval, pd.Period))
+        plain = (str, bytes, bool, int, float, tuple, np.generic)
+        known = isinstance(label, (*plain, *_TIME_LABELS, pd.Interval))
         return self(label) if known else str(label)
 
     def _pandas(self, value: Any) -> Any:
         if isinstance(value, dt.date):
             return _tagged("date", value=value.isoformat())
+        if isinstance(value, dt.time):
+            return _tagged("clock", items=[value.isoformat()])
+        if isinstance(value, pd.api.extensions.ExtensionArray):
+            return self._column(pd.Series(value))
         if isinstance(value, pd.Interval):
             return _tagged(
                 "interval", items=self([value.left, value.right, value.closed])
@@ -192,6 +199,8 @@ class Decoder:
 
 
 _BUILDERS: dict[str, Callable[..., Any]] = {
+    "bytes": bytes.fromhex,
+    "clock": dt.time.fromisoformat,
     "slice": slice,
     "range": range,
     "set": lambda *items: set(items),

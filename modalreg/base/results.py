@@ -83,11 +83,11 @@ class Results(statsmodels_model.Results):
         """Draw a figure that shows whether to trust the fit."""
         raise NotImplementedError
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
+    def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
         """Write a self-contained HTML page on the fit, and return its path."""
         from ..reporting.page import report
 
-        return report(self, path)
+        return report(self, path, title=title)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with the columns it used, for `modalreg.load` to read."""

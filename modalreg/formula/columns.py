@@ -57,6 +57,9 @@ def clean(column: pd.Series, name: str, *, as_label: bool) -> pd.Series:
     if held in _DURATIONS or column.dtype.kind == "m":
         return pd.Series(pd.to_timedelta(column.to_numpy()), column.index)
     column = column.astype(object)
+    if held.startswith("mixed") and not _can_be_sorted(column):
+        order = pd.Index(sorted(column.dropna().unique(), key=repr), tupleize_cols=False)
+        return column.astype(pd.CategoricalDtype(order))
     if as_label:
         return column
     if _parsed(column).notna().mean() <= 0.5:
@@ -124,6 +127,14 @@ def _floats(column: pd.Series) -> Array:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
         return np.array(column.to_numpy(), dtype=float)
     return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+
+
+def _can_be_sorted(column: pd.Series) -> bool:
+    try:
+        pd.factorize(column, sort=True)
+    except TypeError:
+        return False
+    return True
 
 
 def _refuse_spelt_values(column: pd.Series, name: str) -> None:

@@ -20,9 +20,12 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
+from ..core import checks, limits
 from .syntax import called, instead_of
 from .tables import Table, is_table
 
+_SPLINES = ("bs", "cr", "cc")
+_FUNCTIONS = (ast.Lambda, ast.comprehension)
 _FILLS_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"}
 
 
@@ -38,6 +41,7 @@ class Labels:
 _RESERVED = {
     "C": Labels,
     "I": patsy.builtins.I,
+    "_df": lambda df: df and checks.whole("df", df, 1, limits.DESIGN_COLUMNS),
     "_stack": lambda *columns: np.column_stack(columns),
 }
 _SUPPLIED = (
@@ -89,6 +93,11 @@ class Scope:
         if option and isinstance(node, ast.Name) and node.id in self.namespace:
             self.capture(node.id)
             return Expression(name, node.id, ())
+        if not option and any(isinstance(part, _FUNCTIONS) for part in ast.walk(node)):
+            raise ValueError(
+                f"{name}: a term cannot hold a lambda or a comprehension. Define a "
+                "function, and call it in the formula."
+            )
         binder = _Binder(self, node, settings=option)
         code = ast.unparse(binder.visit(copy.deepcopy(node)))
         parts = list(ast.walk(node))
@@ -123,7 +132,6 @@ class _Binder(ast.NodeTransformer):
 
     def __init__(self, scope: Scope, root: ast.expr, *, settings: bool) -> None:
         self.scope = scope
-        self.root = root
         self.settings = settings
         self.sources: list[str] = []
         self.own = {
@@ -162,6 +170,12 @@ class _Binder(ast.NodeTransformer):
         ]
         for keyword in node.keywords:
             keyword.value = self._setting(keyword.value)
+        # patsy would allocate whatever df asks for.
+        if name in _SPLINES and namespace.get(name, _SUPPLIED[name]) is _SUPPLIED[name]:
+            node.args[1:2] = map(_limited, node.args[1:2])
+            for keyword in node.keywords:
+                if keyword.arg == "df":
+                    keyword.value = _limited(keyword.value)
         return node
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
@@ -225,6 +239,10 @@ class _Binder(ast.NodeTransformer):
             if not column.isidentifier() and column.startswith(name):
                 return f" Write a name with dots, spaces or symbols as Q({column!r})."
         return ""
+
+
+def _limited(df: ast.expr) -> ast.expr:
+    return ast.Call(ast.Name("_df", ast.Load()), [df], [])
 
 
 def _is_text(node: ast.AST) -> bool:

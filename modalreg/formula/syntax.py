@@ -37,7 +37,7 @@ _R_FUNCTIONS = {
 }
 _R_OPTIONS = {
     "k": " For k coefficients write b=k-3.",
-    "df": " For df coefficients write b=df-3.",
+    "df": " For df degrees of freedom write b=df-2.",
     "bs": " For a cyclic spline write period=.",
     "sp": " Pass the penalty to fit() as lam=.",
     "lam": " Pass it to fit().",

@@ -201,3 +201,11 @@ def test_local_functions_and_lambdas_are_pickled(data, twin):
 def test_the_call_shows_a_subset(data, path):
     ModalLinear.from_formula("y ~ x", data, subset=data.x > 1.2).fit(0.4).save(path)
     assert "subset=..." in modalreg.load(path).model.fit(0.4)._call
+
+
+@pytest.mark.parametrize("labels", [(b"b", b"a"), (dt.time(9), dt.time(7)), ("b", "a")])
+def test_labels_and_levels_keep_their_type(data, path, labels):
+    data["g"] = labels * 30
+    res = fit("y ~ C(g, levels=order)", data, order=data.g.unique())
+    res.save(path)
+    assert modalreg.load(path).predict(data).equals(res.predict(data))

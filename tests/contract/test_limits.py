@@ -21,6 +21,8 @@ for case in CASES:
         (case, small, "y ~ s(x, b=10**9)", {}),
         (case, small, "y ~ s(x, degree=10**9)", {}),
         (case, small, "y ~ s(x, knots=range(10**9))", {}),
+        (case, small, "y ~ bs(x, df=10**9)", {}),
+        (case, small, "y ~ cr(x, 10**9)", {}),
         (case, wide, case.formula() + " + C(g)", {}),
         (case, wide, "y ~ s(x, by=g)", {}),
         (case, small, "y ~ " + "I(" * 500 + "x" + ")" * 500, {}),
@@ -54,4 +56,4 @@ def test_oversized_calls_are_refused_under_a_memory_cap(request):
         cwd=request.config.rootpath,
         env=os.environ,
     )
-    assert shown.stdout.strip() == "65 refused", shown.stderr
+    assert shown.stdout.strip() == "83 refused", shown.stderr

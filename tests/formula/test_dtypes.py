@@ -1,6 +1,7 @@
 """Every way of holding numbers, labels and dates gives the same arrays."""
 
 import datetime as dt
+import enum
 from decimal import Decimal
 
 import numpy as np
@@ -151,3 +152,10 @@ def test_narrow_integer_labels_do_not_overflow():
     k = np.array([100, 120, 100, 110], np.int8)
     built = frame("y ~ C(k > 105) + I(k * k)", {"y": Y, "k": k})
     np.testing.assert_array_equal(linear(built)[:, 2], [10000, 14400, 10000, 12100])
+
+
+def test_labels_that_have_no_order(data):
+    kinds = list(enum.Enum("Kind", "b a c"))
+    built = frame("y ~ g", data.assign(g=kinds * 10))
+    assert built.profile("g")["g"].tolist() == [kinds[1], kinds[0], kinds[2]]
+    np.testing.assert_array_equal(linear(built, {"g": kinds[:1]}), [[1, 1, 0]])

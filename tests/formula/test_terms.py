@@ -136,6 +136,7 @@ def test_an_unknown_option(data):
         ("y ~ poly(x, 2)", r"x \+ I"),
         ("y ~ s(x, k=10)", "b=k-3"),
         ("y ~ s(x, by=z)", "z is a number with 30 distinct values"),
+        ("y ~ x.apply(lambda v: v)", "Define a function"),
         ("y ~ x + y", "y is on both sides"),
     ],
 )
