@@ -92,4 +92,10 @@ DESIGNS = {
     "no trend": Design(lambda x, p: 0 * x + special.ndtri(p)),
     "two clusters": Design(lambda x, p: np.sin(x) + _mixture(p, 0.3, 6, 1)),
     "steep growth": Design(lambda x, p: np.exp(0.8 * x - 5 + 0.3 * special.ndtri(p))),
+    "edge changes sides": Design(
+        lambda x, p: 0.2 * np.sin(x) + special.betaincinv(0.7 + x / 2.5, 4.7 - x / 2.5, p)
+    ),
+    "censored at zero": Design(
+        lambda x, p: np.maximum(x / 3 - 0.2 + special.ndtri(p), 0)
+    ),
 }

@@ -22,6 +22,7 @@ _LEAST_WINDOW = 30
 _MOST_WINDOWS = 24
 _MOST_LEVERAGE = 0.3
 _ROWS_OUTSIDE = 30
+_LEAST_PULL, _PULL_RATE = 0.25, 0.4
 _SMOOTHER = 0.9
 """The degrees of freedom of a quantile curve, over those of the pilot's centre."""
 
@@ -92,21 +93,31 @@ def adaptive_positions(
     return tuple(terms)
 
 
-def levels_at(positions: Array, coverage: float, size: float, freedom: float) -> Array:
-    """Return the two levels, shape (2, n), that hold `coverage` of fresh data.
+def levels_at(positions: Array, counts: Array, coverage: float, freedom: float) -> Array:
+    """Return the levels, shape (2, m), that hold `coverage` of fresh data.
+
+    `positions` and `counts` have an entry for each of m bins or rows.
 
     A curve with d degrees of freedom fitted at level p to n rows has a share
     ``p + (1/2 - p) d / n`` of new rows below it, so the levels move outwards to make up
     for that. The move fades where fewer than about 30 rows lie outside the band, since
     the curves would then chase the few most extreme rows. The levels stay inside (0, 1)
     by one row's worth, or by a tenth of the share outside the band if that is less.
+
+    Rows pull a curve inwards only as hard as its share outside the band. Where that share
+    is far below its mean, a penalty that suits the rest would carry the curve away from
+    the data, so it has a floor, which vanishes as n grows.
     """
+    size = counts.sum()
     trust = 1 / (1 + (_ROWS_OUTSIDE / (size * (1 - coverage))) ** 2)
     leverage = min(trust * _SMOOTHER * freedom / size, _MOST_LEVERAGE)
     margin = min(1 / size, (1 - coverage) / 10)
     apart = min(coverage / (1 - leverage), 1 - 2 * margin)
     low = ((1 - coverage) * expit(positions) - leverage / 2) / (1 - leverage)
     low = np.clip(low, margin, 1 - margin - apart)
+    outside = np.array([low, 1 - apart - low]) @ counts / size
+    below, above = np.minimum(_LEAST_PULL * outside, _PULL_RATE / np.sqrt(size))
+    low = np.clip(low, below, 1 - apart - above)
     return np.array([low, low + apart])
 
 

@@ -99,13 +99,14 @@ class LevelEstimator:
             rows /= len(own)
         else:
             positions = adaptive_positions(self.pilot.residuals, binnings, coverage)
-            sizes = self.counts.sum(), self.pilot.freedom
-            own = [levels_at(at, coverage, *sizes) for at in positions]
-            if len(own) == 1:
+            freedom = self.pilot.freedom
+            if len(binnings) == 1:
+                totals = binnings[0].totals(self.counts)
+                own = [levels_at(positions[0], totals, coverage, freedom)]
                 rows = self._sum(own)
             else:
-                rows = levels_at(self._sum(positions), coverage, *sizes)
-        if len(own) > 1:
+                rows = levels_at(self._sum(positions), self.counts, coverage, freedom)
+        if len(binnings) > 1:
             own = [
                 np.array([bins.means(curve, self.counts) for curve in rows])
                 for bins in binnings
@@ -115,17 +116,23 @@ class LevelEstimator:
     def expected_coverage(self, levels: Array, tuning: Tuning | None) -> float | None:
         """Return the share of new rows that curves at these levels should hold.
 
-        It takes their degrees of freedom, which are unknown if λ was given.
+        It takes their degrees of freedom, which are unknown if λ was given. A curve rests
+        on about that many rows. Had they been new, half would have fallen outside it, or
+        all of them if it has no rows beyond it.
         """
         if tuning is None and self.basis.smooths:
             return None
-        freedom = float(self.basis.size)
+        freedom = np.full(2, float(self.basis.size))
         if tuning is not None:
             penalised = sum(len(term.root) for term in self.roughness)
-            freedom += tuning.edf.sum(axis=1).mean() - penalised
+            freedom += tuning.edf.sum(axis=1) - penalised
         size = self.counts.sum()
-        apart = (levels[1] - levels[0]) @ self.counts / size
-        return float(apart * max(1 - freedom / size, 0))
+        outside = (
+            np.array([levels[0] @ self.counts, size - levels[1] @ self.counts]) / size
+        )
+        leverage = freedom / size
+        fresh = np.maximum(outside + (0.5 - outside) * leverage, leverage)
+        return float(max(1 - fresh.sum(), 0))
 
     def _sum(self, by_bin: Sequence[Array]) -> Array:
         """Return, for each row, the sum over terms of the entry of its bin."""

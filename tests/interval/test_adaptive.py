@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,6 +62,37 @@ def test_levels_follow_a_skew_that_changes_sign(formula):
     assert (along.p_low_used[along.x_right < 3] < 0.15).all()
     assert (along.p_low_used[along.x_left > 7] > 0.35).all()
     assert (bins.groupby("term").n.sum() == 3000).all()
+
+
+def test_a_curve_stays_with_the_data_where_its_level_is_near_zero():
+    """y lies in (0, 1), and its mode moves from one edge to the other."""
+    overshoots = []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        x = rng.uniform(0, 10, 1000)
+        y = rng.beta(0.7 + x / 2.5, 4.7 - x / 2.5) + np.sin(x) / 5
+        band = fit("y ~ s(x)", {"x": x, "y": y}, coverage=0.9).predict()
+        overshoots.append(np.abs(band.sub(0.5 + np.sin(x) / 5, axis=0)).max().max() - 0.5)
+    assert np.mean(overshoots) < 0.05
+
+
+def test_a_gap_beside_the_interval_does_not_push_it_away():
+    rng = np.random.default_rng(0)
+    y = rng.normal(6.0 * (rng.random(10_000) < 0.3))
+    bins = fit("y ~ s(x)", {"x": rng.uniform(0, 10, 10_000), "y": y}).bins
+    assert bins.p_low_used.mean() == pytest.approx(0.1, abs=0.012)
+
+
+def test_the_summary_foresees_the_coverage_of_a_curve_along_an_edge():
+    def draw(n, seed):
+        rng = np.random.default_rng(seed)
+        x = np.append([0, 10], rng.uniform(0, 10, n - 2))
+        return {"x": x, "y": 2 * np.sin(x) + rng.exponential(size=n)}
+
+    fits = [fit("y ~ s(x)", draw(200, seed), coverage=0.9) for seed in range(12)]
+    said = [int(re.search(r"hold about (\d+)%", summary(res))[1]) for res in fits]
+    found = [res.score(draw(2000, 99))["coverage"] for res in fits]
+    assert np.mean(said) / 100 == pytest.approx(np.mean(found), abs=0.02)
 
 
 def test_each_category_gets_its_own_levels():

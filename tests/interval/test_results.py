@@ -176,7 +176,8 @@ def test_the_summary_shows_slopes_and_where_straight_edges_miss():
     weather = datasets.load_weather().iloc[::9]
     straight = ModalInterval.from_formula("vapor ~ temp", weather).fit()
     text = " ".join(str(straight.summary()).split())
-    assert f"temp {straight.params.lower.temp:.2f}" in text
+    slopes = text.partition("Coefficients")[2].partition(" temp ")[2].split()[:2]
+    np.testing.assert_allclose(np.float64(slopes), straight.params.loc["temp"], atol=0.01)
     assert f"of vapor where temp is {weather.temp.min():.1f} to" in text
     smooth = ModalInterval.from_formula("vapor ~ s(temp)", weather)
     assert "holds only" not in str(smooth.summary())
