@@ -25,7 +25,6 @@ _RELAXATION = 1.7
 _MOST_ITERATIONS = 50_000
 _CHECK_EVERY = 25
 _TOLERANCE = 2e-5
-_DUAL_LEEWAY = 5  # the dual residual counts for less: the objective is level in it
 
 
 def admm(programme: Programme, tolerance: float) -> Step:
@@ -76,7 +75,7 @@ def iterate(programme: Programme, tolerance: float, most: int) -> Step:
             continue
         residuals = _residuals(programme, step, duals, whiten)
         primal = max(residuals["gap"], residuals["primal"], 1e-12)
-        dual = max(residuals["dual"] / _DUAL_LEEWAY, 1e-12)
+        dual = max(residuals["dual"], 1e-12)
         converged = bool(max(primal, dual) <= tolerance)
         if converged or duals.max() > 1e12 * programme.mass:
             break

@@ -55,6 +55,17 @@ def test_both_solvers_reach_the_minimum_of_a_generic_solver(name):
         assert shortfall(problem, solution) < 1e-8
 
 
+def test_admm_does_not_stop_on_a_gentle_slope():
+    # Where x is sparse, a small gradient has a long way to lead.
+    rng = np.random.default_rng(17)
+    x = rng.beta(3, 0.4, 200)
+    y = (np.exp(2 * x) * (1 + 0.01 * rng.standard_t(3, 200))).round()
+    problem = spline_problem(x, y, [0.1, 0.9], lam=1e-4)
+    solution = solve(problem, "admm")
+    assert solution.convergence.converged
+    assert solution.objective == pytest.approx(solve(problem).objective, rel=1e-4)
+
+
 def test_the_objective_is_that_of_the_coefficients():
     problem = CASES["extreme levels"]
     solution = solve(problem)
