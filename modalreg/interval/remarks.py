@@ -85,7 +85,7 @@ def _dependence(results: ModalIntervalResults, name: str) -> str | None:
         means = np.bincount(time, scores) / np.bincount(time, residuals.counts)
         means -= means.mean()
         # The floor keeps the rounding errors of an exact fit from counting as swings.
-        alike = means[1:] @ means[:-1] / max(means @ means, 0.01 * len(means))
+        alike = means[1:] @ means[:-1] / np.maximum(means @ means, 0.01 * len(means))
         if alike > max(_ALIKE, _STANDARD_ERRORS / np.sqrt(len(means))):
             return (
                 f"Rows that are neighbours in {variable.name} are alike in {name} (lag-one "
