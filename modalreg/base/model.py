@@ -241,7 +241,8 @@ class Model(statsmodels_model.Model):
         exog, smooths = rows.linear, design.smooths
         if smooths:
             exog = np.column_stack([exog, *(rows.values[:, s.column] for s in smooths)])
-        super().__init__(self._frame.y, exog, hasconst=False)
+        endog = pd.Series(self._frame.y, self._frame.index, copy=False)
+        super().__init__(endog, exog, hasconst=False)
         self.data.ynames = design.response.name
         self.data.xnames = [*design.linear_names, *(term.name for term in smooths)]
         self.data.const_idx = design.intercept

@@ -1,9 +1,11 @@
 """Every public model and result has the shared interface."""
 
 import inspect
+import re
 import subprocess
 import sys
 import warnings
+from contextlib import nullcontext
 
 import matplotlib as mpl
 import numpy as np
@@ -46,6 +48,9 @@ def test_results(case, clean):
     assert isinstance(clean.convergence.status, str)
     assert clean.convergence.iterations >= 0
     assert isinstance(clean.tuning, pd.DataFrame)
+    assert clean.tuning["chosen"].dtype == bool and clean.tuning["chosen"].any()
+    if "method" in inspect.signature(clean.model.fit).parameters:
+        assert isinstance(clean.method, str)
 
 
 def test_summary(case, clean):
@@ -125,3 +130,31 @@ def test_later_edits_of_the_data_do_not_reach_the_model(case, clean):
     model = case.model(data)
     data.loc[:, ["x", "y"]] = 0.0
     assert_same(locations(model), locations(clean), 0)
+
+
+def test_statsmodels_attributes_describe_the_rows_used(case):
+    data = sample().set_axis(range(1000, 1120))
+    data.loc[1003, "x"] = np.nan
+    model, used = case.model(data), data.dropna()
+    assert model.data.row_labels.equals(used.index)
+    assert model.endog_names == "y" and len(model.exog_names) == model.exog.shape[1]
+    np.testing.assert_array_equal(model.endog, used.y)
+
+
+def test_the_table_of_what_each_model_takes(case, clean, request):
+    page = (request.config.rootpath / "docs/choosing.md").read_text(encoding="utf-8")
+    row = re.search(rf"^\| `{case.name}` \| ((?:yes|no) .*)\|$", page, re.MULTILINE)
+    *stated, members = map(str.strip, row[1].split("|"))
+    data = sample().assign(z=lambda d: np.cos(d.index), g=list("ab") * 60, seen=1)
+    calls = [
+        (f"{case.formula()} + {case.term.format('z')}", {}),
+        (f"{case.formula()} + C(g)", {}),
+        ("y ~ circ(x)", {}),
+        (case.formula("circ(y)"), {}),
+        (None, {"event": "seen"}),
+    ]
+    for answer, (formula, options) in zip(stated, calls, strict=True):
+        refused = pytest.raises((TypeError, ValueError))
+        with nullcontext() if answer == "yes" else refused:
+            case.model(data, formula, **options)
+    assert all(hasattr(type(clean), name) for name in re.findall(r"`(\w+)`", members))

@@ -1,6 +1,7 @@
 """Saved fits come back whole: from this version, from format 1, and from pickle."""
 
 import copy
+import inspect
 import json
 import pickle
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 
 import modalreg
@@ -37,6 +39,22 @@ def test_a_fresh_process_gives_identical_output(tmp_path):
     shown = subprocess.run(command, capture_output=True, text=True, check=True)
     expected = [[str(res.summary()), predicted(res, None).to_csv()] for res in fits]
     assert json.loads(shown.stdout) == expected
+
+
+def test_options_and_zoned_dates_are_saved(case, tmp_path):
+    data = sample().assign(g=list("abc") * 40, seen=np.arange(120) % 7 > 0)
+    data["t"] = pd.Timestamp("2021-03-25", tz="Europe/Oslo") + pd.to_timedelta(
+        data.x, "D"
+    )
+    accepted = inspect.signature(case.model_class).parameters
+    options = {"event": "seen", "bounds": (2, None), "coverage": 0.7, "min_width": 0.1}
+    options = {name: value for name, value in options.items() if name in accepted}
+    formula = case.formula(x="t") + " + C(g, Sum)" * case.categories
+    res = case.fit(data, formula, subset=data.y < 9, **options)
+    res.save(tmp_path / "fit")
+    loaded = modalreg.load(tmp_path / "fit")
+    assert predicted(loaded, data).equals(predicted(res, data))
+    assert str(loaded.summary()) == str(res.summary())
 
 
 def test_a_loaded_fit_plots_and_saves_again(case, clean, tmp_path):
