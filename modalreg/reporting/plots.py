@@ -29,6 +29,10 @@ __all__ = [
 MOST_POINTS = 20_000
 """A scatter of more rows than this draws a sample of them."""
 
+_SHORT = {"lw": "linewidth", "ls": "linestyle", "c": "color"}
+_SHORT |= {"fc": "facecolor", "ec": "edgecolor"}
+_ALIASES = _SHORT | {f"{name}s": name for name in _SHORT.values()} | {"ms": "markersize"}
+
 
 def colors(count: int = 10) -> list[Any]:
     """Return seaborn's colour-blind palette, or the user's own cycle if they set one."""
@@ -68,12 +72,10 @@ def style(
     defaults: Mapping[str, Any], overrides: Mapping[str, Any] | None
 ) -> dict[str, Any]:
     """Lay a user's keywords over ours, so that ``lw`` replaces ``linewidth``."""
-    short = {"lw": "linewidth", "ls": "linestyle", "c": "color", "ms": "markersize"}
-    short |= {"fc": "facecolor", "ec": "edgecolor"}
     merged = dict(defaults)
     for name, value in (overrides or {}).items():
         for ours in list(merged):
-            if short.get(ours, ours) == short.get(name, name):
+            if _ALIASES.get(ours, ours) == _ALIASES.get(name, name):
                 del merged[ours]
         merged[name] = value
     return merged
@@ -101,6 +103,9 @@ def scatter(
         "rasterized": len(rows) > 2_000,
         "zorder": 1,
     }
+    # Crosses and hollow markers are all outline.
+    if {"marker", "edgecolor"} & {_ALIASES.get(name, name) for name in overrides}:
+        defaults["linewidths"] = 0.8
 
     def draw(some: Index, look: dict[str, Any]) -> Any:
         if len(some) == size:

@@ -23,3 +23,11 @@ def test_an_override_replaces_its_alias():
         "color": "k",
         "lw": 3,
     }
+
+
+def test_markers_that_are_all_outline_can_be_seen():
+    x = np.arange(5.0)
+    for look in ({"marker": "x"}, {"facecolors": "none", "edgecolors": "k"}):
+        assert plots.scatter(plots.axes(), x, x, **look).get_linewidths()[0] > 0
+    for name in ("lw", "linewidth", "linewidths"):
+        assert plots.scatter(plots.axes(), x, x, **{name: 2}).get_linewidths()[0] == 2
