@@ -251,7 +251,7 @@ class Model(statsmodels_model.Model):
 
 def _unpickled(family: type[Model], state: bytes) -> Model:
     model = family.__new__(family)
-    vars(model).update(pickle.loads(state))
+    model.__dict__ = pickle.loads(state)
     return model
 
 
