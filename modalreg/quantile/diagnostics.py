@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _MOST_LEVELS = 5
 _MOST_STRETCHES = 10
 _MOST_PREDICTORS = 5
-_CHANCE: dict[str, Any] = {"color": "0.88", "linewidth": 0, "zorder": 0}
+_CHANCE: dict[str, Any] = {"color": "0.5", "alpha": 0.24, "linewidth": 0, "zorder": 0}
 
 
 def draw_diagnostics(

@@ -79,9 +79,9 @@ class SplineQuantileResults(CurveResults):
     def tuning(self) -> pd.DataFrame:
         """Each pair of penalties tried: ``term``, ``lam``, ``kappa``, ``score``, ``chosen``.
 
-        The penalties are geometric means over the levels. The score is the root mean square
-        distance, in the units of the response, from the fit to a best guess at the true
-        curves. There are no rows if both penalties were given.
+        The penalties are geometric means over the levels. The score is the root mean
+        square distance, in the units of the response, from the fit to a best guess at the
+        true curves. There are no rows if both penalties were given.
         """
         names = ["term", "lam", "kappa", "score", "chosen"]
         tables = []

@@ -124,7 +124,7 @@ def search_penalties(
     emphasis = weights[sample.rows] / counts[sample.rows]
     gram = sample.gram(emphasis / pooled.spread)
     pull = np.column_stack([sample.moment(emphasis * each) for each in pooled.residuals])
-    mass = len(levels) * (emphasis / pooled.spread) @ sample.counts
+    mass = len(levels) * float((emphasis / pooled.spread) @ sample.counts)
     logs = np.interp(np.arange(len(levels)), places, np.log(pooled.sensitivity))
     logs = np.outer(_POWERS if len(levels) > 1 else [0], logs - logs.mean())
     logs = logs.clip(-_MOST_TILT, _MOST_TILT)
