@@ -302,7 +302,8 @@ class BinnedModalInterval(BandModel):
         found = binned_intervals(
             frame.y, frame.weights, bins.piece(self._x), bins.pieces, self.coverage
         )
-        curves = smooth_bins(bins.breaks, np.array([found.y_low, found.y_up]), given)
+        ends = np.array([found.y_low, found.y_up])
+        curves = smooth_bins(bins.breaks, ends, found.size, given)
         notes += tuple(_bin_notes(found, frame.design.response.name, tuned=automatic))
         direct = Convergence(True, "solved directly", 0)
         record = BinnedFit(bins.breaks, found, curves, automatic, direct, notes)

@@ -14,6 +14,7 @@ from .natural import likelihood_scores, smoothing_spline
 FEWEST_TO_TUNE = 4
 """With fewer filled bins, the data cannot tell one λ from another."""
 _FEWEST_ROWS = 20
+_END_NOISE = 0.7
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ def join_sparse_bins(breaks: Array, counts: Array, coverage: float) -> Array:
     return breaks[kept]
 
 
-def smooth_bins(breaks: Array, ends: Array, lam: Array | None) -> BinSmoothing:
+def smooth_bins(
+    breaks: Array, ends: Array, sizes: Array, lam: Array | None
+) -> BinSmoothing:
     """Smooth the lower and the upper ends of the bins' intervals, each by itself.
 
     Parameters
@@ -69,6 +72,8 @@ def smooth_bins(breaks: Array, ends: Array, lam: Array | None) -> BinSmoothing:
         The edges of the bins.
     ends : ndarray, shape (2, b)
         NaN in empty bins, which are left out.
+    sizes : ndarray, shape (b,)
+        The observations in each bin.
     lam : ndarray, shape (2,), or None
         λ in the data's units, or None to choose it.
     """
@@ -76,7 +81,9 @@ def smooth_bins(breaks: Array, ends: Array, lam: Array | None) -> BinSmoothing:
     middles, ends = (breaks[:-1] + np.diff(breaks) / 2)[filled], ends[:, filled]
     candidates, scores = np.empty(0), np.empty((2, 0))
     if lam is None and len(middles) >= FEWEST_TO_TUNE:
-        candidates, scores = likelihood_scores(middles, ends)
+        # The ends of a shortest interval settle at the rate of the cube root.
+        noise = _END_NOISE * np.mean((ends[1] - ends[0]) / np.cbrt(sizes[filled]))
+        candidates, scores = likelihood_scores(middles, ends, float(noise))
         lam = candidates[np.argmax(scores <= 1e-6, axis=1)]
     elif lam is None:
         lam = np.zeros(2)

@@ -12,6 +12,7 @@ from ..core.arrays import Array
 
 _STEPS_PER_DECADE = 4
 _ROUNDING = 1e-7
+_GUESS_POINTS = 4
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def smoothing_spline(x: Array, y: Array, lam: float, at: Array) -> Array:
     return y[0] + spline(inside) + spline(inside, 1) * (at - inside)
 
 
-def likelihood_scores(x: Array, curves: Array) -> tuple[Array, Array]:
+def likelihood_scores(x: Array, curves: Array, noise: float = 0.0) -> tuple[Array, Array]:
     """Score values of λ by generalised maximum likelihood (Wahba, 1985).
 
     Parameters
@@ -83,6 +84,9 @@ def likelihood_scores(x: Array, curves: Array) -> tuple[Array, Array]:
         Increasing positions, four or more.
     curves : ndarray, shape (c, m)
         Sets of values at those positions, each scored by itself.
+    noise : float
+        A guess at the standard deviation of their errors, or zero if there is none. It
+        counts as a few more points, since a handful cannot tell a wave from noise.
 
     Returns
     -------
@@ -102,10 +106,13 @@ def likelihood_scores(x: Array, curves: Array) -> tuple[Array, Array]:
     sizes = np.abs(system.differences) @ np.abs(centred.T)
     # Points on a line fit equally well at every λ, and get the largest.
     bent = (np.abs(bends) > _ROUNDING * sizes).any(axis=0)
-    bends = bends[:, bent] / np.abs(bends[:, bent]).max(axis=0)
+    units = np.abs(bends[:, bent]).max(axis=0)
+    bends, extra = bends[:, bent] / units, _GUESS_POINTS if noise > 0 else 0
     scores = np.zeros((len(curves), count))
     for column, lam in enumerate(candidates if bent.any() else ()):
-        factor = system.factor(lam)
-        misfit = (bends * cho_solve_banded((factor, False), bends)).sum(axis=0)
-        scores[bent, column] = size * np.log(misfit) + 2 * np.log(factor[-1]).sum()
+        factor, share = system.factor(lam), system.share(lam)
+        misfit = share * (bends * cho_solve_banded((factor, False), bends)).sum(axis=0)
+        determinant = 2 * np.log(factor[-1]).sum() - size * np.log(share)
+        squares = misfit + extra * (noise / units) ** 2
+        scores[bent, column] = (size + extra) * np.log(squares) + determinant
     return candidates, scores - scores.min(axis=1, keepdims=True)

@@ -128,3 +128,12 @@ def test_the_plot_shows_each_bins_interval():
 def test_a_bad_lam_is_refused(lam, message):
     with pytest.raises(ValueError, match=message):
         fit(simulate_interval(1, 50), lam=lam)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_bins_do_not_take_a_clear_wave_for_noise(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(0, 10, 200)
+    res = fit({"x": x, "y": np.sin(x) + rng.gamma(3, 0.3, 200)})
+    crest, trough = res.predict({"x": [7.9, 4.7]}).mean(axis=1)
+    assert crest - trough > 1.2
