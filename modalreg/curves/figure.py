@@ -127,7 +127,7 @@ def _draw_bounds(
                 along(panel, own),
                 bound.at(own),
                 dashes,
-                color="0.2",
+                color="0.4",
                 lw=1,
                 label=label,
             )

@@ -32,14 +32,14 @@ def draw_bins(ax: Axes, results: ModalIntervalResults) -> None:
         variable = variables[bins.variable]
         if ax.get_xlabel() != shared.plot_text(variable.name):
             continue
-        edges: dict[str, Any] = {"colors": "0.75", "linewidths": 0.5, "zorder": 0}
+        edges: dict[str, Any] = {"colors": "0.5", "alpha": 0.5, "lw": 0.5, "zorder": 0}
         ax.vlines(
             variable.shown(bins.breaks), 0, 1, transform=ax.get_xaxis_transform(), **edges
         )
         if len(results._binnings) == 1:
             x = variable.shown(np.tile(_middles(bins), bins.shape[0]))
             ends: dict[str, Any] = {
-                "color": "0.1",
+                "color": "0.4",
                 "markersize": 3.5,
                 "linestyle": "",
                 "zorder": 4,
@@ -88,11 +88,12 @@ class _Term:
         reach = 2 * np.sqrt(asked * (1 - asked) / np.where(size > 0, size, np.nan))
         low, high = np.maximum(asked - reach, 0), np.minimum(asked + reach, 1)
         chance: dict[str, Any] = {
-            "colors": "0.85",
+            "colors": "0.5",
+            "alpha": 0.3,
             "linewidths": float(np.clip(150 / len(size), 1, 8)),
         }
         ax.vlines(self._x, low, high, label="range of chance", zorder=0, **chance)
-        ax.axhline(asked, color="0.3", linewidth=0.8, linestyle="--")
+        ax.axhline(asked, color="0.4", linewidth=0.8, linestyle="--")
         self._points(ax, self.table["coverage"], shared.colors(1)[0], None)
         self._finish(ax, "share inside the band", "Coverage")
 
