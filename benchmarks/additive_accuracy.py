@@ -70,6 +70,12 @@ DESIGNS = {
         lambda t: 0.5 + 0.3 * (1 + t.g) * t.u + 0.2 * np.sin(2 * np.pi * t.v),
         stats.gamma(3),
     ),
+    "three smooths and a factor, exponential": Design(
+        "y ~ s(u) + s(v) + s(w) + C(g)",
+        lambda t: 2 * np.sin(2 * np.pi * t.u) + np.exp(2 * t.v) + np.cos(9 * t.w) + t.g,
+        lambda t: 0.3 + 0.8 * t.u + 0.4 * np.sin(np.pi * t.v) + 0.2 * t.g,
+        stats.expon(),
+    ),
 }
 
 
