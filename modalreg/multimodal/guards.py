@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -68,7 +68,9 @@ def guard(
     narrower = f"The bandwidth of {name} smooths less than the one with the least score"
 
     sample = whole.draw(humps.MOST_ROWS)
-    rungs = ladders.for_share(whole.share_in(sample)).kernels()
+    rungs: Sequence[Sequence[Any]] = replace(
+        ladders, share=whole.share_in(sample)
+    ).kernels()
     wider = tuple(
         min(i + _SLACK, len(each) - 1) for i, each in zip(best[:-1], rungs, strict=False)
     )

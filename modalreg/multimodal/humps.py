@@ -130,7 +130,8 @@ def _measure(y: Array, weights: Array, kernel: Bell) -> _Humps:
     sums, squares = (
         np.ascontiguousarray(each @ spread) for each in (weights, weights**2)
     )
-    slices = Slices(response.apply(sums), lattice, weights.any(axis=1), COARSE.floor)
+    supported = np.asarray(weights.any(axis=1))
+    slices = Slices(response.apply(sums), lattice, supported, COARSE.floor)
     humps = find_basins(slices, MIN_DENSITY)
     offsets = lattice.nodes - humps.location[:, None]
     sides = np.stack([-humps.below, humps.above])[:, :, None]

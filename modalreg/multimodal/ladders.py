@@ -67,10 +67,6 @@ class Ladders:
             for axis, rungs in zip(self.coordinates.axes, self.rungs, strict=True)
         ]
 
-    def for_share(self, share: float) -> Ladders:
-        """Return the ladders for a search of another share of the data."""
-        return replace(self, share=share)
-
     def with_response(self, bandwidth: float) -> Ladders:
         """Return the ladders with the response's bandwidth fixed."""
         return replace(

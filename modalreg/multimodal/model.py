@@ -103,7 +103,8 @@ class Multimodal(Model):
             concentration. With `x_error`, the predictor's is that of the deconvolution
             kernel. Or the name of a selector:
 
-            - ``"modal-cv"``, the default: leave-one-out modal cross-validation.
+            - ``"modal-cv"``, the default: leave-one-out modal cross-validation, among
+              kernels that neither merge clear humps nor drag the modes to the mean.
             - ``"bootstrap"``: the Hausdorff error under a mixture of spline regressions.
             - ``"density-cv"``: cross-validation of the conditional density.
             - ``"prediction-band"``: the smallest 95% prediction set.
