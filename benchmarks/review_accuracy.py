@@ -173,21 +173,19 @@ def limits(samples):
         "gamma(3)": gamma,
         "lognormal": lognormal,
     }.items():
-        bands = pd.concat(
-            fit(LocalModal, draw(seed, noise)).conf_band(NEW) for seed in range(samples)
-        )
-        truth = np.tile(wave(AT), samples)
-        rows.append(
-            {
-                "errors": name,
-                "true mode covered": np.mean(
-                    (bands.lower <= truth) & (truth <= bands.upper)
-                ),
-                "nominal": 0.95,
-                "mean width": (bands.upper - bands.lower).mean(),
-            }
-        )
-    print_table(rows, f"Pointwise limits of LocalModal ({samples} samples)")
+        fits = [fit(LocalModal, draw(seed, noise)) for seed in range(samples)]
+        row = {"errors": name, "nominal": 0.95}
+        for kind, uniform in (("pointwise", False), ("uniform", True)):
+            _, lower, upper = np.transpose(
+                [res.conf_band(NEW, uniform=uniform) for res in fits]
+            )
+            inside = (wave(AT) >= lower.T) & (wave(AT) <= upper.T)
+            row[kind] = np.mean(inside.all(axis=1) if uniform else inside)
+            row[f"{kind} width"] = np.mean(upper - lower)
+        rows.append(row)
+    print_table(
+        rows, f"True mode covered by the limits of LocalModal ({samples} samples)"
+    )
 
 
 def censoring(samples):

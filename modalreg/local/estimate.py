@@ -73,7 +73,7 @@ class LocalFit:
         The point from which `curve` measures the predictor and the response.
     curve : Curve
     bias : ndarray
-        The estimated smoothing bias at each of the curve's anchors.
+        The smoothing bias that limits allow for, at each of the curve's anchors.
     risk : Risk or None
         The selector's scores.
     censoring : Censoring or None

@@ -23,7 +23,7 @@ _NODES, _PER_DEVIATION = 8192, 128
 _TRUSTED, _STEADY = 0.75, 0.25
 #: The bias due to skew is about this many times its estimate, which is taken from
 #: residuals that the pilot's own error and smoothing have blurred.
-SHORTFALL = 2.0
+_SHORTFALL = 2.0
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Noise:
         The estimated distance from the true mode to the peak, along the predictor.
     squared_biases : ndarray, shape (k,)
         Their mean square, less what sampling error adds to it. Where the skew is clear,
-        it allows for the `SHORTFALL`.
+        it allows for the estimate running low.
     rival : float
         The distance to the second highest peak, or zero.
     leads : ndarray, shape (k,)
@@ -107,7 +107,7 @@ def describe_noise(
     variances, biases = pooled.variances, pooled.biases[None]
     squared = np.maximum(pooled.biases**2 - pooled.bias_variances, 0)
     if pooled.skewed:
-        squared *= SHORTFALL**2
+        squared *= _SHORTFALL**2
     if stretch[-1] > 0:
         cuts = np.searchsorted(stretch, np.arange(stretch[-1] + 2))
         runs = [slice(*ends) for ends in pairwise(cuts)]

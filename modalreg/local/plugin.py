@@ -28,7 +28,7 @@ from ..modal_em.ascent import ridged
 from ..modal_em.kernels import GAUSSIAN
 from ..modal_em.ties import Ties
 from .curve import COARSE, fit_curve
-from .noise import SHORTFALL, Noise, describe_noise, robust_deviation
+from .noise import Noise, describe_noise, robust_deviation
 from .windows import Layout
 
 Score = Callable[[Array, Array], Array]
@@ -54,6 +54,9 @@ _RETRIES = (1.0, 1.7, 3.0)
 #: The chance of the wrong peak counts up to this. Where two are level no bandwidth helps,
 #: and counting it in full would smooth the curve into the valley between them.
 _MOST_ASTRAY = 0.03
+#: Limits allow for this many times the estimated bias due to skew. With gamma, chi-squared
+#: and lognormal errors that estimate is two fifths to a half of the actual bias, and noisy.
+_ALLOWANCE = 3.0
 #: Dispersion is measured only on this many groups or more.
 _FEWEST_GROUPS = 20
 #: The mean of a squared standard normal that is capped at its upper decile.
@@ -185,7 +188,7 @@ class PlugIn:
         return Risk(self._candidates, noise.bandwidths, scores)
 
     def bias(self, x: Array, bandwidth: tuple[float, float]) -> Array:
-        """Estimate the fit's bias at `x`, from the curve's bends and from skew."""
+        """Return the bias to allow for at `x`, from the curve's bends and from skew."""
         noise, curve = self.pilot.noise, self.pilot.y
         along = self._smoother(self.layout, bandwidth[0]) @ curve - curve
         squares = np.r_[0, noise.bandwidths**2]
@@ -194,7 +197,7 @@ class PlugIn:
         ]
         moments = np.bincount(self._stretch, self.sample.x[:, 0] * self.sample.weights)
         middles = moments / np.bincount(self._stretch, self.sample.weights)
-        return np.interp(x, self._x, along) + SHORTFALL * np.interp(x, middles, across)
+        return np.interp(x, self._x, along) + _ALLOWANCE * np.interp(x, middles, across)
 
     def spreads(self, residuals: Array) -> tuple[Array, Array]:
         """Return each stretch's robust standard deviation, and its share of the weight."""
