@@ -113,8 +113,8 @@ def all_four(res) -> np.ndarray:
     return np.vstack([problem.scaling.outward(rivals) @ res.model._effects.T, res.params])
 
 
-def covers(res) -> np.ndarray:
-    limits = res.conf_int().to_numpy()
+def covers(res, debias: bool = False) -> np.ndarray:
+    limits = res.conf_int(debias=debias).to_numpy()
     return (limits[:, 0] <= TRUTH) & (limits[:, 1] >= TRUTH)
 
 
@@ -233,7 +233,7 @@ def laws(samples: int) -> None:
                 model = line_model(law, n, seed)
                 res = model.fit(n_boot=100)
                 params.append(all_four(res))
-                covered.append(covers(res))
+                covered.append([covers(res), covers(res, debias=True)])
                 others.append(
                     [model.fit("cv").params, model.fit(method="two-step").params]
                 )
@@ -247,7 +247,8 @@ def laws(samples: int) -> None:
                     "two-step": two_step,
                 }
                 | dict(zip(METHODS[:-1], errors[:-1], strict=True))
-                | {"coverage": shares(covered)}
+                | {"coverage": shares([plain for plain, _ in covered])}
+                | {"debiased": shares([wide for _, wide in covered])}
             )
     print_table(
         rows, "Other errors: RMSE of intercept plus slope about the true mode", digits=2
@@ -282,7 +283,7 @@ def leverage(samples: int) -> None:
 
 
 def censoring(samples: int) -> None:
-    rows, grid = [], {"x": np.linspace(0.1, 0.9, 9)}
+    rows, design = [], np.array([np.ones(9), np.linspace(0.1, 0.9, 9)])
     for name in ("normal", "t, 3 df", "Gumbel", "gamma(3)"):
         errors, censored = [], []
         for seed in range(max(2, samples // 10)):
@@ -297,14 +298,21 @@ def censoring(samples: int) -> None:
                 ModalLinear.from_formula("t ~ x", data),
                 ModalLinear.from_formula("y ~ x", data),
             )
-            errors.append([model.predict(grid) - 2 - 5 * grid["x"] for model in models])
+            fits = [model.fit() for model in models]
+            params = [[res.params, res.params - res.bias] for res in fits]
+            errors.append((np.array(params) - TRUTH) @ design)
             censored.append(1 - data["seen"].mean())
-        means = np.mean(errors, axis=0)
-        for against, bias in (("true mode", means), ("uncensored fit", means - means[2])):
-            used, ignored, _ = np.abs(bias).mean(axis=1)
+        means, debiased = np.mean(errors, axis=0).swapaxes(0, 1)
+        for against, bias in (
+            ("true mode", means),
+            ("true mode, less res.bias", debiased),
+            ("uncensored fit", means - means[2]),
+        ):
+            used, ignored, whole = np.abs(bias).mean(axis=1)
             rows.append(
                 {"errors": name, "censored": np.mean(censored), "bias from": against}
                 | {
+                    "no censoring": whole,
                     "event=": used,
                     "ignored": ignored,
                     "ratio (target < 0.33)": used / ignored,
@@ -322,7 +330,8 @@ def splines(samples: int) -> None:
         ("sine", "gamma(3)"),
         ("line", "t, 3 df"),
     ):
-        errors, pointwise, together, truth = [], [], [], curves[shape](grid)
+        errors, truth = [], curves[shape](grid)
+        pointwise, together, debiased = [], [], []
         for seed in range(max(2, samples // 20)):
             rng = np.random.default_rng([seed, 9])
             x = rng.random(500)
@@ -331,8 +340,11 @@ def splines(samples: int) -> None:
             res = model.fit(n_boot=100)
             fits = [res] + [model.fit(res.bandwidth, lam=res.lam * k) for k in (0.1, 10)]
             errors.append([fit.predict({"x": grid}) - truth for fit in fits])
-            for hits, uniform in ((pointwise, False), (together, True)):
-                band = res.conf_band({"x": grid}, uniform=uniform)
+            for hits in (pointwise, together, debiased):
+                uniform = hits is together
+                band = res.conf_band(
+                    {"x": grid}, uniform=uniform, debias=hits is debiased
+                )
                 inside = (band["lower"] <= truth) & (truth <= band["upper"])
                 hits.append(inside.all() if uniform else inside.mean())
         auto, rough, smooth = np.sqrt(np.mean(np.square(errors), axis=(0, 2)))
@@ -345,6 +357,7 @@ def splines(samples: int) -> None:
                 "at 10 λ": smooth,
             }
             | {"pointwise": np.mean(pointwise), "simultaneous": np.mean(together)}
+            | {"pointwise, debiased": np.mean(debiased)}
         )
     print_table(rows, "y ~ s(x), n = 500: error, and coverage of 95% bands", digits=2)
 
