@@ -71,18 +71,21 @@ plt.show()
 hours = pd.DataFrame({"hour": range(24)})
 per_hour = {name: len(fit.predict(hours)) / 24 for name, fit in fits.items()}
 assert per_hour["modal-cv"] <= per_hour["reference"] < per_hour["density-cv"]
+for fit in fits.values():
+    assert fit.predict({"hour": [15]})["mode"].between(110, 180).any()
 
 # %% [markdown]
 # - `"modal-cv"`, the default, scores how near each record lies to a mode and charges for
-#   every extra mode. It suits well-separated branches, and merges humps that overlap as
-#   these do: it finds {{ per_hour["modal-cv"]:.1f }} modes an hour on average.
+#   every extra mode, but keeps apart the humps that stand clear of the noise. It finds
+#   {{ per_hour["modal-cv"]:.1f }} modes an hour on average.
 # - `"density-cv"` aims at the whole density, for which a spurious bump costs little. It
 #   finds {{ per_hour["density-cv"]:.1f }}.
 # - `"reference"` is a rule of thumb ({{ per_hour["reference"]:.1f }}), and `"bootstrap"`
 #   minimises the error in the modes of samples drawn from a fitted mixture
 #   ({{ per_hour["bootstrap"]:.1f }}).
 #
-# We go on with round values near those of the reference rule and the bootstrap.
+# All four show a branch from the south-east in the afternoon, and they differ over the
+# faint ones. We go on with round values near those of the first three.
 # `plot_diagnostics()` shows how flat a selector's score is round its choice, and
 # `plot(density=True)` shades the density behind the branches.
 #
