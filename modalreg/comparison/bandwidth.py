@@ -16,6 +16,7 @@ _RATIO = 1.5
 _MOST_CANDIDATES = 25
 _ROWS_PER_LEVEL = 200
 _Y_FACTOR = 0.5
+_WILD = 1e6
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,14 @@ def search_x_bandwidth(rows: Sample, coverage: float) -> BandwidthSearch:
     sample = rows.subset(rng.binomial(rows.copies, share))
     folds = _deal(sample, rng)
     shares = _shares(sample, folds)
+    # A wild y adds the same to every score, and would drown their differences.
+    quartiles = np.quantile(np.unique(sample.y), [0.25, 0.75], method="nearest")
+    ends = quartiles + _WILD * np.ptp(quartiles) * np.array([-1, 1])
+    y = np.clip(sample.y, *ends)
 
     def losses(band: Array, low: Array | float) -> Array:
         levels = low + np.array([0, coverage])
-        return check_loss(sample.y[:, None] - band, levels).mean(axis=2)
+        return check_loss(y[:, None] - np.clip(band, *ends), levels).mean(axis=2)
 
     candidates, bands, scores = [], [], []
     for width in _ladder(sample, rows):

@@ -12,6 +12,8 @@ SEARCH_GRID = 10_000
 """Candidate tuning values in one search."""
 REPLICATES = 100_000
 """Bootstrap or simulation replicates."""
+MAGNITUDE = 1e60
+"""Size of a value, and inverse size of a variable, whose powers floats can still hold."""
 FORMULA_DEPTH = 30
 """Levels of brackets in a formula."""
 FORMULA_TERMS = 2_000

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ..core import checks
+from ..core import checks, limits
 from ..core.arrays import Array, Index
 from . import columns
 from .scope import Expression, Labels, Scope
@@ -51,6 +51,8 @@ class Evaluator:
         if label or value is marked or data.dtype.kind in "Ob":
             self.levels = self._levels(data, marked.levels)
         self.training = self._encode(data, table)
+        if self.levels is None:
+            self._check_size(table)
 
     def __call__(self, table: pd.DataFrame) -> Any:
         """Return the floats or codes of some clean rows."""
@@ -180,6 +182,22 @@ class Evaluator:
             raise ValueError(self._undefined("is infinite", infinite, table))
         undefined = np.isnan(values).reshape(len(values), -1).any(axis=1)
         raise ValueError(self._undefined("is not a number", undefined, table))
+
+    def _check_size(self, table: pd.DataFrame) -> None:
+        largest = max(self.training.max(), -self.training.min())
+        if largest > limits.MAGNITUDE:
+            huge = np.abs(self.training).reshape(len(table), -1) > limits.MAGNITUDE
+            first = label_at(table.index, int(huge.any(axis=1).argmax()))
+            raise ValueError(
+                f"{self.name} passes {limits.MAGNITUDE:g} in size, first in row {first}, "
+                "which is too large to compute with. If that is a code for missing data, "
+                "replace it by NaN; otherwise rescale the variable."
+            )
+        if 0 < largest < 1 / limits.MAGNITUDE:
+            raise ValueError(
+                f"{self.name} is never more than {largest:.3g} in size, which is too "
+                "small to compute with. Rescale it."
+            )
 
     def _undefined(self, fault: str, rows: Any, table: pd.DataFrame) -> str:
         first = int(np.argmax(rows))

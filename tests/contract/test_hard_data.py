@@ -78,6 +78,27 @@ def test_one_far_value_does_not_spoil_the_rest(case, clean, column):
     assert abs(middle - expected) < 2 or "Notes:" in str(res.summary())
 
 
+def test_a_fill_value_in_y_is_just_a_far_value(case):
+    data = sample()
+    try:
+        res = case.fit(data.assign(y=data.y.where(data.index > 0, 9.97e36)))
+    except ValueError as error:
+        assert_our_own(error)
+        return
+    if case.name == "QuantizedRegression":  # Its centres are means.
+        assert "far from the rest" in str(res.summary())
+    else:
+        assert_same(locations(res), locations(case.fit(one_far("y")(data))), 0.01)
+
+
+@pytest.mark.parametrize("column", ["x", "y"])
+@pytest.mark.parametrize(("unit", "fault"), [(1e-100, "small"), (1e100, "large")])
+def test_sizes_past_floating_point_are_refused(case, column, unit, fault):
+    data = sample()
+    with pytest.raises(ValueError, match=f"^{column} .* too {fault} to compute with"):
+        case.fit(data.assign(**{column: data[column] * unit}))
+
+
 @pytest.mark.parametrize("rows", [0, 1])
 def test_next_to_no_rows(case, rows):
     with pytest.raises(ValueError, match="Too few rows"):

@@ -161,7 +161,7 @@ def test_calibration_starts_from_the_band_that_predict_shows():
     assert held(res.calibrate(beyond), beyond).sum() == 50
 
 
-@pytest.mark.parametrize("unit", [1e-30, 1e18, 1e60])
+@pytest.mark.parametrize("unit", [1e-30, 1e18, 1e58])
 def test_the_choice_of_lam_is_free_of_the_units_of_y(fitted, skewed, unit):
     res = ModalInterval.from_formula(FORMULA, skewed.assign(y=skewed.y * unit)).fit()
     np.testing.assert_allclose(np.multiply(res.lam, unit), fitted.lam, rtol=1e-6)
