@@ -30,11 +30,6 @@ class Sample:
     unit: Array
     copies: Array
 
-    @classmethod
-    def unweighted(cls, x: Array, y: Array) -> Sample:
-        """Make a sample with one observation in each row."""
-        return cls(x, y, np.ones(len(y)), np.ones(len(y)))
-
     def __len__(self) -> int:
         """Return the number of rows."""
         return len(self.y)

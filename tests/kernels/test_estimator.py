@@ -72,7 +72,9 @@ def test_two_predictors_on_a_lattice_equal_the_literal_sums():
 
 
 def at_one_point(y, response, **options):
-    sample = Sample.unweighted(np.zeros((len(y), 1)), np.array(y, dtype=float))
+    sample = Sample(
+        np.zeros((len(y), 1)), np.array(y, dtype=float), *np.ones((2, len(y)))
+    )
     return ModeEstimator(sample, (Gaussian(1),), response, **options).basins(sample.x[:1])
 
 

@@ -93,7 +93,8 @@ def test_simex_is_the_default_and_beats_ignoring_the_error(law):
 def test_simex_criteria_equal_literal_loops():
     data = noisy(40, "laplace")
     survey = pilot.survey(
-        Sample.unweighted(data[["x"]].to_numpy(), data["y"].to_numpy()), (False, False)
+        Sample(data[["x"]].to_numpy(), data["y"].to_numpy(), *np.ones((2, len(data)))),
+        (False, False),
     )
     once, twice = simex_criteria(survey, "laplace", 0.3, 1, 0)
     np.testing.assert_array_equal(once.cleaner[0], survey.sample.x)
