@@ -11,7 +11,7 @@ demo: $(READY)
 	$(BIN)/modalreg interval "vapor ~ s(temp, b=10)" weather --plot demo.png
 
 test: $(READY)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest -n logical --maxprocesses 4 --dist worksteal
 
 test-oldest:
 	$(MAKE) test VENV=.venv-oldest INSTALL='".[test]" --constraint .ci/oldest.txt'
