@@ -13,8 +13,6 @@ from .basis import SplineBasis
 
 _FEWEST_PIECES, _MOST_PIECES = 3, 50
 _CROWDED, _VERY_CROWDED = 0.5, 0.95
-_SPANS = (1e-60, 1e60)
-"""λ goes with the cube of the predictor's range, and must stay a floating-point number."""
 
 
 def default_pieces(nobs: float) -> int:
@@ -128,7 +126,8 @@ def _check(basis: SplineBasis, x: Array, name: str, period: float | None) -> Non
             f"The knots of {name} must be two or more increasing numbers that floating "
             "point can tell apart. Centre the predictor, or use fewer pieces."
         )
-    if not _SPANS[0] <= basis.span <= _SPANS[1]:
+    # λ goes with the cube of the range, which range= or knots= may set past the data's.
+    if not 1 / limits.MAGNITUDE <= basis.span <= limits.MAGNITUDE:
         raise ValueError(
             f"The predictor of {name} spans {basis.span:.3g}, which is too extreme for λ "
             "to be stated in its units. Rescale it."
