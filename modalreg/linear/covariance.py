@@ -8,6 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
+from scipy.special import ndtri
 
 from ..core.arrays import Array
 from ..core.parallel import run_tasks, spawn_seeds
@@ -254,13 +255,13 @@ def square_root(covariance: Array) -> Array:
     return (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
 
 
-def errors_and_extremes(
-    blocks: Iterable[Array], size: int, seed: int | None
-) -> tuple[Array, Array]:
-    """Return each row's standard error, and draws of the largest error in those units.
+def half_widths(
+    blocks: Iterable[Array], size: int, alpha: float, seed: int | None
+) -> Array:
+    """Return how far confidence limits lie from each prediction.
 
     A row of a block, of length `size`, times standard normals is the error of one
-    prediction. Nothing is drawn without a seed.
+    prediction. With a seed the limits hold at all rows at once, by simulation.
     """
     count = 0 if seed is None else _DRAWS
     draws = np.random.default_rng(seed).normal(size=(size, count))
@@ -269,4 +270,5 @@ def errors_and_extremes(
         errors.append(np.linalg.norm(block, axis=1))
         scaled = block / np.maximum(errors[-1], 1e-300)[:, None]
         largest = np.maximum(largest, np.abs(scaled @ draws).max(axis=0))
-    return np.concatenate(errors), largest
+    uniform = np.quantile(largest, 1 - alpha) if count else 0.0
+    return max(-ndtri(alpha / 2), uniform) * np.concatenate(errors)

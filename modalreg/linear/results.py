@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import ndtri
 
 from ..core import checks
 from ..core.arrays import Array, as_counts
@@ -239,10 +238,8 @@ class ModalLinearResults(Coefficients):
         extrapolate : str
             As for `predict`.
         """
-        alpha, uniform = (
-            checks.probability("alpha", alpha),
-            checks.flag("uniform", uniform),
-        )
+        alpha = checks.probability("alpha", alpha)
+        uniform = checks.flag("uniform", uniform)
         solved, rows = self._solved, self._rows(new)
         count = self._record.resampling.n_boot if n_boot is None else n_boot
         resampling = read_resampling("bootstrap", count, random_state, n_jobs, progress)
@@ -267,13 +264,9 @@ class ModalLinearResults(Coefficients):
             )
             for at in range(0, len(centre), 1000)
         )
-        multiplier = -ndtri(alpha / 2)
-        errors, largest = covariance.errors_and_extremes(
-            blocks, len(root), resampling.seed if uniform else None
-        )
-        if uniform and len(centre):
-            multiplier = max(multiplier, np.quantile(largest, 1 - alpha))
-        limits = middle[:, None] + multiplier * np.outer(errors, [-1, 1])
+        seed = resampling.seed if uniform else None
+        reach = covariance.half_widths(blocks, len(root), alpha, seed)
+        limits = middle[:, None] + np.outer(reach, [-1, 1])
         return rows.frame(np.column_stack([centre, limits]), ["mode", "lower", "upper"])
 
     def compare(
