@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from .core import checks
 from .core.arrays import Array
-from .kernels.modesets import ModeSets
-from .kernels.shapes import TURN
+from .multimodal.kde.modesets import ModeSets
+from .stats.kernels import TURN
 
 __all__ = ["HausdorffError", "hausdorff"]
 

@@ -12,7 +12,7 @@ from statsmodels.base import model as statsmodels_model
 from ..core import checks
 from ..core.notes import Convergence, Note
 from ..formula import Frame, Rows
-from ..reporting.digest import Digest
+from ..reporting.content import SummaryContent
 from ..reporting.summary import Summary
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Results(statsmodels_model.Results):
         The model that was fitted.
     """
 
-    # A family sets `_record_class`, and writes `_digest`, `predict`, `plot` and
+    # A family sets `_record_class`, and writes `_summary_content`, `predict`, `plot` and
     # `plot_diagnostics`. All that it shows must follow from the model and the record,
     # since those alone are saved and pickled; cached properties are fine.
     _record_class: ClassVar[type]
@@ -69,7 +69,7 @@ class Results(statsmodels_model.Results):
 
     def summary(self) -> Summary:
         """Return the summary: text when printed, HTML in a notebook, or ``as_latex()``."""
-        return self._summary(self._digest())
+        return self._summary(self._summary_content())
 
     def predict(self, new: Any = None) -> Any:
         """Predict at new rows, or at the training rows."""
@@ -110,7 +110,7 @@ class Results(statsmodels_model.Results):
         """Evaluate the formula on new data; on the training rows if there are none."""
         return self._frame.design.rows(new, response=response)
 
-    def _digest(self) -> Digest:
+    def _summary_content(self) -> SummaryContent:
         """Return the family's own facts, tables and sentences."""
         raise NotImplementedError
 
@@ -126,7 +126,7 @@ class Results(statsmodels_model.Results):
             notes += (Note(message, "convergence"),)
         return tuple(dict.fromkeys(notes))
 
-    def _summary(self, digest: Digest) -> Summary:
+    def _summary(self, digest: SummaryContent) -> Summary:
         """Add what every summary shows to a family's digest, and set it."""
         frame, census = self._frame, self._frame.census
         facts: list[tuple[str, Any]] = [

@@ -23,7 +23,7 @@ from .._version import __version__
 from ..core import checks
 from ..core.files import replacing
 from ..core.notes import Note
-from ..formula import Census, Source
+from ..formula import RowCounts, Source
 from .encoding import Decoder, Encoder
 from .functions import library_reference, resolve
 from .model import Model
@@ -195,7 +195,7 @@ def _rebuild(contents: dict[str, Any], decode: Decoder) -> Model:
     model._named = {role: name or ... for role, name in contents["named"].items()}
     model._frame = replace(
         model._frame,
-        census=decode(contents["census"], Census),
+        census=decode(contents["census"], RowCounts),
         notes=decode(contents["notes"], tuple[Note, ...]),
         positions=decode(contents["positions"]),
         origin=None,

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..base import Model, Results
+from ..base import Model, Results, extrapolation
 from ..core import checks
-from ..core.arrays import Array, weighted_quantile
-from ..curves import extrapolation
+from ..core.arrays import Array
 from ..curves.plots import Keywords, draw_band
 from ..formula import Rows
 from ..formula.terms import SmoothTerm, Variable
 from ..interval.scoring import inside, score_band
 from ..reporting import plots
-from ..reporting.digest import number
+from ..reporting.content import number
 from ..splines import AdditiveBasis, Smooth, SplineBasis
+from ..stats.robust import weighted_quantile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, Index, weighted_median, weighted_quantile
+from ..core.arrays import Array, Index
 from ..solvers import check_loss
+from ..stats.robust import weighted_median, weighted_quantile
 from .estimator import KernelRule, Sample, interpolate, nodes_near
 
 _FOLDS = 5

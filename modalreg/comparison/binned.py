@@ -12,17 +12,18 @@ import pandas as pd
 from scipy.interpolate import BSpline
 
 from ..core import checks
-from ..core.arrays import Array, as_counts
+from ..core.arrays import Array
 from ..core.notes import Convergence, Note
 from ..curves.crossing import Crossing
-from ..curves.places import describe_value
-from ..curves.strengths import read_per_curve
+from ..formula.points import describe_value
 from ..interval.empirical import TINY_BIN
 from ..interval.scoring import inside
 from ..interval.shortest import BinIntervals, binned_intervals
 from ..reporting import plots
-from ..reporting.digest import Digest, number
+from ..reporting.content import SummaryContent, number
+from ..smoothing.penalties import read_per_curve
 from ..splines import SplineBasis, place_basis
+from ..stats.weights import as_counts
 from .band import LABELS, BandModel, BandResults
 from .least_squares import (
     FEWEST_TO_TUNE,
@@ -207,7 +208,7 @@ class BinnedModalIntervalResults(BandResults):
         )
         return (*super()._notes(), Note(message, "data"))
 
-    def _digest(self) -> Digest:
+    def _summary_content(self) -> SummaryContent:
         crossing = self.crossing
         bins, caption = self.bins, "Bins"
         if len(bins) > _MOST_SHOWN:
@@ -227,7 +228,7 @@ class BinnedModalIntervalResults(BandResults):
             "Its edges are smoothing splines through the ends of each bin's shortest "
             f"interval. They {'cross' if crossing.crossed else 'do not cross'}."
         )
-        return Digest(
+        return SummaryContent(
             "Binned modal interval",
             facts,
             ((caption, bins),),

@@ -7,13 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import (
-    Array,
-    Index,
-    are_frequencies,
-    distinct_rows,
-    weighted_median,
-)
+from ..core.arrays import Array, Index
+from ..stats.robust import weighted_median
+from ..stats.weights import are_frequencies, distinct_rows
 from . import windows
 
 # Beyond this many bandwidths, a row's weight is under 1e-13 of the nearest row's.

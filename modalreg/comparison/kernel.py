@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ..core import checks, limits
-from ..core.arrays import Array, weighted_quantile
+from ..core.arrays import Array
 from ..core.notes import Convergence, Note
 from ..curves.crossing import Crossing
-from ..curves.places import describe_value
 from ..formula import Rows
+from ..formula.points import describe_value
 from ..reporting import plots
-from ..reporting.digest import Digest, number
+from ..reporting.content import SummaryContent, number
 from ..splines import SplineBasis
+from ..stats.robust import weighted_quantile
 from .band import BandModel, BandResults
 from .bandwidth import BandwidthSearch, search_x_bandwidth, y_bandwidth_rule
 from .estimator import KernelRule, Sample, nodes_near
@@ -130,7 +131,7 @@ class KernelModalIntervalResults(BandResults):
         plots.name_axes(ax, name, "held-out check loss", "Choice of bandwidth")
         plots.legend(ax)
 
-    def _digest(self) -> Digest:
+    def _summary_content(self) -> SummaryContent:
         fit, variable, crossing = self._record, self.model._variable, self.crossing
         response = self._frame.design.response.name
         chosen = "" if fit.search is None else " (auto)"
@@ -152,7 +153,7 @@ class KernelModalIntervalResults(BandResults):
             f"At each {variable.name}, it is the shortest interval of {response} among rows "
             f"weighted by a Gaussian kernel of width {number(fit.rule.x_bandwidth)}."
         )
-        return Digest(
+        return SummaryContent(
             "Kernel modal interval",
             tuple(facts),
             ((f"The band at quantiles of {variable.name}", table),),

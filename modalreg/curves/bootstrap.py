@@ -11,10 +11,11 @@ import pandas as pd
 from scipy import stats
 
 from ..core import checks
-from ..core.arrays import Array, Index, are_frequencies, distinct_rows
+from ..core.arrays import Array, Index
 from ..core.notes import Note
 from ..formula import Frame
 from ..splines.basis import chunks
+from ..stats.weights import are_frequencies, distinct_rows
 
 _FEW_GROUPS = 10
 

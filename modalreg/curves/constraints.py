@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array, Index, Mask
-from .places import describe_place
+from ..formula.points import describe_place
 from .region import Inequalities, Region
 
 NON_CROSSING = "non-crossing"

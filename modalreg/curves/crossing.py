@@ -12,9 +12,9 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array
 from ..formula import Frame
-from ..reporting.digest import number
+from ..formula.points import Place, describe_place, describe_value, shown_value
+from ..reporting.content import number
 from .constraints import Stretch
-from .places import Place, describe_place, describe_value, shown_value
 from .region import Region
 
 

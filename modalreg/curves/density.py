@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.arrays import Array, as_counts, weighted_median
+from ..core.arrays import Array
+from ..stats.robust import weighted_median
+from ..stats.weights import as_counts
 
 _REACH = 7
 """Bandwidths beyond which the kernel counts as zero."""

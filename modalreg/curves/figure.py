@@ -12,10 +12,17 @@ import pandas as pd
 
 from ..core import checks
 from ..core.arrays import Array
+from ..formula.points import as_numbers, describe_value
 from ..reporting import plots as shared
+from ..reporting.panels import (
+    Panel,
+    along,
+    choose_panels,
+    draw_points,
+    name_panel,
+    panel_grid,
+)
 from .limits import Limits
-from .panels import Panel, along, choose_panels, draw_points, name_panel, panel_grid
-from .places import as_numbers, describe_value
 from .plots import Keywords, draw_band, draw_fan, draw_limits, draw_ranges, label_levels
 
 if TYPE_CHECKING:

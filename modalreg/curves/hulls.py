@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array, Index, Mask
+from ..formula.points import Place
 from ..splines import AdditiveBasis, bernstein
-from .places import Place
 
 _CHECKS = 3
 """Samples for each degree in a piece. One in so many fixes its polynomial."""

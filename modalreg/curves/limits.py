@@ -14,7 +14,7 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array
 from ..formula import Design, Frame
-from .places import row_place
+from ..formula.points import row_place
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ import numpy as np
 from ..base import Model
 from ..core.arrays import Array
 from ..core.notes import Note
+from ..formula.basis import additive_basis
+from ..smoothing.penalties import read_lam
 from ..splines import AdditiveBasis
 from .density import density_at_rows
 from .limits import read_limits
 from .problem import CurveProblem
-from .strengths import read_strengths
-from .terms import additive_basis
 
 
 class CurveModel(Model):
@@ -90,7 +90,7 @@ class CurveModel(Model):
 
     def _read_lam(self, lam: Any, name: str = "lam", curves: int | None = None) -> Array:
         """Return a penalty weight for each curve and smooth, (curves, smooths)."""
-        return read_strengths(name, lam, curves or self._curve_count, self._frame.design)
+        return read_lam(name, lam, curves or self._curve_count, self._frame.design)
 
     def _problem(self) -> CurveProblem:
         """Return a new problem. It holds the design matrix, so the model does not keep it."""

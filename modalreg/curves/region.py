@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array
+from ..formula.points import Place
 from .hulls import Hull
-from .places import Place
 
 
 @dataclass(frozen=True)

@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ..base import Results
+from ..base import Results, extrapolation
 from ..core import checks
 from ..core import limits as largest
 from ..core.arrays import Array
 from ..core.notes import Note
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..formula import Rows
-from ..reporting.digest import number
-from . import bootstrap, extrapolation
+from ..formula.points import shown_place
+from ..reporting.content import number
+from ..smoothing.penalties import show_lam
+from . import bootstrap
 from .constraints import NON_CROSSING
 from .crossing import Crossing, least_gap, stretch_table
 from .figure import plot_terms
-from .places import shown_place
 from .plots import Keywords
 from .problem import CurveFit, CurveProblem
-from .strengths import show_strengths
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +54,7 @@ class CurveResults(Results):
         With several smooths, a dict with an entry for each.
         """
         design = self._frame.design
-        return show_strengths(self._curves.lam, design, per_curve=self._lam_per_curve)
+        return show_lam(self._curves.lam, design, per_curve=self._lam_per_curve)
 
     @property
     def params(self) -> pd.DataFrame:

@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.arrays import Array, distinct_rows
+from ..core.arrays import Array
 from ..formula import Frame, Predictors
+from ..formula.points import Place, as_numbers, categories, like_column
 from ..splines import AdditiveBasis
+from ..stats.weights import distinct_rows
 from .hulls import Axis, Hull, point_hull, sampled_hull, spline_hull
 from .limits import Bound
-from .places import Place, as_numbers, categories, like_column
 from .region import Cell, Region
 
 Names = tuple[str, ...]

@@ -1,16 +1,16 @@
 """A formula and a table in; clean arrays and descriptions of the terms out."""
 
 from .design import Design
-from .frame import Census, Frame, Source, build_frame
+from .frame import Frame, RowCounts, Source, build_frame
 from .rows import Predictors, Rows
 from .terms import LinearTerm, SmoothTerm, Variable
 
 __all__ = [
-    "Census",
     "Design",
     "Frame",
     "LinearTerm",
     "Predictors",
+    "RowCounts",
     "Rows",
     "SmoothTerm",
     "Source",

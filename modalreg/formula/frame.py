@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..core import checks
-from ..core.arrays import Array, Index, Mask, weighted_median
+from ..core.arrays import Array, Index, Mask
 from ..core.notes import Note
+from ..stats.robust import weighted_median
 from . import columns
 from .binding import bind
 from .design import Design
@@ -33,7 +34,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Census:
+class RowCounts:
     """How many rows were given, and why some were left out.
 
     Attributes
@@ -79,7 +80,7 @@ class Frame:
         Whether weights were given.
     event : ndarray of bool, shape (n,), or None
         True where the response was observed and False where it was censored.
-    census : Census
+    census : RowCounts
     notes : tuple of Note
         Remarks on how the data were read.
     positions : ndarray or None
@@ -92,7 +93,7 @@ class Frame:
     weights: Array
     weighted: bool
     event: Mask | None
-    census: Census
+    census: RowCounts
     notes: tuple[Note, ...] = ()
     positions: Index | None = None
     origin: Table | None = None
@@ -289,7 +290,7 @@ def _subset(given: Table, subset: Any) -> Index | None:
 
 def _complete(
     needed: list[tuple[str, pd.Series]], positions: Index | None, given: int
-) -> tuple[Index | None, Census]:
+) -> tuple[Index | None, RowCounts]:
     """Narrow the positions to rows with no missing value, and count the others."""
     size = given if positions is None else len(positions)
     absent, counts = np.zeros(size, dtype=bool), {}
@@ -300,7 +301,7 @@ def _complete(
             counts[name] = int(gaps.sum())
     if counts:
         positions = np.flatnonzero(~absent) if positions is None else positions[~absent]
-    return positions, Census(given, max(given - size, 0), int(absent.sum()), 0, counts)
+    return positions, RowCounts(given, max(given - size, 0), int(absent.sum()), 0, counts)
 
 
 def _weights(column: pd.Series) -> Array:
@@ -331,7 +332,7 @@ def _event(column: pd.Series) -> Mask:
     return values == 1
 
 
-def _too_few(count: int, least: int, purpose: str, census: Census) -> str:
+def _too_few(count: int, least: int, purpose: str, census: RowCounts) -> str:
     reasons = census.reasons()
     lost = f" after leaving out {checks.listed(reasons)}" if reasons else ""
     return (

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, Index, Mask, as_counts, weighted_quantile
+from ..core.arrays import Array, Index, Mask
 from ..formula import Design, LinearTerm
 from ..splines import AdditiveBasis, SplineBasis
+from ..stats.robust import weighted_quantile
+from ..stats.weights import as_counts
 
 _MOST_BINS = 20
 

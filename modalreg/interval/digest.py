@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..reporting.digest import Digest, as_text_table, number
+from ..reporting.content import SummaryContent, as_text_table, number
 from ..reporting.summary import WIDTH
 from .remarks import remarks
 
@@ -20,7 +20,7 @@ _MOST_COEFFICIENTS = 8
 _LEVELS = ["p_low", "p_up", "p_low_used", "p_up_used", "coverage"]
 
 
-def interval_digest(results: ModalIntervalResults) -> Digest:
+def interval_digest(results: ModalIntervalResults) -> SummaryContent:
     """Return the facts, tables, sentences and notes of a summary or report."""
     model, record, basis = results.model, results._record, results._curves.basis
     score = results.score()
@@ -47,7 +47,7 @@ def interval_digest(results: ModalIntervalResults) -> Digest:
     notes = remarks(results)
     if len(results._binnings) > _MOST_TERMS:
         notes += (f"The bins of {_MOST_TERMS} terms are shown; all are in .bins.",)
-    return Digest(
+    return SummaryContent(
         "Modal interval regression",
         tuple(facts),
         (*tables, *_shown_bins(results)),

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array, are_frequencies, as_counts
+from ..core.arrays import Array
 from ..smoothing import Roughness, Tuning
 from ..splines import AdditiveBasis
+from ..stats.weights import are_frequencies, as_counts
 from .adaptive import adaptive_positions, levels_at
 from .binning import Binning
 from .empirical import empirical_levels

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from ..core import checks
-from ..core.arrays import are_frequencies
 from ..core.notes import Note
 from ..curves import CurveModel
 from ..smoothing import choose_lam
 from ..solvers import SOLVERS
 from ..splines import AdditiveBasis
+from ..stats.weights import are_frequencies
 from .adaptive import LEAST_ROWS
 from .binning import term_bins
 from .empirical import empirical_notes

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..curves.places import describe_value
-from ..reporting.digest import number
+from ..formula.points import describe_value
+from ..reporting.content import number
 from .clusters import has_clusters
 
 if TYPE_CHECKING:

@@ -13,9 +13,9 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array
 from ..curves import Crossing, CurveResults
-from ..curves.atoms import Atoms, find_atoms
 from ..formula import Rows
-from ..reporting.digest import Digest
+from ..reporting.content import SummaryContent
+from ..stats.point_masses import Atoms, find_atoms
 from . import plots
 from .conformal import conformal_offset, widen
 from .digest import interval_digest
@@ -275,5 +275,5 @@ class ModalIntervalResults(CurveResults):
             estimator = replace(estimator, factors=weights / own)
         return estimator.levels(self.method)[0], weights * self.model._density
 
-    def _digest(self) -> Digest:
+    def _summary_content(self) -> SummaryContent:
         return interval_digest(self)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array, Mask, weighted_median
+from ..core.arrays import Array, Mask
+from ..stats.robust import weighted_median
 
 _ON_THE_CURVE = 1e-6
 _ROUNDING = 8 * np.finfo(float).eps

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, Index, Mask, are_frequencies
+from ..core.arrays import Array, Index, Mask
+from ..stats.weights import are_frequencies
 
 _SLACK = 1e-9
 _ROUNDING = 4 * np.finfo(float).eps

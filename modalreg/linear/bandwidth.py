@@ -8,10 +8,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.notes import Note
-from ..modal_em.ascent import ridged
-from ..modal_em.kernels import GAUSSIAN
-from ..modal_em.peak import Peak
-from ..modal_em.ties import Ties
+from ..solvers.modal_em import ridged
+from ..solvers.modal_kernels import GAUSSIAN
+from ..stats.peak import Peak
+from ..stats.ties import Ties
 from .pilot import MANY
 from .problem import Problem
 from .search import Objective

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.arrays import Array
-from ..modal_em.ascent import Ascent, SeparateRows, SharedRows, climb
-from ..modal_em.kernels import BOX, QUADRATIC
+from ..solvers.modal_em import Ascent, SeparateRows, SharedRows, climb
+from ..solvers.modal_kernels import BOX, QUADRATIC
 
 _REACH = 2.0  # bandwidths that one step may move the fitted values, typically
 _WORTH = 5e-4  # the share of the objective that counts as a gain

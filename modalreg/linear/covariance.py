@@ -12,9 +12,9 @@ from scipy.special import ndtri
 
 from ..core.arrays import Array
 from ..core.parallel import run_tasks, spawn_seeds
-from ..modal_em.ascent import BATCH_CELLS, SeparateRows, ridged
-from ..modal_em.kernels import GAUSSIAN, KERNELS, QUADRATIC, TRIWEIGHT
-from ..modal_em.peak import NU_2, Peak
+from ..solvers.modal_em import BATCH_CELLS, SeparateRows, ridged
+from ..solvers.modal_kernels import GAUSSIAN, KERNELS, QUADRATIC, TRIWEIGHT
+from ..stats.peak import NU_2, Peak
 from . import robust
 from .classical import root_n_fit
 from .estimate import least_squares_penalty, stiffness_per_lam

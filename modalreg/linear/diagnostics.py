@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.arrays import Array
-from ..modal_em.kernels import GAUSSIAN
 from ..reporting import plots
+from ..solvers.modal_kernels import GAUSSIAN
 from .covariance import Solved
 from .pilot import MANY
 from .stiffness import score_moments

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..core import checks
-from ..core.arrays import as_counts
-from ..reporting.digest import Digest, number
+from ..reporting.content import SummaryContent, number
+from ..stats.weights import as_counts
 from .classical import ESTIMATORS
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ _THIN = 3
 _IGNORED = 0.01  # a final weight under which a row has no real say
 
 
-def digest(results: ModalLinearResults, alpha: float) -> Digest:
+def digest(results: ModalLinearResults, alpha: float) -> SummaryContent:
     """Return the facts, tables and sentences, with intervals at the level 1 - `alpha`."""
     alpha = checks.probability("alpha", alpha)
     tables = []
@@ -32,7 +32,7 @@ def digest(results: ModalLinearResults, alpha: float) -> Digest:
         labels = ["Botev pilot", "widened", "g", "g''", "g'''", "g''' used"]
         table = pd.DataFrame([shown.to_numpy()], columns=labels)
         tables.append(("Error density at its mode, for the plug-in bandwidth", table))
-    return Digest(
+    return SummaryContent(
         "Modal linear regression",
         tuple(_facts(results)),
         tuple(tables),

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array, weighted_quantile
+from ..core.arrays import Array
 from ..core.notes import Convergence, Note
-from ..kernels.censoring import Censoring
-from ..modal_em.kernels import KERNELS, Kernel
-from ..modal_em.peak import Peak
-from ..modal_em.ties import Ties
+from ..solvers.modal_kernels import KERNELS, Kernel
 from ..splines.additive import AdditiveBasis
+from ..stats.censoring import Censoring
+from ..stats.peak import Peak
+from ..stats.robust import weighted_quantile
+from ..stats.ties import Ties
 from . import bandwidth as bandwidths
 from .classical import root_n_fit
 from .pilot import MANY, Pilot, fit_pilot, peak_of

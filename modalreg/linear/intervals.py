@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from ..core.arrays import Array, weighted_quantile
-from ..modal_em.peak import density_at, density_bandwidth
+from ..core.arrays import Array
+from ..stats.peak import density_at, density_bandwidth
+from ..stats.robust import weighted_quantile
 
 METHODS = ("asymmetric", "equal-tailed", "shortest")
 _MOST_RANKS = 20_000

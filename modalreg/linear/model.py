@@ -7,15 +7,16 @@ from typing import Any
 
 from ..base import Model
 from ..core import checks
-from ..core.arrays import Array, Index, as_counts
+from ..core.arrays import Array, Index
 from ..core.notes import Note
 from ..core.parallel import RandomState
-from ..curves.terms import additive_basis
-from ..kernels.censoring import describe_censoring
-from ..modal_em.ascent import MAXITER, TOLERANCE
-from ..modal_em.kernels import KERNELS
-from ..modal_em.ties import find_ties
+from ..formula.basis import additive_basis
+from ..solvers.modal_em import MAXITER, TOLERANCE
+from ..solvers.modal_kernels import KERNELS
 from ..splines import AdditiveBasis, combine
+from ..stats.censoring import describe_censoring
+from ..stats.ties import find_ties
+from ..stats.weights import as_counts
 from . import options
 from .estimate import fit_modal_linear
 from .problem import Problem, standard_problem
@@ -151,7 +152,7 @@ class ModalLinear(Model):
                 "refine", int(refine) if isinstance(refine, bool) else refine, 0, 100
             ),
             options.read_weight_matrix(weight_matrix, names),
-            options.read_lam(lam, frame.design),
+            options.check_lam(lam, frame.design),
             options.read_starts(start_params, names),
             checks.whole("maxiter", maxiter, 1),
             checks.positive("tol", tol),

@@ -11,8 +11,8 @@ import pandas as pd
 from ..core import checks, limits
 from ..core.arrays import Array
 from ..core.parallel import RandomState, spawn_seeds
-from ..curves.strengths import read_strengths
 from ..formula import Design
+from ..smoothing.penalties import read_lam
 from ..splines import AdditiveBasis
 from .classical import ESTIMATORS
 from .problem import Problem
@@ -74,14 +74,14 @@ def read_cov_type(cov_type: Any, kernel: str, problem: Problem) -> str:
     return "bootstrap" if small else "sandwich"
 
 
-def read_lam(lam: Any, design: Design) -> Array | None:
+def check_lam(lam: Any, design: Design) -> Array | None:
     """Return λ for each smooth, or None if it is to be chosen."""
     if isinstance(lam, str):
         checks.choice("lam", lam, ("auto",))
         return None
     if not design.smooths and not (isinstance(lam, Mapping) and not lam):
         raise ValueError("lam penalises s() terms, and the formula has none.")
-    return read_strengths("lam", lam, 1, design)[0]
+    return read_lam("lam", lam, 1, design)[0]
 
 
 def read_weight_matrix(given: Any, names: list[str]) -> Array | None:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, typical_size
-from ..modal_em.ascent import climb
-from ..modal_em.peak import Peak, estimate_peak
-from ..modal_em.ties import Ties
+from ..core.arrays import Array
 from ..smoothing.working import WorkingModel
+from ..solvers.modal_em import climb
+from ..stats.peak import Peak, estimate_peak
+from ..stats.robust import typical_size
+from ..stats.ties import Ties
 from . import robust
 from .problem import Problem
 from .stiffness import choose_stiffness

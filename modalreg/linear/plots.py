@@ -11,7 +11,10 @@ import pandas as pd
 
 from ..core import checks
 from ..core.arrays import Array
-from ..curves.panels import (
+from ..curves.plots import Keywords
+from ..formula.points import describe_value
+from ..reporting import plots
+from ..reporting.panels import (
     Panel,
     along,
     choose_panels,
@@ -19,9 +22,6 @@ from ..curves.panels import (
     name_panel,
     panel_grid,
 )
-from ..curves.places import describe_value
-from ..curves.plots import Keywords
-from ..reporting import plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,19 +8,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import (
-    Array,
-    Index,
-    Mask,
-    are_frequencies,
-    as_counts,
-    typical_size,
-    weighted_median,
-)
-from ..kernels.censoring import kaplan_meier_weights
-from ..modal_em.ascent import SharedRows, ridged
+from ..core.arrays import Array, Index, Mask
 from ..smoothing.working import Roughness
+from ..solvers.modal_em import SharedRows, ridged
 from ..splines.additive import AdditiveBasis, Encoded, indicator_columns
+from ..stats.censoring import kaplan_meier_weights
+from ..stats.robust import typical_size, weighted_median
+from ..stats.weights import are_frequencies, as_counts
 from .robust import remote_rows
 
 _DENSE_CELLS = 4_000_000

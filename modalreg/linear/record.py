@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from ..core.arrays import Array
 from ..core.notes import Convergence, Note
-from ..kernels.censoring import Censoring
-from ..modal_em.peak import Peak
-from ..modal_em.ties import Ties
 from ..splines.additive import AdditiveBasis
+from ..stats.censoring import Censoring
+from ..stats.peak import Peak
+from ..stats.ties import Ties
 
 
 @dataclass(frozen=True)

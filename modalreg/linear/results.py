@@ -10,17 +10,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..base.extrapolation import evaluate
 from ..core import checks
-from ..core.arrays import Array, as_counts
+from ..core.arrays import Array
 from ..core.parallel import RandomState
 from ..curves.bootstrap import resampler
-from ..curves.extrapolation import evaluate
 from ..curves.plots import Keywords
-from ..curves.strengths import show_strengths
 from ..formula import Predictors
-from ..modal_em.kernels import KERNELS
-from ..reporting.digest import Digest
+from ..reporting.content import SummaryContent
 from ..reporting.summary import Summary
+from ..smoothing.penalties import show_lam
+from ..solvers.modal_kernels import KERNELS
+from ..stats.weights import as_counts
 from . import covariance, intervals, rivals
 from .breakdown import Breakdown, breakdown_point
 from .diagnostics import plot_diagnostics
@@ -69,7 +70,7 @@ class ModalLinearResults(Coefficients):
     @property
     def lam(self) -> float | dict[str, float]:
         """The weight of the roughness penalty; by term, unless there is just one smooth."""
-        return show_strengths(self._record.lam[None], self._frame.design, per_curve=False)
+        return show_lam(self._record.lam[None], self._frame.design, per_curve=False)
 
     @property
     def edf(self) -> pd.Series:
@@ -366,7 +367,7 @@ class ModalLinearResults(Coefficients):
         """Draw the residual density, the weights, the climb, and the fit by bandwidth."""
         return plot_diagnostics(self)
 
-    def _digest(self) -> Digest:
+    def _summary_content(self) -> SummaryContent:
         return digest(self, 0.05)
 
     @property

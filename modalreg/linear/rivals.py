@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
-from ..modal_em.ascent import BATCH_CELLS
+from ..solvers.modal_em import BATCH_CELLS
 from .classical import ESTIMATORS, root_n_fit
 from .covariance import Solved
 from .intervals import density_width, ranked_residuals, residual_limits

@@ -8,9 +8,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import chdtri
 
-from ..core.arrays import Array, Mask, typical_size, weighted_median, weighted_quantile
-from ..modal_em.ascent import SharedRows, climb, project, ridged
-from ..modal_em.kernels import TRIWEIGHT
+from ..core.arrays import Array, Mask
+from ..solvers.modal_em import SharedRows, climb, project, ridged
+from ..solvers.modal_kernels import TRIWEIGHT
+from ..stats.robust import typical_size, weighted_median, weighted_quantile
 
 #: Tukey's biweight constants: a breakdown point of a half, and 95% efficiency.
 S_CONSTANT, MM_CONSTANT = 1.547645, 4.685061

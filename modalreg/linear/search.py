@@ -7,8 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array, Index
-from ..modal_em.ascent import BATCH_CELLS, MAXITER, TOLERANCE, Ascent, SeparateRows, climb
-from ..modal_em.kernels import BOX, GAUSSIAN, Kernel
+from ..solvers.modal_em import (
+    BATCH_CELLS,
+    MAXITER,
+    TOLERANCE,
+    Ascent,
+    SeparateRows,
+    climb,
+)
+from ..solvers.modal_kernels import BOX, GAUSSIAN, Kernel
 from . import robust
 from .box import climb_box
 from .pilot import FEW, MANY, Pilot

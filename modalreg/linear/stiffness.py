@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
-from ..modal_em.kernels import GAUSSIAN
 from ..smoothing.working import WorkingModel
+from ..solvers.modal_kernels import GAUSSIAN
 from .problem import Problem
 
 

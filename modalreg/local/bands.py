@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
-from ..kernels.sample import Sample
-from ..modal_em.ascent import BATCH_CELLS, SharedRows, climb
+from ..solvers.modal_em import BATCH_CELLS, SharedRows, climb
+from ..stats.sample import Sample
 from .curve import COARSE, FINE, condensed, thinned
 from .estimate import LocalFit, Problem
 from .windows import Windows

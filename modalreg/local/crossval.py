@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Array, Index, distinct_rows
+from ..core.arrays import Array, Index
 from ..core.parallel import run_tasks
-from ..kernels.sample import Sample
-from ..modal_em.kernels import GAUSSIAN
-from ..modal_em.ties import Ties
+from ..solvers.modal_kernels import GAUSSIAN
+from ..stats.sample import Sample
+from ..stats.ties import Ties
+from ..stats.weights import distinct_rows
 from .curve import COARSE, fit_curve
 from .plugin import PlugIn, Risk
 from .windows import Layout

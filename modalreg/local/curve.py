@@ -23,9 +23,9 @@ from scipy.interpolate import CubicSpline
 
 from ..core.arrays import Array, Index, Mask
 from ..core.notes import Convergence
-from ..kernels.cells import pool_cells
-from ..kernels.sample import Sample
-from ..modal_em.ascent import climb, ridged
+from ..solvers.modal_em import climb, ridged
+from ..stats.cells import pool_cells
+from ..stats.sample import Sample
 from .windows import Batch, Layout, Windows
 
 #: Local fits for each bandwidth of the predictor: while searching, and in the end.

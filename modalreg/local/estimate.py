@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, Mask, are_frequencies, distinct_rows, weighted_median
+from ..core.arrays import Array, Mask
 from ..core.checks import counted
 from ..core.notes import Convergence, Note
-from ..kernels.censoring import Censoring, describe_censoring, kaplan_meier_weights
-from ..kernels.sample import Sample
-from ..modal_em.ties import Ties, find_ties
+from ..stats.censoring import Censoring, describe_censoring, kaplan_meier_weights
+from ..stats.robust import weighted_median
+from ..stats.sample import Sample
+from ..stats.ties import Ties, find_ties
+from ..stats.weights import are_frequencies, distinct_rows
 from .crossval import FOLDS, cross_validate
 from .curve import Curve, fit_curve
 from .plugin import PlugIn, Risk

@@ -8,11 +8,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from ..core.arrays import Array, Index, typical_size, weighted_median
-from ..kernels.sample import Sample
-from ..modal_em.kernels import GAUSSIAN
-from ..modal_em.peak import estimate_peak
-from ..modal_em.ties import Ties
+from ..core.arrays import Array, Index
+from ..solvers.modal_kernels import GAUSSIAN
+from ..stats.peak import estimate_peak
+from ..stats.robust import typical_size, weighted_median
+from ..stats.sample import Sample
+from ..stats.ties import Ties
 
 #: Bandwidths tried, in robust standard deviations of the residuals.
 _WIDTHS = 2.0 ** (np.arange(-30, 13) / 6)

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.arrays import Array, weighted_quantile
+from ..core.arrays import Array
 from ..formula import Frame
-from ..modal_em.peak import density_at
 from ..reporting import plots
+from ..stats.peak import density_at
+from ..stats.robust import weighted_quantile
 from .curve import COARSE, fit_curve
 from .estimate import LocalFit, Problem
 from .plugin import PlugIn, Risk

@@ -23,10 +23,10 @@ from scipy.interpolate import make_interp_spline
 from scipy.special import ndtr
 
 from ..core.arrays import Array, Index
-from ..kernels.sample import Sample
-from ..modal_em.ascent import ridged
-from ..modal_em.kernels import GAUSSIAN
-from ..modal_em.ties import Ties
+from ..solvers.modal_em import ridged
+from ..solvers.modal_kernels import GAUSSIAN
+from ..stats.sample import Sample
+from ..stats.ties import Ties
 from .curve import COARSE, fit_curve
 from .noise import Noise, describe_noise, robust_deviation
 from .windows import Layout

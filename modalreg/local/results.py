@@ -11,11 +11,12 @@ import pandas as pd
 from ..base import Results
 from ..base.ranges import clamp
 from ..core import checks, limits
-from ..core.arrays import Array, weighted_quantile
+from ..core.arrays import Array
 from ..core.parallel import RandomState
 from ..curves.bootstrap import resampler
-from ..kernels.censoring import kaplan_meier_weights
-from ..reporting.digest import Digest, cells, number
+from ..reporting.content import SummaryContent, cells, number
+from ..stats.censoring import kaplan_meier_weights
+from ..stats.robust import weighted_quantile
 from . import plots
 from .bands import Clusters, margins
 from .estimate import LocalFit
@@ -215,7 +216,7 @@ class LocalModalResults(Results):
         points, used = np.column_stack([frame.predictors.values, frame.y]), weights > 0
         return Clusters(points[used], weights[used], resampler(frame, groups).unit[used])
 
-    def _digest(self) -> Digest:
+    def _summary_content(self) -> SummaryContent:
         frame, record = self._frame, self._record
         variable, response = frame.design.variables[0], frame.design.response.name
         facts: list[tuple[str, Any]] = [
@@ -252,7 +253,7 @@ class LocalModalResults(Results):
                 f"{number(abs(offset), 3)} {'above' if offset > 0 else 'below'} its mode."
             )
         notes = (f"The bandwidth for {variable.name} is in days.",) * variable.datetime
-        return Digest(
+        return SummaryContent(
             "Local modal regression",
             tuple(facts),
             (("The curve", table),),

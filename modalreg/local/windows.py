@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, Index, Mask
-from ..kernels.sample import Sample
-from ..modal_em.ascent import SeparateRows
+from ..solvers.modal_em import SeparateRows
+from ..stats.sample import Sample
 
 #: Rows further than this many widths from a point have no weight there.
 REACH = 5.0

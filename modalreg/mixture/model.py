@@ -8,11 +8,12 @@ import numpy as np
 
 from ..base import Model
 from ..core import checks
-from ..core.arrays import as_counts, typical_size, weighted_median
 from ..core.notes import Convergence
 from ..core.parallel import RandomState, spawn_seeds
-from ..curves.terms import additive_basis
 from ..formula import Frame
+from ..formula.basis import additive_basis
+from ..stats.robust import typical_size, weighted_median
+from ..stats.weights import as_counts
 from .distribution import TURN
 from .em import fit_mixture
 from .record import MixtureRecord, fit_notes

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..core.arrays import Array, Index, distinct_rows, typical_size, weighted_median
+from ..core.arrays import Array, Index
+from ..stats.robust import typical_size, weighted_median
+from ..stats.weights import distinct_rows
 from .distribution import TURN
 
 __all__ = ["Problem", "standardise"]

@@ -12,13 +12,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..base import Results
+from ..base.extrapolation import evaluate
 from ..core import checks
 from ..core.arrays import Array, Index
-from ..curves.extrapolation import evaluate
 from ..formula import Predictors, Rows
 from ..reporting import plots
 from ..reporting.components import plot_choice, plot_components
-from ..reporting.digest import Digest, number
+from ..reporting.content import SummaryContent, number
 from .distribution import TURN, Mixture
 from .record import MixtureRecord
 
@@ -265,7 +265,7 @@ class MixtureRegressionResults(Results):
         best = chances.argmax(axis=1)
         return np.where(best == self.n_components, -1, best), chances.max(axis=1)
 
-    def _digest(self) -> Digest:
+    def _summary_content(self) -> SummaryContent:
         frame, record, components = self._frame, self._record, self.components
         sure = np.average(self._assignment[1] >= _SURE, weights=frame.weights)
         facts = (
@@ -298,4 +298,6 @@ class MixtureRegressionResults(Results):
                 f"least {_SURE:.0%}. Components that overlap may only describe one skewed "
                 "group, and need not be separate modes."
             )
-        return Digest("Mixture of regressions", facts, tuple(tables), tuple(sentences))
+        return SummaryContent(
+            "Mixture of regressions", facts, tuple(tables), tuple(sentences)
+        )

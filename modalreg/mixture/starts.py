@@ -8,7 +8,8 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 
-from ..core.arrays import Array, typical_size, weighted_quantile
+from ..core.arrays import Array
+from ..stats.robust import typical_size, weighted_quantile
 from .problem import Problem
 from .steps import SMALLEST_SCALE, Estimate, expect, maximise, residuals
 

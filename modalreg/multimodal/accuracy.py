@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..kernels.modesets import ModeSets
-from ..kernels.shapes import TURN
 from ..metrics import HausdorffError
+from ..stats.kernels import TURN
 from .coordinates import Coordinates
 from .criteria import mode_loss
+from .kde.modesets import ModeSets
 from .query import Query
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..core.arrays import Array, Mask
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
-from ..kernels.cells import pool_cells, representatives
-from ..kernels.estimator import ModeEstimator
-from ..kernels.lattice import COARSE
-from ..kernels.modesets import ModeSets
-from ..kernels.sample import Sample
+from ..stats.cells import pool_cells, representatives
+from ..stats.sample import Sample
+from .kde.estimator import ModeEstimator
+from .kde.lattice import COARSE
+from .kde.modesets import ModeSets
 
 #: Replicates are compared with the fit at no more than this many points.
 MOST_POINTS = 500

@@ -9,14 +9,14 @@ import numpy as np
 
 from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, spawn_seeds
-from ..kernels.density import ResponseFilter, Slices
-from ..kernels.lattice import COARSE, by_rows
-from ..kernels.modesets import ModeSets
-from ..kernels.peaks import find_modes
-from ..kernels.sample import Sample
-from ..kernels.shapes import Bell, Kernel
-from ..kernels.smoother import Smoother
+from ..stats.kernels import Bell, Kernel
+from ..stats.sample import Sample
 from .criteria import MIN_DENSITY, Scores, mode_loss
+from .kde.density import ResponseFilter, Slices
+from .kde.lattice import COARSE, by_rows
+from .kde.modesets import ModeSets
+from .kde.peaks import find_modes
+from .kde.smoother import Smoother
 from .pilot import Pilot
 from .population import Population
 

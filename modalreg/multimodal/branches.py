@@ -17,12 +17,13 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from ..core.arrays import Array, Index, Mask, distinct_rows
-from ..kernels.estimator import ModeEstimator
-from ..kernels.lattice import Lattice, LatticeTooFineError
-from ..kernels.modesets import Basins
-from ..kernels.shapes import TURN, separation
-from ..kernels.smoother import FAR
+from ..core.arrays import Array, Index, Mask
+from ..stats.kernels import TURN, separation
+from ..stats.weights import distinct_rows
+from .kde.estimator import ModeEstimator
+from .kde.lattice import Lattice, LatticeTooFineError
+from .kde.modesets import Basins
+from .kde.smoother import FAR
 from .pilot import embed
 
 #: The most nodes along one predictor, and the rows that serve as nodes for several.

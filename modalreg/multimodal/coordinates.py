@@ -12,10 +12,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array, are_frequencies, distinct_rows
-from ..kernels.deconvolution import SPREAD, Deconvolution
-from ..kernels.sample import Sample
-from ..kernels.shapes import TURN, Bell, Gaussian, Kernel, VonMises
+from ..core.arrays import Array
+from ..stats.kernels import TURN, Bell, Gaussian, Kernel, VonMises
+from ..stats.sample import Sample
+from ..stats.weights import are_frequencies, distinct_rows
+from .kde.deconvolution import SPREAD, Deconvolution
 
 #: Radians are rounded to multiples of this, so that 0 and 360 degrees stay tied.
 _GRAIN = 2.0**-40

@@ -9,13 +9,13 @@ from typing import TypeVar
 import numpy as np
 
 from ..core.arrays import Array
-from ..kernels.density import ConditionalDensity, ResponseFilter, Slices
-from ..kernels.lattice import COARSE, Accuracy
-from ..kernels.modesets import ModeSets
-from ..kernels.peaks import find_modes
-from ..kernels.sample import Sample
-from ..kernels.shapes import Bell, Kernel
-from ..kernels.smoother import Smoother
+from ..stats.kernels import Bell, Kernel
+from ..stats.sample import Sample
+from .kde.density import ConditionalDensity, ResponseFilter, Slices
+from .kde.lattice import COARSE, Accuracy
+from .kde.modesets import ModeSets
+from .kde.peaks import find_modes
+from .kde.smoother import Smoother
 
 T = TypeVar("T")
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.arrays import distinct_rows, weighted_quantile
 from ..reporting import plots
-from ..reporting.digest import cells
+from ..reporting.content import cells
+from ..stats.robust import weighted_quantile
+from ..stats.weights import distinct_rows
 from .coordinates import Axis
 from .plots import Section, name_along
 from .record import Selection

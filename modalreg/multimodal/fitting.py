@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.notes import Convergence
-from ..kernels.estimator import ModeEstimator
-from ..kernels.peaks import NEWTON_STEPS
-from ..kernels.sample import Sample
+from ..stats.sample import Sample
 from .coordinates import Coordinates
+from .kde.estimator import ModeEstimator
+from .kde.peaks import NEWTON_STEPS
 
 #: A mode has converged if mean shift moves it less than this many kernel widths.
 _TOLERANCE = 1e-4

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..core.arrays import Index
 from ..core.notes import Note
-from ..kernels.estimator import ModeEstimator
-from ..kernels.lattice import COARSE
-from ..kernels.sample import Sample
+from ..stats.sample import Sample
 from . import humps
 from .criteria import MIN_DENSITY, Validation
+from .kde.estimator import ModeEstimator
+from .kde.lattice import COARSE
 from .ladders import Ladders
 from .residuals import Residuals
 from .search import Candidate, Eligible, Search, on_rungs

@@ -14,14 +14,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, Index
-from ..kernels.density import ResponseFilter, Slices
-from ..kernels.estimator import ModeEstimator
-from ..kernels.lattice import COARSE
-from ..kernels.peaks import find_basins
-from ..kernels.rounding import NARROWEST_STEPS, heap_spacing
-from ..kernels.shapes import Bell, Kernel
-from ..kernels.smoother import Smoother
+from ..stats.kernels import Bell, Kernel
+from ..stats.rounding import NARROWEST_STEPS, heap_spacing
 from .criteria import MIN_DENSITY
+from .kde.density import ResponseFilter, Slices
+from .kde.estimator import ModeEstimator
+from .kde.lattice import COARSE
+from .kde.peaks import find_basins
+from .kde.smoother import Smoother
 from .residuals import Residuals
 
 #: A hump is clear if it stands this many standard errors above both of its troughs: at

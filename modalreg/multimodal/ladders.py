@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.notes import Note
-from ..kernels.shapes import Kernel
+from ..stats.kernels import Kernel
 from .coordinates import Coordinates
 from .pilot import Pilot
 from .search import Candidate

@@ -11,12 +11,12 @@ from ..core import checks, limits
 from ..core.arrays import Array
 from ..core.notes import Note
 from ..core.parallel import RandomState
-from ..kernels.censoring import describe_censoring, kaplan_meier_weights
-from ..kernels.lattice import LatticeTooFineError
-from ..kernels.sample import Sample
+from ..stats.censoring import describe_censoring, kaplan_meier_weights
+from ..stats.sample import Sample
 from . import options
 from .coordinates import Axis, Coordinates, prepare
 from .fitting import build_estimator, check_fixed_points
+from .kde.lattice import LatticeTooFineError
 from .record import MultimodalFit, Selection
 from .results import MultimodalResults
 from .selection import SELECTORS, Request, select

@@ -11,8 +11,8 @@ import numpy as np
 from ..core import checks, limits
 from ..core.arrays import Array
 from ..formula import Frame
-from ..kernels.deconvolution import ERROR_LAWS, LARGEST_NORMAL_RATIO
 from .coordinates import Axis
+from .kde.deconvolution import ERROR_LAWS, LARGEST_NORMAL_RATIO
 
 #: The most predictors. Kernel estimates need too many rows well before this.
 MOST_PREDICTORS = 10

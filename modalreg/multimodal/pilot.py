@@ -11,12 +11,12 @@ from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from ..core.arrays import Array, Mask
-from ..kernels.density import ConditionalDensity, ResponseFilter
-from ..kernels.lattice import COARSE
-from ..kernels.rounding import NARROWEST_STEPS, recording_step
-from ..kernels.sample import Sample
-from ..kernels.shapes import TURN, bell, separation
-from ..kernels.smoother import Smoother
+from ..stats.kernels import TURN, bell, separation
+from ..stats.rounding import NARROWEST_STEPS, recording_step
+from ..stats.sample import Sample
+from .kde.density import ConditionalDensity, ResponseFilter
+from .kde.lattice import COARSE
+from .kde.smoother import Smoother
 
 #: Bandwidths are compared on at most this many observations, by number of predictors.
 SEARCH_ROWS = (5000, 2000)

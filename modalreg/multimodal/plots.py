@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core import checks
-from ..core.arrays import Array, distinct_rows, weighted_median
+from ..core.arrays import Array
 from ..formula import Frame, Variable
-from ..kernels.modesets import Basins
-from ..kernels.shapes import TURN
 from ..reporting import plots
-from ..reporting.digest import cell
+from ..reporting.content import cell
+from ..stats.kernels import TURN
+from ..stats.robust import weighted_median
+from ..stats.weights import distinct_rows
 from .branches import Branches, strokes
 from .coordinates import Axis, Coordinates
+from .kde.modesets import Basins
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import linalg, stats
 
 from ..core.arrays import Array, Index
-from ..kernels.modesets import ModeSets
-from ..kernels.sample import Sample
-from ..kernels.shapes import TURN
 from ..mixture.distribution import Mixture
 from ..mixture.em import fit_mixture
 from ..splines import place_basis
+from ..stats.kernels import TURN
+from ..stats.sample import Sample
 from .criteria import MIN_DENSITY
+from .kde.modesets import ModeSets
 from .pilot import Pilot, neighbour_gaps
 
 #: A row's local spread is the gap to the nearest quarter of this many neighbours. That

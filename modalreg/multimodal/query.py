@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array, Index, distinct_rows
+from ..core.arrays import Array, Index
 from ..formula import Rows
-from ..kernels.modesets import ModeSets
+from ..stats.weights import distinct_rows
 from .coordinates import Coordinates
+from .kde.modesets import ModeSets
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..core.arrays import Array, Mask
 from ..core.notes import Convergence, Note
-from ..kernels.censoring import Censoring
+from ..stats.censoring import Censoring
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array, weighted_quantile
-from ..kernels.estimator import ModeEstimator
-from ..kernels.sample import Sample
-from ..kernels.shapes import Bell, Gaussian, separation, wrap
+from ..core.arrays import Array
+from ..stats.kernels import Bell, Gaussian, separation, wrap
+from ..stats.robust import weighted_quantile
+from ..stats.sample import Sample
+from .kde.estimator import ModeEstimator
 
 #: A peak has moved if it is this many standard errors from that of a narrower kernel.
 #: Once any has, the noise is known to be skewed, and the second number is enough.

@@ -13,17 +13,17 @@ from ..base import Results
 from ..core import checks
 from ..core.arrays import Array, Index
 from ..core.notes import Note
-from ..kernels.estimator import ModeEstimator
-from ..kernels.modesets import Basins, ModeSets
-from ..kernels.shapes import TURN
 from ..metrics import HausdorffError
-from ..reporting.digest import Digest
+from ..reporting.content import SummaryContent
+from ..stats.kernels import TURN
 from . import accuracy, diagnostics, plots, sets, tables
 from .branches import Branches, trace
 from .coordinates import Coordinates
 from .criteria import covering_radius
 from .fitting import build_estimator
 from .inference import ModeInference
+from .kde.estimator import ModeEstimator
+from .kde.modesets import Basins, ModeSets
 from .query import Query
 from .record import MultimodalFit
 
@@ -338,7 +338,7 @@ class MultimodalResults(ModeInference, Results):
                 "extrapolation",
             ).warn()
 
-    def _digest(self) -> Digest:
+    def _summary_content(self) -> SummaryContent:
         return tables.digest(
             self._record, self._coordinates, self._branches, self.branches
         )

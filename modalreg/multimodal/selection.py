@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.notes import Note
 from ..core.parallel import RandomState
-from ..kernels.sample import Sample
+from ..stats.sample import Sample
 from .bootstrap import BootstrapError
 from .coordinates import Coordinates
 from .criteria import Criterion, Validation

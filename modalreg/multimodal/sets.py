@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array
-from ..kernels.estimator import ModeEstimator
-from ..kernels.modesets import ModeSets
-from ..kernels.shapes import TURN
+from ..stats.kernels import TURN
+from .kde.estimator import ModeEstimator
+from .kde.modesets import ModeSets
 
 #: The most observations that calibrate a set, for one predictor and for several.
 CALIBRATION_ROWS = (20_000, 3000)

@@ -17,15 +17,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from ..core.arrays import Array, Index, typical_size, weighted_median
-from ..kernels.cells import representatives
-from ..kernels.density import ResponseFilter
-from ..kernels.estimator import ModeEstimator
-from ..kernels.rounding import NARROWEST_STEPS, recording_step
-from ..kernels.sample import Sample
-from ..kernels.shapes import Bell, Gaussian, VonMises
-from ..kernels.smoother import Smoother
+from ..core.arrays import Array, Index
+from ..stats.cells import representatives
+from ..stats.kernels import Bell, Gaussian, VonMises
+from ..stats.robust import typical_size, weighted_median
+from ..stats.rounding import NARROWEST_STEPS, recording_step
+from ..stats.sample import Sample
 from .bands import condensed
+from .kde.density import ResponseFilter
+from .kde.estimator import ModeEstimator
+from .kde.smoother import Smoother
 
 #: The test is made at no more than this many points.
 MOST_POINTS = 5000

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..core.arrays import Array, Mask
 from ..core.parallel import RandomState, spawn_seeds
-from ..kernels.density import ConditionalDensity, ResponseFilter
-from ..kernels.lattice import COARSE
-from ..kernels.peaks import find_modes
-from ..kernels.sample import Sample
-from ..kernels.shapes import Bell, Kernel
-from ..kernels.smoother import Smoother
+from ..stats.kernels import Bell, Kernel
+from ..stats.sample import Sample
 from .criteria import MIN_DENSITY, Scores, density_losses
+from .kde.density import ConditionalDensity, ResponseFilter
+from .kde.lattice import COARSE
+from .kde.peaks import find_modes
+from .kde.smoother import Smoother
 from .pilot import Pilot
 from .record import Trials
 

@@ -11,8 +11,8 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array, Index
 from ..formula import Variable
-from ..kernels.shapes import TURN
-from ..reporting.digest import Digest, number
+from ..reporting.content import SummaryContent, number
+from ..stats.kernels import TURN
 from .branches import Branches
 from .coordinates import Axis, Coordinates
 from .record import MultimodalFit, Selection
@@ -85,7 +85,7 @@ def branches(
 
 def digest(
     fit: MultimodalFit, coordinates: Coordinates, traced: Branches, table: pd.DataFrame
-) -> Digest:
+) -> SummaryContent:
     """Return the facts, tables and sentences of the summary."""
     selection, response = fit.selection, coordinates.response
     counts = traced.basins.take(traced.visible).counts[traced.inside]
@@ -138,7 +138,7 @@ def digest(
             f"Branch {top} holds {row['share']:.0%} of the data, and its modes run from "
             f"{number(row['mode_low'])} to {number(row['mode_high'])}."
         )
-    return Digest(
+    return SummaryContent(
         "Multimodal regression",
         tuple(facts),
         (("Bandwidths", _kernels(selection, coordinates)), ("Branches", shown)),

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.arrays import Array, Mask, as_counts, weighted_quantile
+from ..core.arrays import Array, Mask
 from ..formula import Frame
 from ..reporting import plots
+from ..stats.robust import weighted_quantile
+from ..stats.weights import as_counts
 from .tuning import Search
 
 if TYPE_CHECKING:

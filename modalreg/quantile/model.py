@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..core import checks, limits
-from ..core.arrays import Array, as_counts
+from ..core.arrays import Array
 from ..core.notes import Note
 from ..curves import CurveModel, CurveProblem
 from ..smoothing import Roughness
 from ..solvers import SOLVERS
+from ..stats.weights import as_counts
 from .results import QuantileFit, SplineQuantileResults
 from .tuning import Search, search_penalties
 

@@ -14,11 +14,11 @@ from ..core import checks
 from ..core.arrays import Array
 from ..core.notes import Convergence, Note
 from ..curves import CurveFit, CurveResults
-from ..curves.atoms import Atoms, find_atoms
-from ..curves.strengths import show_strengths
 from ..formula import Rows
-from ..reporting.digest import Digest, number
+from ..reporting.content import SummaryContent, number
+from ..smoothing.penalties import show_lam
 from ..solvers import check_loss
+from ..stats.point_masses import Atoms, find_atoms
 from .diagnostics import draw_diagnostics
 from .percentiles import locate
 from .tuning import Search
@@ -63,7 +63,7 @@ class SplineQuantileResults(CurveResults):
         fit, design = self._curves, self._frame.design
         if fit.kappa.ndim == 0:
             return float(fit.kappa)
-        shown = show_strengths(self._kappas, design, per_curve=False)
+        shown = show_lam(self._kappas, design, per_curve=False)
         lines = any(term.variable is not None for term in design.linear_terms)
         return (
             {design.smooths[0].name: shown}
@@ -231,7 +231,7 @@ class SplineQuantileResults(CurveResults):
             "level"
         )
 
-    def _digest(self) -> Digest:
+    def _summary_content(self) -> SummaryContent:
         fit, table = self._curves, self._levels
         terms, tuned = self._term_table(), self._record.searches
         facts: list[tuple[str, Any]] = [
@@ -269,7 +269,7 @@ class SplineQuantileResults(CurveResults):
                 f"Many rows lie on a curve, as tied values of {self._name} do. A level "
                 "should then be between the share below and the share below or on it."
             )
-        return Digest(
+        return SummaryContent(
             "Spline quantile regression",
             (*facts, *self._crossing_facts()),
             tuple(tables),

@@ -8,17 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import (
-    Array,
-    Index,
-    as_counts,
-    distinct_rows,
-    typical_size,
-    weighted_median,
-)
+from ..core.arrays import Array, Index
 from ..core.notes import Convergence, Note
 from ..core.parallel import RandomState
-from ..modal_em.ties import find_ties
+from ..stats.robust import typical_size, weighted_median
+from ..stats.ties import find_ties
+from ..stats.weights import as_counts, distinct_rows
 from .kmeans import Clusters
 from .neighbours import Neighbours, standardisation
 from .selection import ROWS_PER_CENTRE, Gap, Validation, gap_statistic, validate

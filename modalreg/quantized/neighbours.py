@@ -8,7 +8,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..core.arrays import Array, Index, distinct_rows, weighted_quantile
+from ..core.arrays import Array, Index
+from ..stats.robust import weighted_quantile
+from ..stats.weights import distinct_rows
 from .kmeans import Clusters, kmeans
 
 #: Rows gathered at once.

@@ -15,7 +15,7 @@ from ..core import checks
 from ..core.arrays import Array, Index
 from ..reporting import plots
 from ..reporting.components import plot_choice, plot_components
-from ..reporting.digest import Digest, number
+from ..reporting.content import SummaryContent, number
 from .estimate import QuantizedFit
 from .kmeans import Clusters
 
@@ -208,7 +208,7 @@ class QuantizedRegressionResults(Results):
         found = data.clusters(data.spread(_SURVEY_ROWS), self.n_neighbors, self.n_centers)
         return Clusters(quantizer.origin + found.means, found.variances, found.shares)
 
-    def _digest(self) -> Digest:
+    def _summary_content(self) -> SummaryContent:
         record, name = self._record, self._frame.design.response.name
         distortion = float(self._survey.distortion.mean())
         facts = (
@@ -228,4 +228,4 @@ class QuantizedRegressionResults(Results):
             f"by {checks.counted(record.centres, 'centre')}.",
             f"A row typically lies {number(distortion**0.5, 3)} from the nearest centre.",
         )
-        return Digest("Quantized regression", facts, tuple(tables), sentences)
+        return SummaryContent("Quantized regression", facts, tuple(tables), sentences)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
-from ..modal_em.ties import Ties
+from ..stats.ties import Ties
 from .kmeans import kmeans_path
 from .neighbours import Neighbours
 

@@ -6,7 +6,7 @@ import re
 import unicodedata
 
 from . import escaping
-from .digest import TextTable, column_blocks
+from .content import TextTable, column_blocks
 
 _MOST_LINES = 45
 _UNCOMMON = re.compile(r"[^ -~ß-ïñ-ýÿÀ-ÏÑ-Ý°±²³µ£€·–—‘’“”…]")

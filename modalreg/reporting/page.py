@@ -15,7 +15,7 @@ import pandas as pd
 from .._version import __version__
 from ..core import checks
 from ..core.files import replacing
-from .digest import TextTable, cell, cells
+from .content import TextTable, cell, cells
 from .figures import Picture, picture
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "patsy", "cvxopt", "matplotlib")
@@ -97,7 +97,7 @@ def _named(results: Any) -> dict[str, Any]:
         raise ValueError("There are no fits to report. Pass a fit or a list of fits.")
     named = {name: getattr(each, "_default_fit", each) for name, each in given.items()}
     for each in named.values():
-        if not hasattr(each, "_digest"):
+        if not hasattr(each, "_summary_content"):
             raise TypeError(
                 "report() takes what a modalreg model's fit() returns, or a list of "
                 f"those, and then a path. It was given a {type(each).__name__}."
@@ -106,7 +106,7 @@ def _named(results: Any) -> dict[str, Any]:
 
 
 def _describe(name: str, results: Any) -> _Fit:
-    digest, notes = results._digest(), results._notes()
+    digest, notes = results._summary_content(), results._notes()
     facts = dict(results._summary(digest)._facts)
     return _Fit(
         name=name,

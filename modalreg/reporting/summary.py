@@ -14,7 +14,7 @@ from statsmodels.iolib import summary as statsmodels_summary
 from statsmodels.iolib.table import SimpleTable
 
 from . import escaping, latex
-from .digest import Digest, TextTable, cell, column_blocks, one_line
+from .content import SummaryContent, TextTable, cell, column_blocks, one_line
 
 WIDTH = 78
 _HALF = (WIDTH - 4) // 2
@@ -33,7 +33,7 @@ class Summary(statsmodels_summary.Summary):
         The facts, then each table, to be used on its own.
     """
 
-    def __init__(self, digest: Digest) -> None:
+    def __init__(self, digest: SummaryContent) -> None:
         super().__init__()
         self._title = one_line(digest.title)
         self._facts = [(one_line(k), one_line(cell(value))) for k, value in digest.facts]

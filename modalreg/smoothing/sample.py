@@ -7,14 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import (
-    Array,
-    Index,
-    Mask,
-    typical_size,
-    weighted_median,
-    weighted_quantile,
-)
+from ..core.arrays import Array, Index, Mask
+from ..stats.robust import typical_size, weighted_median, weighted_quantile
 
 _DENSE_COLUMNS = 64
 _DENSE_CELLS = 500_000

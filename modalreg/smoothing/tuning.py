@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array, Index, as_counts
+from ..core.arrays import Array, Index
+from ..stats.weights import as_counts
 from .pilot import location_scale
 from .sample import Sample, draw_sample
 from .scoring import QuantileSmoother

@@ -15,7 +15,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array, Mask, weighted_quantile
+from ..core.arrays import Array, Mask
+from ..stats.robust import weighted_quantile
 from .admm import iterate
 from .interior import interior_point
 from .programme import Hinges, Step, assemble, bundle, tame_loss, whole_programme

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, sparse
 
-from ..core.arrays import Array, Index, typical_size, weighted_median
+from ..core.arrays import Array, Index
+from ..stats.robust import typical_size, weighted_median
 from .problem import Penalty, Problem
 
 # Strengths are in standard units: the response has spread 1, and a row weight 1.

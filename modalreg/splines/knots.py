@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core import checks, limits
-from ..core.arrays import Array, as_counts, weighted_quantile
+from ..core.arrays import Array
 from ..core.notes import Note
+from ..stats.robust import weighted_quantile
+from ..stats.weights import as_counts
 from .basis import SplineBasis
 
 _FEWEST_PIECES, _MOST_PIECES = 3, 50

@@ -7,7 +7,7 @@ import numpy as np
 from modalreg.base import Model, Results
 from modalreg.core.arrays import Array
 from modalreg.core.notes import Convergence, Note
-from modalreg.reporting.digest import Digest
+from modalreg.reporting.content import SummaryContent
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,14 @@ class ToyResults(Results):
         rows = self._rows(new)
         return rows.series(rows.predictors.linear @ self._record.coefficients, "mean")
 
-    def _digest(self):
+    def _summary_content(self):
         import pandas as pd
 
         names = list(self._frame.design.linear_names)
         table = pd.DataFrame({"coef": self._record.coefficients}, names)
-        return Digest("Toy", (("Shift", self.model.shift),), (("Coefficients", table),))
+        return SummaryContent(
+            "Toy", (("Shift", self.model.shift),), (("Coefficients", table),)
+        )
 
 
 class Toy(Model):

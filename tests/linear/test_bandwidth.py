@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 
 from modalreg import datasets
-from modalreg.kernels.botev import botev_bandwidth
-from modalreg.modal_em.peak import density_at, estimate_peak, shortest_window
-from modalreg.modal_em.ties import find_ties
+from modalreg.stats.botev import botev_bandwidth
+from modalreg.stats.peak import density_at, estimate_peak, shortest_window
+from modalreg.stats.ties import find_ties
 
 from .samples import fit, normal, skewed, text
 

@@ -8,9 +8,9 @@ from scipy import stats
 from statsmodels.iolib.summary2 import summary_col
 
 from modalreg import DataWarning, ModalLinear, datasets
-from modalreg.kernels.botev import botev_bandwidth
 from modalreg.linear import covariance
 from modalreg.linear.breakdown import breakdown_point
+from modalreg.stats.botev import botev_bandwidth
 
 from .samples import fit, normal, skewed, text
 

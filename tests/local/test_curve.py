@@ -7,8 +7,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from modalreg import DataWarning, ExtrapolationWarning, LocalModal
-from modalreg.kernels.censoring import kaplan_meier_weights
 from modalreg.local import curve
+from modalreg.stats.censoring import kaplan_meier_weights
 
 AT = np.array([0.0213, 0.3371, 0.5, 0.7777, 0.95])
 WIDTHS = (0.1, 0.7)

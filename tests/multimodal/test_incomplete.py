@@ -5,16 +5,16 @@ import pandas as pd
 import pytest
 
 from modalreg import Multimodal
-from modalreg.kernels.censoring import kaplan_meier_weights
-from modalreg.kernels.deconvolution import Deconvolution
-from modalreg.kernels.sample import Sample
-from modalreg.kernels.shapes import Gaussian
 from modalreg.multimodal import pilot
+from modalreg.multimodal.kde.deconvolution import Deconvolution
 from modalreg.multimodal.record import Trials
 from modalreg.multimodal.simex import extrapolate, simex_criteria
+from modalreg.stats.censoring import kaplan_meier_weights
+from modalreg.stats.kernels import Gaussian
+from modalreg.stats.sample import Sample
 
-from ..kernels import literal
 from .conftest import two_branches
+from .kde import literal
 
 AT = np.linspace(0.1, 0.9, 9)
 

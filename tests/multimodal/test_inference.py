@@ -6,9 +6,9 @@ import pytest
 from scipy.special import ndtri
 
 from modalreg import DataWarning, ExtrapolationWarning, Multimodal
-from modalreg.kernels.cells import pool_cells, representatives
-from modalreg.kernels.sample import Sample
 from modalreg.multimodal import bands
+from modalreg.stats.cells import pool_cells, representatives
+from modalreg.stats.sample import Sample
 
 NEW = pd.DataFrame({"x": [0.3, 0.5, 0.7], "z": 0.5})
 

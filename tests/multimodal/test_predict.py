@@ -8,8 +8,8 @@ from scipy.integrate import trapezoid
 from modalreg import ExtrapolationWarning, Multimodal
 from modalreg.metrics import hausdorff
 
-from ..kernels import literal
 from .conftest import true_modes, two_branches
+from .kde import literal
 
 AT = np.linspace(0.1, 0.9, 9)
 

@@ -3,15 +3,15 @@ import pandas as pd
 import pytest
 
 from modalreg import Multimodal, TuningWarning, datasets
-from modalreg.kernels.lattice import COARSE, FINE
-from modalreg.kernels.sample import Sample
-from modalreg.kernels.shapes import TURN, Gaussian, VonMises, separation
 from modalreg.multimodal import pilot
 from modalreg.multimodal.bootstrap import BootstrapError
 from modalreg.multimodal.criteria import Validation
+from modalreg.multimodal.kde.lattice import COARSE, FINE
+from modalreg.stats.kernels import TURN, Gaussian, VonMises, separation
+from modalreg.stats.sample import Sample
 
-from ..kernels import literal
 from .conftest import true_modes, two_branches
+from .kde import literal
 
 AT = np.linspace(0.1, 0.9, 17)
 SEARCHES = ("modal-cv", "bootstrap", "density-cv", "prediction-band")

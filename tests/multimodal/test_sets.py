@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from modalreg import DataWarning, Multimodal
-from modalreg.kernels.modesets import ModeSets
-from modalreg.kernels.shapes import TURN, separation
+from modalreg.multimodal.kde.modesets import ModeSets
 from modalreg.multimodal.sets import merge
+from modalreg.stats.kernels import TURN, separation
 
-from ..kernels import literal
 from .conftest import two_branches
+from .kde import literal
 
 
 def holds(pieces, y):

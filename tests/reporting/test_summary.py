@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from modalreg.reporting.digest import Digest, cells
+from modalreg.reporting.content import SummaryContent, cells
 from modalreg.reporting.summary import Summary
 
 from .pdflatex import compiled
@@ -13,7 +13,7 @@ from .pdflatex import compiled
 NAMES = ["a<b", "cost $ in $k", "50%_x", r"[x^2] ~ {y} \z & #", "=1+1", "*λ ≥ κ₁ g‴ é"]
 NAMES += ["Þórshöfn ą «x»", "Москва 東京 ✅", "e\u0301 ℃", "two\n\nlines\x1b", "a--b !`"]
 ODD = Summary(
-    Digest(
+    SummaryContent(
         "Fit of <i>y</i>",
         tuple((name, name) for name in NAMES),
         (("50% table", pd.DataFrame(-1.5, NAMES, NAMES)),),
@@ -34,7 +34,7 @@ def test_a_table_taken_on_its_own_is_escaped_too():
 
 
 def test_added_text_leaves_the_notes_of_the_fit():
-    summary = Summary(Digest("Fit", (("Rows", 3),), notes=("Did not converge.",)))
+    summary = Summary(SummaryContent("Fit", (("Rows", 3),), notes=("Did not converge.",)))
     summary.add_extra_txt(["Mine."])
     assert str(summary).endswith("[1] Did not converge.\nMine.")
 
@@ -53,7 +53,7 @@ def test_latex_compiles_and_keeps_the_notes(tmp_path):
 def test_a_large_latex_table_stays_on_the_page(tmp_path):
     names = [f"C(station)[T.number {at}]:np.log(temperature):wind" for at in range(60)]
     table = pd.DataFrame(np.arange(1800).reshape(60, 30) / 7, names)
-    body = Summary(Digest("Fit", (("Rows", 3),), (("Large", table),))).as_latex()
+    body = Summary(SummaryContent("Fit", (("Rows", 3),), (("Large", table),))).as_latex()
     assert "Overfull" not in compiled(body, tmp_path)
 
 
@@ -61,7 +61,7 @@ def test_wide_tables_and_long_names_fit_the_page_and_lose_nothing():
     table = pd.DataFrame(
         np.arange(1001, 1121, 2).reshape(2, 30) / 2, ["n" * 100, "short"]
     )
-    digest = Digest("T" * 100, (("Formula", "x + " * 50),), (("Wide", table),))
+    digest = SummaryContent("T" * 100, (("Formula", "x + " * 50),), (("Wide", table),))
     text = str(Summary(digest))
     assert max(map(len, text.splitlines())) <= 80
     assert all(f"{value:.1f}" in text for value in table.to_numpy().ravel())

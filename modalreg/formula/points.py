@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..formula import Frame, columns
+from . import columns
+from .frame import Frame
 
 Place = dict[str, Any]
 """Predictor values by name, with dates as days."""

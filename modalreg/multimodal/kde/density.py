@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, ndimage
 
-from ..core.arrays import Array, Mask
+from ...core.arrays import Array, Mask
+from ...stats.kernels import Bell
+from ...stats.sample import Sample
 from .lattice import FINE, Accuracy, Lattice
-from .sample import Sample
-from .shapes import Bell
 from .smoother import LocalWeights, Smoother
 
 #: Entries in one block of work, small enough to stay in the processor's cache.

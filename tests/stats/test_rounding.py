@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from modalreg.kernels.rounding import heap_spacing, recording_step
+from modalreg.stats.rounding import heap_spacing, recording_step
 
 VALUES = np.random.default_rng(0).normal(0, 30, 2000)
 TENS = np.round(VALUES, -1)

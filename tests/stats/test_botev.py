@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from modalreg.kernels.botev import botev_bandwidth
+from modalreg.stats.botev import botev_bandwidth
 
 
 def test_approaches_the_best_bandwidth_for_a_normal_sample():

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.arrays import Array, Index, distinct_rows
+from ..core.arrays import Array, Index
 from .sample import Sample
+from .weights import distinct_rows
 
 # Keeps the edges of the cells off round values, where rounding error would decide.
 _OFFSET = 0.381966

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from ..core.arrays import Array
 from ..core.notes import Note
-from ..formula import Design, Predictors
 from ..splines import AdditiveBasis, Smooth, combine, place_basis
+from .design import Design
+from .rows import Predictors
 
 
 def additive_basis(

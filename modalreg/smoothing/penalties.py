@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from ..formula import Design
 
 
-def read_strengths(name: str, given: Any, curves: int, design: Design) -> Array:
+def read_lam(name: str, given: Any, curves: int, design: Design) -> Array:
     """Return a weight for each curve and smooth, (curves, smooths).
 
     `given` is one number; a number for each curve; a mapping from each smooth, or its
@@ -37,7 +37,7 @@ def read_strengths(name: str, given: Any, curves: int, design: Design) -> Array:
                 f"{name} has shape {np.shape(given)}, but needs a row for each of the "
                 f"{curves} curves and a column for each of the {len(names)} smooths."
             )
-        return read_strengths(
+        return read_lam(
             name, dict(zip(names, np.transpose(given), strict=True)), curves, design
         )
     return np.repeat(
@@ -45,8 +45,8 @@ def read_strengths(name: str, given: Any, curves: int, design: Design) -> Array:
     )
 
 
-def show_strengths(values: Array, design: Design, *, per_curve: bool) -> Any:
-    """Return weights as `read_strengths` takes them: by name if there are several smooths.
+def show_lam(values: Array, design: Design, *, per_curve: bool) -> Any:
+    """Return weights as `read_lam` takes them: by name if there are several smooths.
 
     Unless `per_curve`, a weight that all curves share is one number.
     """

@@ -9,7 +9,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 
 ERROR_LAWS = ("laplace", "normal")
 #: The standard deviation of the error-free kernel, in bandwidths.

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..core.arrays import Array, Index
-from .shapes import TURN
+from ...core.arrays import Array, Index
+from ...stats.kernels import TURN
 
 #: The most nodes on one lattice.
 MAX_NODES = 2_000_000

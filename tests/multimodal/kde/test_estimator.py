@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from modalreg.kernels.deconvolution import Deconvolution
-from modalreg.kernels.estimator import ModeEstimator
-from modalreg.kernels.sample import Sample
-from modalreg.kernels.shapes import TURN, Gaussian, VonMises
+from modalreg.multimodal.kde.deconvolution import Deconvolution
+from modalreg.multimodal.kde.estimator import ModeEstimator
+from modalreg.stats.kernels import TURN, Gaussian, VonMises
+from modalreg.stats.sample import Sample
 
 from . import literal
 

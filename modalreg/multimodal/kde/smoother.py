@@ -10,11 +10,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array, Mask, distinct_rows
+from ...core.arrays import Array, Mask
+from ...stats.kernels import Gaussian, Kernel
+from ...stats.sample import Sample
+from ...stats.weights import distinct_rows
 from .deconvolution import Deconvolution
 from .lattice import FINE, Lattice, LatticeTooFineError, by_rows
-from .sample import Sample
-from .shapes import Gaussian, Kernel
 
 #: A point has data near it if they weigh as much as one row this many widths away.
 FAR = 4.0

@@ -11,7 +11,7 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
 from ..core.arrays import Array, Index, Mask
-from .kernels import GAUSSIAN, Kernel
+from .modal_kernels import GAUSSIAN, Kernel
 
 MAXITER = 500
 TOLERANCE = 1e-8

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.ranges import announce, stretch
 from ..core import checks
 from ..core.arrays import Array
 from ..formula import Design, Predictors
 from ..splines import AdditiveBasis
+from .ranges import announce, stretch
 
 RULES = ("constant", "linear", "nan", "raise")
 _REMEDY = "Pass extrapolate='linear', 'nan' or 'raise', or widen range= in s()."

@@ -12,9 +12,9 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array
 from ..formula import Frame, LinearTerm, SmoothTerm
-from ..reporting import plots as shared
+from ..formula.points import Place, as_numbers, categories, describe_place, like_column
 from ..splines import AdditiveBasis
-from .places import Place, as_numbers, categories, describe_place, like_column
+from . import plots as shared
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from statsmodels.duration.survfunc import SurvfuncRight
 
-from modalreg.kernels.censoring import describe_censoring, kaplan_meier_weights
+from modalreg.stats.censoring import describe_censoring, kaplan_meier_weights
 
 
 def censored_sample(seed, n=60, decimals=1):

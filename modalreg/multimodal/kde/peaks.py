@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ..core.arrays import Array, Index, Mask
+from ...core.arrays import Array, Index, Mask
 from .density import Slices
 from .lattice import lagrange_coefficients
 from .modesets import Basins, ModeSets

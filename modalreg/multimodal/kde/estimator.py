@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array
+from ...core.arrays import Array
+from ...stats.kernels import Bell, Kernel
+from ...stats.sample import Sample
 from .density import ConditionalDensity, ResponseFilter
 from .lattice import FINE, Accuracy
 from .modesets import Basins, ModeSets
 from .peaks import find_basins, find_modes
-from .sample import Sample
-from .shapes import Bell, Kernel
 from .smoother import Smoother
 
 

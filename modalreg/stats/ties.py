@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, Mask, weighted_median
+from ..core.arrays import Array, Mask
 from ..core.notes import Note
+from .robust import weighted_median
 
 _ATOM_SHARE = 0.1
 _ATOM_RATIO = 3.0  # times the weight of the next most common value

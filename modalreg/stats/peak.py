@@ -10,8 +10,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtri
 
 from ..core.arrays import Array
-from ..kernels.botev import botev_bandwidth
-from .kernels import GAUSSIAN
+from ..solvers.modal_kernels import GAUSSIAN
+from .botev import botev_bandwidth
 from .ties import Ties
 
 #: The integrals of the squared first and third derivatives of the Gaussian kernel.

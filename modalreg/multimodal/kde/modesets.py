@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from ..core.arrays import Array, Index, Mask
-from .shapes import TURN, separation
+from ...core.arrays import Array, Index, Mask
+from ...stats.kernels import TURN, separation
 
 
 @dataclass(frozen=True)

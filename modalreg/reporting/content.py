@@ -21,7 +21,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 
 
 @dataclass(frozen=True)
-class Digest:
+class SummaryContent:
     """The content of a summary or a report. No text in it is escaped.
 
     Attributes

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, as_counts, typical_size, weighted_median
+from ..core.arrays import Array
+from .robust import typical_size, weighted_median
+from .weights import as_counts
 
 _LEAST_SHARE = 0.01
 _LEAST_COPIES = 5

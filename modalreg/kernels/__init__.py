@@ -1,1 +1,0 @@
-"""Kernels on lines and circles, conditional densities, and the search for modes."""

@@ -1,1 +1,0 @@
-"""The modal EM algorithm and the shape of its errors, for lines and local curves."""

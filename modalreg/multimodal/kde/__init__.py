@@ -1,0 +1,1 @@
+"""The kernel estimate of a conditional density, and the search for its modes."""

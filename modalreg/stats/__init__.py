@@ -1,0 +1,1 @@
+"""The statistics that every family shares. Arrays in, arrays out."""
