@@ -1,6 +1,14 @@
 """What every model and every result shares."""
 
-from .model import Model
-from .results import Record, Results
+from .model import Model, frame_of, prepared_of
+from .results import Record, Results, call_of, record_of
 
-__all__ = ["Model", "Record", "Results"]
+__all__ = [
+    "Model",
+    "Record",
+    "Results",
+    "call_of",
+    "frame_of",
+    "prepared_of",
+    "record_of",
+]

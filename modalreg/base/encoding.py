@@ -2,7 +2,8 @@
 
 JSON's own types stand for themselves. Anything else is an object with a ``"$"`` key that
 says what it is. A dataclass is stored by its field names alone, and the reader's type
-hints say which class to build, so classes may be moved or renamed freely.
+hints say which class to build, so classes may be moved or renamed freely. A renamed
+field keeps its name in files through `core.records.saved_as`.
 """
 
 from __future__ import annotations
@@ -17,6 +18,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from ..core.records import saved_names
 
 _TIMES = (dt.datetime, np.datetime64)
 _DURATIONS = (dt.timedelta, np.timedelta64)
@@ -64,8 +67,9 @@ class Encoder:
             return self._array(value)
         ours = type(value).__module__.startswith("modalreg.")
         if dataclasses.is_dataclass(value) and ours:
-            names = [field.name for field in dataclasses.fields(value) if field.init]
-            return _tagged("record", fields={n: self(getattr(value, n)) for n in names})
+            names = saved_names(value)
+            fields = {saved: self(getattr(value, name)) for saved, name in names.items()}
+            return _tagged("record", fields=fields)
         return self._pandas(value)
 
     def _array(self, values: np.ndarray) -> Any:
@@ -192,9 +196,11 @@ class Decoder:
     def _record(self, fields: Mapping[str, Any], hint: Any) -> Any:
         records: list[Any] = list(filter(dataclasses.is_dataclass, _options(hint)))
         for option in records:
-            if set(fields) <= {field.name for field in dataclasses.fields(option)}:
+            names = saved_names(option)
+            if fields.keys() <= names.keys():
                 hints = typing.get_type_hints(option)
-                return option(**{n: self(node, hints[n]) for n, node in fields.items()})
+                nodes = {names[saved]: node for saved, node in fields.items()}
+                return option(**{n: self(node, hints[n]) for n, node in nodes.items()})
         raise ValueError(f"no record of type {hint} has the fields {sorted(fields)}")
 
 

@@ -44,6 +44,8 @@ class Model(statsmodels_model.Model):
     """Whether a model made from arrays has an intercept that `exog` does not hold."""
     _weight_rules: ClassVar[tuple[str, ...]] = ()
     """Words that `weights` may be. The one given is left in ``_weight_rule``."""
+    _prepared: Any
+    """What the family derives from its rows and options; see `prepared_of`."""
 
     def __init__(
         self,
@@ -247,6 +249,20 @@ class Model(statsmodels_model.Model):
         self.data.xnames = [*design.linear_names, *(term.name for term in smooths)]
         self.data.const_idx = design.intercept
         self.k_constant = self.data.k_constant = int(design.intercept is not None)
+
+
+def frame_of(model: Model) -> Frame:
+    """Return the rows that a model uses."""
+    return model._frame
+
+
+def prepared_of(model: Model) -> Any:
+    """Return what a family's model has derived from its rows and options.
+
+    A model that shares such values with its results keeps them in one object, as the
+    attribute or cached property ``_prepared``.
+    """
+    return model._prepared
 
 
 def _unpickled(family: type[Model], state: bytes) -> Model:

@@ -14,6 +14,7 @@ from ..core.notes import Convergence, Note
 from ..formula import Frame, Rows
 from ..reporting.content import SummaryContent
 from ..reporting.summary import Summary
+from .model import frame_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -104,7 +105,7 @@ class Results(statsmodels_model.Results):
 
     @property
     def _frame(self) -> Frame:
-        return self.model._frame
+        return frame_of(self.model)
 
     def _rows(self, new: Any, *, response: bool = False) -> Rows:
         """Evaluate the formula on new data; on the training rows if there are none."""
@@ -148,3 +149,13 @@ class Results(statsmodels_model.Results):
             left_out = checks.listed(census.reasons())
             notes.append(f"Left out of the {census.given:,} rows given: {left_out}.")
         return Summary(replace(digest, facts=tuple(facts), notes=tuple(notes)))
+
+
+def record_of(results: Results) -> Any:
+    """Return the record of a fit."""
+    return results._record
+
+
+def call_of(results: Results) -> str:
+    """Return the Python call that makes a fit."""
+    return results._call

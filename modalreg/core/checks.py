@@ -13,6 +13,11 @@ import numpy as np
 Text = TypeVar("Text", bound=str)
 
 
+def is_auto(value: Any) -> bool:
+    """Say whether a value asks for the automatic choice, as ``"auto"`` and None do."""
+    return value is None or (isinstance(value, str) and value == "auto")
+
+
 def number(name: str, value: Any) -> float:
     """Return a finite real number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ..core import checks
 from ..core.arrays import Array, Index, Mask
 from ..core.notes import Note
 from ..stats.robust import weighted_median
+from ..stats.weights import are_frequencies
 from . import columns
 from .binding import bind
 from .design import Design
@@ -123,6 +125,17 @@ class Frame:
     def table(self) -> pd.DataFrame:
         """The clean columns that the formula uses."""
         return self.design.training.table
+
+    @cached_property
+    def weight_type(self) -> Literal["frequency", "sampling"] | None:
+        """What the weights mean, or None if none were given.
+
+        Whole numbers are frequencies, which count repeated rows. Any others are sampling
+        weights, of which only the ratios matter.
+        """
+        if not self.weighted:
+            return None
+        return "frequency" if are_frequencies(self.weights) else "sampling"
 
     def require_rows(self, least: int, purpose: str) -> None:
         """Refuse to go on with too few rows."""
