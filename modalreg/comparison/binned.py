@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
+from ..base.penalties import read_per_curve
 from ..core import checks
 from ..core.arrays import Array
 from ..core.notes import Convergence, Note
@@ -21,7 +22,6 @@ from ..interval.scoring import inside
 from ..interval.shortest import BinIntervals, binned_intervals
 from ..reporting import plots
 from ..reporting.content import SummaryContent, number
-from ..smoothing.penalties import read_per_curve
 from ..splines import SplineBasis, place_basis
 from ..stats.weights import as_counts
 from .band import LABELS, BandModel, BandResults

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..base import Model
+from ..base.penalties import read_lam
 from ..core.arrays import Array
 from ..core.notes import Note
 from ..formula.basis import additive_basis
-from ..smoothing.penalties import read_lam
 from ..splines import AdditiveBasis
 from .density import density_at_rows
 from .limits import read_limits

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..base import Results, extrapolation
+from ..base.penalties import show_lam
 from ..core import checks
 from ..core import limits as largest
 from ..core.arrays import Array
@@ -18,7 +19,6 @@ from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..formula import Rows
 from ..formula.points import shown_place
 from ..reporting.content import number
-from ..smoothing.penalties import show_lam
 from . import bootstrap
 from .constraints import NON_CROSSING
 from .crossing import Crossing, least_gap, stretch_table

@@ -84,4 +84,4 @@ def fit_pilot(
     spread = sample.unit * curves.spread(design)
     cells = rounding_cells(y, counts)
     blur = None if cells is None else cells / (2 * spread)
-    return Pilot(centre, Residuals((y - centre) / spread, counts, blur), curves.freedom)
+    return Pilot(centre, Residuals((y - centre) / spread, counts, blur), curves.edf)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..base.penalties import read_lam
 from ..core import checks, limits
 from ..core.arrays import Array
 from ..core.parallel import RandomState, spawn_seeds
 from ..formula import Design
-from ..smoothing.penalties import read_lam
 from ..splines import AdditiveBasis
 from .classical import ESTIMATORS
 from .problem import Problem

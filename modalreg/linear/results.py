@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..base.extrapolation import evaluate
+from ..base.penalties import show_lam
 from ..core import checks
 from ..core.arrays import Array
 from ..core.parallel import RandomState
@@ -19,7 +20,6 @@ from ..curves.plots import Keywords
 from ..formula import Predictors
 from ..reporting.content import SummaryContent
 from ..reporting.summary import Summary
-from ..smoothing.penalties import show_lam
 from ..solvers.modal_kernels import KERNELS
 from ..stats.weights import as_counts
 from . import covariance, intervals, rivals

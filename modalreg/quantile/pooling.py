@@ -19,7 +19,7 @@ from scipy.special import ndtri
 
 from ..core.arrays import Array
 from ..smoothing import Roughness, location_scale
-from ..smoothing.sample import Sample
+from ..smoothing.sample import PilotSample
 from ..smoothing.working import posterior
 
 _NARROWEST = 0.02
@@ -123,7 +123,7 @@ def waves(
 
 @dataclass(frozen=True)
 class Pooled:
-    """The best guess, in the standardised units of a `Sample`.
+    """The best guess, in the standardised units of a `PilotSample`.
 
     Attributes
     ----------
@@ -145,7 +145,7 @@ class Pooled:
 
 
 def pooled_curves(
-    sample: Sample,
+    sample: PilotSample,
     wanted: Array,
     constant: Array,
     roughness: Sequence[Roughness],
@@ -197,7 +197,7 @@ def _projection(gram: Array, moment: Array, free: Array, bases: list[Waves]) -> 
 
 
 def _working(
-    sample: Sample, spread: Array, levels: Array, coefficients: Array
+    sample: PilotSample, spread: Array, levels: Array, coefficients: Array
 ) -> tuple[Array, Array]:
     """Return the density at each curve, and the working residuals of each.
 

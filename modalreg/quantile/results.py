@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..base.penalties import show_lam
 from ..core import checks
 from ..core.arrays import Array
 from ..core.notes import Convergence, Note
 from ..curves import CurveFit, CurveResults
 from ..formula import Rows
 from ..reporting.content import SummaryContent, number
-from ..smoothing.penalties import show_lam
 from ..solvers import check_loss
 from ..stats.point_masses import Atoms, find_atoms
 from .diagnostics import draw_diagnostics

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array
-from .sample import Sample
+from .sample import PilotSample
 from .working import Roughness, WorkingModel
 
 _HUBER = 1.5
@@ -26,7 +26,7 @@ _STEPS = (False, False, True, True, True)
 
 @dataclass(frozen=True)
 class LocationScale:
-    """Curves for the centre and spread, in the standardised units of a `Sample`.
+    """Curves for the centre and spread, in the standardised units of a `PilotSample`.
 
     Attributes
     ----------
@@ -35,28 +35,41 @@ class LocationScale:
         The logarithm of the spread, relative to `typical`.
     typical : float
         Scales the spread to the median absolute residual.
-    freedom : float
+    edf : float
         The degrees of freedom of the centre, in all.
     roughness : sequence of Roughness
         The penalties that suit the centre: those given, or those eased by the spread.
+    origin, unit : float
+        Those of the sample: y is ``origin + unit * standardised y``.
     """
 
     centre: Array
     log_spread: Array
     typical: float
-    freedom: float
+    edf: float
     roughness: Sequence[Roughness]
+    origin: float
+    unit: float
 
     def spread(self, design: Array | sparse.csr_array) -> Array:
         """Return the spread at some rows; it stays within a factor e⁵ of typical."""
         return self.typical * _relative_spread(design @ self.log_spread)
+
+    def on(self, sample: PilotSample) -> tuple[Array, Array]:
+        """Return the centre and spread at the rows of any sample, in its own units."""
+        ratio, shift = (
+            self.unit / sample.unit,
+            (self.origin - sample.origin) / sample.unit,
+        )
+        centre = shift + ratio * (sample.design @ self.centre)
+        return centre, ratio * self.spread(sample.design)
 
 
 def _relative_spread(logarithm: Array) -> Array:
     return np.exp(np.clip(logarithm, -_SPREAD_RANGE, _SPREAD_RANGE))
 
 
-def location_scale(sample: Sample, roughness: Sequence[Roughness]) -> LocationScale:
+def location_scale(sample: PilotSample, roughness: Sequence[Roughness]) -> LocationScale:
     """Fit a Huber centre and a log-linear spread, each with its own smoothing.
 
     The two take turns at Fisher scoring, and each step chooses λ for its own working
@@ -87,7 +100,7 @@ def location_scale(sample: Sample, roughness: Sequence[Roughness]) -> LocationSc
             zip(models, fits, strict=True), key=lambda pair: pair[1].evidence
         )
         centre, centre_lam, limit = fit.coefficients, fit.lam, _HUBER
-        fitted, freedom = design @ centre, fit.freedom.sum()
+        fitted, edf = design @ centre, fit.edf.sum()
         sizes = np.abs(y - fitted) / spread
         typical = _typical(sample, sizes)
         if varies:
@@ -103,12 +116,18 @@ def location_scale(sample: Sample, roughness: Sequence[Roughness]) -> LocationSc
             typical = _typical(sample, np.abs(y - fitted) / spread)
     unpenalised = design.shape[1] - sum(len(term.root) for term in roughness)
     return LocationScale(
-        centre, log_spread, typical, float(freedom + unpenalised), model.roughness
+        centre,
+        log_spread,
+        typical,
+        float(edf + unpenalised),
+        model.roughness,
+        sample.origin,
+        sample.unit,
     )
 
 
 def _priors(
-    sample: Sample, roughness: Sequence[Roughness], spread: Array
+    sample: PilotSample, roughness: Sequence[Roughness], spread: Array
 ) -> list[Sequence[Roughness]]:
     """Return the penalties and, if the spread varies much, the same eased where it is wide.
 
@@ -135,7 +154,7 @@ def _priors(
     return [roughness, eased]
 
 
-def _typical(sample: Sample, sizes: Array) -> float:
+def _typical(sample: PilotSample, sizes: Array) -> float:
     """Return the median size, or more if most rows are fitted exactly."""
     median, high = sample.quantiles(sizes, np.array([0.5, 0.95]))
     return max(median, high / 20, _LEAST_SPREAD)

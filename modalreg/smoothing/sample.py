@@ -15,7 +15,7 @@ _DENSE_CELLS = 500_000
 
 
 @dataclass(frozen=True)
-class Sample:
+class PilotSample:
     """Rows of a regression, with the response centred and scaled.
 
     Attributes
@@ -59,7 +59,9 @@ class Sample:
         return weighted_quantile(values, self.counts, levels)
 
 
-def draw_sample(design: sparse.csr_array, y: Array, counts: Array, most: int) -> Sample:
+def draw_sample(
+    design: sparse.csr_array, y: Array, counts: Array, most: int
+) -> PilotSample:
     """Return all rows or, past `most` observations, that many evenly spaced in y.
 
     The choice depends neither on the order of the rows nor on whether repeated rows are
@@ -86,7 +88,7 @@ def draw_sample(design: sparse.csr_array, y: Array, counts: Array, most: int) ->
     columns = design.shape[1]
     small = columns <= _DENSE_COLUMNS and columns * len(rows) <= _DENSE_CELLS
     matrix = design.toarray() if small else design
-    return Sample(matrix, (y - origin) / unit, counts, rows, origin, unit)
+    return PilotSample(matrix, (y - origin) / unit, counts, rows, origin, unit)
 
 
 def rounding_cells(y: Array, counts: Array) -> Array | None:

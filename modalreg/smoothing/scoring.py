@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from ..core.arrays import Array
 from .pilot import LocationScale
-from .sample import Sample, rounding_cells
+from .sample import PilotSample, rounding_cells
 from .working import WorkingModel
 
 _NARROWEST = 0.02
@@ -27,7 +27,7 @@ class QuantileCurve:
     Attributes
     ----------
     coefficients : ndarray, shape (columns,)
-        In the standardised units of the `Sample`.
+        In the standardised units of the `PilotSample`.
     response : ndarray, shape (m,)
         The working response at the last step.
     density : float
@@ -47,13 +47,12 @@ class QuantileSmoother:
     the spread, so that one Gram matrix serves every level and every step.
     """
 
-    def __init__(self, sample: Sample, pilot: LocationScale) -> None:
+    def __init__(self, sample: PilotSample, pilot: LocationScale) -> None:
         self.sample = sample
-        self.spread = pilot.spread(sample.design)
+        self.centre, self.spread = pilot.on(sample)
         self.precision = self.spread**-2
         self.model = WorkingModel(sample.gram(self.precision), pilot.roughness)
         self.projection = self.model.inverse(self.model.anchors * _LIGHT)
-        self.centre = sample.design @ pilot.centre
         self.residuals = (sample.y - self.centre) / self.spread
         cells = rounding_cells(sample.y, sample.counts)
         self.blur = (
@@ -87,13 +86,14 @@ class QuantileSmoother:
             lam, move = fit.lam, fit.coefficients - current
             # Where the density is higher than assumed, a whole step would overshoot.
             change = sample.design @ move / spread
-            pull = density * model.penalty_gradient(move, lam)
-            first = pull @ current - (scores * change) @ sample.counts
+            penalty = density * model.penalty_gradient(move, lam)
+            first = penalty @ current - (scores * change) @ sample.counts
             length = 1.0
             for _ in range(_SECANTS):
                 scores = _scores(residuals - length * change, levels, width)
                 slope = (
-                    pull @ (current + length * move) - (scores * change) @ sample.counts
+                    penalty @ (current + length * move)
+                    - (scores * change) @ sample.counts
                 )
                 if not first < 0 < slope:
                     break

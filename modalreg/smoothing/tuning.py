@@ -10,8 +10,8 @@ from scipy import sparse
 
 from ..core.arrays import Array, Index
 from ..stats.weights import as_counts
-from .pilot import location_scale
-from .sample import Sample, draw_sample
+from .pilot import LocationScale, location_scale
+from .sample import PilotSample, draw_sample
 from .scoring import QuantileSmoother
 from .working import CANDIDATES, Roughness, WorkingModel
 
@@ -50,9 +50,9 @@ def choose_lam(
     levels: Array,
     roughness: Sequence[Roughness],
     *,
-    shared: bool = False,
     counts: Array | None = None,
     aims: Array | None = None,
+    pilot: LocationScale | None = None,
 ) -> Tuning:
     """Choose λ for each of some quantile curves and each smooth.
 
@@ -71,13 +71,13 @@ def choose_lam(
     levels : ndarray, shape (curves, 1) or (curves, n)
     roughness : sequence of Roughness
         One per smooth.
-    shared : bool
-        Whether all curves take the same λ.
     counts : ndarray, shape (n,), optional
         How many observations each row stands for; by default, as the weights say.
     aims : ndarray, shaped like `levels`, optional
         The levels wanted, if `levels` are only noisy estimates of them. That noise then
         calls for more smoothing, and is not mistaken for a feature of the curves.
+    pilot : LocationScale, optional
+        The centre and spread, if already fitted on this design, to any sample of its rows.
     """
     shape = (len(levels), len(roughness))
     if not roughness:
@@ -87,7 +87,7 @@ def choose_lam(
         )
     counts = as_counts(weights) if counts is None else counts
     sample = draw_sample(design, y, counts, _MOST_ROWS)
-    smoother = QuantileSmoother(sample, location_scale(sample, roughness))
+    smoother = QuantileSmoother(sample, pilot or location_scale(sample, roughness))
     used, wanted = (
         each if each.shape[1] == 1 else each[:, sample.rows]
         for each in (levels, levels if aims is None else aims)
@@ -111,7 +111,7 @@ def choose_lam(
     ) / np.exp(np.log(factors).mean())
     lam, edf = np.outer(1 / factors, start), np.empty(shape)
     scores = np.empty((*shape, CANDIDATES))
-    freedom = np.empty((len(curves), CANDIDATES))
+    edfs = np.empty((len(curves), CANDIDATES))
     for _ in range(_SWEEPS if len(roughness) > 1 else 1):
         for smooth, tried in enumerate(candidates):
             for index, factor in enumerate(factors):
@@ -119,14 +119,14 @@ def choose_lam(
                 errors = path.solutions(moments[index], tried * factor) - targets[index]
                 risks = ((errors @ model.gram) * errors).sum(1)
                 scores[index, smooth] = risks * (sample.unit / factor)
-                freedom[index] = path.freedom(tried * factor)
-            best = _best(scores[:, smooth], shared)
-            lam[:, smooth], edf[:, smooth] = tried[best], freedom[range(len(best)), best]
+                edfs[index] = path.edf(tried * factor)
+            best = _best(scores[:, smooth])
+            lam[:, smooth], edf[:, smooth] = tried[best], edfs[range(len(best)), best]
     scores *= sample.unit / (emphasis @ sample.counts)
     return Tuning(lam, edf, candidates, scores)
 
 
-def _moderate(levels: Array, sample: Sample) -> tuple[Array, Array]:
+def _moderate(levels: Array, sample: PilotSample) -> tuple[Array, Array]:
     """Return levels with enough rows beyond them to tune on, and each curve's factor on λ.
 
     The right λ goes with p (1 - p) / density. That is nearly constant in a long tail and
@@ -139,13 +139,11 @@ def _moderate(levels: Array, sample: Sample) -> tuple[Array, Array]:
     return moderate, np.sqrt(extreme / usual)
 
 
-def _best(scores: Array, shared: bool) -> Index:
+def _best(scores: Array) -> Index:
     """Return each curve's best candidate; of those that tie, the smoothest.
 
     The scores must be free of the units of y, since ties are partly absolute.
     """
-    if shared:
-        scores = np.broadcast_to(scores.sum(axis=0), scores.shape)
     least = scores.min(axis=1, keepdims=True)
     tied = scores <= least * (1 + 1e-9) + 1e-14
     return CANDIDATES - 1 - tied[:, ::-1].argmax(axis=1)

@@ -25,7 +25,7 @@ class Roughness:
     columns : slice
     matrix : ndarray, shape (k, k)
     local : ndarray, shape (any, k), optional
-        A root of `matrix` whose rows each measure the curvature at one place. It lets
+        A root of `matrix` whose rows each measure the curvature at one point. It lets
         pilot fits allow more curvature where the response is more spread out.
     """
 
@@ -49,7 +49,7 @@ class Roughness:
 
 
 @dataclass(frozen=True)
-class Path:
+class SmoothingPath:
     """The solutions as one smooth's λ varies and the others' stay.
 
     The penalty shrinks each of a few independent directions towards zero by the factor
@@ -70,15 +70,15 @@ class Path:
     directions: Array
     information: Array
 
-    def _pull(self, lams: Array) -> Array:
+    def _shrinkage(self, lams: Array) -> Array:
         lams = lams[:, None]
         ratio = (self.information + self.anchor) / (self.information + lams)
         return (lams - self.anchor) * ratio
 
     def solutions(self, moment: Array, lams: Array) -> Array:
         """Return the coefficients at each λ, shape (lams, columns)."""
-        pulled = self._pull(lams) * (moment @ self.directions)
-        return self.inverse @ moment - pulled @ self.directions.T
+        shrunk = self._shrinkage(lams) * (moment @ self.directions)
+        return self.inverse @ moment - shrunk @ self.directions.T
 
     def deviance(self, moment: Array, dispersion: float, lams: Array) -> Array:
         """Return minus twice the log marginal likelihood of each λ, less a line's."""
@@ -86,7 +86,7 @@ class Path:
         gain = (1 / (self.information + lams[:, None])) @ signal
         return np.log1p(self.information / lams[:, None]).sum(axis=1) - gain / dispersion
 
-    def freedom(self, lams: Array) -> Array:
+    def edf(self, lams: Array) -> Array:
         """Return the degrees of freedom at each λ, beyond those left unpenalised."""
         return (self.information / (self.information + lams[:, None])).sum(axis=1)
 
@@ -99,13 +99,13 @@ class Path:
 
 
 @dataclass(frozen=True)
-class Smooth:
+class AveragedFit:
     """A fit averaged over λ.
 
     Attributes
     ----------
     coefficients : ndarray, shape (columns,)
-    lam, freedom : ndarray, shape (smooths,)
+    lam, edf : ndarray, shape (smooths,)
         A typical λ, and the degrees of freedom beyond those left unpenalised.
     evidence : float
         The log Bayes factor of each smooth against a straight line, summed.
@@ -113,7 +113,7 @@ class Smooth:
 
     coefficients: Array
     lam: Array
-    freedom: Array
+    edf: Array
     evidence: float = 0.0
 
 
@@ -133,22 +133,22 @@ class WorkingModel:
         self.gram = gram
         self.roughness = roughness
         self.anchors = np.array([self._anchor(term) for term in roughness])
-        self._only_path: Path | None = None
+        self._only_path: SmoothingPath | None = None
 
     def _anchor(self, term: Roughness) -> float:
         """Return a λ at which data and penalty weigh about the same."""
-        stiffness = np.diag(term.matrix)
-        if not (stiffness > 0).any():
+        diagonal = np.diag(term.matrix)
+        if not (diagonal > 0).any():
             return 1.0
-        typical = np.exp(np.log(stiffness[stiffness > 0]).mean())
+        typical = np.exp(np.log(diagonal[diagonal > 0]).mean())
         return float(np.diag(self.gram)[term.columns].mean() / typical)
 
     def inverse(self, lam: Array) -> Array:
         """Return the inverse of the penalised Gram matrix."""
         matrix = self.gram.copy()
         known = np.diag(self.gram)
-        for strength, term in zip(lam, self.roughness, strict=True):
-            matrix[term.columns, term.columns] += strength * term.matrix
+        for weight, term in zip(lam, self.roughness, strict=True):
+            matrix[term.columns, term.columns] += weight * term.matrix
         # The ridge settles directions that neither data nor penalty decide.
         ridge = _RIDGE * np.where(known > 0, known, known.mean())
         matrix[np.diag_indices_from(matrix)] += ridge + 1e-15 * np.diag(matrix)
@@ -159,13 +159,11 @@ class WorkingModel:
     def penalty_gradient(self, coefficients: Array, lam: Array) -> Array:
         """Return half the gradient of the summed penalties."""
         gradient = np.zeros(len(coefficients))
-        for strength, term in zip(lam, self.roughness, strict=True):
-            gradient[term.columns] += strength * (
-                term.matrix @ coefficients[term.columns]
-            )
+        for weight, term in zip(lam, self.roughness, strict=True):
+            gradient[term.columns] += weight * (term.matrix @ coefficients[term.columns])
         return gradient
 
-    def path(self, smooth: int, lam: Array) -> Path:
+    def path(self, smooth: int, lam: Array) -> SmoothingPath:
         """Return the solutions along one smooth's λ, with the others as in `lam`."""
         if self._only_path is not None:
             return self._only_path
@@ -175,14 +173,14 @@ class WorkingModel:
         variances, rotation = np.linalg.eigh(term.root @ reach[term.columns])
         variances = np.clip(variances, 1e-15 / anchor, 1 / anchor)
         information = np.maximum(1 / variances - anchor, 0)
-        path = Path(inverse, anchor, reach @ rotation, information)
+        path = SmoothingPath(inverse, anchor, reach @ rotation, information)
         if len(self.roughness) == 1:
             self._only_path = path
         return path
 
     def smooth(
         self, moment: Array, dispersion: float, lam: Array | None = None
-    ) -> Smooth:
+    ) -> AveragedFit:
         """Average the fit over each λ in turn, by its marginal likelihood (Wahba, 1985).
 
         Parameters
@@ -195,19 +193,21 @@ class WorkingModel:
             last result back once or twice.
         """
         if not self.roughness:
-            return Smooth(self.inverse(np.empty(0)) @ moment, np.empty(0), np.empty(0))
+            return AveragedFit(
+                self.inverse(np.empty(0)) @ moment, np.empty(0), np.empty(0)
+            )
         lam = self.anchors * 100 if lam is None else lam.copy()
-        freedom, evidence = np.empty(len(lam)), 0.0
+        edf, evidence = np.empty(len(lam)), 0.0
         for smooth in range(len(lam)):
             path = self.path(smooth, lam)
             deviance = path.deviance(moment, dispersion, path.candidates)
             belief = posterior(deviance)
             evidence += -deviance.min() / 2 - np.log(belief.max() * CANDIDATES)
-            # The fourth root of λ is a bandwidth; its inverse goes with the freedom.
+            # The fourth root of λ is a bandwidth; its inverse goes with the edf.
             lam[smooth] = (belief @ path.candidates**-0.25) ** -4
-            freedom[smooth] = belief @ path.freedom(path.candidates)
+            edf[smooth] = belief @ path.edf(path.candidates)
         coefficients = belief @ path.solutions(moment, path.candidates)
-        return Smooth(coefficients, lam, freedom, evidence)
+        return AveragedFit(coefficients, lam, edf, evidence)
 
 
 def posterior(deviance: Array) -> Array:

@@ -26,8 +26,8 @@ def test_a_path_equals_direct_solves_and_the_literal_marginal_likelihood():
     gram, moment = design.T @ design, design.T @ y
     path = WorkingModel(gram, ROUGHNESS).path(0, np.ones(1))
     lams, literal = np.array([0.01, 1.0, 300.0]), []
-    solutions, freedom = path.solutions(moment, lams), path.freedom(lams)
-    for lam, solution, edf in zip(lams, solutions, freedom, strict=True):
+    solutions, edfs = path.solutions(moment, lams), path.edf(lams)
+    for lam, solution, edf in zip(lams, solutions, edfs, strict=True):
         matrix = gram + lam * penalty
         np.testing.assert_allclose(solution, np.linalg.solve(matrix, moment), atol=1e-6)
         assert edf + 2 == pytest.approx(np.trace(np.linalg.solve(matrix, gram)), rel=1e-6)
@@ -70,15 +70,23 @@ def test_the_chosen_lam_is_nearly_as_good_as_the_best_in_hindsight(curve, level)
     assert np.sqrt(errors[0] / errors.min()) < 1.3
 
 
-def test_each_smooth_gets_its_own_lam_and_curves_can_share_one():
+def test_each_smooth_gets_its_own_lam():
     _, wavy, y = sample(np.sin)
     design = sparse.csr_array(sparse.hstack([wavy, sample(np.sin, seed=1)[1]]))
     both = [*ROUGHNESS, Roughness.from_root(slice(BASIS.size, 2 * BASIS.size), ROOT)]
     levels = np.array([[0.1], [0.5]])
     tuning = choose_lam(design, y, np.ones(len(y)), levels, both)
     assert (tuning.edf[:, 0] > 4).all() and (tuning.edf[:, 1] < 2.5).all()
-    shared = choose_lam(design, y, np.ones(len(y)), levels, both, shared=True)
-    np.testing.assert_array_equal(shared.lam[0], shared.lam[1])
+
+
+def test_a_pilot_from_another_sample_of_the_rows_serves():
+    _, design, y = sample(np.sin, 3000)
+    y, ones, levels = 50 + 7 * y, np.ones(3000), np.array([[0.25], [0.75]])
+    own = choose_lam(design, y, ones, levels, ROUGHNESS)
+    for most, tolerance in [(3000, 0), (500, 1.0)]:
+        pilot = location_scale(draw_sample(design, y, ones, most), ROUGHNESS)
+        given = choose_lam(design, y, ones, levels, ROUGHNESS, pilot=pilot)
+        np.testing.assert_allclose(given.edf, own.edf, atol=tolerance)
 
 
 def test_thinning_ignores_row_order_and_how_repeats_are_written():
