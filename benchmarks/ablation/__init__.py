@@ -1,0 +1,1 @@
+"""What each tuning heuristic gains. Run ``python -m benchmarks.ablation [FAMILY ...]``."""
