@@ -1,17 +1,18 @@
-"""What a spline predicts outside the range on which it was fitted."""
+"""What a model predicts outside the range on which it was fitted."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..core import checks
-from ..core.arrays import Array
-from ..formula import Design, Predictors
+from ..core.arrays import Array, Mask
+from ..core.notes import Note
+from ..formula import Design, Predictors, Variable
 from ..splines import AdditiveBasis
-from .ranges import announce, stretch
 
 RULES = ("constant", "linear", "nan", "raise")
-_REMEDY = "Pass extrapolate='linear', 'nan' or 'raise', or widen range= in s()."
+_REMEDY = "Leave such rows out, or choose another extrapolate=."
+_SPLINE_REMEDY = "Pass extrapolate='linear', 'nan' or 'raise', or widen range= in s()."
 
 
 def evaluate(
@@ -43,8 +44,7 @@ def evaluate(
         smooth = {term.column for term in basis.smooths}
         for column, variable in enumerate(design.variables):
             if column not in smooth and variable.period is None:
-                seen, x = design.training.predictors.values, predictors.values[:, column]
-                ends = np.array([seen[:, column].min(), seen[:, column].max()])
+                ends, x = _training_range(design, column), predictors.values[:, column]
                 beyond.append((x < ends[0]) | (x > ends[1]))
                 ranges.append((variable.name, column, ends))
     outside = np.any(beyond, axis=0)
@@ -54,9 +54,60 @@ def evaluate(
         values[outside] = np.nan
         return values
     passed = [
-        f"{name} ({stretch(design.variables[column], ends)})"
+        f"{name} ({_describe_range(design.variables[column], ends)})"
         for rows, (name, column, ends) in zip(beyond, ranges, strict=True)
         if rows.any()
     ]
-    announce(outside, passed, rule, _REMEDY)
+    _announce(outside, passed, rule, _SPLINE_REMEDY)
     return values
+
+
+def clamp(design: Design, predictors: Predictors, rule: str) -> tuple[Array, Mask]:
+    """Move new rows into the training range of each real predictor, for a local fit.
+
+    Under the rule ``"constant"`` rows outside it bring a warning, and under ``"raise"``
+    an error. Any other rule is left to the caller.
+
+    Returns
+    -------
+    values : ndarray, shape (m, q)
+    outside : ndarray of bool, shape (m,)
+        The rows that were moved.
+    """
+    values, passed = predictors.values.copy(), []
+    for column, variable in enumerate(design.variables):
+        ends = _training_range(design, column)
+        inside = np.clip(values[:, column], *ends)
+        if variable.period is None and (inside != values[:, column]).any():
+            values[:, column] = inside
+            passed.append(f"{variable.name} ({_describe_range(variable, ends)})")
+    outside = (values != predictors.values).any(axis=1)
+    _announce(outside, passed, rule)
+    return values, outside
+
+
+def _training_range(design: Design, column: int) -> Array:
+    seen = design.training.predictors.values[:, column]
+    return np.array([seen.min(), seen.max()])
+
+
+def _announce(outside: Mask, passed: list[str], rule: str, remedy: str = _REMEDY) -> None:
+    """Warn of rows beyond the data under ``"constant"``; refuse them under ``"raise"``.
+
+    `passed` names each variable whose range they leave, and `remedy` ends the warning.
+    """
+    count = int(outside.sum())
+    fact = (
+        f"{checks.counted(count, 'row')} {'lies' if count == 1 else 'lie'} outside the "
+        f"fitted range of {checks.listed(passed)}"
+    )
+    if count and rule == "raise":
+        raise ValueError(f"{fact}. {_REMEDY}")
+    if count and rule == "constant":
+        Note(f"{fact}, where the fit is held level. {remedy}", "extrapolation").warn()
+
+
+def _describe_range(variable: Variable, ends: Array) -> str:
+    """Return a range of a variable in words, with dates as dates."""
+    form = "%Y-%m-%d %H:%M" if variable.datetime else ".10g"
+    return " to ".join(format(end, form) for end in variable.shown(ends))

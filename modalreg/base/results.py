@@ -129,11 +129,11 @@ class Results(statsmodels_model.Results):
 
     def _summary(self, digest: SummaryContent) -> Summary:
         """Add what every summary shows to a family's digest, and set it."""
-        frame, census = self._frame, self._frame.census
+        frame, row_counts = self._frame, self._frame.row_counts
         facts: list[tuple[str, Any]] = [
             ("Dep. variable", frame.design.response.name),
             ("Observations", self.nobs),
-            ("Rows dropped", census.dropped),
+            ("Rows dropped", row_counts.dropped),
         ]
         if "weights" in self.model._named:
             named = self.model._named["weights"]
@@ -145,9 +145,9 @@ class Results(statsmodels_model.Results):
             ("Formula", " ".join(self.model.formula.split())),
         ]
         notes = [note.message for note in self._notes()] + list(digest.notes)
-        if census.reasons():
-            left_out = checks.listed(census.reasons())
-            notes.append(f"Left out of the {census.given:,} rows given: {left_out}.")
+        if row_counts.reasons():
+            left_out = checks.listed(row_counts.reasons())
+            notes.append(f"Left out of the {row_counts.given:,} rows given: {left_out}.")
         return Summary(replace(digest, facts=tuple(facts), notes=tuple(notes)))
 
 

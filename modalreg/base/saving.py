@@ -124,7 +124,7 @@ def _describe(results: Results) -> tuple[dict[str, Any], list[np.ndarray]]:
         "named": {
             role: None if name is ... else name for role, name in model._named.items()
         },
-        "census": encode(frame.census),
+        "census": encode(frame.row_counts),
         "positions": encode(frame.positions),
         "notes": encode(frame.notes),
         "record": encode(results._record),
@@ -195,7 +195,7 @@ def _rebuild(contents: dict[str, Any], decode: Decoder) -> Model:
     model._named = {role: name or ... for role, name in contents["named"].items()}
     model._frame = replace(
         model._frame,
-        census=decode(contents["census"], RowCounts),
+        row_counts=decode(contents["census"], RowCounts),
         notes=decode(contents["notes"], tuple[Note, ...]),
         positions=decode(contents["positions"]),
         origin=None,

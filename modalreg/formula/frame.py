@@ -82,7 +82,7 @@ class Frame:
         Whether weights were given.
     event : ndarray of bool, shape (n,), or None
         True where the response was observed and False where it was censored.
-    census : RowCounts
+    row_counts : RowCounts
     notes : tuple of Note
         Remarks on how the data were read.
     positions : ndarray or None
@@ -95,7 +95,7 @@ class Frame:
     weights: Array
     weighted: bool
     event: Mask | None
-    census: RowCounts
+    row_counts: RowCounts
     notes: tuple[Note, ...] = ()
     positions: Index | None = None
     origin: Table | None = None
@@ -140,7 +140,7 @@ class Frame:
     def require_rows(self, least: int, purpose: str) -> None:
         """Refuse to go on with too few rows."""
         if len(self) < least:
-            raise ValueError(_too_few(len(self), least, purpose, self.census))
+            raise ValueError(_too_few(len(self), least, purpose, self.row_counts))
 
     def aligned(self, values: Any, role: str) -> pd.Series:
         """Return a value for each row used, from a column name, Series or sequence.
@@ -153,9 +153,9 @@ class Frame:
         elif isinstance(values, pd.Series):
             whole = self.origin is not None and values.index.equals(self.origin.index)
         else:
-            whole = np.ndim(values) == 1 and len(values) == self.census.given
+            whole = np.ndim(values) == 1 and len(values) == self.row_counts.given
         if whole:
-            blank = pd.DataFrame(index=pd.RangeIndex(self.census.given))
+            blank = pd.DataFrame(index=pd.RangeIndex(self.row_counts.given))
             given = as_table(blank) if self.origin is None else self.origin
             column = _take(given.aligned(values, role), self.positions)
         else:
@@ -217,17 +217,17 @@ def build_frame(
     raw = {name: scope.column(name) for name in scope.aliases}
     needed = [(name, raw[name]) for name in raw if name in scope.required]
     chosen = _subset(given, source.subset)
-    positions, census = _complete(needed, chosen, len(given))
+    positions, row_counts = _complete(needed, chosen, len(given))
     extras = {
         role: given.aligned(values, role, positions)
         for role, values in (("weights", weights), ("event", event))
         if values is not None
     }
     if extras:
-        positions, census = _complete([*needed, *extras.items()], chosen, len(given))
-    if census.missing and missing != "drop":
+        positions, row_counts = _complete([*needed, *extras.items()], chosen, len(given))
+    if row_counts.missing and missing != "drop":
         raise ValueError(
-            f"The data have {census.reasons()[-1].replace('with', 'rows with', 1)}. Fill "
+            f"The data have {row_counts.reasons()[-1].replace('with', 'rows with', 1)}. Fill "
             "them in, or pass missing='drop'."
         )
 
@@ -237,12 +237,12 @@ def build_frame(
     if "weights" in extras:
         positive = np.flatnonzero(_weights(kept(extras["weights"])))
         before = len(given) if positions is None else len(positions)
-        census = replace(census, zero_weight=before - len(positive))
-        if census.zero_weight:
+        row_counts = replace(row_counts, zero_weight=before - len(positive))
+        if row_counts.zero_weight:
             positions = positive if positions is None else positions[positive]
     index = given.index if positions is None else given.index[positions]
     if len(index) < 2:
-        raise ValueError(_too_few(len(index), 2, f"'{source.formula}'", census))
+        raise ValueError(_too_few(len(index), 2, f"'{source.formula}'", row_counts))
     clean = {
         name: columns.clean(kept(column), name, as_label=name in scope.labels)
         for name, column in raw.items()
@@ -261,7 +261,7 @@ def build_frame(
         _weights(kept(extras["weights"])) if "weights" in extras else np.ones(len(index)),
         "weights" in extras,
         _event(kept(extras["event"])) if "event" in extras else None,
-        census,
+        row_counts,
         tuple(notes),
         positions,
         given,
@@ -345,8 +345,8 @@ def _event(column: pd.Series) -> Mask:
     return values == 1
 
 
-def _too_few(count: int, least: int, purpose: str, census: RowCounts) -> str:
-    reasons = census.reasons()
+def _too_few(count: int, least: int, purpose: str, row_counts: RowCounts) -> str:
+    reasons = row_counts.reasons()
     lost = f" after leaving out {checks.listed(reasons)}" if reasons else ""
     return (
         f"Too few rows: {purpose} needs at least {least:,}, and the data have "

@@ -11,7 +11,7 @@ from ..core.arrays import Array
 from . import columns
 from .frame import Frame
 
-Place = dict[str, Any]
+Point = dict[str, Any]
 """Predictor values by name, with dates as days."""
 
 
@@ -48,21 +48,21 @@ def shown_value(frame: Frame, name: str, value: Any) -> Any:
     return dates[0].shown(np.array([value]))[0] if dates else value
 
 
-def shown_place(frame: Frame, place: Place) -> Any:
-    """Return a place as one value, or a dict in the formula's order if there are several."""
+def shown_point(frame: Frame, point: Point) -> Any:
+    """Return a point as one value, or a dict in the formula's order if there are several."""
     order = {name: at for at, name in enumerate(frame.design.columns)}
-    names = sorted(place, key=lambda name: order.get(name, -1))
-    shown = {name: shown_value(frame, name, place[name]) for name in names}
+    names = sorted(point, key=lambda name: order.get(name, -1))
+    shown = {name: shown_value(frame, name, point[name]) for name in names}
     return shown[names[0]] if len(names) == 1 else shown
 
 
-def row_place(table: pd.DataFrame, row: int, names: tuple[str, ...]) -> str:
+def describe_row(table: pd.DataFrame, row: int, names: tuple[str, ...]) -> str:
     """Return a phrase that says where a row lies, such as `` at x = 3``."""
     values = {name: table[name].iloc[row] for name in dict.fromkeys(names)}
-    return f" at {describe_place(values)}" if values else ""
+    return f" at {describe_point(values)}" if values else ""
 
 
-def describe_place(values: dict[str, Any]) -> str:
+def describe_point(values: dict[str, Any]) -> str:
     """Return predictor values as words: ``temp = 3.5, station = JFK``."""
     return ", ".join(
         f"{name} = {describe_value(value)}" for name, value in values.items()
@@ -76,3 +76,7 @@ def describe_value(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.{4 if abs(value) < 1e3 else 6 if abs(value) < 1e6 else 12}g}"
     return str(value)
+
+
+Place, describe_place = Point, describe_point
+shown_place, row_place = shown_point, describe_row

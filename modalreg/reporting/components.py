@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,25 +12,27 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array, Index
 from . import plots
+from .panels import Curves, Panel, PanelView, draw_panels, pick_term
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ..formula import Frame
 
-Keywords = Mapping[str, Any] | None
+_DASHES = {"linestyle": "none", "marker": "_", "markersize": 24, "markeredgewidth": 2}
 
 
 def plot_components(
     frame: Frame,
-    curves: Callable[[pd.DataFrame], Array],
+    curves: Curves,
     labels: Index | None,
     ax: Axes | None,
     *,
     noun: str,
-    along: str | None,
-    scatter_kws: Keywords,
-    line_kws: Keywords,
+    term: str | None = None,
+    along: str | None = None,
+    scatter_kws: Mapping[str, Any] | None,
+    line_kws: Mapping[str, Any] | None,
 ) -> Axes:
     """Draw the data against one column, and the curves with the others held typical.
 
@@ -45,47 +48,40 @@ def plot_components(
     ax : Axes, optional
     noun : str
         What the legend calls a component.
-    along : str, optional
-        The column on the horizontal axis; by default the first that holds numbers.
+    term, along : str, optional
+        The predictor on the horizontal axis; by default the first that holds numbers.
     scatter_kws, line_kws : dict, optional
     """
     columns, response = frame.design.columns, frame.design.response
-    if along is not None:
-        along = checks.choice("along", along, columns)
-    elif columns:
-        along = next((name for name in columns if not frame.is_label(name)), columns[0])
-    new, x, places, line = _horizontal(frame, along)
-    others = [name for name in columns if name != along]
-    heights, y = curves(new), frame.y
-    if others:
-        typical = frame.typical()
-        y = _carried(frame, curves, {name: typical[name] for name in others})
-    ax, palette = plots.axes(ax), plots.colors(heights.shape[1])
-    if response.period is not None:
-        y = y % response.period
-        ax.set_ylim(0, response.period)
-
-    tint: dict[str, Any] = {}
-    if labels is not None and len(palette) > 1:
+    column, period = pick_term(frame, term, along), response.period
+    ax, line = plots.axes(ax), plots.style({"linewidth": 2}, line_kws)
+    count = curves(frame.table.iloc[:1]).shape[1]
+    if labels is not None and count > 1:
         from matplotlib.colors import to_rgba_array
 
-        tint = {"c": to_rgba_array([*palette, "0.2"])[labels]}
-    plots.scatter(ax, x, y, **plots.style(tint, scatter_kws))
-    for number, (height, color) in enumerate(zip(heights.T, palette, strict=True)):
-        rows = np.arange(len(height))
-        if response.period is not None:  # Lift the pen where a curve crosses the seam.
-            seams = np.flatnonzero(np.abs(np.diff(height)) > response.period / 2) + 1
-            rows, height = np.insert(rows, seams, seams), np.insert(height, seams, np.nan)
-        ours = line | {"color": color, "label": f"{noun} {number}"}
-        ax.plot(places[rows], height, **plots.style(ours, line_kws))
+        tints = to_rgba_array([*plots.colors(count), "0.2"])[labels]
+        scatter_kws = plots.style({"c": tints}, scatter_kws)
 
-    title = f"Curves at typical {checks.listed(others, most=3)}" if others else None
-    dates = along is not None and frame.table[along].dtype.kind == "M"
-    plots.name_axes(ax, along or "row", response.name, title, dates=dates)
-    if along is not None and frame.is_label(along):
-        ax.set_xticks(places, [plots.plot_text(str(label)) for label in new[along]])
-    if len(palette) > 1:
-        plots.legend(ax, loc="upper left" if len(y) > plots.MOST_POINTS else "best")
+    def draw(view: PanelView) -> None:
+        look = plots.style(_DASHES, line) if view.categorical else line
+        _draw_curves(view.ax, view.x, view.curves, noun, period, look)
+
+    if columns:
+        numeric = (name for name in columns if not frame.is_label(name))
+        panel = Panel(column or next(numeric, columns[0]))
+        adjust = partial(_move_with_nearest, period=period)
+        draw_panels(
+            frame, ax, [panel], curves, draw, adjust=adjust, scatter_kws=scatter_kws
+        )
+        if others := [name for name in columns if name != panel.column]:
+            title = f"Curves at typical {checks.listed(others, most=3)}"
+            ax.set_title(plots.plot_text(title), fontsize="medium")
+    else:
+        y, ends = frame.y % period if period else frame.y, np.array([0, len(frame) - 1])
+        plots.scatter(ax, np.arange(len(y)), y, **scatter_kws or {})
+        _draw_curves(ax, ends, curves(pd.DataFrame(index=ends)), noun, period, line)
+        plots.name_axes(ax, "row", response.name)
+    plots.legend(ax, loc="upper left" if len(frame) > plots.MOST_POINTS else "best")
     return ax
 
 
@@ -108,27 +104,26 @@ def plot_choice(
     ax.set_xticks([], minor=True)
 
 
-def _carried(
-    frame: Frame, curves: Callable[[pd.DataFrame], Array], held: dict[str, Any]
+def _move_with_nearest(
+    y: Array, curves: Array, target: Array, period: float | None
 ) -> Array:
-    """Return the response, moved with its nearest curve to where columns are `held`."""
-    residuals = frame.y[:, None] - curves(frame.table)
-    if period := frame.design.response.period:
+    """Move each response as far as the curve nearest to it moves."""
+    residuals = y[:, None] - curves
+    if period:
         residuals = (residuals + period / 2) % period - period / 2
-    nearest = np.arange(len(frame)), np.nanargmin(np.abs(residuals), axis=1)
-    return curves(frame.table.assign(**held))[nearest] + residuals[nearest]
+    nearest = np.arange(len(y)), np.nanargmin(np.abs(residuals), axis=1)
+    return target[nearest] + residuals[nearest]
 
 
-def _horizontal(
-    frame: Frame, along: str | None
-) -> tuple[pd.DataFrame, Any, Any, dict[str, Any]]:
-    """Return new data for the curves, where rows and curves go, and the lines' style."""
-    line: dict[str, Any] = {"linewidth": 2}
-    if along is None:
-        ends = np.array([0, len(frame) - 1])
-        return pd.DataFrame(index=ends), np.arange(len(frame)), ends, line
-    new, column = frame.profile(along), frame.table[along]
-    if not frame.is_label(along):
-        return new, pd.Index(column), pd.Index(new[along]), line
-    line |= {"linestyle": "none", "marker": "_", "markersize": 24, "markeredgewidth": 2}
-    return new, pd.factorize(column, sort=True)[0], np.arange(len(new)), line
+def _draw_curves(
+    ax: Axes, x: Any, curves: Array, noun: str, period: float | None, line: dict[str, Any]
+) -> None:
+    for number, color in enumerate(plots.colors(curves.shape[1])):
+        height, rows = curves[:, number], np.arange(len(curves))
+        if period is not None:  # Lift the pen where a curve crosses the seam.
+            seams = np.flatnonzero(np.abs(np.diff(height)) > period / 2) + 1
+            rows, height = np.insert(rows, seams, seams), np.insert(height, seams, np.nan)
+        label = f"{noun} {number}" if curves.shape[1] > 1 else None
+        ax.plot(x[rows], height, **plots.style({"color": color, "label": label}, line))
+    if period is not None:
+        ax.set_ylim(0, period)

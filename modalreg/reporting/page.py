@@ -118,7 +118,7 @@ def _describe(name: str, results: Any) -> _Fit:
         notes=[*(note.message for note in notes if note.kind == "note"), *digest.notes],
         facts=facts,
         tables=digest.text_tables(),
-        rows_used=_rows_used(results.nobs, results._frame.census),
+        rows_used=_rows_used(results.nobs, results._frame.row_counts),
         variables=_variables(results._frame),
         plot=_attempt(results.plot),
         diagnostics=_attempt(results.plot_diagnostics),
@@ -132,12 +132,12 @@ def _attempt(draw: Callable[[], Any]) -> Picture | str:
         return str(refusal)
 
 
-def _rows_used(used: int, census: Any) -> str:
-    if not census.reasons():
+def _rows_used(used: int, row_counts: Any) -> str:
+    if not row_counts.reasons():
         return f"All {used:,} rows were used; none was dropped."
     return (
-        f"Of {census.given:,} rows given, {used:,} were used. Left out were "
-        f"{checks.listed(census.reasons())}."
+        f"Of {row_counts.given:,} rows given, {used:,} were used. Left out were "
+        f"{checks.listed(row_counts.reasons())}."
     )
 
 
@@ -151,7 +151,7 @@ def _variables(frame: Any) -> TextTable:
             ends = [column.min(), column.max()]
             short = column.dtype.kind == "f" and cell(ends[0]) != cell(ends[1])
             values = " to ".join(map(cell, ends) if short else cells(ends))
-        missing = cell(frame.census.missing_in.get(name, 0))
+        missing = cell(frame.row_counts.missing_in.get(name, 0))
         rows.append([str(name), values, missing])
     return TextTable("", ["Column", "Values used", "Missing"], rows, 2)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = [
+    "Keywords",
     "axes",
     "colors",
     "legend",
@@ -32,6 +34,15 @@ MOST_POINTS = 20_000
 _SHORT = {"lw": "linewidth", "ls": "linestyle", "c": "color"}
 _SHORT |= {"fc": "facecolor", "ec": "edgecolor"}
 _ALIASES = _SHORT | {f"{name}s": name for name in _SHORT.values()} | {"ms": "markersize"}
+
+
+@dataclass(frozen=True)
+class Keywords:
+    """A user's overrides for the points, lines and filled areas."""
+
+    scatter: Mapping[str, Any] | None = None
+    line: Mapping[str, Any] | None = None
+    fill: Mapping[str, Any] | None = None
 
 
 def colors(count: int = 10) -> list[Any]:

@@ -59,7 +59,7 @@ def test_weights_are_aligned_by_label_and_follow_the_subset(data):
             "y ~ x", data.assign(w=weights), subset=data.index < 9, weights=given
         )
         np.testing.assert_array_equal(built.weights, np.arange(1, 9))
-        assert built.census.reasons() == ["21 outside subset", "1 of weight zero"]
+        assert built.row_counts.reasons() == ["21 outside subset", "1 of weight zero"]
 
 
 def test_a_subset_of_labels(data):
