@@ -1,4 +1,4 @@
-"""A `Problem` written out as an ordinary sparse QP, and solved by Clarabel."""
+"""A `QuantileProblem` written out as an ordinary sparse QP, and solved by Clarabel."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from modalreg.solvers import Problem, solve
+from modalreg.solvers import QuantileProblem, solve
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,13 @@ class GenericQP:
     offset: float
 
     @classmethod
-    def of(cls, problem: Problem) -> GenericQP:
+    def of(cls, problem: QuantileProblem) -> GenericQP:
         """Use one slack per row and curve, the smallest form that the problem has."""
         curves, columns = problem.shape
         pairs, size = curves * len(problem.y), curves * columns
-        constraints, limits = problem.constraints, problem.limits
+        constraints, rhs = problem.constraints, problem.rhs
         if constraints is None:
-            constraints, limits = sparse.csr_array((0, size)), np.zeros(0)
+            constraints, rhs = sparse.csr_array((0, size)), np.zeros(0)
         spare = constraints.shape[1] - size
         penalty = sparse.csr_matrix((size, size))
         for term in problem.penalties:
@@ -51,7 +51,7 @@ class GenericQP:
             A=sparse.csc_matrix(
                 sparse.bmat([[None, -eye], [-fitted, -eye], [-constraints, None]])
             ),
-            b=np.concatenate([np.zeros(pairs), -y, -limits]),
+            b=np.concatenate([np.zeros(pairs), -y, -rhs]),
             offset=-float(below @ y),
         )
 
@@ -69,6 +69,6 @@ class GenericQP:
 
 def qp_behind(fit: Callable[[], Any]) -> GenericQP:
     """Run a fit, and return the last problem that it gave to the solver."""
-    with mock.patch("modalreg.curves.problem.solve", wraps=solve) as spy:
+    with mock.patch("modalreg.curves.estimate.solve", wraps=solve) as spy:
         fit()
     return GenericQP.of(spy.call_args.args[0])

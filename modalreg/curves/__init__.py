@@ -1,8 +1,10 @@
-"""What the models of several ordered curves share: constraints, prediction and plots."""
+"""What ModalInterval and SplineQuantile share: ordered curves on one additive basis."""
 
+from .bounds import Bounds
 from .crossing import Crossing
+from .estimate import CurveProblem
 from .model import CurveModel
-from .problem import CurveFit, CurveProblem
+from .record import CurveFit
 from .results import CurveResults
 
-__all__ = ["Crossing", "CurveFit", "CurveModel", "CurveProblem", "CurveResults"]
+__all__ = ["Bounds", "Crossing", "CurveFit", "CurveModel", "CurveProblem", "CurveResults"]

@@ -11,65 +11,40 @@ from scipy import sparse
 
 from ..core.arrays import Array, Index, Mask
 from ..formula.points import describe_place
-from .region import Inequalities, Region
+from ..splines.domain import Domain, Inequalities
+from .record import ActiveInterval
 
 NON_CROSSING = "non-crossing"
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """A stretch of a predictor on which a constraint holds the fit back.
-
-    Attributes
-    ----------
-    constraint : str
-        ``"non-crossing"``, ``"lower bound"`` or ``"upper bound"``.
-    curve : int
-        The curve that is held, or the lower of the two that are kept apart.
-    variable : str
-        The predictor; empty if only categories are involved.
-    left, right : float
-        The ends of the stretch, with dates as days.
-    group : str
-        The categories in which it lies, if any.
-    """
-
-    constraint: str
-    curve: int
-    variable: str
-    left: float
-    right: float
-    group: str = ""
-
-
-@dataclass(frozen=True)
 class Requirement:
-    """That some combinations of curves, plus the region's offset, stay above a limit.
+    """That some combinations of curves, plus the domain's offset, stay above a limit.
 
     Attributes
     ----------
     name : str
     contrasts : ndarray, (combinations, curves)
-    region : Region
+    domain : Domain
     limit : float
     """
 
     name: str
     contrasts: Array
-    region: Region
+    domain: Domain
     limit: float
 
     @cached_property
     def template(self) -> Inequalities:
         """The inequalities of one combination."""
-        return self.region.inequalities()
+        return self.domain.inequalities()
 
     def shortfall(self, coefficients: Array) -> Array:
         """Return how far each combination may fall below the limit, or zero."""
-        floors = self.region.floor((self.contrasts @ coefficients).T)
+        floors = self.domain.floor((self.contrasts @ coefficients).T)
         return np.maximum(self.limit - floors, 0.0)
 
-    def stretches(self, active: Mask) -> Iterator[Stretch]:
+    def stretches(self, active: Mask) -> Iterator[ActiveInterval]:
         """Merge active rows, (combinations, rows), into stretches of the predictors."""
         origins = self.template.origins
         ends = np.cumsum([len(hull.offset) for _, hull in origins])[:-1]
@@ -81,7 +56,9 @@ class Requirement:
                 group = describe_place(cell.categories)
                 if own.any() and (hull.variable or group or len(origins) == 1):
                     for left, right in _merged(hull.stretches[own]):
-                        yield Stretch(self.name, curve, hull.variable, left, right, group)
+                        yield ActiveInterval(
+                            self.name, curve, hull.variable, left, right, group
+                        )
 
 
 def _merged(stretches: Array) -> list[list[float]]:
@@ -129,9 +106,9 @@ class Constraints:
         values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         return sparse.csr_array((values, (rows, columns)), (len(limit), column)), limit
 
-    def stretches(self, active: Mask) -> tuple[Stretch, ...]:
+    def stretches(self, active: Mask) -> tuple[ActiveInterval, ...]:
         """Return where ordering and bounds are active, from the solver's active rows."""
-        found: list[Stretch] = []
+        found: list[ActiveInterval] = []
         for each in self.requirements:
             count = len(each.contrasts) * len(each.template.offset)
             found.extend(each.stretches(active[:count].reshape(len(each.contrasts), -1)))

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import checks
 from ..core.arrays import Array
 from ..formula import Frame
 from ..formula.points import Place, describe_place, describe_value, shown_value
-from ..reporting.content import number
-from .constraints import Stretch
-from .region import Region
+from ..splines.domain import Domain
+from .record import ActiveInterval
 
 
 def _no_stretches() -> pd.DataFrame:
@@ -58,46 +56,32 @@ class Crossing:
         )
         return (
             f"Crossing(crossed={self.crossed}, min_gap={self.min_gap:.6g}, "
-            f"at={self._place()}, would_cross={self.would_cross}, active={stretches})"
-        )
-
-    def _place(self) -> str:
-        return (
-            describe_place(self.at)
-            if isinstance(self.at, dict)
-            else describe_value(self.at)
-        )
-
-    def _facts(self) -> tuple[tuple[str, Any], ...]:
-        """Return the lines of a summary."""
-        active = checks.listed(dict.fromkeys(self.active["constraint"])) or "none"
-        if not self.between:
-            return (("Active constraints", active),)
-        place = f" at {self._place()}" if self._place() else ""
-        return (
-            ("Crossed", self.crossed),
-            ("Would cross unconstrained", self.would_cross),
-            ("Least gap", number(self.min_gap) + place),
-            ("Active constraints", active),
+            f"at={describe_location(self.at)}, would_cross={self.would_cross}, "
+            f"active={stretches})"
         )
 
 
-def least_gap(region: Region, coefficients: Array) -> tuple[float, int, Place]:
+def describe_location(at: Any) -> str:
+    """Return `Crossing.at` in words."""
+    return describe_place(at) if isinstance(at, dict) else describe_value(at)
+
+
+def least_gap(domain: Domain, coefficients: Array) -> tuple[float, int, Place]:
     """Return the exact least gap between neighbouring curves, the lower one, and the place."""
     gaps = np.diff(coefficients, axis=0)
     best: tuple[float, int, Place] = (np.inf, -1, {})
-    floors = region.floor(gaps.T)
+    floors = domain.floor(gaps.T)
     for pair in np.argsort(floors):
         if floors[pair] >= best[0]:
             break
-        value, place = region.lowest(gaps[pair])
+        value, place = domain.lowest(gaps[pair])
         if value < best[0]:
             best = (value, int(pair), place)
     return best
 
 
-def stretch_table(
-    frame: Frame, stretches: Sequence[Stretch], labels: Sequence[Any]
+def active_table(
+    frame: Frame, stretches: Sequence[ActiveInterval], labels: Sequence[Any]
 ) -> pd.DataFrame:
     """Return `Crossing.active`."""
     if not stretches:

@@ -22,7 +22,7 @@ from ..reporting.panels import (
     name_panel,
     panel_grid,
 )
-from .limits import Limits
+from .bounds import Bounds
 from .plots import Keywords, draw_band, draw_fan, draw_limits, draw_ranges, label_levels
 
 if TYPE_CHECKING:
@@ -112,18 +112,18 @@ def _draw_curves(
             draw_limits(
                 ax, x, band[rows], color, title if code == len(groups) - 1 else None
             )
-    _draw_bounds(results.model._limits, ax, panel, grid, codes)
+    _draw_bounds(results._bounds, ax, panel, grid, codes)
     if not isinstance(labels[0], str):
         last = codes == codes[as_numbers(grid[panel.column]).argmax()]
         label_levels(ax, along(panel, grid[last]), values[last], labels)
 
 
 def _draw_bounds(
-    limits: Limits, ax: Axes, panel: Panel, grid: pd.DataFrame, codes: np.ndarray
+    bounds: Bounds, ax: Axes, panel: Panel, grid: pd.DataFrame, codes: np.ndarray
 ) -> None:
     """Draw function bounds, without letting them stretch the axis."""
     extent = ax.dataLim.frozen()
-    for bound, dashes in ((limits.lower, "--"), (limits.upper, "-.")):
+    for bound, dashes in ((bounds.lower, "--"), (bounds.upper, "-.")):
         if bound is None or panel.column not in bound.sources:
             continue
         shared_by_all = panel.by not in bound.sources

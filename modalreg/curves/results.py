@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ..base import Results, extrapolation
+from ..base import Results, extrapolation, prepared_of
 from ..base.penalties import show_lam
 from ..core import checks
 from ..core import limits as largest
@@ -18,13 +18,14 @@ from ..core.notes import Note
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..formula import Rows
 from ..formula.points import shown_place
-from ..reporting.content import number
-from . import bootstrap
+from . import bootstrap, summary
+from .bounds import Bounds
 from .constraints import NON_CROSSING
-from .crossing import Crossing, least_gap, stretch_table
+from .crossing import Crossing, active_table, least_gap
+from .estimate import CurveProblem
 from .figure import plot_terms
 from .plots import Keywords
-from .problem import CurveFit, CurveProblem
+from .record import CurveFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,12 +101,12 @@ class CurveResults(Results):
         ``would_cross``. The last costs a second fit if non-crossing is active.
         """
         fit, problem = self._curves, self._problem()
-        gap, pair, place = least_gap(problem.region, fit.coefficients)
+        gap, pair, place = least_gap(problem.domain, fit.coefficients)
         binds = any(each.constraint == NON_CROSSING for each in fit.active)
-        least = problem.limits.gap if fit.ordered else 0.0
+        least = problem.bounds.gap if fit.ordered else 0.0
         rounding = 1e-14 * np.abs(fit.coefficients).max()
         # Curves this near, beside their mean check loss, touch to the solver's accuracy.
-        accuracy = rounding + 1e-6 * fit.losses.mean() / self.model._loss_weights.sum()
+        accuracy = rounding + 1e-6 * fit.losses.mean() / self._loss_weights.sum()
         if abs(gap - least) <= accuracy:
             gap = least
         would_cross = gap < 0
@@ -113,13 +114,13 @@ class CurveResults(Results):
             free = self._refit(
                 problem, self._frame.weights, ordered=False, tolerance=1e-9
             )
-            would_cross = least_gap(problem.region, free[0])[0] < -accuracy
+            would_cross = least_gap(problem.domain, free[0])[0] < -accuracy
         return Crossing(
             bool(gap < 0),
             float(gap),
             shown_place(self._frame, place),
             tuple(self._labels[pair : pair + 2]) if pair >= 0 else (),
-            stretch_table(self._frame, fit.active, self._labels),
+            active_table(self._frame, fit.active, self._labels),
             bool(would_cross),
         )
 
@@ -263,6 +264,18 @@ class CurveResults(Results):
         return self._record.curves
 
     @property
+    def _bounds(self) -> Bounds:
+        return prepared_of(self.model).bounds
+
+    @property
+    def _density(self) -> Array | float:
+        return prepared_of(self.model).density
+
+    @property
+    def _loss_weights(self) -> Array:
+        return prepared_of(self.model).loss_weights
+
+    @property
     def _labels(self) -> Sequence[Any]:
         """The names of the curves, from the lowest up."""
         raise NotImplementedError
@@ -281,7 +294,7 @@ class CurveResults(Results):
         return values
 
     def _values(self, rows: Rows, extrapolate: str = "constant") -> Array:
-        """Return the curves at complete rows, (rows, curves), within all limits."""
+        """Return the curves at complete rows, (rows, curves), within their bounds."""
         fit, design = self._curves, self._frame.design
         values = extrapolation.evaluate(
             fit.basis, rows.predictors, fit.coefficients.T, extrapolate, design
@@ -289,18 +302,18 @@ class CurveResults(Results):
         return self._settled(values, rows, ordered=fit.ordered)
 
     def _settled(self, values: Array, rows: Rows, *, ordered: bool) -> Array:
-        """Return curves as they are shown: adjusted, then within all limits."""
+        """Return curves as they are shown: adjusted, then within their bounds."""
         return self._enforced(self._adjust(values, rows), rows, ordered=ordered)
 
     def _enforced(self, values: Array, rows: Rows, *, ordered: bool) -> Array:
-        known, enforce = ~np.isnan(values[:, 0]), self.model._limits.enforce
+        known, enforce = ~np.isnan(values[:, 0]), self._bounds.enforce
         if known.all():
             return enforce(values, rows.table, ordered=ordered)
         values[known] = enforce(values[known], rows.table[known], ordered=ordered)
         return values
 
     def _problem(self) -> CurveProblem:
-        return CurveProblem(self._frame, self._curves.basis, self.model._limits)
+        return CurveProblem(self._frame, self._curves.basis, self._bounds)
 
     def _refit(
         self,
@@ -333,36 +346,13 @@ class CurveResults(Results):
         ]
 
     def _crossing_facts(self) -> tuple[tuple[str, Any], ...]:
-        """Return the summary's lines on crossing."""
-        return self.crossing._facts()
+        return summary.crossing_facts(self.crossing)
 
     def _bound_facts(self) -> tuple[tuple[str, Any], ...]:
-        """Return the summary's line on bounds, if there are any."""
-        both = (self.model._limits.lower, self.model._limits.upper)
-        shown = ", ".join("none" if bound is None else str(bound) for bound in both)
-        return (("Bounds", shown),) if any(both) else ()
+        return summary.bound_facts(self._bounds)
 
     def _term_table(self) -> pd.DataFrame:
-        """Return a row for each term: its form, its coefficients per curve, and its λ."""
-        design, fit, rows = self._frame.design, self._curves, {}
-        for smooth, span, lam in zip(
-            fit.basis.smooths, fit.basis.spans, fit.lam.T, strict=True
-        ):
-            spline = smooth.spline
-            form = [f"b={spline.pieces}", f"degree {spline.degree}", *smooth.shape]
-            form += [f"period {spline.span:g}"] if spline.periodic else []
-            joint = ", " if len(lam) == 2 else " to "
-            ends = lam if len(lam) == 2 else (lam.min(), lam.max())
-            shown = joint.join(dict.fromkeys(number(each, 3) for each in ends))
-            rows[smooth.name] = (", ".join(form), span.stop - span.start, shown)
-        for term in design.linear_terms:
-            if term.sources or not (rows or len(design.linear_terms) > 1):
-                kind = "categorical" if term.categorical and term.sources else "linear"
-                rows[term.name] = (kind, term.columns.stop - term.columns.start, "-")
-        table = pd.DataFrame.from_dict(
-            rows, orient="index", columns=["form", "columns", "lam"]
-        )
-        return table.rename_axis("term")
+        return summary.term_table(self._frame.design, self._curves)
 
 
 def _finished(outcomes: list[tuple[Array, bool]]) -> Array:

@@ -1,6 +1,13 @@
 """One penalised quantile problem, and the two solvers of it: cvxopt's QP and ADMM."""
 
 from .driver import SOLVERS, solve
-from .problem import Penalty, Problem, Solution, check_loss
+from .problem import Penalty, QuantileProblem, QuantileSolution, check_loss
 
-__all__ = ["SOLVERS", "Penalty", "Problem", "Solution", "check_loss", "solve"]
+__all__ = [
+    "SOLVERS",
+    "Penalty",
+    "QuantileProblem",
+    "QuantileSolution",
+    "check_loss",
+    "solve",
+]

@@ -19,7 +19,7 @@ from ..core.arrays import Array
 from ..core.notes import Convergence
 from .interior import interior_point
 from .normal import NormalMatrix
-from .programme import Programme, Step
+from .programme import Programme, ProgrammeStep
 
 _RELAXATION = 1.7
 _MOST_ITERATIONS = 50_000
@@ -27,7 +27,7 @@ _CHECK_EVERY = 25
 _TOLERANCE = 2e-5
 
 
-def admm(programme: Programme, tolerance: float) -> Step:
+def admm(programme: Programme, tolerance: float) -> ProgrammeStep:
     """Solve a programme by ADMM, and move the result on to the inequalities.
 
     The residuals are the gap between the objective and the Lagrangian, relative to the
@@ -50,7 +50,7 @@ def admm(programme: Programme, tolerance: float) -> Step:
     return replace(step, change=step.change + projection.change, convergence=convergence)
 
 
-def iterate(programme: Programme, tolerance: float, most: int) -> Step:
+def iterate(programme: Programme, tolerance: float, most: int) -> ProgrammeStep:
     """Run ADMM for at most so many iterations. Inequalities hold only to `tolerance`."""
     matrix, across, targets = programme.matrix, programme.matrix.T, programme.targets
     hinges, normal = len(programme.weights), NormalMatrix(programme)
@@ -86,7 +86,9 @@ def iterate(programme: Programme, tolerance: float, most: int) -> Step:
 
     status = "optimal" if converged else "iteration limit"
     convergence = Convergence(converged, status, iteration, residuals)
-    return Step(step, duals[hinges:], (split - targets)[hinges:].clip(0), convergence)
+    return ProgrammeStep(
+        step, duals[hinges:], (split - targets)[hinges:].clip(0), convergence
+    )
 
 
 def _residuals(
@@ -104,7 +106,7 @@ def _residuals(
     }
 
 
-def _project(programme: Programme, step: Array) -> Step:
+def _project(programme: Programme, step: Array) -> ProgrammeStep:
     """Return the least move of the curves that satisfies every inequality."""
     hinges = len(programme.weights)
     design, constraints = programme.matrix[:hinges], programme.matrix[hinges:]

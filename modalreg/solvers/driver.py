@@ -9,26 +9,26 @@ import numpy as np
 from ..core import checks
 from ..core.arrays import Array
 from .admm import admm
-from .problem import Problem, Solution, check_loss
+from .problem import QuantileProblem, QuantileSolution, check_loss
 from .programme import whole_programme
+from .scaling import rescale
 from .screening import flat_start, screened
-from .standard import standardise
 
 SOLVERS = ("qp", "admm")
 
 
 def solve(
-    problem: Problem,
+    problem: QuantileProblem,
     solver: str = "qp",
     *,
     start: Array | None = None,
     tolerance: float = 1e-9,
-) -> Solution:
+) -> QuantileSolution:
     """Minimise a penalised quantile problem.
 
     Parameters
     ----------
-    problem : Problem
+    problem : QuantileProblem
     solver : {"qp", "admm"}
         cvxopt's interior-point method on the rows near the curves, or ADMM on all rows.
     start : ndarray, shape (curves, columns), optional
@@ -39,32 +39,32 @@ def solve(
 
     Returns
     -------
-    Solution
+    QuantileSolution
         Nothing is raised or warned if the solver fails: see its `convergence`.
     """
     solver = checks.choice("solver", solver, SOLVERS)
-    standard, rows = standardise(problem)
-    guess = None if start is None else standard.variables(start)
+    scaled, rows = rescale(problem)
+    guess = None if start is None else scaled.variables(start)
     if solver == "qp":
-        step = screened(standard, rows, tolerance, guess)
+        step = screened(scaled, rows, tolerance, guess)
     else:
-        guess = flat_start(standard, rows) if guess is None else guess
-        step = admm(whole_programme(standard, rows, guess), tolerance)
+        guess = flat_start(scaled, rows) if guess is None else guess
+        step = admm(whole_programme(scaled, rows, guess), tolerance)
         step = replace(step, change=guess + step.change)
 
-    curves, unit = standard.curves(step.change), standard.spread * standard.weight
+    curves, unit = scaled.curves(step.change), scaled.spread * scaled.weight
     losses = np.array(
         [
             rows.weights @ check_loss(rows.y - rows.design @ curve, level)
             for curve, level in zip(curves, rows.levels, strict=True)
         ]
     )
-    return Solution(
-        coefficients=standard.origin + standard.spread * curves,
-        auxiliary=standard.spread * step.change[curves.size :],
-        objective=unit * float(losses.sum() + standard.penalty(step.change)),
+    return QuantileSolution(
+        coefficients=scaled.origin + scaled.spread * curves,
+        auxiliary=scaled.spread * step.change[curves.size :],
+        objective=unit * float(losses.sum() + scaled.penalty(step.change)),
         losses=unit * losses,
-        multipliers=standard.weight * step.multipliers / standard.norms,
+        multipliers=scaled.weight * step.multipliers / scaled.norms,
         active=step.multipliers > step.slacks,
         convergence=step.convergence,
     )

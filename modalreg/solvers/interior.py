@@ -16,24 +16,24 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.notes import Convergence
 from .normal import NormalMatrix
-from .programme import Programme, Step
+from .programme import Programme, ProgrammeStep
 
 _MOST_ITERATIONS = 200
 _PATIENCE = 5  # iterations without progress, once rounding is what limits it
 _ACCEPTABLE = 1e-7  # residuals that still count as optimal if rounding allows no less
 
 
-def interior_point(programme: Programme, tolerance: float) -> Step:
+def interior_point(programme: Programme, tolerance: float) -> ProgrammeStep:
     """Solve a programme to a relative duality gap of `tolerance`.
 
     The residuals are the duality gap relative to the objective, the largest violation of
     an inequality relative to the spread of the response, and the largest entry of the
     Lagrangian's gradient relative to the weight of a curve's rows.
     """
-    step = _Run(programme, tolerance).finish(refinement=0)
+    step = _ConeRun(programme, tolerance).finish(refinement=0)
     if step.convergence.converged:
         return step
-    again = _Run(programme, tolerance, bold=True).finish(refinement=1)
+    again = _ConeRun(programme, tolerance, bold=True).finish(refinement=1)
     return min(again, step, key=lambda each: max(each.convergence.residuals.values()))
 
 
@@ -47,7 +47,7 @@ def _update(target: Array, value: Array, alpha: float, beta: float) -> None:
     target += value if alpha == 1 else alpha * value
 
 
-class _Run:
+class _ConeRun:
     """One call of `cvxopt.solvers.coneqp`: its operators, and the best point it met.
 
     cvxopt's variables are the step and then the slacks. Its inequalities are ``u >= 0``,
@@ -65,11 +65,11 @@ class _Run:
         self.force = programme.sizes * (programme.mass / programme.shape[0])
         self.rounding = 1e-14 * programme.quadratic.diagonal()
         self.iterations, self.idle, self.least = 0, 0, np.inf
-        limits = programme.targets[self.hinges :]
+        rhs = programme.targets[self.hinges :]
         unknown = dict.fromkeys(("gap", "primal", "dual"), np.inf)
-        self.best = np.zeros(self.size), np.zeros(len(limits)), -limits, unknown
+        self.best = np.zeros(self.size), np.zeros(len(rhs)), -rhs, unknown
 
-    def finish(self, refinement: int) -> Step:
+    def finish(self, refinement: int) -> ProgrammeStep:
         from cvxopt import matrix, solvers
 
         programme, (x, s, z) = self.programme, self.start()
@@ -103,14 +103,14 @@ class _Run:
                 "iteration limit" if self.iterations >= _MOST_ITERATIONS else "stalled"
             )
         convergence = Convergence(converged, status, self.iterations, residuals)
-        return Step(change, multipliers, slacks, convergence)
+        return ProgrammeStep(change, multipliers, slacks, convergence)
 
     def start(self) -> tuple[Array, Array, Array]:
         """Return a point at which every slack times its multiplier is the same."""
         programme, weights = self.programme, self.programme.weights
-        residuals, limits = np.split(programme.targets, [self.hinges])
+        residuals, rhs = np.split(programme.targets, [self.hinges])
         distance = np.abs(residuals)
-        reach = max(limits.max(initial=0.0), 1e-6)
+        reach = max(rhs.max(initial=0.0), 1e-6)
         if self.hinges:
             typical = distance if self.bold else np.minimum(distance, 10)
             reach = max(reach, weights @ typical / weights.sum())
@@ -122,7 +122,7 @@ class _Run:
         even = product / weights
         small = even + 2 * even**2 / (np.hypot(distance, 2 * even) + distance)
         above, below = small + np.maximum(residuals, 0), small + np.maximum(-residuals, 0)
-        slacks = np.concatenate([above, below, np.maximum(-limits, room)])
+        slacks = np.concatenate([above, below, np.maximum(-rhs, room)])
         return np.concatenate([np.zeros(self.size), above]), slacks, product / slacks
 
     def quadratic(self, x: Any, y: Any, alpha: float = 1.0, beta: float = 0.0) -> None:

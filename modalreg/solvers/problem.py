@@ -44,7 +44,7 @@ class Penalty:
 
 
 @dataclass(frozen=True)
-class Problem:
+class QuantileProblem:
     """Penalised quantile regression of several curves under linear inequalities.
 
     With ``c[l]`` the coefficients of curve ``l`` and ``J`` the check loss, minimise ::
@@ -52,7 +52,7 @@ class Problem:
         sum over l, i of weights[i] * J(levels[l, i], y[i] - design[i] @ c[l])
             + the sum of the penalties
 
-    subject to ``constraints @ concatenate([c.ravel(), auxiliary]) >= limits``. This is
+    subject to ``constraints @ concatenate([c.ravel(), auxiliary]) >= rhs``. This is
     (27) of Yao et al. (2023) and (11) of Kitahara et al. (2020). Everything is in the
     data's own units. The design need not have full rank.
 
@@ -70,7 +70,7 @@ class Problem:
     penalties : tuple of Penalty
     constraints : scipy.sparse.csr_array, shape (inequalities, variables), optional
         Columns past ``curves * columns`` are auxiliary variables, in the units of `y`.
-    limits : ndarray, shape (inequalities,), optional
+    rhs : ndarray, shape (inequalities,), optional
         Finite right-hand sides.
     """
 
@@ -81,7 +81,7 @@ class Problem:
     constant: Array | None
     penalties: tuple[Penalty, ...] = ()
     constraints: sparse.csr_array | None = None
-    limits: Array | None = None
+    rhs: Array | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -90,8 +90,8 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Solution:
-    """The minimiser of a `Problem`.
+class QuantileSolution:
+    """The minimiser of a `QuantileProblem`.
 
     Attributes
     ----------
@@ -103,7 +103,7 @@ class Solution:
     losses : ndarray, shape (curves,)
         The weighted check loss of each curve.
     multipliers : ndarray, shape (inequalities,)
-        The rate at which the objective rises with each limit.
+        The rate at which the objective rises with each right-hand side.
     active : ndarray of bool, shape (inequalities,)
         Which inequalities hold the solution back.
     convergence : Convergence

@@ -15,7 +15,7 @@ from scipy import sparse
 from ..core.arrays import Array, Index, Mask
 from ..core.notes import Convergence
 from .problem import check_loss
-from .standard import Rows, Standard, fingerprints, salt
+from .scaling import ScaledProblem, ScaledRows, fingerprints, salt
 
 _WILD = 100.0  # residuals past this many spreads do not loosen the tolerance
 
@@ -36,7 +36,7 @@ class Programme:
     mass : float
         The weight of all the rows of all the curves, with a hinge or without.
     sizes, shape
-        As in `Standard`.
+        As in `ScaledProblem`.
     """  # noqa: D400
 
     matrix: sparse.csr_array
@@ -62,7 +62,7 @@ class Programme:
 
 
 @dataclass(frozen=True)
-class Step:
+class ProgrammeStep:
     """The solution of a `Programme`, with the multiplier and slack of each inequality."""
 
     change: Array
@@ -93,7 +93,7 @@ class Hinges:
 
 
 def bundle(
-    rows: Rows,
+    rows: ScaledRows,
     sizes: Array,
     index: Index | None = None,
     *,
@@ -107,7 +107,7 @@ def bundle(
 
     Parameters
     ----------
-    rows : Rows
+    rows : ScaledRows
     sizes : ndarray
         The size of each column of the design.
     index : ndarray of int, optional
@@ -157,26 +157,26 @@ def _changes(order: Index, *keys: Array) -> Mask:
     return first
 
 
-def tame_loss(rows: Rows, curve: int, residuals: Array) -> float:
+def tame_loss(rows: ScaledRows, curve: int, residuals: Array) -> float:
     """Return a curve's loss with wild residuals cut short."""
     tame = residuals.clip(-_WILD, _WILD)
     return float(rows.weights @ check_loss(tame, rows.levels[curve]))
 
 
-def whole_programme(standard: Standard, rows: Rows, start: Array) -> Programme:
+def whole_programme(scaled: ScaledProblem, rows: ScaledRows, start: Array) -> Programme:
     """Return the programme with a hinge for every distinct row of every curve."""
     loss = sum(
         tame_loss(rows, curve, rows.y - rows.design @ coefficients)
-        for curve, coefficients in enumerate(standard.curves(start))
+        for curve, coefficients in enumerate(scaled.curves(start))
     )
     across = rows.design.T
     slopes = np.array([across @ (rows.weights * (1 - level)) for level in rows.levels])
-    hinges = [bundle(rows, standard.sizes)] * len(slopes)
-    return assemble(standard, start, hinges, slopes, loss, rows.weights.sum())
+    hinges = [bundle(rows, scaled.sizes)] * len(slopes)
+    return assemble(scaled, start, hinges, slopes, loss, rows.weights.sum())
 
 
 def assemble(
-    standard: Standard,
+    scaled: ScaledProblem,
     start: Array,
     hinges: Sequence[Hinges],
     slopes: Array,
@@ -188,7 +188,7 @@ def assemble(
 
     Parameters
     ----------
-    standard : Standard
+    scaled : ScaledProblem
     start : ndarray, shape (variables,)
     hinges : sequence of Hinges, one per curve
     slopes : ndarray, shape (curves, columns)
@@ -198,22 +198,22 @@ def assemble(
     radius : float, optional
         Adds, after the others, inequalities that let no coordinate move a curve further.
     """
-    curves, columns = standard.shape
-    basis, constraints = standard.basis, standard.constraints
+    curves, columns = scaled.shape
+    basis, constraints = scaled.basis, scaled.constraints
     blocks = [part.design if basis is None else part.design @ basis for part in hinges]
     targets = [
         part.y - block @ coordinates
         for part, block, coordinates in zip(
-            hinges, blocks, standard.coordinates(start), strict=True
+            hinges, blocks, scaled.coordinates(start), strict=True
         )
     ]
     data = [block.data for block in blocks] + [constraints.data]
     indices = [block.indices + curve * columns for curve, block in enumerate(blocks)]
     indices.append(constraints.indices)
     lengths = [np.diff(block.indptr) for block in [*blocks, constraints]]
-    targets.append(standard.limits - constraints @ start)
+    targets.append(scaled.rhs - constraints @ start)
     if radius is not None:
-        sizes = standard.sizes[: curves * columns]
+        sizes = scaled.sizes[: curves * columns]
         data += [sizes, -sizes]
         indices += [np.arange(len(sizes), dtype=np.int32)] * 2
         lengths.append(np.ones(2 * len(sizes), dtype=np.int32))
@@ -228,16 +228,16 @@ def assemble(
         ),
         shape=(len(pointers) - 1, len(start)),
     )
-    linear = standard.quadratic @ start
+    linear = scaled.quadratic @ start
     linear[: slopes.size] += (slopes if basis is None else slopes @ basis).ravel()
     return Programme(
         matrix=matrix,
         targets=np.concatenate(targets),
         weights=np.concatenate([part.weights for part in hinges]),
         linear=linear,
-        quadratic=standard.quadratic,
-        value=loss + standard.penalty(start),
+        quadratic=scaled.quadratic,
+        value=loss + scaled.penalty(start),
         mass=curves * float(weight),
-        sizes=standard.sizes,
-        shape=standard.shape,
+        sizes=scaled.sizes,
+        shape=scaled.shape,
     )

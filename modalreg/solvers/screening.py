@@ -19,8 +19,8 @@ from ..core.arrays import Array, Mask
 from ..stats.robust import weighted_quantile
 from .admm import iterate
 from .interior import interior_point
-from .programme import Hinges, Step, assemble, bundle, tame_loss, whole_programme
-from .standard import Rows, Standard
+from .programme import Hinges, ProgrammeStep, assemble, bundle, tame_loss, whole_programme
+from .scaling import ScaledProblem, ScaledRows
 
 _RATIO = 6  # of the rows of one sample to those of the next smaller
 _ERRORS = 2.6  # half the width of the band of rows kept, in standard errors
@@ -31,18 +31,18 @@ _MOST_ROUNDS = 25
 _ZERO = 1e-7  # a residual that is zero but for the solver's tolerance
 
 
-def flat_start(standard: Standard, rows: Rows) -> Array:
+def flat_start(scaled: ScaledProblem, rows: ScaledRows) -> Array:
     """Return the variables of flat curves at the quantiles of the response."""
     few = slice(None, None, max(len(rows.y) // 5_000, 1))
     heights = weighted_quantile(rows.y[few], rows.weights[few], rows.levels.mean(axis=1))
-    start = np.zeros(len(standard.sizes))
-    standard.coordinates(start)[:] = np.outer(heights.clip(-10, 10), standard.constant)
+    start = np.zeros(len(scaled.sizes))
+    scaled.coordinates(start)[:] = np.outer(heights.clip(-10, 10), scaled.constant)
     return start
 
 
 def screened(
-    standard: Standard, rows: Rows, tolerance: float, start: Array | None = None
-) -> Step:
+    scaled: ScaledProblem, rows: ScaledRows, tolerance: float, start: Array | None = None
+) -> ProgrammeStep:
     """Solve a problem, by way of samples if it is large.
 
     The `change` of the step returned is from zero: it is the solution. A `start` takes
@@ -50,44 +50,48 @@ def screened(
     """
     count, columns = rows.design.shape
     if count < max(_FEWEST_ROWS, _ROWS_PER_COLUMN * columns):
-        if count * standard.shape[0] > _MANY_HINGES and count > 4 * columns:
-            return _from_admm(standard, rows, tolerance)
-        return _unscreened(standard, rows, tolerance, flat_start(standard, rows))
-    sample, errors = _sample(standard, rows)
+        if count * scaled.shape[0] > _MANY_HINGES and count > 4 * columns:
+            return _from_admm(scaled, rows, tolerance)
+        return _unscreened(scaled, rows, tolerance, flat_start(scaled, rows))
+    sample, errors = _sample(scaled, rows)
     if start is not None:
-        reach = _reach(standard, rows, sample, errors, start)
-        step = _Screen(standard, rows, reach, tolerance).solve(start, patient=False)
+        reach = _reach(scaled, rows, sample, errors, start)
+        step = _Screen(scaled, rows, reach, tolerance).solve(start, patient=False)
         if step is not None:
             return step
     # A pilot need only be solved to well within its own sampling error.
-    pilot = screened(standard, sample, max(tolerance, 0.02 * columns / len(sample.y)))
-    reach = _reach(standard, rows, sample, errors, pilot.change)
+    pilot = screened(scaled, sample, max(tolerance, 0.02 * columns / len(sample.y)))
+    reach = _reach(scaled, rows, sample, errors, pilot.change)
     del sample, errors
     if pilot.convergence.status == "constraints not met":
         return pilot  # They do not depend on the rows.
-    step = _Screen(standard, rows, reach, tolerance).solve(pilot.change, patient=True)
-    step = step or _unscreened(standard, rows, tolerance, pilot.change)
+    step = _Screen(scaled, rows, reach, tolerance).solve(pilot.change, patient=True)
+    step = step or _unscreened(scaled, rows, tolerance, pilot.change)
     return _after(step, pilot.convergence.iterations)
 
 
-def _from_admm(standard: Standard, rows: Rows, tolerance: float) -> Step:
+def _from_admm(
+    scaled: ScaledProblem, rows: ScaledRows, tolerance: float
+) -> ProgrammeStep:
     """Solve for many curves on rows too few to sample, with ADMM as the pilot."""
-    start, (count, columns) = flat_start(standard, rows), rows.design.shape
-    rough = iterate(whole_programme(standard, rows, start), 4e-4, 75)
+    start, (count, columns) = flat_start(scaled, rows), rows.design.shape
+    rough = iterate(whole_programme(scaled, rows, start), 4e-4, 75)
     pilot = start + rough.change
     # A curve may pass through as many rows as it has coefficients.
     errors = np.full(count, 0.03 + 0.25 * columns / count)
-    reach = _reach(standard, rows, rows, errors, pilot)
-    step = _Screen(standard, rows, reach, tolerance).solve(pilot, patient=True)
-    return step or _unscreened(standard, rows, tolerance, start)
+    reach = _reach(scaled, rows, rows, errors, pilot)
+    step = _Screen(scaled, rows, reach, tolerance).solve(pilot, patient=True)
+    return step or _unscreened(scaled, rows, tolerance, start)
 
 
-def _unscreened(standard: Standard, rows: Rows, tolerance: float, start: Array) -> Step:
-    step = interior_point(whole_programme(standard, rows, start), tolerance)
+def _unscreened(
+    scaled: ScaledProblem, rows: ScaledRows, tolerance: float, start: Array
+) -> ProgrammeStep:
+    step = interior_point(whole_programme(scaled, rows, start), tolerance)
     return replace(step, change=start + step.change)
 
 
-def _after(step: Step, iterations: int) -> Step:
+def _after(step: ProgrammeStep, iterations: int) -> ProgrammeStep:
     total = step.convergence.iterations + iterations
     return replace(step, convergence=replace(step.convergence, iterations=total))
 
@@ -100,14 +104,14 @@ def _magnitudes(design: sparse.csr_array) -> sparse.csr_array:
     )
 
 
-def _sample(standard: Standard, rows: Rows) -> tuple[Rows, Array]:
+def _sample(scaled: ScaledProblem, rows: ScaledRows) -> tuple[ScaledRows, Array]:
     """Draw a sample, and give the standard error of its fit at each row.
 
     Rows of great weight or leverage are the likeliest to be drawn, so a rare category or
     a sparse stretch of x is taken whole. The errors are in levels, for a Bernoulli
     variance of 1, and ignore the penalties, which only make them smaller.
     """
-    sizes = standard.sizes[: standard.shape[1]]
+    sizes = scaled.sizes[: scaled.shape[1]]
     design, weights, count = _magnitudes(rows.design), rows.weights, len(rows.y)
     mass = design.T @ weights
     mass[mass == 0] = np.inf
@@ -147,9 +151,13 @@ class _Reach:
 
 
 def _reach(
-    standard: Standard, rows: Rows, sample: Rows, errors: Array, pilot: Array
+    scaled: ScaledProblem,
+    rows: ScaledRows,
+    sample: ScaledRows,
+    errors: Array,
+    pilot: Array,
 ) -> _Reach:
-    curves, sizes = standard.curves(pilot), standard.sizes[: standard.shape[1]]
+    curves, sizes = scaled.curves(pilot), scaled.sizes[: scaled.shape[1]]
     misfit = np.zeros(len(sample.y))
     for curve in curves:
         misfit += np.abs(sample.y - sample.design @ curve) / len(curves)
@@ -183,25 +191,23 @@ class _Screen:
     """The rounds that take a pilot to the exact solution."""
 
     def __init__(
-        self, standard: Standard, rows: Rows, reach: _Reach, tolerance: float
+        self, scaled: ScaledProblem, rows: ScaledRows, reach: _Reach, tolerance: float
     ) -> None:
-        self.standard, self.rows, self.reach = standard, rows, reach
+        self.scaled, self.rows, self.reach = scaled, rows, reach
         self.tolerance = tolerance
-        shape = standard.shape[0], len(rows.y)
+        shape = scaled.shape[0], len(rows.y)
         self.near: Mask = np.zeros(shape, dtype=bool)
         self.above: Mask = np.zeros(shape, dtype=bool)
         self.apart: Mask = np.zeros(shape, dtype=bool)
 
-    def solve(self, start: Array, *, patient: bool) -> Step | None:
+    def solve(self, start: Array, *, patient: bool) -> ProgrammeStep | None:
         """Return the solution, or nothing if the start proves too far from it."""
         widening, radius, iterations, polished = 1.0, self.reach.radius, 0, False
-        inequalities = len(self.standard.limits)
+        inequalities = len(self.scaled.rhs)
         for _ in range(_MOST_ROUNDS):
             hinges, slopes, loss = self.fold(start, widening)
             weight = self.rows.weights.sum()
-            programme = assemble(
-                self.standard, start, hinges, slopes, loss, weight, radius
-            )
+            programme = assemble(self.scaled, start, hinges, slopes, loss, weight, radius)
             step = interior_point(programme, self.tolerance)
             iterations += step.convergence.iterations
             solution = start + step.change
@@ -212,7 +218,7 @@ class _Screen:
             if settled and excess <= 10 * self.tolerance:
                 residuals = step.convergence.residuals
                 residuals = {**residuals, "gap": residuals["gap"] + excess}
-                return Step(
+                return ProgrammeStep(
                     solution,
                     step.multipliers[:inequalities],
                     step.slacks[:inequalities],
@@ -235,7 +241,7 @@ class _Screen:
         """Return hinges for the rows near each curve, and a linear term for the rest."""
         rows, reach, across = self.rows, self.reach, self.rows.design.T
         hinges, slopes, loss = [], [], 0.0
-        for curve, coefficients in enumerate(self.standard.curves(start)):
+        for curve, coefficients in enumerate(self.scaled.curves(start)):
             residuals = rows.y - rows.design @ coefficients
             loss += tame_loss(rows, curve, residuals)
             near, above = self.near[curve], self.above[curve]
@@ -247,7 +253,7 @@ class _Screen:
             hinges.append(
                 bundle(
                     rows,
-                    self.standard.sizes,
+                    self.scaled.sizes,
                     index,
                     run=int(np.ceil(crowding)) if crowding > 1.5 else 1,
                     alike=np.abs(residuals[index]) < _ZERO,
@@ -262,7 +268,7 @@ class _Screen:
         Bundles whose residuals differ in sign are marked to be taken apart.
         """
         rows, excess, wrong = self.rows, 0.0, np.empty_like(self.near)
-        for curve, coefficients in enumerate(self.standard.curves(solution)):
+        for curve, coefficients in enumerate(self.scaled.curves(solution)):
             residuals, part = rows.y - rows.design @ coefficients, hinges[curve]
             wrong[curve] = ((residuals > 0) != self.above[curve]) & ~self.near[curve]
             index = np.flatnonzero(wrong[curve])

@@ -121,7 +121,7 @@ def test_crossing_reports_where_and_whether_it_mattered(pinched):
 
 def test_an_idle_constraint_costs_no_second_fit(pinched, monkeypatch):
     res = quantiles("y ~ s(z, b=3)", pinched, [0.1, 0.9], lam=10)
-    monkeypatch.setattr("modalreg.curves.problem.solve", None)
+    monkeypatch.setattr("modalreg.curves.estimate.solve", None)
     assert res.crossing.active.empty and not res.crossing.would_cross
 
 

@@ -5,7 +5,7 @@ from scipy import sparse, stats
 from modalreg.smoothing import Roughness, choose_lam, location_scale
 from modalreg.smoothing.sample import draw_sample, rounding_cells
 from modalreg.smoothing.working import WorkingModel
-from modalreg.solvers import Penalty, Problem, solve
+from modalreg.solvers import Penalty, QuantileProblem, solve
 from modalreg.splines import SplineBasis
 
 BASIS = SplineBasis(np.linspace(0, 10, 16))
@@ -64,7 +64,9 @@ def test_the_chosen_lam_is_nearly_as_good_as_the_best_in_hindsight(curve, level)
         truth = curve(x) + 0.5 * stats.norm.ppf(level)
         for index, factor in enumerate([1, 0.01, 0.1, 10, 100]):
             penalty = Penalty(COLUMNS, ROOT, np.sqrt(lam * factor))
-            problem = Problem(design, y, weights, levels, np.ones(BASIS.size), (penalty,))
+            problem = QuantileProblem(
+                design, y, weights, levels, np.ones(BASIS.size), (penalty,)
+            )
             fitted = design @ solve(problem, tolerance=1e-4).coefficients[0]
             errors[index] += np.mean((fitted - truth) ** 2)
     assert np.sqrt(errors[0] / errors.min()) < 1.3

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 
-from modalreg.solvers import Penalty, Problem
+from modalreg.solvers import Penalty, QuantileProblem
 
 
 def sample(n, seed=0):
@@ -61,7 +61,7 @@ def spline_problem(
         for across, within, limit in wanted
         if limit is not None and len(across)
     ]
-    return Problem(
+    return QuantileProblem(
         design=design,
         y=np.asarray(y, dtype=float),
         weights=np.ones(len(y)) if weights is None else np.asarray(weights, dtype=float),
@@ -71,7 +71,7 @@ def spline_problem(
         constraints=sparse.csr_array(sparse.vstack([g for g, _ in blocks]))
         if blocks
         else None,
-        limits=np.concatenate([np.full(g.shape[0], h) for g, h in blocks])
+        rhs=np.concatenate([np.full(g.shape[0], h) for g, h in blocks])
         if blocks
         else None,
     )

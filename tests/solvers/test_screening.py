@@ -13,7 +13,7 @@ RNG = np.random.default_rng(1)
 
 CASES = {
     "plain": {},
-    "limits that bind": {"gap": 1, "lower": 0, "upper": 2.5},
+    "bounds that bind": {"gap": 1, "lower": 0, "upper": 2.5},
     "convex": {"convex": True},
     "extreme levels": {"levels": [0.002, 0.998]},
     "uneven weights": {"weights": RNG.lognormal(0, 2, N)},

@@ -41,7 +41,7 @@ def shortfall(problem, solution):
     if problem.constraints is None:
         return 0.0
     variables = np.r_[solution.coefficients.ravel(), solution.auxiliary]
-    return (problem.limits - problem.constraints @ variables).max()
+    return (problem.rhs - problem.constraints @ variables).max()
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -77,7 +77,7 @@ def test_the_objective_is_that_of_the_coefficients():
 
 
 @pytest.mark.parametrize("solver", ["qp", "admm"])
-def test_multipliers_price_the_limits(solver):
+def test_multipliers_price_the_constraints(solver):
     weights = np.full(300, 7.0)
     here, less, more = (
         solve(spline_problem(X, 50 * Y, gap=gap, weights=weights, lam=1e-4), each)
@@ -95,9 +95,7 @@ def test_auxiliary_variables():
     size = free.constraints.shape[0]
     # gap >= t at every coefficient, and t >= 1.
     rows = sparse.bmat([[free.constraints, -np.ones((size, 1))], [None, np.ones((1, 1))]])
-    lifted = replace(
-        free, constraints=sparse.csr_array(rows), limits=np.eye(size + 1)[-1]
-    )
+    lifted = replace(free, constraints=sparse.csr_array(rows), rhs=np.eye(size + 1)[-1])
     solution = solve(lifted)
     assert solution.objective == pytest.approx(solve(free).objective)
     assert solution.auxiliary == pytest.approx([1.0])
@@ -180,14 +178,14 @@ def test_exact_fits(y):
     )
 
 
-def test_distant_limits_change_nothing():
+def test_distant_bounds_change_nothing():
     solution = solve(spline_problem(X, Y, lower=-1e300, upper=1e30))
     assert solution.objective == pytest.approx(solve(CASES["plain"]).objective)
     assert not solution.active[13:].any()
 
 
 @pytest.mark.parametrize("solver", ["qp", "admm"])
-def test_contradictory_limits_are_reported(solver):
+def test_contradictory_bounds_are_reported(solver):
     problem = spline_problem(X[:50], Y[:50], b=2, gap=2, lower=0, upper=1)
     convergence = solve(problem, solver).convergence
     assert not convergence.converged

@@ -1,4 +1,4 @@
-"""From a frame and its limits to the solver's problem, and back to a frozen record."""
+"""From a frame and its bounds to the solver's problem, and back to a frozen record."""
 
 from __future__ import annotations
 
@@ -14,49 +14,71 @@ from ..core import checks
 from ..core.arrays import Array
 from ..core.notes import Convergence, Note
 from ..formula import Frame
-from ..solvers import Penalty, Problem, Solution, solve
+from ..formula.basis import additive_basis
+from ..solvers import Penalty, QuantileProblem, QuantileSolution, solve
 from ..splines import AdditiveBasis
-from .constraints import NON_CROSSING, Constraints, Requirement, Stretch
-from .limits import Bound, Limits
-from .region import Region
-from .survey import survey
+from ..splines.domain import Domain
+from .bounds import Bound, Bounds
+from .constraints import NON_CROSSING, Constraints, Requirement
+from .density import density_at_rows
+from .domain import formula_domain
+from .record import ActiveInterval, CurveFit
 
 
 @dataclass(frozen=True, eq=False)
-class CurveFit:
-    """Several curves on one basis, as fitted.
+class CurveSetup:
+    """What a model's options fix before any fit.
 
     Attributes
     ----------
-    basis : AdditiveBasis
-    coefficients : ndarray, (curves, basis.size)
-    lam : ndarray, (curves, smooths)
-        The weights of the roughness penalties, in the data's units.
-    kappa : ndarray, (), (smooths,) or (curves, smooths)
-        The weights of the similarity penalties. A lone number also acts on the slopes of
-        plain linear terms. Slopes are compared after multiplying each by its √κ.
-    ordered : bool
-        Whether the curves were kept from crossing.
-    objective : float
-        (16) of Yao et al. (2023), or (11) of Kitahara et al. (2020).
-    losses : ndarray, (curves,)
-        Each curve's weighted check loss.
-    convergence : Convergence
-    active : tuple of Stretch
-        Where ordering or a bound holds the fit back.
-    notes : tuple of Note
+    frame : Frame
+    bounds : Bounds
+    by_density : bool
+        Whether ``weights="density"`` was asked for.
     """
 
-    basis: AdditiveBasis
-    coefficients: Array
-    lam: Array
-    kappa: Array
-    ordered: bool
-    objective: float
-    losses: Array
-    convergence: Convergence
-    active: tuple[Stretch, ...]
-    notes: tuple[Note, ...]
+    frame: Frame
+    bounds: Bounds
+    by_density: bool
+
+    @cached_property
+    def _basis_and_notes(self) -> tuple[AdditiveBasis, tuple[Note, ...]]:
+        frame = self.frame
+        return additive_basis(frame.design, frame.predictors, frame.weights)
+
+    @property
+    def basis(self) -> AdditiveBasis:
+        """The basis that all the curves share."""
+        return self._basis_and_notes[0]
+
+    @cached_property
+    def density(self) -> Array | float:
+        """The factor on each row's loss: (35) of Yao et al. (2023), or else 1.
+
+        With several predictors it is the product of their densities.
+        """
+        if not self.by_density:
+            return 1.0
+        frame, design = self.frame, self.frame.design
+        periods = {term.column: term.period for term in design.smooths}
+        product = np.ones(len(frame))
+        for column, variable in enumerate(design.variables):
+            period = periods.get(column) or variable.period
+            product *= density_at_rows(
+                frame.predictors.values[:, column], frame.weights, period
+            )
+        return product
+
+    @property
+    def loss_weights(self) -> Array:
+        """The weight of each row's check loss."""
+        weights = self.frame.weights
+        return weights * self.density if self.by_density else weights
+
+    def problem(self) -> CurveProblem:
+        """Return a new problem. It holds the design matrix, so it is not kept here."""
+        basis, notes = self._basis_and_notes
+        return CurveProblem(self.frame, basis, self.bounds, notes)
 
 
 class CurveProblem:
@@ -69,10 +91,10 @@ class CurveProblem:
         self,
         frame: Frame,
         basis: AdditiveBasis,
-        limits: Limits,
+        bounds: Bounds,
         notes: tuple[Note, ...] = (),
     ) -> None:
-        self.frame, self.basis, self.limits, self.notes = frame, basis, limits, notes
+        self.frame, self.basis, self.bounds, self.notes = frame, basis, bounds, notes
         self._constraints: dict[tuple[int, bool], Constraints] = {}
         # Auxiliary variables would otherwise inherit the size of a far origin.
         middle = np.median(frame.y[:: 1 + len(frame) // 10_000])
@@ -85,9 +107,9 @@ class CurveProblem:
         return self.basis.matrix(self.frame.predictors)
 
     @cached_property
-    def region(self) -> Region:
+    def domain(self) -> Domain:
         """The combinations of predictor values over which constraints hold."""
-        return survey(self.frame, self.basis)
+        return formula_domain(self.frame, self.basis)
 
     def solve(
         self,
@@ -100,7 +122,7 @@ class CurveProblem:
         solver: str = "qp",
         start: Array | None = None,
         tolerance: float = 1e-9,
-    ) -> Solution:
+    ) -> QuantileSolution:
         """Solve once, without notes.
 
         Parameters
@@ -117,7 +139,7 @@ class CurveProblem:
         """
         constraints = self.constraints(len(levels), ordered)
         constant = self.basis.constant
-        problem = Problem(
+        problem = QuantileProblem(
             self.matrix,
             self.frame.y - self._centre if self._centre else self.frame.y,
             weights,
@@ -178,18 +200,18 @@ class CurveProblem:
     def constraints(self, curves: int, ordered: bool) -> Constraints:
         """Return the inequalities. Ordered curves need bounds on the outer two alone."""
         if (curves, ordered) not in self._constraints:
-            each, limits = np.eye(curves), self.limits
+            each, bounds = np.eye(curves), self.bounds
             wanted = []
             if ordered and curves > 1:
                 gaps = np.diff(each, axis=0)
-                wanted.append(Requirement(NON_CROSSING, gaps, self.region, limits.gap))
-            if limits.lower is not None:
+                wanted.append(Requirement(NON_CROSSING, gaps, self.domain, bounds.gap))
+            if bounds.lower is not None:
                 wanted.append(
-                    self._bounded(limits.lower, each[:1] if ordered else each, 1)
+                    self._bounded(bounds.lower, each[:1] if ordered else each, 1)
                 )
-            if limits.upper is not None:
+            if bounds.upper is not None:
                 wanted.append(
-                    self._bounded(limits.upper, each[-1:] if ordered else each, -1)
+                    self._bounded(bounds.upper, each[-1:] if ordered else each, -1)
                 )
             made = Constraints(curves, tuple(wanted), self.basis.shape_rows())
             self._constraints[curves, ordered] = made
@@ -198,10 +220,10 @@ class CurveProblem:
     def _bounded(self, bound: Bound, curves: Array, sign: int) -> Requirement:
         """Require that ``sign * (curve - bound)`` is not negative."""
         if callable(bound.value):
-            region = survey(self.frame, self.basis, bound, -sign)
-            return Requirement(bound.name, sign * curves, region, -sign * self._centre)
+            domain = formula_domain(self.frame, self.basis, bound, -sign)
+            return Requirement(bound.name, sign * curves, domain, -sign * self._centre)
         limit = sign * (bound.value - self._centre)
-        return Requirement(bound.name, sign * curves, self.region, limit)
+        return Requirement(bound.name, sign * curves, self.domain, limit)
 
     def _spread(self, lam: ArrayLike, curves: int) -> Array:
         return np.array(
@@ -233,9 +255,9 @@ class CurveProblem:
         ]
         if not kappa.any() or len(lam) == 1:
             return tuple(penalties)
-        strengths = np.sqrt(np.broadcast_to(kappa, lam.shape)).T
-        for span, root, strength in zip(spans, self._steepness, strengths, strict=True):
-            penalties.append(Penalty(span, root, strength * neighbours))
+        roots = np.sqrt(np.broadcast_to(kappa, lam.shape)).T
+        for span, root, scale in zip(spans, self._steepness, roots, strict=True):
+            penalties.append(Penalty(span, root, scale * neighbours))
         if kappa.ndim == 0 and len(self._line_steepness):
             span = slice(self.basis.linear_start, self.basis.size)
             penalties.append(
@@ -246,8 +268,8 @@ class CurveProblem:
     def _bound_notes(self) -> list[Note]:
         frame, notes = self.frame, []
         for bound, side, sign in (
-            (self.limits.lower, "below", -1),
-            (self.limits.upper, "above", 1),
+            (self.bounds.lower, "below", -1),
+            (self.bounds.upper, "above", 1),
         ):
             if bound is None:
                 continue
@@ -265,11 +287,11 @@ class CurveProblem:
         return notes
 
     def _contradiction(self) -> str:
-        limits = self.limits
+        bounds = self.bounds
         parts = [
-            f"the {each.name} {each}" for each in (limits.lower, limits.upper) if each
+            f"the {each.name} {each}" for each in (bounds.lower, bounds.upper) if each
         ]
-        parts += [f"min_width={limits.gap:g}"] if limits.gap else []
+        parts += [f"min_width={bounds.gap:g}"] if bounds.gap else []
         parts += [
             f"the shape of {each.name}" for each in self.basis.smooths if each.shape
         ]
@@ -288,15 +310,17 @@ class CurveProblem:
         )
 
 
-def _loose_notes(constraints: Constraints, active: tuple[Stretch, ...]) -> list[Note]:
-    binding = {stretch.constraint for stretch in active}
+def _loose_notes(
+    constraints: Constraints, active: tuple[ActiveInterval, ...]
+) -> list[Note]:
+    binding = {each.constraint for each in active}
     return [
         Note(
             f"The {each.name} constraint binds, and is stricter than it need be: "
-            f"{checks.listed(each.region.loose)} could not be followed jointly over the "
+            f"{checks.listed(each.domain.loose)} could not be followed jointly over the "
             "predictors' ranges. Compute derived variables as columns, or use fewer "
             "interactions."
         )
         for each in constraints.requirements
-        if each.region.loose and each.name in binding
+        if each.domain.loose and each.name in binding
     ]

@@ -15,16 +15,15 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array
-from ..formula.points import Place
-from .hulls import Hull
+from .control_points import ControlPoints, Location
 
 
 @dataclass(frozen=True)
-class Cell:
+class DomainCell:
     """The hulls that add up to a block, at one combination of its categories."""
 
-    categories: Place
-    hulls: tuple[Hull, ...]
+    categories: Location
+    hulls: tuple[ControlPoints, ...]
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Inequalities:
     offset : ndarray
     carries : ndarray
         One in the rows that bound the whole sum, and zero in those that bound one term.
-    origins : tuple of (Cell, Hull)
+    origins : tuple of (DomainCell, ControlPoints)
         Where each run of rows comes from.
     """
 
@@ -45,31 +44,31 @@ class Inequalities:
     auxiliary: sparse.csr_array
     offset: Array
     carries: Array
-    origins: tuple[tuple[Cell, Hull], ...]
+    origins: tuple[tuple[DomainCell, ControlPoints], ...]
 
 
 @dataclass(frozen=True)
-class Region:
+class Domain:
     """The fitted ranges of all predictors together.
 
     Attributes
     ----------
-    blocks : tuple of tuple of Cell
+    blocks : tuple of tuple of DomainCell
     level : float
         The part of the offset that does not vary.
     loose : tuple of str
-        Terms that are treated as free of a predictor that they share, so that the region
+        Terms that are treated as free of a predictor that they share, so that the domain
         is larger than it need be.
     """
 
-    blocks: tuple[tuple[Cell, ...], ...]
+    blocks: tuple[tuple[DomainCell, ...], ...]
     level: float = 0.0
     loose: tuple[str, ...] = ()
 
     def floor(self, coefficients: Array) -> Array:
         """Return what the hulls guarantee for each column of coefficients, (size, m)."""
 
-        def least(hull: Hull) -> Array:
+        def least(hull: ControlPoints) -> Array:
             return (hull.rows @ coefficients + hull.offset[:, None]).min(axis=0)
 
         total = np.full(coefficients.shape[1], self.level)
@@ -79,10 +78,10 @@ class Region:
             )
         return total
 
-    def lowest(self, coefficients: Array) -> tuple[float, Place]:
-        """Return the true minimum of a function over the region, and where it lies."""
+    def lowest(self, coefficients: Array) -> tuple[float, Location]:
+        """Return the true minimum of a function over the domain, and where it lies."""
         total = 0.0
-        place: Place = {}
+        place: Location = {}
         for block in self.blocks:
             found = [[hull.lowest(coefficients) for hull in cell.hulls] for cell in block]
             sums = [sum(value for value, _ in parts) for parts in found]
@@ -94,12 +93,12 @@ class Region:
         return total, place
 
     def inequalities(self) -> Inequalities:
-        """State linearly that a function stays above a limit throughout the region.
+        """State linearly that a function stays above a limit throughout the domain.
 
         Each block and each hull gets an auxiliary lower bound, except the largest at
         each level, whose rows carry the sum. A lone spline thus needs none.
         """
-        rows = _Rows()
+        rows = _InequalityBuilder()
         *others, largest = sorted(self.blocks, key=_block_size)
         floors = rows.new_variables(len(others))
         for block, floor in zip(others, floors, strict=True):
@@ -108,23 +107,25 @@ class Region:
         return rows.finish(self.level)
 
 
-def _block_size(block: Iterable[Cell]) -> int:
+def _block_size(block: Iterable[DomainCell]) -> int:
     return sum(len(hull.offset) for cell in block for hull in cell.hulls)
 
 
 @dataclass
-class _Rows:
+class _InequalityBuilder:
     """Inequalities under construction."""
 
     variables: int = 0
-    runs: list[tuple[Cell, Hull, dict[int, float], float]] = field(default_factory=list)
+    runs: list[tuple[DomainCell, ControlPoints, dict[int, float], float]] = field(
+        default_factory=list
+    )
 
     def new_variables(self, count: int) -> range:
         self.variables += count
         return range(self.variables - count, self.variables)
 
     def add_block(
-        self, block: Iterable[Cell], plus: dict[int, float], carries: float
+        self, block: Iterable[DomainCell], plus: dict[int, float], carries: float
     ) -> None:
         for cell in block:
             *others, largest = sorted(cell.hulls, key=lambda hull: len(hull.offset))

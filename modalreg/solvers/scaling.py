@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 
 from ..core.arrays import Array, Index
 from ..stats.robust import typical_size, weighted_median
-from .problem import Penalty, Problem
+from .problem import Penalty, QuantileProblem
 
 # Strengths are in standard units: the response has spread 1, and a row weight 1.
 _RIDGE = 1e-11  # holds still what nothing else determines
@@ -17,13 +17,13 @@ _FAINT = 1e-8  # the least strength of a penalty, which then shapes empty pieces
 _WILD = 1e4  # a response further out fades those two, lest they hold a curve back from it
 _STIFF = 1e7  # times the rows per column: past it, rounding hides the data
 _RIGID = 1e10  # times the rows: past it, a stronger penalty changes nothing
-_FAR = 1e10  # no curve comes near a limit this far from the data
+_FAR = 1e10  # no curve comes near a bound this far from the data
 _SAMPLE = 5_000  # rows enough to tell the size of a variable
 _SORTED = 50_000  # rows past which a fixed order costs more than it is worth
 
 
 @dataclass(frozen=True)
-class Rows:
+class ScaledRows:
     """The data of a problem, or a sample of them, in standard units."""
 
     design: sparse.csr_array
@@ -31,12 +31,12 @@ class Rows:
     weights: Array
     levels: Array
 
-    def take(self, index: Index) -> Rows:
+    def take(self, index: Index) -> ScaledRows:
         """Return some of the rows."""
         levels = self.levels if self.levels.shape[1] == 1 else self.levels[:, index]
-        return Rows(self.design[index], self.y[index], self.weights[index], levels)
+        return ScaledRows(self.design[index], self.y[index], self.weights[index], levels)
 
-    def sorted(self) -> Rows:
+    def sorted(self) -> ScaledRows:
         """Return the rows in an order that does not depend on the one they came in."""
         order = np.argsort(self.y)
         if not np.diff(self.y[order]).all():
@@ -46,7 +46,7 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Standard:
+class ScaledProblem:
     """All of a problem but its rows, in terms of one vector of variables.
 
     The variables are the coordinates of each curve in turn, then the auxiliary ones.
@@ -69,7 +69,7 @@ class Standard:
         The penalties of the problem, acting on coordinates.
     quadratic : sparse array, shape (variables, variables)
         The Hessian of the penalties, and of the faint ones that break ties.
-    constraints, limits
+    constraints, rhs
         The inequalities, each divided by its entry of `norms`.
     """
 
@@ -83,7 +83,7 @@ class Standard:
     penalties: tuple[Penalty, ...]
     quadratic: sparse.csr_array
     constraints: sparse.csr_array
-    limits: Array
+    rhs: Array
     norms: Array
 
     def coordinates(self, variables: Array) -> Array:
@@ -109,9 +109,9 @@ class Standard:
         return sum(term.value(self.coordinates(variables)) for term in self.penalties)
 
 
-def standardise(problem: Problem) -> tuple[Standard, Rows]:
+def rescale(problem: QuantileProblem) -> tuple[ScaledProblem, ScaledRows]:
     """Centre and scale a problem, and part what stiff penalties hold from the rest."""
-    rows = Rows(problem.design, problem.y, problem.weights, problem.levels)
+    rows = ScaledRows(problem.design, problem.y, problem.weights, problem.levels)
     if not rows.weights.all():
         rows = rows.take(np.flatnonzero(rows.weights))
     count, (curves, columns) = len(rows.y), problem.shape
@@ -127,10 +127,10 @@ def standardise(problem: Problem) -> tuple[Standard, Rows]:
 
     constant = np.zeros(columns) if problem.constant is None else problem.constant
     centre = weighted_median(sample.y, sample.weights) if constant.any() else 0.0
-    constraints, limits, norms = _centred_constraints(problem, constant, centre)
+    constraints, rhs, norms = _centred_constraints(problem, constant, centre)
     spread = typical_size(sample.y - centre, sample.weights)
     spread = spread or float(np.abs(rows.y - centre).max())
-    spread = max(spread, limits.max(initial=0.0)) or abs(centre) or 1.0
+    spread = max(spread, rhs.max(initial=0.0)) or abs(centre) or 1.0
     sizes = _column_sizes(sample.design, problem.penalties)
     if count <= _SAMPLE:  # Copies count once, so that weights and copies take one path.
         count = len(np.unique(rows.y + 1j * fingerprints(rows.design, sizes)))
@@ -154,7 +154,7 @@ def standardise(problem: Problem) -> tuple[Standard, Rows]:
         constraints = sparse.csr_array(constraints @ sparse.block_diag(blocks))
         constraints.data[np.abs(constraints.data) < 1e-12] = 0
         constraints.eliminate_zeros()
-    standard = Standard(
+    scaled = ScaledProblem(
         shape=problem.shape,
         origin=np.zeros(columns)
         if problem.constant is None
@@ -167,10 +167,10 @@ def standardise(problem: Problem) -> tuple[Standard, Rows]:
         penalties=tuple(penalties),
         quadratic=_hessian(penalties, problem.shape, sizes, min(1.0, _WILD / wildest)),
         constraints=constraints,
-        limits=np.maximum(limits, -far) / spread,
+        rhs=np.maximum(rhs, -far) / spread,
         norms=norms,
     )
-    return standard, rows
+    return scaled, rows
 
 
 def fingerprints(design: sparse.csr_array, sizes: Array) -> Array:
@@ -185,11 +185,11 @@ def salt(count: int) -> Array:
 
 
 def _centred_constraints(
-    problem: Problem, constant: Array, centre: float
+    problem: QuantileProblem, constant: Array, centre: float
 ) -> tuple[sparse.csr_array, Array, Array]:
-    """Return rows of unit size, their limits about the centre, and their old sizes."""
+    """Return unit rows, their right-hand sides about the centre, and their old norms."""
     curves, columns = problem.shape
-    if problem.constraints is None or problem.limits is None:
+    if problem.constraints is None or problem.rhs is None:
         return sparse.csr_array((0, curves * columns)), np.zeros(0), np.zeros(0)
     matrix = sparse.csr_array(problem.constraints, dtype=float, copy=True)
     matrix.sum_duplicates()
@@ -203,7 +203,7 @@ def _centred_constraints(
     response = matrix @ flat
     response[np.abs(response) < 1e-12 * norms] = 0  # Gaps and shapes ignore a shift.
     matrix.data /= np.repeat(norms, lengths)
-    return matrix, (problem.limits - centre * response) / norms, norms
+    return matrix, (problem.rhs - centre * response) / norms, norms
 
 
 def _column_sizes(design: sparse.csr_array, penalties: tuple[Penalty, ...]) -> Array:

@@ -60,9 +60,9 @@ class Bound:
                 "must take arrays and return one number for each row."
             ) from error
         if not np.isfinite(values).all():
-            place = row_place(table, int(np.isfinite(values).argmin()), self.sources)
+            where = row_place(table, int(np.isfinite(values).argmin()), self.sources)
             raise ValueError(
-                f"The {self.name} {self} is not a finite number{place}. Make it finite "
+                f"The {self.name} {self} is not a finite number{where}. Make it finite "
                 "wherever the curves are fitted or predicted."
             )
         return values
@@ -76,7 +76,7 @@ class Bound:
 
 
 @dataclass(frozen=True)
-class Limits:
+class Bounds:
     """What every prediction respects.
 
     Attributes
@@ -98,7 +98,7 @@ class Limits:
     def enforce(
         self, values: Array, table: pd.DataFrame, *, ordered: bool = True
     ) -> Array:
-        """Return curves, (rows, curves), moved where they must be to respect the limits.
+        """Return curves, (rows, curves), moved where they must be to respect the bounds.
 
         Curves out of order meet half way. Beyond the fitted range, function bounds may
         leave less room than the gap needs, and then the bounds prevail.
@@ -127,8 +127,8 @@ class Limits:
         # Functions may pinch the curves together at a point, but not everywhere.
         if room[row] >= 0 and room.max() > 0:
             return
-        place = row_place(table, row, (*self.lower.sources, *self.upper.sources))
-        pair = f"bounds ({low[row]:.10g}, {high[row]:.10g}){place}"
+        where = row_place(table, row, (*self.lower.sources, *self.upper.sources))
+        pair = f"bounds ({low[row]:.10g}, {high[row]:.10g}){where}"
         if high[row] <= low[row]:
             raise ValueError(
                 f"The {pair} contradict each other: the lower must lie below the upper. "
@@ -140,7 +140,7 @@ class Limits:
         )
 
 
-def read_limits(bounds: Any, min_width: Any, frame: Frame, curves: int) -> Limits:
+def read_bounds(bounds: Any, min_width: Any, frame: Frame, curves: int) -> Bounds:
     """Check the options ``bounds`` and ``min_width``, alone and against each other."""
     if bounds is None:
         bounds = (None, None)
@@ -154,13 +154,13 @@ def read_limits(bounds: Any, min_width: Any, frame: Frame, curves: int) -> Limit
             "function of the predictor, or None."
         )
     lower, upper = bounds
-    limits = Limits(
+    checked = Bounds(
         _read_bound("lower bound", lower, -np.inf, frame.design),
         _read_bound("upper bound", upper, np.inf, frame.design),
         checks.positive("min_width", min_width, or_zero=True),
     )
-    limits.check_room(frame.table, curves)
-    return limits
+    checked.check_room(frame.table, curves)
+    return checked
 
 
 def _read_bound(name: str, given: Any, absent: float, design: Design) -> Bound | None:

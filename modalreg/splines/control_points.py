@@ -9,13 +9,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array, Index, Mask
-from ..formula.points import Place
-from ..splines import AdditiveBasis, bernstein
+from . import bernstein
+from .additive import AdditiveBasis
+
+Location = dict[str, Any]
+"""Predictor values by name."""
 
 _CHECKS = 3
 """Samples for each degree in a piece. One in so many fixes its polynomial."""
@@ -24,7 +28,7 @@ _POLYNOMIAL = 1e-5
 
 
 @dataclass(frozen=True)
-class Hull:
+class ControlPoints:
     """The rows that bound one term.
 
     Attributes
@@ -44,39 +48,45 @@ class Hull:
     offset: Array
     variable: str
     stretches: Array
-    lowest: Callable[[Array], tuple[float, Place]]
+    lowest: Callable[[Array], tuple[float, Location]]
 
 
-def spline_hull(basis: AdditiveBasis, index: int, group: int, variable: str) -> Hull:
+def spline_points(
+    basis: AdditiveBasis, index: int, group: int, variable: str
+) -> ControlPoints:
     """Return the Bernstein coefficients of one group's spline (Yao et al., 2023, (23))."""
     spline = basis.smooths[index].spline
     piece = np.nonzero(spline.needed_rows())[0]
 
-    def lowest(coefficients: Array) -> tuple[float, Place]:
+    def lowest(coefficients: Array) -> tuple[float, Location]:
         own = basis.spline_coefficients(coefficients, index)[group]
         value, x = spline.extremes(own)[0]
         return value, {variable: x}
 
     rows = basis.embed(spline.bernstein(), index, group)
     stretches = np.column_stack([spline.breaks[piece], spline.breaks[piece + 1]])
-    return Hull(rows, np.zeros(len(piece)), variable, stretches, lowest)
+    return ControlPoints(rows, np.zeros(len(piece)), variable, stretches, lowest)
 
 
-def point_hull(rows: Array, variable: str = "", at: Array | None = None) -> Hull:
+def vertex_points(
+    rows: Array, variable: str = "", at: Array | None = None
+) -> ControlPoints:
     """Return the hull of a few points, such as the two ends of a straight line."""
     places = np.full(len(rows), np.nan) if at is None else at
 
-    def lowest(coefficients: Array) -> tuple[float, Place]:
+    def lowest(coefficients: Array) -> tuple[float, Location]:
         values = rows @ coefficients
         where = {variable: float(places[values.argmin()])} if variable else {}
         return float(values.min()), where
 
     stretches = np.column_stack([places, places])
-    return Hull(sparse.csr_array(rows), np.zeros(len(rows)), variable, stretches, lowest)
+    return ControlPoints(
+        sparse.csr_array(rows), np.zeros(len(rows)), variable, stretches, lowest
+    )
 
 
 @dataclass(frozen=True)
-class Axis:
+class PiecewiseAxis:
     """A predictor's range, cut into pieces on which terms are nearly polynomials."""
 
     name: str
@@ -143,7 +153,9 @@ class Axis:
         return np.concatenate(points), np.concatenate(stretches)
 
 
-def sampled_hull(axes: list[Axis], samples: sparse.csr_array, offset: Array) -> Hull:
+def sampled_points(
+    axes: list[PiecewiseAxis], samples: sparse.csr_array, offset: Array
+) -> ControlPoints:
     """Return the hull of terms sampled on the grid of some axes, the first the slowest."""
     used: Index = np.unique(samples.indices)
     grid = np.column_stack([samples[:, used].toarray(), offset])
@@ -158,12 +170,12 @@ def sampled_hull(axes: list[Axis], samples: sparse.csr_array, offset: Array) -> 
     rows = sparse.csr_array((local.data, used[local.indices], local.indptr), shape=shape)
     stretches = np.repeat(stretches, len(flat) // len(stretches), axis=0)
     lowest = partial(_lowest_sample, axes, grid[..., :-1], used)
-    return Hull(rows, flat[:, -1], axes[0].name, stretches, lowest)
+    return ControlPoints(rows, flat[:, -1], axes[0].name, stretches, lowest)
 
 
 def _lowest_sample(
-    axes: list[Axis], grid: Array, used: Index, coefficients: Array
-) -> tuple[float, Place]:
+    axes: list[PiecewiseAxis], grid: Array, used: Index, coefficients: Array
+) -> tuple[float, Location]:
     """Take the least sample, and improve on it along each axis's polynomials."""
     values = grid @ coefficients[used]
     node = np.unravel_index(values.argmin(), values.shape)

@@ -1,4 +1,4 @@
-"""Finding the region of a formula, by evaluating it on grids of its predictors."""
+"""Finding the domain of a formula, by evaluating it on grids of its predictors."""
 
 from __future__ import annotations
 
@@ -14,12 +14,19 @@ from scipy import sparse
 
 from ..core.arrays import Array
 from ..formula import Frame, Predictors
-from ..formula.points import Place, as_numbers, categories, like_column
+from ..formula.points import as_numbers, categories, like_column
 from ..splines import AdditiveBasis
+from ..splines.control_points import (
+    ControlPoints,
+    Location,
+    PiecewiseAxis,
+    sampled_points,
+    spline_points,
+    vertex_points,
+)
+from ..splines.domain import Domain, DomainCell
 from ..stats.weights import distinct_rows
-from .hulls import Axis, Hull, point_hull, sampled_hull, spline_hull
-from .limits import Bound
-from .region import Cell, Region
+from .bounds import Bound
 
 Names = tuple[str, ...]
 
@@ -31,14 +38,14 @@ _PIECES = (32, 4, 1)
 """Pieces of each curved axis, when a grid has one, two or more of them."""
 
 
-class _UnsurveyableError(ValueError):
+class _GridError(ValueError):
     """The formula is undefined on part of a grid, or the grid would be too large."""
 
 
-def survey(
+def formula_domain(
     frame: Frame, basis: AdditiveBasis, bound: Bound | None = None, sign: float = 1.0
-) -> Region:
-    """Return the region over which a formula's terms range.
+) -> Domain:
+    """Return the domain over which a formula's terms range.
 
     Parameters
     ----------
@@ -50,17 +57,17 @@ def survey(
     """
     if basis.is_single and bound is None:
         name = frame.design.variables[basis.smooths[0].column].name
-        return Region(((Cell({}, (spline_hull(basis, 0, 0, name),)),),))
-    surveyor = _Surveyor(frame, basis, bound, sign)
+        return Domain(((DomainCell({}, (spline_points(basis, 0, 0, name),)),),))
+    builder = _DomainBuilder(frame, basis, bound, sign)
     try:
-        return surveyor.region()
-    except _UnsurveyableError as error:
+        return builder.domain()
+    except _GridError as error:
         if bound is not None:
             raise ValueError(
                 f"The {bound.name} {bound} cannot be imposed over the whole range of the "
                 f"predictors: {error} Simplify the formula, or use a constant bound."
             ) from None
-        return surveyor.box()
+        return builder.box()
 
 
 def _connected(sets: Iterable[Iterable[str]]) -> list[Names]:
@@ -74,14 +81,14 @@ def _connected(sets: Iterable[Iterable[str]]) -> list[Names]:
 
 
 @dataclass(frozen=True)
-class _Surveyor:
+class _DomainBuilder:
     frame: Frame
     basis: AdditiveBasis
     bound: Bound | None
     sign: float
 
     @cached_property
-    def _typical(self) -> Place:
+    def _typical(self) -> Location:
         return self.frame.typical()
 
     @cached_property
@@ -133,7 +140,7 @@ class _Surveyor:
                 found[index] = (name, np.interp(smooth.spline.breaks, x, raw[first]))
         return found
 
-    def region(self) -> Region:
+    def domain(self) -> Domain:
         """Return the blocks, each measured from a row of typical values."""
         design, smooths = self.frame.design, range(len(self.basis.smooths))
         ties = [design.smooths[index].sources for index in self._swept]
@@ -156,10 +163,10 @@ class _Surveyor:
             if index not in self._swept
             and bounded & set(design.variables[term.column].sources)
         )
-        return Region(_with_origin(blocks, origin), float(offset[0]), apart)
+        return Domain(_with_origin(blocks, origin), float(offset[0]), apart)
 
-    def box(self) -> Region:
-        """Return a region in which each linear column ranges freely between its extremes."""
+    def box(self) -> Domain:
+        """Return a domain in which each linear column ranges freely between its extremes."""
         linear, start = self.frame.predictors.linear, self.basis.linear_start
         ends = np.array([linear.min(axis=0), linear.max(axis=0)])
         effects = self.basis.linear_columns(np.eye(linear.shape[1]))
@@ -168,24 +175,26 @@ class _Surveyor:
         for column, name in enumerate(self.frame.design.linear_names):
             rows = np.outer(ends[:, column] - ends[0, column], effects[column])
             if rows.any():
-                blocks.append((Cell({}, (point_hull(rows, name, ends[:, column]),)),))
-        return Region(
+                blocks.append(
+                    (DomainCell({}, (vertex_points(rows, name, ends[:, column]),)),)
+                )
+        return Domain(
             _with_origin(blocks, ends[:1] @ effects), loose=("the linear terms",)
         )
 
-    def _spline_hull(self, index: int, group: int) -> Hull:
+    def _spline_points(self, index: int, group: int) -> ControlPoints:
         name = self.frame.design.variables[self.basis.smooths[index].column].name
-        return spline_hull(self.basis, index, group, name)
+        return spline_points(self.basis, index, group, name)
 
-    def _lone_smooth(self, index: int) -> tuple[Cell, ...]:
+    def _lone_smooth(self, index: int) -> tuple[DomainCell, ...]:
         term = self.frame.design.smooths[index]
         labels = [{term.by: group} for group in term.groups] if term.by else [{}]
         return tuple(
-            Cell(label, (self._spline_hull(index, group),))
+            DomainCell(label, (self._spline_points(index, group),))
             for group, label in enumerate(labels)
         )
 
-    def _block(self, names: Names, origin: Array, level: float) -> tuple[Cell, ...]:
+    def _block(self, names: Names, origin: Array, level: float) -> tuple[DomainCell, ...]:
         labels = [name for name in names if self.frame.is_label(name)]
         levels = [categories(self.frame, name).tolist() for name in labels]
         _check_size(math.prod(map(len, levels)), _MOST_ROWS // 3)
@@ -194,7 +203,7 @@ class _Surveyor:
         ]
         predictors, offsets = self._evaluate(cells, {})
         bases = self._linear_rows(predictors)
-        hulls: list[list[Hull]] = [[] for _ in cells]
+        hulls: list[list[ControlPoints]] = [[] for _ in cells]
         for cluster in self._clusters:
             if cluster[0] in names:
                 for own, hull in zip(
@@ -204,15 +213,15 @@ class _Surveyor:
         for index in range(len(self.basis.smooths)):
             if index not in self._swept and set(self._grouping(index) or ()) & set(names):
                 for own, group in zip(hulls, predictors.groups[:, index], strict=True):
-                    own.append(self._spline_hull(index, int(group)))
+                    own.append(self._spline_points(index, int(group)))
         return tuple(
-            _shifted(Cell(cell, tuple(own)), base - origin, offset - level)
+            _shifted(DomainCell(cell, tuple(own)), base - origin, offset - level)
             for cell, own, base, offset in zip(cells, hulls, bases, offsets, strict=True)
         )
 
     def _sweep(
-        self, cluster: Names, cells: list[Place], bases: Array, offsets: Array
-    ) -> list[Hull]:
+        self, cluster: Names, cells: list[Location], bases: Array, offsets: Array
+    ) -> list[ControlPoints]:
         """Return each cell's hull of the change that some numeric columns make."""
         axes = self._axes(cluster, cells)
         corners = math.prod((len(axis.edges) - 1) * axis.degree + 1 for axis in axes)
@@ -229,10 +238,10 @@ class _Surveyor:
         for cell in range(len(cells)):
             run = slice(cell * points, (cell + 1) * points)
             change = matrix[run] - sparse.csr_array(bases[[cell]])[np.zeros(points, int)]
-            hulls.append(sampled_hull(axes, change, offset[run] - offsets[cell]))
+            hulls.append(sampled_points(axes, change, offset[run] - offsets[cell]))
         return hulls
 
-    def _axes(self, cluster: Names, cells: list[Place]) -> list[Axis]:
+    def _axes(self, cluster: Names, cells: list[Location]) -> list[PiecewiseAxis]:
         """Return an axis for each column: a line's two ends, or pieces. Those come first."""
         ends = {name: self._ends(name) for name in cluster}
         at = _PROBE if len(cluster) <= 4 else _PROBE[::2]
@@ -258,9 +267,9 @@ class _Surveyor:
             degrees = [self.basis.smooths[index].spline.degree for index in splines[name]]
             edges = np.unique(np.concatenate([ends[name], *breaks]))
             pieces = _PIECES[min(len(curved), len(_PIECES)) - 1]
-            axes.append(Axis(name, _refined(edges, pieces), max([3, *degrees])))
+            axes.append(PiecewiseAxis(name, _refined(edges, pieces), max([3, *degrees])))
         return axes + [
-            Axis(name, ends[name], 1) for name in cluster if name not in curved
+            PiecewiseAxis(name, ends[name], 1) for name in cluster if name not in curved
         ]
 
     def _ends(self, name: str) -> Array:
@@ -278,7 +287,7 @@ class _Surveyor:
         return np.array([np.nanmin(values), np.nanmax(values)])
 
     def _evaluate(
-        self, cells: list[Place], grids: dict[str, Array]
+        self, cells: list[Location], grids: dict[str, Array]
     ) -> tuple[Predictors, Array]:
         """Evaluate the formula and the offset on a grid in each cell, the last fastest."""
         points = math.prod(map(len, grids.values()))
@@ -294,7 +303,7 @@ class _Surveyor:
         try:
             rows = self.frame.design.rows(table)
         except ValueError as error:
-            raise _UnsurveyableError(str(error)) from None
+            raise _GridError(str(error)) from None
         if self.bound is None:
             return rows.predictors, np.zeros(len(table))
         return rows.predictors, self.sign * self.bound.at(rows.table)
@@ -306,7 +315,7 @@ class _Surveyor:
 
 def _check_size(count: int, most: int) -> None:
     if count > most:
-        raise _UnsurveyableError("Too many predictors or categories interact.")
+        raise _GridError("Too many predictors or categories interact.")
 
 
 def _refined(edges: Array, pieces: int) -> Array:
@@ -319,22 +328,22 @@ def _refined(edges: Array, pieces: int) -> Array:
     return np.concatenate([*inner, edges[-1:]])
 
 
-def _shifted(cell: Cell, row: Array, offset: float) -> Cell:
+def _shifted(cell: DomainCell, row: Array, offset: float) -> DomainCell:
     """Add a constant row and offset to a cell, by way of its first hull."""
     row = np.where(np.abs(row) < 1e-12, 0.0, row).reshape(1, -1)
-    first, *rest = cell.hulls or (point_hull(np.zeros_like(row)),)
+    first, *rest = cell.hulls or (vertex_points(np.zeros_like(row)),)
 
-    def lowest(coefficients: Array) -> tuple[float, Place]:
+    def lowest(coefficients: Array) -> tuple[float, Location]:
         value, place = first.lowest(coefficients)
         return value + float(row[0] @ coefficients), place
 
     rows = first.rows + sparse.csr_array(row)[np.zeros(len(first.offset), dtype=int)]
     moved = replace(first, rows=rows, offset=first.offset + offset, lowest=lowest)
-    return Cell(cell.categories, (moved, *rest))
+    return DomainCell(cell.categories, (moved, *rest))
 
 
 def _with_origin(
-    blocks: list[tuple[Cell, ...]], origin: Array
-) -> tuple[tuple[Cell, ...], ...]:
-    first, *rest = blocks or [(Cell({}, ()),)]
+    blocks: list[tuple[DomainCell, ...]], origin: Array
+) -> tuple[tuple[DomainCell, ...], ...]:
+    first, *rest = blocks or [(DomainCell({}, ()),)]
     return (tuple(_shifted(cell, origin, 0.0) for cell in first), *rest)

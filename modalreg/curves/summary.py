@@ -1,0 +1,58 @@
+"""The parts of a summary that all models of ordered curves have."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from ..core import checks
+from ..formula import Design
+from ..reporting.content import number
+from .bounds import Bounds
+from .crossing import Crossing, describe_location
+from .record import CurveFit
+
+
+def crossing_facts(crossing: Crossing) -> tuple[tuple[str, Any], ...]:
+    """Return the lines on crossing and active constraints."""
+    active = checks.listed(dict.fromkeys(crossing.active["constraint"])) or "none"
+    if not crossing.between:
+        return (("Active constraints", active),)
+    where = describe_location(crossing.at)
+    return (
+        ("Crossed", crossing.crossed),
+        ("Would cross unconstrained", crossing.would_cross),
+        ("Least gap", number(crossing.min_gap) + (f" at {where}" if where else "")),
+        ("Active constraints", active),
+    )
+
+
+def bound_facts(bounds: Bounds) -> tuple[tuple[str, Any], ...]:
+    """Return the line on bounds, if there are any."""
+    both = (bounds.lower, bounds.upper)
+    shown = ", ".join("none" if bound is None else str(bound) for bound in both)
+    return (("Bounds", shown),) if any(both) else ()
+
+
+def term_table(design: Design, fit: CurveFit) -> pd.DataFrame:
+    """Return a row for each term: its form, its coefficients per curve, and its λ."""
+    rows = {}
+    for smooth, span, lam in zip(
+        fit.basis.smooths, fit.basis.spans, fit.lam.T, strict=True
+    ):
+        spline = smooth.spline
+        form = [f"b={spline.pieces}", f"degree {spline.degree}", *smooth.shape]
+        form += [f"period {spline.span:g}"] if spline.periodic else []
+        joint = ", " if len(lam) == 2 else " to "
+        ends = lam if len(lam) == 2 else (lam.min(), lam.max())
+        shown = joint.join(dict.fromkeys(number(each, 3) for each in ends))
+        rows[smooth.name] = (", ".join(form), span.stop - span.start, shown)
+    for term in design.linear_terms:
+        if term.sources or not (rows or len(design.linear_terms) > 1):
+            kind = "categorical" if term.categorical and term.sources else "linear"
+            rows[term.name] = (kind, term.columns.stop - term.columns.start, "-")
+    table = pd.DataFrame.from_dict(
+        rows, orient="index", columns=["form", "columns", "lam"]
+    )
+    return table.rename_axis("term")
