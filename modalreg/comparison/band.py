@@ -16,7 +16,7 @@ from ..core.arrays import Array
 from ..curves.plots import Keywords, draw_band
 from ..formula import Rows
 from ..formula.terms import SmoothTerm, Variable
-from ..interval.scoring import inside, score_band
+from ..interval.diagnostics import inside, score_band
 from ..reporting import plots
 from ..reporting.content import number
 from ..splines import AdditiveBasis, Smooth, SplineBasis

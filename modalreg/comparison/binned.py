@@ -17,8 +17,7 @@ from ..core.arrays import Array
 from ..core.notes import Convergence, Note
 from ..curves.crossing import Crossing
 from ..formula.points import describe_value
-from ..interval.empirical import TINY_BIN
-from ..interval.scoring import inside
+from ..interval.diagnostics import inside
 from ..interval.shortest import BinIntervals, binned_intervals
 from ..reporting import plots
 from ..reporting.content import SummaryContent, number
@@ -313,7 +312,7 @@ class BinnedModalInterval(BandModel):
 
 def _bin_notes(found: BinIntervals, response: str, *, tuned: bool) -> Iterator[Note]:
     filled = found.n > 0
-    tiny = filled & ((found.size < TINY_BIN - 1e-6) | np.isnan(found.p_low))
+    tiny = filled & ~found.usable
     flat = (found.n > 1) & (found.y_low == found.y_up)
     remedy = "A smaller b or knots='quantile' fills the bins."
     if not filled.all():

@@ -3,63 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from ..core.arrays import Array, Index
-from .binning import Binning
-from .positions import shortest_positions
-from .residuals import Residuals
+from .binning import Binning, join_bins
 from .shortest import rows_by_code
-from .spacings import estimate_shapes
+from .spacings import Residuals, Shapes, estimate_shapes
 
 LEAST_ROWS = 20
 """With fewer observations the shape of y is not estimated, and the band is central."""
 
 _LEAST_WINDOW = 30
-_MOST_WINDOWS = 24
 _MOST_LEVERAGE = 0.3
 _ROWS_OUTSIDE = 30
-_LEAST_PULL, _PULL_RATE = 0.25, 0.4
-_SMOOTHER = 0.9
+_LEAST_TAIL, _TAIL_RATE = 0.25, 0.4
+_EDF_RATIO = 0.9
 """The degrees of freedom of a quantile curve, over those of the pilot's centre."""
-
-
-@dataclass(frozen=True)
-class Windows:
-    """Runs of neighbouring bins, each with enough rows to show the shape of y.
-
-    Attributes
-    ----------
-    codes : ndarray of int, shape (bins,)
-        The window of each bin.
-    places : ndarray, shape (groups, pieces)
-        The middle of each bin, as a quantile of x within its group.
-    group, place, size : ndarray, shape (windows,)
-        The group of each window, its middle and its number of observations.
-    """
-
-    codes: Index
-    places: Array
-    group: Index
-    place: Array
-    size: Array
-
-
-def join_bins(binning: Binning, counts: Array, size: float) -> Windows:
-    """Join neighbouring bins of each group into windows of about `size` observations."""
-    totals = binning.totals(counts).reshape(binning.shape)
-    in_group = np.maximum(totals.sum(axis=1, keepdims=True), 1e-300)
-    places = (np.cumsum(totals, axis=1) - totals / 2) / in_group
-    wanted = np.clip(np.round(in_group / size), 1, _MOST_WINDOWS)
-    runs = np.minimum(np.floor(places * wanted + 1e-9), wanted - 1).astype(np.intp)
-    runs += np.arange(len(runs))[:, None] * _MOST_WINDOWS
-    kept, codes = np.unique(runs.ravel(), return_inverse=True)
-    sizes = np.bincount(codes, totals.ravel()).astype(float)
-    place = np.bincount(codes, (totals * places).ravel()) / np.maximum(sizes, 1e-300)
-    return Windows(codes, places, kept // _MOST_WINDOWS, place, sizes)
+_POSITIONS = np.linspace(-8.0, 8.0, 97)
+_NODES = 33
+_JUMP_COST = 2.0
+"""Moving from one extreme to the other costs so many standard errors of the log width."""
 
 
 def adaptive_positions(
@@ -93,7 +58,7 @@ def adaptive_positions(
     return tuple(terms)
 
 
-def levels_at(positions: Array, counts: Array, coverage: float, freedom: float) -> Array:
+def levels_at(positions: Array, counts: Array, coverage: float, edf: float) -> Array:
     """Return the levels, shape (2, m), that hold `coverage` of fresh data.
 
     `positions` and `counts` have an entry for each of m bins or rows.
@@ -104,19 +69,19 @@ def levels_at(positions: Array, counts: Array, coverage: float, freedom: float) 
     the curves would then chase the few most extreme rows. The levels stay inside (0, 1)
     by one row's worth, or by a tenth of the share outside the band if that is less.
 
-    Rows pull a curve inwards only as hard as its share outside the band. Where that share
+    The check loss holds a curve in only by its share outside the band. Where that share
     is far below its mean, a penalty that suits the rest would carry the curve away from
     the data, so it has a floor, which vanishes as n grows.
     """
     size = counts.sum()
     trust = 1 / (1 + (_ROWS_OUTSIDE / (size * (1 - coverage))) ** 2)
-    leverage = min(trust * _SMOOTHER * freedom / size, _MOST_LEVERAGE)
+    leverage = min(trust * _EDF_RATIO * edf / size, _MOST_LEVERAGE)
     margin = min(1 / size, (1 - coverage) / 10)
     apart = min(coverage / (1 - leverage), 1 - 2 * margin)
     low = ((1 - coverage) * expit(positions) - leverage / 2) / (1 - leverage)
     low = np.clip(low, margin, 1 - margin - apart)
     outside = np.array([low, 1 - apart - low]) @ counts / size
-    below, above = np.minimum(_LEAST_PULL * outside, _PULL_RATE / np.sqrt(size))
+    below, above = np.minimum(_LEAST_TAIL * outside, _TAIL_RATE / np.sqrt(size))
     low = np.clip(low, below, 1 - apart - above)
     return np.array([low, low + apart])
 
@@ -134,21 +99,21 @@ def _term_positions(
         return None
     members = rows_by_code(windows.codes[binning.codes], len(usable))
     samples = [residuals.take(rows) for window, rows in members if usable[window]]
-    group, place = windows.group[usable], windows.place[usable]
-    shapes = estimate_shapes(samples, _similarity(binning, group, place))
+    group, middle = windows.group[usable], windows.middle[usable]
+    shapes = estimate_shapes(samples, _similarity(binning, group, middle))
     found = shortest_positions(shapes, group, coverage, periodic=binning.periodic)
     mean = float(np.average(found, weights=windows.size[usable]))
     return np.concatenate(
         [
-            binning.fill(place[group == code], found[group == code], places, mean)
-            for code, places in enumerate(windows.places)
+            binning.fill(middle[group == code], found[group == code], middles, mean)
+            for code, middles in enumerate(windows.bin_middles)
         ]
     )
 
 
-def _similarity(binning: Binning, group: Index, place: Array) -> Array:
+def _similarity(binning: Binning, group: Index, middle: Array) -> Array:
     """Return the prior correlation of shapes: Matérn along x, halved between groups."""
-    apart = np.abs(place[:, None] - place)
+    apart = np.abs(middle[:, None] - middle)
     if binning.periodic:
         apart = np.sin(np.pi * apart) / np.pi
     along = (1 + np.sqrt(3) * apart) * np.exp(-np.sqrt(3) * apart)
@@ -169,3 +134,78 @@ def _joint_parts(
     own = np.diag(covariance)
     parts = np.linalg.solve(covariance + np.diag(0.05 * own + 1e-12), 1.05 * own)
     return np.clip(parts, 0, 1)
+
+
+def shortest_positions(
+    shapes: Shapes, chains: Index, coverage: float, *, periodic: bool = False
+) -> Array:
+    """Return the position of the shortest interval in each group of rows.
+
+    A flat or two-peaked law has several intervals that are locally shortest. Neighbouring
+    groups then keep to the same one, unless changing saves more width than chance would.
+
+    Parameters
+    ----------
+    shapes : Shapes
+    chains : ndarray of int, shape (groups,)
+        Consecutive groups with the same entry are neighbours along x.
+    coverage : float
+    periodic : bool
+        Whether the ends of each chain are neighbours too.
+
+    Returns
+    -------
+    ndarray, shape (groups,)
+        ``log(share below the interval / share above it)``: zero for a symmetric law.
+    """
+    starts = (1 - coverage) * expit(_POSITIONS)
+    low = shapes.log_sparsity(ndtri(starts))
+    high = shapes.log_sparsity(-ndtri(starts[::-1]))
+    # The width falls while the lower end is the steeper one.
+    tilt = high - low
+    rising = tilt > 0
+    peaks = rising[:, :-1] & ~rising[:, 1:]
+    basins = np.column_stack([np.zeros(len(tilt)), np.cumsum(peaks, axis=1)])
+    if peaks.any():
+        costs = _log_widths(shapes, starts, low, high, coverage)
+        jump_cost = _JUMP_COST * np.sqrt(shapes.sizes.sum())
+        for chain in np.unique(chains):
+            own = np.flatnonzero(chains == chain)
+            laps = np.tile(own, 3) if periodic else own
+            path = _cheapest_path(costs[laps], shapes.sizes[laps], jump_cost)
+            path = path[len(own) : -len(own)] if periodic else path
+            basins[own] -= basins[own, path][:, None]
+    last_fall = np.where((basins == 0) & ~rising, np.arange(len(starts)), 0).max(axis=1)
+    left, group = np.minimum(last_fall, len(starts) - 2), np.arange(len(tilt))
+    first, second = tilt[group, left], tilt[group, left + 1]
+    along = np.clip(-first / np.maximum(second - first, 1e-12), 0, 1)
+    return _POSITIONS[left] + along * (_POSITIONS[1] - _POSITIONS[0])
+
+
+def _log_widths(
+    shapes: Shapes, starts: Array, low: Array, high: Array, coverage: float
+) -> Array:
+    """Return the log width at each position, relative to that of the central interval."""
+    levels = (1 - coverage) / 2 + coverage * (np.arange(_NODES) + 0.5) / _NODES
+    central = coverage * np.exp(shapes.log_sparsity(ndtri(levels))).mean(axis=1)
+    growth = np.exp(np.minimum(high, 100)) - np.exp(np.minimum(low, 100))
+    steps = (growth[:, 1:] + growth[:, :-1]) / 2 * np.diff(starts) / central[:, None]
+    # Summing outwards from the middle keeps huge tails from swamping the differences.
+    half = len(starts) // 2
+    before = -np.cumsum(steps[:, half - 1 :: -1], axis=1)[:, ::-1]
+    after = np.cumsum(steps[:, half:], axis=1)
+    change = np.column_stack([before, np.zeros(len(steps)), after])
+    return np.log(np.maximum(1 + change, 1e-3))
+
+
+def _cheapest_path(log_widths: Array, sizes: Array, jump_cost: float) -> Index:
+    """Return a position for each group that is short and seldom moves (Viterbi, 1967)."""
+    shares = expit(_POSITIONS)
+    moves = jump_cost * np.abs(shares[:, None] - shares)
+    totals = log_widths * sizes[:, None]
+    for group in range(1, len(totals)):
+        totals[group] += (totals[group - 1] + moves).min(axis=1)
+    path = [totals[-1].argmin()]
+    for earlier in totals[-2::-1]:
+        path.append((earlier + moves[path[-1]]).argmin())
+    return np.array(path[::-1])

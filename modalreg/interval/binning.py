@@ -14,6 +14,7 @@ from ..stats.robust import weighted_quantile
 from ..stats.weights import as_counts
 
 _MOST_BINS = 20
+_MOST_WINDOWS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Binning:
     breaks : ndarray or None
         The edges of the bins along x, if the term has an x.
     variable : int or None
-        The place of that x in `Design.variables`.
+        The index of that x in `Design.variables`.
     periodic : bool
     """
 
@@ -152,3 +153,40 @@ def _splits_a_smooth(factor: Binning, others: Sequence[Binning]) -> bool:
             if (matched[factor.codes] == groups).all():
                 return True
     return False
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Runs of neighbouring bins, each with enough rows to show the shape of y.
+
+    Attributes
+    ----------
+    codes : ndarray of int, shape (bins,)
+        The window of each bin.
+    bin_middles : ndarray, shape (groups, pieces)
+        The middle of each bin, as a quantile of x within its group.
+    group, middle, size : ndarray, shape (windows,)
+        The group of each window, its middle and its number of observations.
+    """
+
+    codes: Index
+    bin_middles: Array
+    group: Index
+    middle: Array
+    size: Array
+
+
+def join_bins(binning: Binning, counts: Array, size: float) -> Windows:
+    """Join neighbouring bins of each group into windows of about `size` observations."""
+    totals = binning.totals(counts).reshape(binning.shape)
+    in_group = np.maximum(totals.sum(axis=1, keepdims=True), 1e-300)
+    bin_middles = (np.cumsum(totals, axis=1) - totals / 2) / in_group
+    wanted = np.clip(np.round(in_group / size), 1, _MOST_WINDOWS)
+    runs = np.minimum(np.floor(bin_middles * wanted + 1e-9), wanted - 1).astype(np.intp)
+    runs += np.arange(len(runs))[:, None] * _MOST_WINDOWS
+    kept, codes = np.unique(runs.ravel(), return_inverse=True)
+    sizes = np.bincount(codes, totals.ravel()).astype(float)
+    middle = np.bincount(codes, (totals * bin_middles).ravel()) / np.maximum(
+        sizes, 1e-300
+    )
+    return Windows(codes, bin_middles, kept // _MOST_WINDOWS, middle, sizes)

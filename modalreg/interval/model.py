@@ -2,25 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
 from ..core import checks
-from ..core.notes import Note
 from ..curves import CurveModel
-from ..smoothing import choose_lam
 from ..solvers import SOLVERS
-from ..splines import AdditiveBasis
 from ..stats.weights import are_frequencies
-from .adaptive import LEAST_ROWS
-from .binning import term_bins
-from .empirical import empirical_notes
-from .levels import METHODS, LevelEstimator
+from .estimate import METHODS, LevelEstimator
 from .record import IntervalFit
 from .results import ModalIntervalResults
+from .tuning import expected_coverage, search_lam
 
 _FEWEST_ROWS = 10
 
@@ -106,26 +97,20 @@ class ModalInterval(CurveModel):
         """
         method = checks.choice("method", method, METHODS)
         solver = checks.choice("solver", solver, SOLVERS)
-        automatic = isinstance(lam, str) and lam == "auto"
-        strengths = self._read_lam(0.0 if automatic else lam)
+        automatic = checks.is_auto(lam)
+        penalties = self._read_lam(0.0 if automatic else lam)
         problem, tuning = self._problem(), None
-        estimator = self._level_estimator(lambda: problem.matrix, problem.basis)
+        estimator = LevelEstimator.of(
+            self._frame, self.coverage, problem.basis, lambda: problem.matrix
+        )
         levels, by_bin = estimator.levels(method)
-        if automatic and strengths.size:
-            tuning = choose_lam(
-                problem.matrix,
-                self._frame.y,
-                self._loss_weights,
-                levels,
-                estimator.roughness,
-                counts=estimator.counts,
-                aims=estimator.levels("adaptive")[0] if method == "empirical" else None,
-            )
-            strengths = tuning.lam
-        notes = self._level_notes(estimator, method)
-        expected = estimator.expected_coverage(levels, tuning)
+        if automatic and penalties.size:
+            tuning = search_lam(estimator, method, levels, self._loss_weights)
+            penalties = tuning.lam
+        notes = estimator.notes(method, self._frame.design.response.name)
+        expected = expected_coverage(estimator, levels, tuning)
         del estimator  # Its arrays, one value per row, need not outlast the solver's.
-        curves = problem.fit(levels, self._loss_weights, strengths, solver=solver)
+        curves = problem.fit(levels, self._loss_weights, penalties, solver=solver)
         notes = (*curves.notes, *notes)
         record = IntervalFit(
             curves,
@@ -138,30 +123,3 @@ class ModalInterval(CurveModel):
             notes,
         )
         return self._results(record, method=method, lam=lam, solver=solver)
-
-    def _level_estimator(
-        self, matrix: Callable[[], sparse.csr_array], basis: AdditiveBasis
-    ) -> LevelEstimator:
-        frame = self._frame
-        binnings = term_bins(frame.design, basis, frame.weights)
-        return LevelEstimator(
-            frame.y, frame.weights, binnings, self.coverage, basis, matrix
-        )
-
-    def _level_notes(self, estimator: LevelEstimator, method: str) -> tuple[Note, ...]:
-        name = self._frame.design.response.name
-        if np.ptp(estimator.y) == 0:
-            message = (
-                f"{name} is constant, so the band says nothing about the predictors. "
-                "Check that it is the right column."
-            )
-            return (Note(message, "data"),)
-        if method == "empirical":
-            return tuple(empirical_notes(estimator.intervals))
-        if estimator.counts.sum() < LEAST_ROWS - 1e-6:
-            message = (
-                f"Fewer than {LEAST_ROWS} observations cannot show how {name} is skewed, "
-                "so the band is the central one. More rows are needed to find the shortest."
-            )
-            return (Note(message, "data"),)
-        return ()

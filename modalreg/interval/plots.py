@@ -11,22 +11,20 @@ import pandas as pd
 from ..core.arrays import Array
 from ..reporting import plots as shared
 from .binning import Binning
-from .tables import LABELS
+from .diagnostics import FittedBand
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from .results import ModalIntervalResults
-
 _MOST_TERMS = 4
 _MOST_NAMES = 12
 
 
-def draw_bins(ax: Axes, results: ModalIntervalResults) -> None:
+def draw_bins(ax: Axes, band: FittedBand) -> None:
     """Add the bins of the predictor on a panel's axis, if it has any."""
-    variables = results._frame.design.variables
-    for bins, table in zip(results._binnings, results._bin_tables, strict=True):
+    variables = band.frame.design.variables
+    for bins, table in band.terms:
         if bins.breaks is None or bins.variable is None:
             continue
         variable = variables[bins.variable]
@@ -36,7 +34,7 @@ def draw_bins(ax: Axes, results: ModalIntervalResults) -> None:
         ax.vlines(
             variable.shown(bins.breaks), 0, 1, transform=ax.get_xaxis_transform(), **edges
         )
-        if len(results._binnings) == 1:
+        if len(band.estimator.binnings) == 1:
             x = variable.shown(np.tile(_middles(bins), bins.shape[0]))
             ends: dict[str, Any] = {
                 "color": "0.4",
@@ -54,24 +52,29 @@ def _middles(bins: Binning) -> Array:
     return (bins.breaks[1:] + bins.breaks[:-1]) / 2
 
 
-def diagnostics(results: ModalIntervalResults) -> Figure:
+def diagnostics(band: FittedBand, tuning: pd.DataFrame) -> Figure:
     """Draw levels and coverage for each term, then the width and the search for λ."""
-    pairs = list(zip(results._binnings, results._bin_tables, strict=True))[:_MOST_TERMS]
-    terms = [_Term(results, bins, table) for bins, table in pairs]
+    terms = [_TermPanels(band, *term) for term in band.terms[:_MOST_TERMS]]
     figure, panels = shared.panels(2 * len(terms) + 2)
     for index, term in enumerate(terms):
         term.levels(panels[2 * index])
         term.coverage(panels[2 * index + 1])
     terms[0].width(panels[-2])
-    _draw_tuning(panels[-1], results)
+    last = panels[-1]
+    if tuning.empty:
+        reason = "λ was given" if band.frame.design.smooths else "no smooth term, so no λ"
+        last.text(0.5, 0.5, reason, ha="center", va="center", transform=last.transAxes)
+        last.set_axis_off()
+    else:
+        draw_lam_search(last, tuning, "estimated excess loss")
     return figure
 
 
 @dataclass(frozen=True)
-class _Term:
+class _TermPanels:
     """Draws values by bin: along x with a line for each group, or by category."""
 
-    results: ModalIntervalResults
+    band: FittedBand
     bins: Binning
     table: pd.DataFrame
 
@@ -84,7 +87,7 @@ class _Term:
         self._finish(ax, "level", "Levels", ncols=2, loc="upper center")
 
     def coverage(self, ax: Axes) -> None:
-        asked, size = self.results.model.coverage, self.table["n"].to_numpy()
+        asked, size = self.band.estimator.coverage, self.table["n"].to_numpy()
         reach = 2 * np.sqrt(asked * (1 - asked) / np.where(size > 0, size, np.nan))
         low, high = np.maximum(asked - reach, 0), np.minimum(asked + reach, 1)
         chance: dict[str, Any] = {
@@ -98,19 +101,19 @@ class _Term:
         self._finish(ax, "share inside the band", "Coverage")
 
     def width(self, ax: Axes) -> None:
-        results, color = self.results, shared.colors(1)[0]
-        widths = self.bins.means(np.diff(results._band)[:, 0], results._frame.weights)
+        band, color = self.band, shared.colors(1)[0]
+        widths = self.bins.means(np.diff(band.ends)[:, 0], band.frame.weights)
         self._points(
             ax, self.table["y_up"] - self.table["y_low"], "0.4", "shortest in each bin"
         )
         self._lines(ax, widths, color, "band")
         ax.set_ylim(bottom=0)
-        self._finish(ax, f"width in {results._frame.design.response.name}", "Width")
+        self._finish(ax, f"width in {band.frame.design.response.name}", "Width")
 
     @property
     def _variable(self) -> Any:
         column = self.bins.variable
-        return None if column is None else self.results._frame.design.variables[column]
+        return None if column is None else self.band.frame.design.variables[column]
 
     @property
     def _x(self) -> Any:
@@ -143,25 +146,20 @@ class _Term:
         shared.legend(ax, fontsize="x-small", **legend)
 
 
-def _draw_tuning(ax: Axes, results: ModalIntervalResults) -> None:
-    tuning, smooths = results._record.tuning, results._frame.design.smooths
-    if tuning is None:
-        reason = "λ was given" if smooths else "no smooth term, so no λ"
-        ax.text(0.5, 0.5, reason, ha="center", va="center", transform=ax.transAxes)
-        ax.set_axis_off()
-        return
-    colors = shared.colors(max(len(smooths), 2))
-    for curve, term in np.ndindex(tuning.lam.shape):
-        lams, scores = tuning.candidates[term], tuning.scores[curve, term]
-        several = len(smooths) > 1
-        color = colors[term if several else curve]
-        name = f"{smooths[term].name}, {LABELS[curve]}" if several else LABELS[curve]
-        dashes = "--" if several and curve else "-"
-        ax.plot(lams, scores, dashes, color=color, label=shared.plot_text(name))
-        chosen = lams == tuning.lam[curve, term]
-        ax.plot(lams[chosen], scores[chosen], "o", color=color)
+def draw_lam_search(ax: Axes, tuning: pd.DataFrame, score: str) -> None:
+    """Draw each curve's and smooth's scores against λ, from a table of `tuning`."""
+    terms = list(dict.fromkeys(tuning["term"]))
+    colors, several = shared.colors(max(len(terms), 2)), len(terms) > 1
+    for (curve, term), own in tuning.groupby(["curve", "term"], sort=False):
+        upper = curve == "upper"
+        color = colors[terms.index(term) if several else upper]
+        name = shared.plot_text(f"{term}, {curve}" if several else curve)
+        dashes = "--" if several and upper else "-"
+        ax.plot(own["lam"], own["score"], dashes, color=color, label=name)
+        chosen = own[own["chosen"]]
+        ax.plot(chosen["lam"], chosen["score"], "o", color=color)
     ax.set_xscale("log")
-    if (tuning.scores > 0).all():
+    if (tuning["score"] > 0).all():
         ax.set_yscale("log")
-    shared.name_axes(ax, "λ", "estimated excess loss", "Choice of λ")
+    shared.name_axes(ax, "λ", score, "Choice of λ")
     shared.legend(ax, fontsize="x-small")

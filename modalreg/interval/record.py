@@ -9,6 +9,8 @@ from ..core.notes import Convergence, Note
 from ..curves import CurveFit
 from ..smoothing import Tuning
 
+LABELS = ("lower", "upper")
+
 
 @dataclass(frozen=True)
 class Calibration:

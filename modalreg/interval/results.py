@@ -17,18 +17,16 @@ from ..formula import Rows
 from ..reporting.content import SummaryContent
 from ..stats.point_masses import Atoms, find_atoms
 from . import plots
-from .conformal import conformal_offset, widen
-from .digest import interval_digest
-from .record import Calibration, IntervalFit
-from .scoring import inside, score_band
-from .tables import LABELS, bin_table, joined_bins, tuning_table
+from .diagnostics import FittedBand, joined_bins, score_band
+from .estimate import LevelEstimator
+from .inference import conformal_offset, widen
+from .record import LABELS, Calibration, IntervalFit
+from .summary import interval_summary
+from .tuning import tuning_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-    from .binning import Binning
-    from .levels import LevelEstimator
 
 
 _CALIBRATED = ".calibrate(holdout)"
@@ -58,7 +56,7 @@ class ModalIntervalResults(CurveResults):
         With groups or categories there is a column ``group``. With several terms, each
         has bins of its own, named in ``term``, and the levels used are means over rows.
         """
-        return joined_bins([bins.term for bins in self._binnings], self._bin_tables)
+        return joined_bins(self._band.terms)
 
     @property
     def tuning(self) -> pd.DataFrame:
@@ -100,7 +98,7 @@ class ModalIntervalResults(CurveResults):
         if calibration is None:
             return fitted
         # Where a bound stops a curve from moving, the rows show how narrow the band stays.
-        gap = min(fitted.min_gap + 2 * calibration.offset, np.diff(self._band).min())
+        gap = min(fitted.min_gap + 2 * calibration.offset, np.diff(self._ends).min())
         return replace(fitted, min_gap=max(float(gap), self.model.min_width))
 
     def score(self, new: Any = None, *, extrapolate: str = "constant") -> pd.Series:
@@ -120,7 +118,7 @@ class ModalIntervalResults(CurveResults):
             ``coverage`` and ``mean_width``.
         """
         if new is None:
-            return score_band(self._frame.y, self._band, self._frame.weights)
+            return score_band(self._frame.y, self._ends, self._frame.weights)
         rows = self._rows(new, response=True)
         return score_band(rows.y, self._values(rows, extrapolate), np.ones(len(rows.y)))
 
@@ -200,7 +198,7 @@ class ModalIntervalResults(CurveResults):
         )
         if bins:
             for panel in first.figure.axes if ax is None else np.ravel(ax):
-                plots.draw_bins(panel, self)
+                plots.draw_bins(panel, self._band)
         return first
 
     def plot_diagnostics(self) -> Figure:
@@ -209,7 +207,7 @@ class ModalIntervalResults(CurveResults):
         Trust the fit if the coverage stays within its shaded range of chance, and the
         levels used run through the middle of those of (15).
         """
-        return plots.diagnostics(self)
+        return plots.diagnostics(self._band, self.tuning)
 
     @property
     def _labels(self) -> Sequence[str]:
@@ -222,28 +220,23 @@ class ModalIntervalResults(CurveResults):
     @cached_property
     def _estimator(self) -> LevelEstimator:
         # The design matrix is built if it is needed, and not kept.
-        return self.model._level_estimator(
-            lambda: self._problem().matrix, self._curves.basis
+        return LevelEstimator.of(
+            self._frame,
+            self.model.coverage,
+            self._curves.basis,
+            lambda: self._problem().matrix,
         )
 
-    @property
-    def _binnings(self) -> Sequence[Binning]:
-        return self._estimator.binnings
-
     @cached_property
-    def _band(self) -> Array:
+    def _ends(self) -> Array:
         return self._values(self._rows(None))
 
     @cached_property
-    def _bin_tables(self) -> list[pd.DataFrame]:
-        covered = inside(self._frame.y, self._band[:, 0], self._band[:, 1])
-        parts = zip(
-            self._binnings, self._estimator.intervals, self._record.levels, strict=True
-        )
-        return [bin_table(self._frame, *part, covered) for part in parts]
+    def _band(self) -> FittedBand:
+        return FittedBand(self._frame, self._record, self._estimator, self._ends)
 
     @cached_property
-    def _atoms(self) -> Atoms:
+    def _point_masses(self) -> Atoms:
         return find_atoms(self._frame.y, self._frame.weights)
 
     def _changed(self, **fields: Any) -> Self:
@@ -258,7 +251,7 @@ class ModalIntervalResults(CurveResults):
         return self._changed(curves=moved, calibration=None)
 
     def _adjust(self, values: Array, rows: Rows) -> Array:
-        return self._atoms.snap(values)
+        return self._point_masses.snap(values)
 
     def _settled(self, values: Array, rows: Rows, *, ordered: bool) -> Array:
         # The offset was measured from the band within its limits, so it starts from there.
@@ -276,4 +269,10 @@ class ModalIntervalResults(CurveResults):
         return estimator.levels(self.method)[0], weights * self.model._density
 
     def _summary_content(self) -> SummaryContent:
-        return interval_digest(self)
+        facts = list(self._bound_facts())
+        if self.model.min_width:
+            facts.append(("Least width δ", self.model.min_width))
+        facts += self._crossing_facts()
+        return interval_summary(
+            self._band, facts, self._term_table(), self.params, self._point_masses
+        )

@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Array, Index, Mask
 from ..stats.weights import are_frequencies
 
+_TINY_BIN = 5
 _SLACK = 1e-9
 _ROUNDING = 4 * np.finfo(float).eps
 
@@ -40,6 +41,11 @@ class BinIntervals:
     p_low: Array
     p_up: Array
     tied: Mask
+
+    @property
+    def usable(self) -> Mask:
+        """Whether each bin has five observations, and enough to hold a window."""
+        return (self.size >= _TINY_BIN - 1e-6) & ~np.isnan(self.p_low)
 
 
 def binned_intervals(

@@ -16,14 +16,53 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, ndtr, ndtri
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Index
 from ..smoothing.working import posterior
-from .residuals import Residuals
+from .shortest import sort_weighted
 
 _PRIOR_VARIANCES = np.geomspace(0.03, 1e7, 40)
 _CELLS = (6, 60)
 _ROWS_TO_HALVE = 8
 _FLATTEST = 0.01
+_FARTHEST = 1e4
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Standardised residuals.
+
+    Attributes
+    ----------
+    values, counts : ndarray, shape (rows,)
+    half_step : ndarray, shape (rows,), or None
+        For a rounded response, half the width of the cell that each value stands for.
+    """
+
+    values: Array
+    counts: Array
+    half_step: Array | None = None
+
+    def take(self, rows: Index) -> Residuals:
+        """Return some of the rows."""
+        half_step = None if self.half_step is None else self.half_step[rows]
+        return Residuals(self.values[rows], self.counts[rows], half_step)
+
+    def at_ranks(self, ranks: Array) -> Array:
+        """Return the order statistics, with rounded values spread over their cells."""
+        values = np.clip(self.values, -_FARTHEST, _FARTHEST)
+        if self.half_step is None:
+            values, counts = sort_weighted(values, self.counts)
+            found = np.cumsum(counts).searchsorted(ranks - 1e-6)
+            return values[np.minimum(found, len(values) - 1)]
+        half_step = np.clip(self.half_step, 1 / _FARTHEST, _FARTHEST)
+        height = self.counts / (2 * half_step)
+        edges = np.concatenate([values - half_step, values + half_step])
+        order = np.argsort(edges)
+        edges = edges[order]
+        density = np.maximum(np.cumsum(np.concatenate([height, -height])[order]), 0)
+        mass = np.append(0.0, np.cumsum(density[:-1] * np.diff(edges)))
+        # The offset keeps a rank from falling exactly into a gap between cells.
+        return np.interp(ranks - 0.499, mass, edges)
 
 
 @dataclass(frozen=True)
@@ -44,8 +83,11 @@ class Shapes:
     log_slopes: Array
     sizes: Array
 
-    def log_steepness(self, scores: Array) -> Array:
-        """Return minus the log density, up to a constant, shape (groups, scores)."""
+    def log_sparsity(self, scores: Array) -> Array:
+        """Return the log sparsity (minus the log density), up to a constant.
+
+        The shape is (groups, scores).
+        """
         known, slopes = self.scores, self.log_slopes
         left = np.clip(known.searchsorted(scores) - 1, 0, len(known) - 2)
         along = (scores - known[left]) / np.diff(known)[left]
@@ -86,8 +128,8 @@ def _cell_edges(size: float) -> Array:
     the rows beside it.
     """
     cells = int(np.clip(round(0.75 * size**0.6), *_CELLS))
-    reach = -ndtri(max(size ** (1 / 3) / 4.5, 1.0) / (size + 1))
-    edges = ndtr(np.linspace(-reach, reach, cells + 1))
+    extreme = -ndtri(max(size ** (1 / 3) / 4.5, 1.0) / (size + 1))
+    edges = ndtr(np.linspace(-extreme, extreme, cells + 1))
     ranks = np.unique(np.round(edges * (size + 1)))
     middles = np.round((ranks[1:] + ranks[:-1]) / 2)[np.diff(ranks) >= _ROWS_TO_HALVE]
     return np.union1d(ranks, middles) / (size + 1)
@@ -103,9 +145,9 @@ def _log_slopes(group: Residuals, edges: Array) -> Array:
     slopes = np.diff(group.at_ranks(ranks)) / lengths
     least = _FLATTEST * max(float(np.median(slopes)), _FLATTEST)
     slopes = np.maximum(slopes, least)
-    if group.blur is not None:  # A spread-out spacing draws on rows beyond its cell.
-        blur = np.average(np.minimum(group.blur, 1), weights=group.counts)
-        gaps *= 1 + 3 * blur / (slopes * lengths)
+    if group.half_step is not None:  # A spread-out spacing draws on rows beyond its cell.
+        half_step = np.average(np.minimum(group.half_step, 1), weights=group.counts)
+        gaps *= 1 + 3 * half_step / (slopes * lengths)
     return np.log(slopes) + np.log(gaps) - digamma(gaps)
 
 
@@ -121,9 +163,9 @@ def _components(centres: Array, shares: Array) -> tuple[Array, Array]:
     for order in (1, 2, 3):
         third = np.diff(third, axis=0) / (centres[order:] - centres[:-order])[:, None]
     rest = frame[:, 3:] / root
-    stiffness, rotation = np.linalg.eigh((third @ rest).T @ (third @ rest))
+    eigenvalues, rotation = np.linalg.eigh((third @ rest).T @ (third @ rest))
     shapes = np.column_stack([frame[:, 1:3] / root, rest @ rotation])
-    return shapes, np.append([1.0, 1.0], 1 / stiffness)
+    return shapes, np.append([1.0, 1.0], 1 / eigenvalues)
 
 
 def _patterns(similarity: Array, sizes: Array) -> tuple[Array, Array]:

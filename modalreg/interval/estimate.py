@@ -1,0 +1,253 @@
+"""The first step of the estimator: from the rows to two levels for each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Array
+from ..core.checks import counted
+from ..core.notes import Note
+from ..formula import Frame
+from ..smoothing import Roughness, location_scale
+from ..smoothing.sample import draw_sample, rounding_cells
+from ..splines import AdditiveBasis
+from ..stats.weights import are_frequencies, as_counts
+from .adaptive import LEAST_ROWS, adaptive_positions, levels_at
+from .binning import Binning, term_bins
+from .shortest import BinIntervals, binned_intervals
+from .spacings import Residuals
+
+METHODS = ("adaptive", "empirical")
+_PILOT_ROWS = (5_000, 50_000)
+
+
+@dataclass(frozen=True)
+class IntervalPilot:
+    """A first, robust look at the data, which does not depend on the λ of the band.
+
+    Attributes
+    ----------
+    centre : ndarray, shape (n,)
+        In the units of y.
+    residuals : Residuals
+    edf : float
+        The degrees of freedom of the centre.
+    """
+
+    centre: Array
+    residuals: Residuals
+    edf: float
+
+
+def fit_pilot(
+    design: sparse.csr_array, y: Array, counts: Array, roughness: Sequence[Roughness]
+) -> IntervalPilot:
+    """Fit a centre and a spread, on a tenth of a large sample, and standardise all rows."""
+    most = int(np.clip(round(counts.sum() / 10), *_PILOT_ROWS))
+    sample = draw_sample(design, y, counts, most)
+    curves = location_scale(sample, roughness)
+    centre = sample.origin + sample.unit * (design @ curves.centre)
+    spread = sample.unit * curves.spread(design)
+    cells = rounding_cells(y, counts)
+    half_step = None if cells is None else cells / (2 * spread)
+    return IntervalPilot(
+        centre, Residuals((y - centre) / spread, counts, half_step), curves.edf
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class LevelEstimator:
+    """Both ways to levels, on one set of rows. Each piece is computed on first use.
+
+    Attributes
+    ----------
+    y, weights : ndarray, shape (n,)
+    binnings : sequence of Binning
+    coverage : float
+    basis : AdditiveBasis
+    matrix : callable
+        Returns the design matrix, which the published levels of one term do not need.
+    factors : ndarray, shape (n,), optional
+        A bootstrap replicate's random factors on the weights.
+    """
+
+    y: Array
+    weights: Array
+    binnings: Sequence[Binning]
+    coverage: float
+    basis: AdditiveBasis
+    matrix: Callable[[], sparse.csr_array]
+    factors: Array | None = None
+
+    @classmethod
+    def of(
+        cls,
+        frame: Frame,
+        coverage: float,
+        basis: AdditiveBasis,
+        matrix: Callable[[], sparse.csr_array],
+    ) -> LevelEstimator:
+        """Bin the rows of a frame by each term."""
+        binnings = term_bins(frame.design, basis, frame.weights)
+        return cls(frame.y, frame.weights, binnings, coverage, basis, matrix)
+
+    @cached_property
+    def counts(self) -> Array:
+        """The observations that each row stands for."""
+        counts = as_counts(self.weights)
+        return counts if self.factors is None else counts * self.factors
+
+    @cached_property
+    def roughness(self) -> list[Roughness]:
+        """The penalty of each smooth."""
+        parts = zip(self.basis.spans, self.basis.roots(2), strict=True)
+        return [Roughness.from_root(span, root) for span, root in parts]
+
+    @cached_property
+    def pilot(self) -> IntervalPilot:
+        """The centre and standardised residuals."""
+        design = self.matrix()
+        if not self.basis.constant.any():
+            design = sparse.csr_array(sparse.hstack([design, np.ones((len(self.y), 1))]))
+        return fit_pilot(design, self.y, self.counts, self.roughness)
+
+    @cached_property
+    def intervals(self) -> list[BinIntervals]:
+        """(13) and (15) in the bins of each term.
+
+        With several terms, the others would smear y within a bin. Then y is measured
+        from the pilot's centre, and put back at the bin's mean centre.
+        """
+        found = []
+        weights = self.weights if self.factors is None else self.weights * self.factors
+        counted = are_frequencies(self.weights)
+        for bins in self.binnings:
+            y = self.y
+            if len(self.binnings) > 1:
+                centre = self.pilot.centre
+                y = y - centre + bins.means(centre, weights)[bins.codes]
+            found.append(
+                binned_intervals(
+                    y, weights, bins.codes, bins.size, self.coverage, counted=counted
+                )
+            )
+        return found
+
+    def levels(self, method: str) -> tuple[Array, list[Array]]:
+        """Return the levels of the rows, (2, n), and of each term's bins, (2, bins)."""
+        binnings, coverage = self.binnings, self.coverage
+        if method == "empirical":
+            own = [
+                _empirical_levels(bins, found, coverage)
+                for bins, found in zip(binnings, self.intervals, strict=True)
+            ]
+            rows = self._sum(own)
+            rows /= len(own)
+        else:
+            positions = adaptive_positions(self.pilot.residuals, binnings, coverage)
+            edf = self.pilot.edf
+            if len(binnings) == 1:
+                totals = binnings[0].totals(self.counts)
+                own = [levels_at(positions[0], totals, coverage, edf)]
+                rows = self._sum(own)
+            else:
+                rows = levels_at(self._sum(positions), self.counts, coverage, edf)
+        if len(binnings) > 1:
+            own = [
+                np.array([bins.means(curve, self.counts) for curve in rows])
+                for bins in binnings
+            ]
+        return rows, own
+
+    def notes(self, method: str, response: str) -> tuple[Note, ...]:
+        """Say where the rows could not give the levels that the method asks for."""
+        if np.ptp(self.y) == 0:
+            message = (
+                f"{response} is constant, so the band says nothing about the predictors. "
+                "Check that it is the right column."
+            )
+            return (Note(message, "data"),)
+        if method == "empirical":
+            return tuple(_empirical_notes(self.intervals))
+        if self.counts.sum() < LEAST_ROWS - 1e-6:
+            message = (
+                f"Fewer than {LEAST_ROWS} observations cannot show how {response} is "
+                "skewed, so the band is the central one. More rows are needed to find "
+                "the shortest."
+            )
+            return (Note(message, "data"),)
+        return ()
+
+    def _sum(self, by_bin: Sequence[Array]) -> Array:
+        """Return, for each row, the sum over terms of the entry of its bin."""
+        total = by_bin[0].take(self.binnings[0].codes, axis=-1)
+        for bins, values in zip(self.binnings[1:], by_bin[1:], strict=True):
+            total += values.take(bins.codes, axis=-1)
+        return total
+
+
+def _empirical_levels(binning: Binning, found: BinIntervals, coverage: float) -> Array:
+    """Return the levels used in each bin, shape (2, bins).
+
+    They are those of (15), but for two rules. A level of 1 becomes ``1 - 1 / (2 N)``. An
+    empty or tiny bin interpolates between the nearest other bins of its group, or takes
+    the mean of all others, or else the central levels.
+    """
+    usable = found.usable
+    half_a_row = 0.5 / np.maximum(found.size, 1)
+    levels = np.array([found.p_low, np.minimum(found.p_up, 1 - half_a_row)])
+    if usable.all():
+        return levels
+    defaults = np.array([1 - coverage, 1 + coverage]) / 2
+    if usable.any():
+        defaults = np.average(levels[:, usable], axis=1, weights=found.size[usable])
+    breaks = np.arange(2.0) if binning.breaks is None else binning.breaks
+    edges = (breaks - breaks[0]) / (breaks[-1] - breaks[0])
+    middles = (edges[1:] + edges[:-1]) / 2
+    for curve, default in zip(levels, defaults, strict=True):
+        groups = zip(
+            curve.reshape(binning.shape), usable.reshape(binning.shape), strict=True
+        )
+        for own, known in groups:
+            own[~known] = binning.fill(
+                middles[known], own[known], middles[~known], default
+            )
+    return levels
+
+
+def _empirical_notes(found: Sequence[BinIntervals]) -> list[Note]:
+    """Say which of the rules for awkward bins came into play."""
+    empty = sum(int((each.n == 0).sum()) for each in found)
+    tiny = sum(int((~each.usable).sum()) for each in found) - empty
+    top = sum(int((each.usable & (each.p_up == 1)).sum()) for each in found)
+    tied = sum(int((each.usable & each.tied).sum()) for each in found)
+    notes = []
+    if empty or tiny:
+        kinds = {"empty bin": empty, "tiny bin": tiny}
+        which = " and ".join(
+            counted(count, kind) for kind, count in kinds.items() if count
+        )
+        source = (
+            "levels from the neighbouring bins"
+            if any(each.usable.any() for each in found)
+            else "the central levels"
+        )
+        notes.append(
+            f"{which} took {source}. A smaller b or knots='quantile' fills the bins."
+        )
+    if top:
+        notes.append(
+            f"In {counted(top, 'bin')} the shortest interval ends at the greatest y, so "
+            "p_up is 1; the level used is half a row lower."
+        )
+    if tied:
+        notes.append(
+            f"In {counted(tied, 'bin')} several windows were equally short, as happens "
+            "when y is rounded; the middle one was taken."
+        )
+    return [Note(message) for message in notes]

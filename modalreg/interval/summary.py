@@ -1,0 +1,243 @@
+"""What a modal interval fit says about itself, and its reasons for doubting the band."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..formula import Frame
+from ..formula.points import describe_value
+from ..reporting.content import SummaryContent, as_text_table, number
+from ..reporting.summary import WIDTH
+from ..stats.point_masses import Atoms
+from .diagnostics import FittedBand, has_clusters, score_band
+
+_MOST_BINS = 20
+_MOST_TERMS = 4
+_MOST_COEFFICIENTS = 8
+_LEVELS = ["p_low", "p_up", "p_low_used", "p_up_used", "coverage"]
+_HEAVY_MASS = 0.15
+_COARSE_MASS = 0.05
+_STANDARD_ERRORS = 4.5
+_AUTOCORRELATION = 0.5
+
+
+def interval_summary(
+    band: FittedBand,
+    constraints: Sequence[tuple[str, Any]],
+    terms: pd.DataFrame,
+    params: pd.DataFrame,
+    point_masses: Atoms,
+) -> SummaryContent:
+    """Return the facts, tables, sentences and notes of a summary or report.
+
+    `constraints` are the lines on bounds and crossing, `terms` and `params` the tables of
+    terms and coefficients, and `point_masses` the point masses of y.
+    """
+    frame, record, coverage = band.frame, band.record, band.estimator.coverage
+    curves = record.curves
+    score = score_band(frame.y, band.ends, frame.weights)
+    facts = [("Method", record.method), *score_facts(coverage, score)]
+    if curves.basis.is_single:
+        spline = curves.basis.smooths[0].spline
+        facts += [
+            ("Spline", f"b={spline.pieces}, degree {spline.degree}"),
+            lam_fact(curves.lam[:, 0]),
+        ]
+    if curves.basis.smooths:
+        facts.append(
+            ("λ chosen by", "the user" if record.tuning is None else "least risk")
+        )
+    facts += [*constraints, ("Objective", curves.objective), ("Solver", record.solver)]
+    tables = [] if curves.basis.is_single else [("Terms", terms)]
+    if tables and any(term.sources for term in frame.design.linear_terms):
+        caption = "Coefficients"
+        if len(params) > _MOST_COEFFICIENTS:
+            caption += f" ({_MOST_COEFFICIENTS} of {len(params):,}; all are in .params)"
+        tables.append((caption, params.head(_MOST_COEFFICIENTS)))
+    return SummaryContent(
+        "Modal interval regression",
+        tuple(facts),
+        (*tables, *_shown_bins(band)),
+        (*band_sentences(frame, coverage, band.ends), *_skew_sentences(band)),
+        _notes(band, point_masses),
+    )
+
+
+def score_facts(coverage: float, score: pd.Series) -> list[tuple[str, Any]]:
+    """Return the lines on the coverage and the width of any band."""
+    return [
+        ("Coverage asked", coverage),
+        ("Coverage achieved", f"{score['coverage']:.3f}"),
+        ("Mean width", score["mean_width"]),
+    ]
+
+
+def lam_fact(lam: Array) -> tuple[str, Any]:
+    """Return the line on the λ of the two curves."""
+    return "λ lower, upper", ", ".join(number(each, 3) for each in lam)
+
+
+def band_sentences(frame: Frame, coverage: float, ends: Array) -> tuple[str, str]:
+    """Say what a band estimates, and how it holds the rows at which it has these ends."""
+    name, columns = frame.design.response.name, frame.design.columns
+    predictors = columns[0] if len(columns) == 1 else "the predictors"
+    score, widths = score_band(frame.y, ends, frame.weights), np.diff(ends)
+    return (
+        f"The band estimates the shortest range that holds {100 * coverage:.4g}% of {name} "
+        f"at each value of {predictors}.",
+        f"It holds {100 * score['coverage']:.1f}% of the rows used. Its width averages "
+        f"{number(score['mean_width'], 3)}, and runs from {number(widths.min(), 3)} to "
+        f"{number(widths.max(), 3)}.",
+    )
+
+
+def thinned_bins(
+    caption: str, table: pd.DataFrame, count: int
+) -> tuple[str, pd.DataFrame]:
+    """Return a captioned table of at most so many bins, evenly spaced."""
+    if len(table) <= count:
+        return caption, table
+    rows = ((np.arange(count) + 0.5) * len(table) / count).astype(int)
+    caption += f" ({count} of {len(table):,}; all are in .bins)"
+    return caption, table.iloc[rows].reset_index(drop=True)
+
+
+def _shown_bins(band: FittedBand) -> list[tuple[str, pd.DataFrame]]:
+    """Return the tables of bins, thinned to fit on about one screen."""
+    terms, shown = band.terms[:_MOST_TERMS], []
+    for bins, whole in terms:
+        caption = "Bins" if len(terms) == 1 else f"Bins of {bins.term}"
+        fits = len(terms) == 1 and len(whole) <= _MOST_BINS
+        caption, table = thinned_bins(
+            caption, whole, _MOST_BINS if fits else 12 // len(terms)
+        )
+        table = table.assign(**{name: table[name].map(_share) for name in _LEVELS})
+        if _width(table) > WIDTH:  # Dates, groups or long numbers leave these no room.
+            table = table.drop(columns=["y_low", "y_up"])
+        shown.append((caption, table))
+    return shown
+
+
+def _width(table: pd.DataFrame) -> int:
+    """Return the characters that a table needs, with one space between columns."""
+    header, rows, _ = as_text_table(table)
+    return sum(max(map(len, cells)) + 1 for cells in zip(header, *rows, strict=True)) - 1
+
+
+def _share(value: float) -> str:
+    return "-" if np.isnan(value) else f"{value:.3f}"
+
+
+def _skew_sentences(band: FittedBand) -> tuple[str, ...]:
+    table = band.terms[0][1].dropna(subset="coverage")
+    below = np.average(table["p_low_used"], weights=table["n"])
+    above = 1 - np.average(table["p_up_used"], weights=table["n"])
+    if max(below, above) <= 1.5 * min(below, above):
+        return ()
+    name, side = band.frame.design.response.name, "high" if above > below else "low"
+    return (
+        f"About {100 * below:.0f}% of {name} lies below the band and {100 * above:.0f}% "
+        f"above, so its longer tail is towards {side} values.",
+    )
+
+
+def _notes(band: FittedBand, point_masses: Atoms) -> tuple[str, ...]:
+    """Return the notes that take a look at the finished band."""
+    name = band.frame.design.response.name
+    notes = [_clusters(band, name), _ties(point_masses, name)]
+    if (
+        point_masses.shares.max(initial=0) < _COARSE_MASS
+    ):  # Or ties could explain a misfit.
+        notes.append(_misfit(band, name))
+    notes += [_dependence(band, name), _new_rows(band)]
+    if len(band.terms) > _MOST_TERMS:
+        notes.append(f"The bins of {_MOST_TERMS} terms are shown; all are in .bins.")
+    return tuple(filter(None, notes))
+
+
+def _clusters(band: FittedBand, name: str) -> str | None:
+    if not has_clusters(band.estimator.pilot.residuals, band.estimator.binnings):
+        return None
+    return (
+        f"Given the predictors, {name} falls into separate clusters, so one interval "
+        "is a poor description of it. Multimodal follows each cluster."
+    )
+
+
+def _ties(point_masses: Atoms, name: str) -> str | None:
+    if not _HEAVY_MASS <= point_masses.shares.max(initial=0) < 1:
+        return None
+    most, share = point_masses.shares.argmax(), point_masses.shares.max()
+    return (
+        f"{name} equals {point_masses.values[most]:.10g} in {share:.0%} of "
+        "the rows. Tied rows enter the band together, so its coverage moves in steps, "
+        "and it may shrink to a single value."
+    )
+
+
+def _misfit(band: FittedBand, name: str) -> str | None:
+    """Name the bin that the band misses most, if that is by far and beyond chance."""
+    asked, missed = band.estimator.coverage, []
+    for (bins, table), found in zip(band.terms, band.estimator.intervals, strict=True):
+        chance = _STANDARD_ERRORS * np.sqrt(
+            asked * (1 - asked) / np.maximum(found.size, 1)
+        )
+        short = table[asked - table["coverage"] > np.maximum(chance, min(asked / 2, 0.2))]
+        missed += [(bins, row) for _, row in short.nsmallest(1, "coverage").iterrows()]
+    if not missed:
+        return None
+    bins, row = min(missed, key=lambda pair: pair[1]["coverage"])
+    where = [f"in group {row['group']}"] if bins.groups else []
+    if bins.variable is not None:
+        x = band.frame.design.variables[bins.variable].name
+        ends = map(describe_value, row[["x_left", "x_right"]])
+        where.append(f"where {x} is {' to '.join(ends)}")
+    return (
+        f"The band holds only {row['coverage']:.0%} of {name} {', '.join(where) or 'overall'}"
+        ", so the curves cannot follow the data there. Put s() round a linear term, raise "
+        "b, lower lam, or relax a bound or shape."
+    )
+
+
+def _dependence(band: FittedBand, name: str) -> str | None:
+    """Say so if the residuals at neighbouring times of a date predictor are alike."""
+    frame, residuals = band.frame, band.estimator.pilot.residuals
+    scores = np.clip(residuals.values, -2, 2) * residuals.counts
+    for column, variable in enumerate(frame.design.variables):
+        if not variable.datetime:
+            continue
+        time = np.unique(frame.predictors.values[:, column], return_inverse=True)[1]
+        means = np.bincount(time, scores) / np.bincount(time, residuals.counts)
+        means -= means.mean()
+        # The floor keeps the rounding errors of an exact fit from counting as swings.
+        alike = means[1:] @ means[:-1] / np.maximum(means @ means, 0.01 * len(means))
+        if alike > max(_AUTOCORRELATION, _STANDARD_ERRORS / np.sqrt(len(means))):
+            return (
+                f"Rows that are neighbours in {variable.name} are alike in {name} (lag-one "
+                f"correlation {alike:.2f}), so the curves may follow passing swings. A "
+                "smaller b steadies them, and conf_band needs blocks of time as groups=."
+            )
+    return None
+
+
+def _new_rows(band: FittedBand) -> str | None:
+    calibration, expected = band.record.calibration, band.record.expected
+    if calibration is not None:
+        offset = calibration.offset
+        return (
+            f"Calibrated on {calibration.rows:,} held-out rows: both curves moved "
+            f"{'outwards' if offset >= 0 else 'inwards'} by {number(abs(offset), 3)}. The "
+            "levels and the objective are those of the fit before that."
+        )
+    if expected is None or expected >= band.estimator.coverage - 0.02:
+        return None
+    return (
+        "The curves follow these few rows more closely than they will follow new "
+        f"ones, of which the band may hold about {100 * expected:.0f}%. "
+        "calibrate() on held-out rows gives a guarantee."
+    )
