@@ -19,20 +19,20 @@ NON_CROSSING = "non-crossing"
 
 @dataclass(frozen=True)
 class Requirement:
-    """That some combinations of curves, plus the domain's offset, stay above a limit.
+    """That some combinations of curves, plus the domain's offset, stay above a value.
 
     Attributes
     ----------
     name : str
     contrasts : ndarray, (combinations, curves)
     domain : Domain
-    limit : float
+    least : float
     """
 
     name: str
     contrasts: Array
     domain: Domain
-    limit: float
+    least: float
 
     @cached_property
     def template(self) -> Inequalities:
@@ -40,30 +40,30 @@ class Requirement:
         return self.domain.inequalities()
 
     def shortfall(self, coefficients: Array) -> Array:
-        """Return how far each combination may fall below the limit, or zero."""
+        """Return how far each combination may fall below `least`, or zero."""
         floors = self.domain.floor((self.contrasts @ coefficients).T)
-        return np.maximum(self.limit - floors, 0.0)
+        return np.maximum(self.least - floors, 0.0)
 
-    def stretches(self, active: Mask) -> Iterator[ActiveInterval]:
-        """Merge active rows, (combinations, rows), into stretches of the predictors."""
+    def intervals(self, active: Mask) -> Iterator[ActiveInterval]:
+        """Merge active rows, (combinations, rows), into intervals of the predictors."""
         origins = self.template.origins
-        ends = np.cumsum([len(hull.offset) for _, hull in origins])[:-1]
+        ends = np.cumsum([len(part.offset) for _, part in origins])[:-1]
         for which in np.flatnonzero(active.any(axis=1)):
             curve = int(np.flatnonzero(self.contrasts[which])[0])
-            for (cell, hull), own in zip(
+            for (cell, part), own in zip(
                 origins, np.split(active[which], ends), strict=True
             ):
                 group = describe_place(cell.categories)
-                if own.any() and (hull.variable or group or len(origins) == 1):
-                    for left, right in _merged(hull.stretches[own]):
+                if own.any() and (part.variable or group or len(origins) == 1):
+                    for left, right in _merged(part.intervals[own]):
                         yield ActiveInterval(
-                            self.name, curve, hull.variable, left, right, group
+                            self.name, curve, part.variable, left, right, group
                         )
 
 
-def _merged(stretches: Array) -> list[list[float]]:
+def _merged(intervals: Array) -> list[list[float]]:
     merged: list[list[float]] = []
-    for left, right in sorted(stretches.tolist()):
+    for left, right in sorted(intervals.tolist()):
         if merged and not left > merged[-1][1]:
             merged[-1][1] = max(merged[-1][1], right)
         else:
@@ -90,28 +90,28 @@ class Constraints:
     @cached_property
     def system(self) -> tuple[sparse.csr_array, Array] | tuple[None, None]:
         """G and h of ``G z >= h``, where z is each curve in turn, then the auxiliaries."""
-        entries, limits = [], []
+        entries, rhs = [], []
         row, column = 0, self.curves * self.shapes.shape[1]
         for each in self.requirements:
             template, count = each.template, len(each.contrasts)
             entries.append(_kron(each.contrasts, template.coefficients, row, 0))
             entries.append(_kron(np.eye(count), template.auxiliary, row, column))
-            limits.append(np.tile(each.limit * template.carries - template.offset, count))
-            row += len(limits[-1])
+            rhs.append(np.tile(each.least * template.carries - template.offset, count))
+            row += len(rhs[-1])
             column += count * template.auxiliary.shape[1]
         entries.append(_kron(np.eye(self.curves), self.shapes, row, 0))
-        limit = np.concatenate([*limits, np.zeros(self.curves * self.shapes.shape[0])])
-        if not limit.size:
+        least = np.concatenate([*rhs, np.zeros(self.curves * self.shapes.shape[0])])
+        if not least.size:
             return None, None
         values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-        return sparse.csr_array((values, (rows, columns)), (len(limit), column)), limit
+        return sparse.csr_array((values, (rows, columns)), (len(least), column)), least
 
-    def stretches(self, active: Mask) -> tuple[ActiveInterval, ...]:
+    def intervals(self, active: Mask) -> tuple[ActiveInterval, ...]:
         """Return where ordering and bounds are active, from the solver's active rows."""
         found: list[ActiveInterval] = []
         for each in self.requirements:
             count = len(each.contrasts) * len(each.template.offset)
-            found.extend(each.stretches(active[:count].reshape(len(each.contrasts), -1)))
+            found.extend(each.intervals(active[:count].reshape(len(each.contrasts), -1)))
             active = active[count:]
         return tuple(found)
 
@@ -131,14 +131,14 @@ class Constraints:
         """Say whether any curves at all meet the constraints."""
         from scipy.optimize import linprog
 
-        matrix, limits = self.system
-        if matrix is None or limits is None or not limits.any():
+        matrix, rhs = self.system
+        if matrix is None or rhs is None or not rhs.any():
             return True
-        cost, limits = (
+        cost, rhs = (
             np.zeros(matrix.shape[1]),
-            limits / np.median(np.abs(limits[limits != 0])),
+            rhs / np.median(np.abs(rhs[rhs != 0])),
         )
-        return bool(linprog(cost, -matrix, -limits, bounds=(None, None)).status != 2)
+        return bool(linprog(cost, -matrix, -rhs, bounds=(None, None)).status != 2)
 
 
 def _kron(

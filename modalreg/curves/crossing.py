@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core import checks
 from ..core.arrays import Array
 from ..formula import Frame
 from ..formula.points import Place, describe_place, describe_value, shown_value
@@ -16,7 +17,7 @@ from ..splines.domain import Domain
 from .record import ActiveInterval
 
 
-def _no_stretches() -> pd.DataFrame:
+def _no_intervals() -> pd.DataFrame:
     return pd.DataFrame(columns=["constraint", "curve", "variable", "left", "right"])
 
 
@@ -36,7 +37,7 @@ class Crossing:
     between : tuple
         The two curves that come so near.
     active : DataFrame
-        A row for each stretch on which non-crossing or a bound holds the fit back:
+        A row for each interval on which non-crossing or a bound holds the fit back:
         ``constraint``, ``curve`` (for non-crossing, the lower one), ``variable``,
         ``left``, ``right`` and, if there are categories, ``group``.
     would_cross : bool
@@ -47,17 +48,15 @@ class Crossing:
     min_gap: float
     at: Any
     between: tuple[Any, ...] = ("lower", "upper")
-    active: pd.DataFrame = field(default_factory=_no_stretches)
+    active: pd.DataFrame = field(default_factory=_no_intervals)
     would_cross: bool = False
 
     def __repr__(self) -> str:
-        stretches = {1: "1 stretch"}.get(
-            len(self.active), f"{len(self.active)} stretches"
-        )
+        intervals = checks.counted(len(self.active), "interval")
         return (
             f"Crossing(crossed={self.crossed}, min_gap={self.min_gap:.6g}, "
             f"at={describe_location(self.at)}, would_cross={self.would_cross}, "
-            f"active={stretches})"
+            f"active={intervals})"
         )
 
 
@@ -67,25 +66,25 @@ def describe_location(at: Any) -> str:
 
 
 def least_gap(domain: Domain, coefficients: Array) -> tuple[float, int, Place]:
-    """Return the exact least gap between neighbouring curves, the lower one, and the place."""
+    """Return the exact least gap between neighbouring curves, the lower one, and where."""
     gaps = np.diff(coefficients, axis=0)
     best: tuple[float, int, Place] = (np.inf, -1, {})
     floors = domain.floor(gaps.T)
     for pair in np.argsort(floors):
         if floors[pair] >= best[0]:
             break
-        value, place = domain.lowest(gaps[pair])
+        value, point = domain.lowest(gaps[pair])
         if value < best[0]:
-            best = (value, int(pair), place)
+            best = (value, int(pair), point)
     return best
 
 
 def active_table(
-    frame: Frame, stretches: Sequence[ActiveInterval], labels: Sequence[Any]
+    frame: Frame, intervals: Sequence[ActiveInterval], labels: Sequence[Any]
 ) -> pd.DataFrame:
     """Return `Crossing.active`."""
-    if not stretches:
-        return _no_stretches()
+    if not intervals:
+        return _no_intervals()
     rows = [
         (
             each.constraint,
@@ -95,7 +94,7 @@ def active_table(
             shown_value(frame, each.variable, each.right),
             each.group,
         )
-        for each in stretches
+        for each in intervals
     ]
-    table = pd.DataFrame(rows, columns=[*_no_stretches().columns, "group"])
-    return table if any(each.group for each in stretches) else table.drop(columns="group")
+    table = pd.DataFrame(rows, columns=[*_no_intervals().columns, "group"])
+    return table if any(each.group for each in intervals) else table.drop(columns="group")

@@ -52,7 +52,7 @@ def formula_domain(
     frame : Frame
     basis : AdditiveBasis
     bound : Bound, optional
-        A function bound. The hulls' offsets are then `sign` times its values.
+        A function bound. The control points' offsets are then `sign` times its values.
     sign : float
     """
     if basis.is_single and bound is None:
@@ -203,26 +203,26 @@ class _DomainBuilder:
         ]
         predictors, offsets = self._evaluate(cells, {})
         bases = self._linear_rows(predictors)
-        hulls: list[list[ControlPoints]] = [[] for _ in cells]
+        parts: list[list[ControlPoints]] = [[] for _ in cells]
         for cluster in self._clusters:
             if cluster[0] in names:
-                for own, hull in zip(
-                    hulls, self._sweep(cluster, cells, bases, offsets), strict=True
+                for own, part in zip(
+                    parts, self._sweep(cluster, cells, bases, offsets), strict=True
                 ):
-                    own.append(hull)
+                    own.append(part)
         for index in range(len(self.basis.smooths)):
             if index not in self._swept and set(self._grouping(index) or ()) & set(names):
-                for own, group in zip(hulls, predictors.groups[:, index], strict=True):
+                for own, group in zip(parts, predictors.groups[:, index], strict=True):
                     own.append(self._spline_points(index, int(group)))
         return tuple(
             _shifted(DomainCell(cell, tuple(own)), base - origin, offset - level)
-            for cell, own, base, offset in zip(cells, hulls, bases, offsets, strict=True)
+            for cell, own, base, offset in zip(cells, parts, bases, offsets, strict=True)
         )
 
     def _sweep(
         self, cluster: Names, cells: list[Location], bases: Array, offsets: Array
     ) -> list[ControlPoints]:
-        """Return each cell's hull of the change that some numeric columns make."""
+        """Return each cell's control points of the change that some numeric columns make."""
         axes = self._axes(cluster, cells)
         corners = math.prod((len(axis.edges) - 1) * axis.degree + 1 for axis in axes)
         _check_size(len(cells) * corners, _MOST_ROWS)
@@ -234,12 +234,12 @@ class _DomainBuilder:
         for index, (name, _) in self._swept.items():
             kept[self.basis.spans[index]] = name in cluster
         matrix = sparse.csr_array(self.basis.matrix(predictors).multiply(kept))
-        hulls = []
+        parts = []
         for cell in range(len(cells)):
             run = slice(cell * points, (cell + 1) * points)
             change = matrix[run] - sparse.csr_array(bases[[cell]])[np.zeros(points, int)]
-            hulls.append(sampled_points(axes, change, offset[run] - offsets[cell]))
-        return hulls
+            parts.append(sampled_points(axes, change, offset[run] - offsets[cell]))
+        return parts
 
     def _axes(self, cluster: Names, cells: list[Location]) -> list[PiecewiseAxis]:
         """Return an axis for each column: a line's two ends, or pieces. Those come first."""
@@ -252,8 +252,8 @@ class _DomainBuilder:
         values = values.reshape(len(cells), *[len(at)] * len(cluster), -1)
         splines: dict[str, list[int]] = {}
         curved = []
-        for place, name in enumerate(cluster):
-            along = np.moveaxis(values, place + 1, 0)
+        for which, name in enumerate(cluster):
+            along = np.moveaxis(values, which + 1, 0)
             line = along[0] + np.multiply.outer(at, along[-1] - along[0])
             splines[name] = [
                 index for index, (on, _) in self._swept.items() if on == name
@@ -319,7 +319,7 @@ def _check_size(count: int, most: int) -> None:
 
 
 def _refined(edges: Array, pieces: int) -> Array:
-    """Split the stretches between edges until none exceeds a share of the whole."""
+    """Split the intervals between edges until none exceeds a share of the whole."""
     parts = np.ceil(np.diff(edges) / np.ptp(edges) * pieces - 1e-3).clip(1).astype(int)
     inner = [
         np.linspace(left, right, count, endpoint=False)
@@ -329,13 +329,13 @@ def _refined(edges: Array, pieces: int) -> Array:
 
 
 def _shifted(cell: DomainCell, row: Array, offset: float) -> DomainCell:
-    """Add a constant row and offset to a cell, by way of its first hull."""
+    """Add a constant row and offset to a cell, by way of its first part."""
     row = np.where(np.abs(row) < 1e-12, 0.0, row).reshape(1, -1)
-    first, *rest = cell.hulls or (vertex_points(np.zeros_like(row)),)
+    first, *rest = cell.parts or (vertex_points(np.zeros_like(row)),)
 
     def lowest(coefficients: Array) -> tuple[float, Location]:
-        value, place = first.lowest(coefficients)
-        return value + float(row[0] @ coefficients), place
+        value, location = first.lowest(coefficients)
+        return value + float(row[0] @ coefficients), location
 
     rows = first.rows + sparse.csr_array(row)[np.zeros(len(first.offset), dtype=int)]
     moved = replace(first, rows=rows, offset=first.offset + offset, lowest=lowest)

@@ -146,7 +146,7 @@ class CurveProblem:
             levels,
             constant if constant.any() else None,
             self._penalties(
-                self._spread(lam, len(levels)), np.asarray(kappa, dtype=float)
+                self._lam_by_curve(lam, len(levels)), np.asarray(kappa, dtype=float)
             ),
             *constraints.system,
         )
@@ -178,7 +178,7 @@ class CurveProblem:
             levels, weights, lam, kappa=kappa, ordered=ordered, **options
         )
         constraints = self.constraints(len(levels), ordered)
-        active = constraints.stretches(solution.active)
+        active = constraints.intervals(solution.active)
         notes = [*self.notes, *self._bound_notes(), *_loose_notes(constraints, active)]
         if not solution.convergence.converged:
             if not constraints.are_feasible():
@@ -187,7 +187,7 @@ class CurveProblem:
         return CurveFit(
             self.basis,
             solution.coefficients,
-            self._spread(lam, len(levels)),
+            self._lam_by_curve(lam, len(levels)),
             np.asarray(kappa, dtype=float),
             ordered,
             solution.objective,
@@ -222,24 +222,24 @@ class CurveProblem:
         if callable(bound.value):
             domain = formula_domain(self.frame, self.basis, bound, -sign)
             return Requirement(bound.name, sign * curves, domain, -sign * self._centre)
-        limit = sign * (bound.value - self._centre)
-        return Requirement(bound.name, sign * curves, self.domain, limit)
+        edge = sign * (bound.value - self._centre)
+        return Requirement(bound.name, sign * curves, self.domain, edge)
 
-    def _spread(self, lam: ArrayLike, curves: int) -> Array:
+    def _lam_by_curve(self, lam: ArrayLike, curves: int) -> Array:
         return np.array(
             np.broadcast_to(lam, (curves, len(self.basis.smooths))), dtype=float
         )
 
     @cached_property
-    def _roughness(self) -> tuple[Array, ...]:
+    def _roughness_roots(self) -> tuple[Array, ...]:
         return self.basis.roots(2)
 
     @cached_property
-    def _steepness(self) -> tuple[Array, ...]:
+    def _slope_roots(self) -> tuple[Array, ...]:
         return self.basis.roots(1)
 
     @cached_property
-    def _line_steepness(self) -> Array:
+    def _line_slope_roots(self) -> Array:
         """The root of the integral of the squared slope, for the plain linear terms."""
         linear = self.frame.predictors.linear
         terms = self.frame.design.linear_terms
@@ -251,17 +251,17 @@ class CurveProblem:
         spans, neighbours = self.basis.spans, np.diff(np.eye(len(lam)), axis=0)
         penalties = [
             Penalty(span, root, np.diag(np.sqrt(own)))
-            for span, root, own in zip(spans, self._roughness, lam.T, strict=True)
+            for span, root, own in zip(spans, self._roughness_roots, lam.T, strict=True)
         ]
         if not kappa.any() or len(lam) == 1:
             return tuple(penalties)
         roots = np.sqrt(np.broadcast_to(kappa, lam.shape)).T
-        for span, root, scale in zip(spans, self._steepness, roots, strict=True):
+        for span, root, scale in zip(spans, self._slope_roots, roots, strict=True):
             penalties.append(Penalty(span, root, scale * neighbours))
-        if kappa.ndim == 0 and len(self._line_steepness):
+        if kappa.ndim == 0 and len(self._line_slope_roots):
             span = slice(self.basis.linear_start, self.basis.size)
             penalties.append(
-                Penalty(span, self._line_steepness, np.sqrt(kappa) * neighbours)
+                Penalty(span, self._line_slope_roots, np.sqrt(kappa) * neighbours)
             )
         return tuple(penalties)
 
@@ -273,8 +273,8 @@ class CurveProblem:
         ):
             if bound is None:
                 continue
-            limit = bound.at(frame.table)
-            count = int((sign * (frame.y - limit) > 1e-12 * np.abs(limit)).sum())
+            edge = bound.at(frame.table)
+            count = int((sign * (frame.y - edge) > 1e-12 * np.abs(edge)).sum())
             if count:
                 name = frame.design.response.name
                 message = (

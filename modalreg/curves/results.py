@@ -101,7 +101,7 @@ class CurveResults(Results):
         ``would_cross``. The last costs a second fit if non-crossing is active.
         """
         fit, problem = self._curves, self._problem()
-        gap, pair, place = least_gap(problem.domain, fit.coefficients)
+        gap, pair, point = least_gap(problem.domain, fit.coefficients)
         binds = any(each.constraint == NON_CROSSING for each in fit.active)
         least = problem.bounds.gap if fit.ordered else 0.0
         rounding = 1e-14 * np.abs(fit.coefficients).max()
@@ -118,7 +118,7 @@ class CurveResults(Results):
         return Crossing(
             bool(gap < 0),
             float(gap),
-            shown_place(self._frame, place),
+            shown_place(self._frame, point),
             tuple(self._labels[pair : pair + 2]) if pair >= 0 else (),
             active_table(self._frame, fit.active, self._labels),
             bool(would_cross),

@@ -1,10 +1,16 @@
 """A programme solved by ADMM: Algorithm 1 of Yao et al. (2023), with a stopping rule.
 
-The fitted values and the left sides of the inequalities are split off as a vector ``z``.
-Each iteration solves one fixed linear system for the coefficients, applies the proximity
-operator of the loss, or the projection on the limits, to ``z``, and updates the
-multipliers. The steps are over-relaxed, and the parameter γ follows the balance of the
-residuals (Boyd et al., 2011, Sections 3.4.1 and 3.4.3).
+Objective: that of `Programme`, with the fitted values and the left sides of the
+inequalities split off as a vector ``z``, and the constraint ``z = matrix @ x``.
+
+Steps:
+
+1. Solve one fixed linear system for ``x``.
+2. Apply to ``z`` the proximity operator of the loss, or the projection on the
+   inequalities, over-relaxed, and update the multipliers.
+3. Now and then, stop if the residuals are small, or else move the parameter γ to
+   balance them (Boyd et al., 2011, Sections 3.4.1 and 3.4.3).
+4. Project the result on the inequalities, so that they hold exactly.
 """
 
 from __future__ import annotations
@@ -54,23 +60,23 @@ def iterate(programme: Programme, tolerance: float, most: int) -> ProgrammeStep:
     """Run ADMM for at most so many iterations. Inequalities hold only to `tolerance`."""
     matrix, across, targets = programme.matrix, programme.matrix.T, programme.targets
     hinges, normal = len(programme.weights), NormalMatrix(programme)
-    ceiling = np.full(len(targets), np.inf)  # A limit is a hinge of infinite weight.
+    ceiling = np.full(len(targets), np.inf)  # An inequality has infinite weight.
     ceiling[:hinges] = programme.weights
     metric = np.full(len(targets), programme.mass / np.prod(programme.shape))
     metric[:hinges] = programme.weights
     whiten = normal.factor(metric)
 
-    # This is 1 / γ, row by row: a row's weight over a typical residual.
-    stiffness = metric * (programme.mass / programme.scale(np.zeros(matrix.shape[1])))
-    inverse = normal.factor(stiffness)
+    # ρ is 1 / γ, row by row: a row's weight over a typical residual.
+    rho = metric * (programme.mass / programme.scale(np.zeros(matrix.shape[1])))
+    inverse = normal.factor(rho)
     split, duals = np.zeros((2, len(targets)))
     due = _CHECK_EVERY
     for iteration in range(1, most + 1):
-        step = inverse(across @ (stiffness * split + duals) - programme.linear)
+        step = inverse(across @ (rho * split + duals) - programme.linear)
         fitted = matrix @ step
-        point = split + _RELAXATION * (fitted - split) - duals / stiffness
-        duals = np.minimum(np.maximum(stiffness * (targets - point), 0), ceiling)
-        split = point + duals / stiffness
+        point = split + _RELAXATION * (fitted - split) - duals / rho
+        duals = np.minimum(np.maximum(rho * (targets - point), 0), ceiling)
+        split = point + duals / rho
         if iteration % _CHECK_EVERY:
             continue
         residuals = _residuals(programme, step, duals, whiten)
@@ -81,8 +87,8 @@ def iterate(programme: Programme, tolerance: float, most: int) -> ProgrammeStep:
             break
         if iteration >= due:  # Ever more rarely, so that the iteration settles.
             due = int(1.3 * due) + _CHECK_EVERY
-            stiffness = stiffness * np.clip(np.sqrt(primal / dual), 0.2, 5)
-            inverse = normal.factor(stiffness)
+            rho = rho * np.clip(np.sqrt(primal / dual), 0.2, 5)
+            inverse = normal.factor(rho)
 
     status = "optimal" if converged else "iteration limit"
     convergence = Convergence(converged, status, iteration, residuals)

@@ -1,4 +1,13 @@
-"""From a problem to its solution, in the data's own units."""
+"""From a problem to its solution, in the data's own units.
+
+Objective: the check losses and penalties of `QuantileProblem`, under its inequalities.
+
+Steps:
+
+1. Centre and scale the problem (`scaling`).
+2. Write it as a programme of hinges (`programme`), for the rows that matter (`screening`).
+3. Solve that (`interior` or `admm`), and return to the data's units.
+"""
 
 from __future__ import annotations
 

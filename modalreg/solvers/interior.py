@@ -1,13 +1,25 @@
 """A programme solved by cvxopt's interior-point method, with our own Newton step.
 
-Each hinge has one slack ``u``, with ``u >= 0`` and ``u >= residual``. The slacks enter
-the Newton system through a diagonal block, so they are eliminated, and a step costs one
-banded Cholesky factorisation of the size of the coefficients.
+Objective: with a slack ``u`` for each hinge, minimise over ``x`` and ``u`` ::
+
+    weights @ u + linear @ x + x @ quadratic @ x / 2
+
+subject to ``u >= 0``, ``u >= residual`` and the programme's inequalities.
+
+Steps:
+
+1. Start where every slack times its multiplier is the same.
+2. Take cvxopt's predictor-corrector steps. The slacks enter the Newton system through a
+   diagonal block, so they are eliminated, and a step costs one banded Cholesky
+   factorisation of the size of the coefficients.
+3. Before each step, measure the residuals in the data's terms and keep the best point.
+   Stop once they are small, or rounding keeps them from falling.
+4. If that point is no optimum, start again further inside, with iterative refinement.
 """
 
 from __future__ import annotations
 
-import contextlib
+import traceback
 from collections.abc import Callable
 from typing import Any
 
@@ -15,12 +27,19 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.notes import Convergence
-from .normal import NormalMatrix
+from .normal import NormalMatrix, SingularStepError
 from .programme import Programme, ProgrammeStep
 
 _MOST_ITERATIONS = 200
 _PATIENCE = 5  # iterations without progress, once rounding is what limits it
 _ACCEPTABLE = 1e-7  # residuals that still count as optimal if rounding allows no less
+
+
+class _StopIterating(Exception):
+    """Leaves cvxopt's loop, which has no hook for a stopping rule.
+
+    cvxopt catches `ArithmeticError` and reports `ValueError`, so this is neither.
+    """
 
 
 def interior_point(programme: Programme, tolerance: float) -> ProgrammeStep:
@@ -29,12 +48,22 @@ def interior_point(programme: Programme, tolerance: float) -> ProgrammeStep:
     The residuals are the duality gap relative to the objective, the largest violation of
     an inequality relative to the spread of the response, and the largest entry of the
     Lagrangian's gradient relative to the weight of a curve's rows.
+
+    If floating point ends the iteration short of an optimum, the status gives the cause.
+    Any other error is raised.
     """
     step = _ConeRun(programme, tolerance).finish(refinement=0)
     if step.convergence.converged:
         return step
-    again = _ConeRun(programme, tolerance, bold=True).finish(refinement=1)
+    again = _ConeRun(programme, tolerance, far_inside=True).finish(refinement=1)
     return min(again, step, key=lambda each: max(each.convergence.residuals.values()))
+
+
+def _is_rounding_in_cvxopt(error: Exception) -> bool:
+    """Say whether cvxopt's own arithmetic raised an error, and not one of our callbacks."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    arithmetic = isinstance(error, ZeroDivisionError) or "domain error" in str(error)
+    return arithmetic and frame.f_globals["__name__"].startswith("cvxopt.")
 
 
 def _view(vector: Any) -> Array:
@@ -55,9 +84,9 @@ class _ConeRun:
     """
 
     def __init__(
-        self, programme: Programme, tolerance: float, bold: bool = False
+        self, programme: Programme, tolerance: float, far_inside: bool = False
     ) -> None:
-        self.programme, self.tolerance, self.bold = programme, tolerance, bold
+        self.programme, self.tolerance, self.far_inside = programme, tolerance, far_inside
         self.matrix, self.across = programme.matrix, programme.matrix.T
         self.hinges, self.size = len(programme.weights), programme.matrix.shape[1]
         self.normal = NormalMatrix(programme)
@@ -66,10 +95,37 @@ class _ConeRun:
         self.rounding = 1e-14 * programme.quadratic.diagonal()
         self.iterations, self.idle, self.least = 0, 0, np.inf
         rhs = programme.targets[self.hinges :]
+        self.breakdown = ""
         unknown = dict.fromkeys(("gap", "primal", "dual"), np.inf)
         self.best = np.zeros(self.size), np.zeros(len(rhs)), -rhs, unknown
 
     def finish(self, refinement: int) -> ProgrammeStep:
+        """Iterate, and return the best point with the reason for stopping."""
+        try:
+            with np.errstate(all="ignore"):
+                self.iterate(refinement)
+        except _StopIterating:
+            pass
+        except (ValueError, ZeroDivisionError) as error:
+            # cvxopt takes roots of the slacks and divides by them, unguarded.
+            if not _is_rounding_in_cvxopt(error):
+                raise
+            self.breakdown = "a slack was lost to rounding"
+        change, multipliers, slacks, residuals = self.best
+        status = self.status(residuals)
+        convergence = Convergence(status == "optimal", status, self.iterations, residuals)
+        return ProgrammeStep(change, multipliers, slacks, convergence)
+
+    def status(self, residuals: dict[str, float]) -> str:
+        if max(residuals.values()) <= max(100 * self.tolerance, _ACCEPTABLE):
+            return "optimal"
+        if 1e-4 < residuals["primal"] < np.inf:
+            return "constraints not met"
+        if self.breakdown:
+            return f"numerical failure: {self.breakdown}"
+        return "iteration limit" if self.iterations >= _MOST_ITERATIONS else "stalled"
+
+    def iterate(self, refinement: int) -> None:
         from cvxopt import matrix, solvers
 
         programme, (x, s, z) = self.programme, self.start()
@@ -81,29 +137,16 @@ class _ConeRun:
             "reltol": 1e-300,
             "refinement": refinement,
         }
-        with np.errstate(all="ignore"), contextlib.suppress(ArithmeticError, ValueError):
-            solvers.coneqp(
-                self.quadratic,
-                matrix(np.concatenate([programme.linear, programme.weights])),
-                self.inequalities,
-                matrix(np.concatenate([np.zeros(self.hinges), -programme.targets])),
-                A=self.no_equalities,
-                kktsolver=self.newton,
-                initvals={"x": matrix(x), "s": matrix(s), "z": matrix(z)},
-                options=options,
-            )
-        change, multipliers, slacks, residuals = self.best
-        converged = max(residuals.values()) <= max(100 * self.tolerance, _ACCEPTABLE)
-        if converged:
-            status = "optimal"
-        elif residuals["primal"] > 1e-4:
-            status = "constraints not met"
-        else:
-            status = (
-                "iteration limit" if self.iterations >= _MOST_ITERATIONS else "stalled"
-            )
-        convergence = Convergence(converged, status, self.iterations, residuals)
-        return ProgrammeStep(change, multipliers, slacks, convergence)
+        solvers.coneqp(
+            self.quadratic,
+            matrix(np.concatenate([programme.linear, programme.weights])),
+            self.inequalities,
+            matrix(np.concatenate([np.zeros(self.hinges), -programme.targets])),
+            A=self.no_equalities,
+            kktsolver=self.newton,
+            initvals={"x": matrix(x), "s": matrix(s), "z": matrix(z)},
+            options=options,
+        )
 
     def start(self) -> tuple[Array, Array, Array]:
         """Return a point at which every slack times its multiplier is the same."""
@@ -112,13 +155,13 @@ class _ConeRun:
         distance = np.abs(residuals)
         reach = max(rhs.max(initial=0.0), 1e-6)
         if self.hinges:
-            typical = distance if self.bold else np.minimum(distance, 10)
+            typical = distance if self.far_inside else np.minimum(distance, 10)
             reach = max(reach, weights @ typical / weights.sum())
         product = 0.7 * reach * (weights.mean() if self.hinges else 1.0)
-        if self.bold:
+        if self.far_inside:
             product, reach = 100 * product, 10 * reach
         # Differences of coefficients, which shapes constrain, are small by nature.
-        room = reach if self.bold else 0.02 * reach
+        room = reach if self.far_inside else 0.02 * reach
         even = product / weights
         small = even + 2 * even**2 / (np.hypot(distance, 2 * even) + distance)
         above, below = small + np.maximum(residuals, 0), small + np.maximum(-residuals, 0)
@@ -177,6 +220,7 @@ class _ConeRun:
             ),
         }
         if not np.isfinite(list(residuals.values())).all():
+            self.breakdown = "the residuals are not finite"
             return True
         error = max(residuals.values())
         if error < max(self.best[3].values()):
@@ -193,22 +237,28 @@ class _ConeRun:
         size, hinges, roots = self.size, self.hinges, _view(scaling["d"])
         ratios = roots * roots
         if self.judge(ratios):
-            raise ArithmeticError  # The way to make cvxopt return its current point.
+            raise _StopIterating
         self.iterations += 1
         first, second = ratios[:hinges], ratios[hinges : 2 * hinges]
         weights = ratios[hinges:].copy()
         weights[:hinges] += first
         np.reciprocal(weights, out=weights)
         share, rest = first * weights[:hinges], second * weights[:hinges]
-        inverse = self.normal.factor(weights)
+        try:
+            inverse = self.normal.factor(weights)
+        except SingularStepError:
+            self.breakdown = "the Newton system is singular"
+            raise _StopIterating from None
+        except ArithmeticError as error:  # cvxopt would take it for a singular matrix.
+            raise RuntimeError(f"The Newton step failed: {error!r}") from error
 
         def solve(x: Any, y: Any, z: Any) -> None:
             primal, dual = _view(x), _view(z)
             slack, zeroth, others = primal[size:], dual[:hinges], dual[hinges:]
             others[:hinges] -= zeroth
-            pull, shared = weights * others, share * slack
-            pull[:hinges] += shared
-            primal[:size] = inverse(primal[:size] - self.across @ pull)
+            reduced, shared = weights * others, share * slack
+            reduced[:hinges] += shared
+            primal[:size] = inverse(primal[:size] - self.across @ reduced)
             others += self.matrix @ primal[:size]
             others *= weights
             opposite = others[:hinges] - rest * slack

@@ -19,6 +19,10 @@ _COSTLY = 3e8  # operations of a factorisation that justify a search for a bette
 _SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
 
 
+class SingularStepError(ArithmeticError):
+    """The matrix of a step could not be factorised."""
+
+
 class NormalMatrix:
     """Factorises the matrix of a programme's Newton step, for changing row weights.
 
@@ -32,8 +36,8 @@ class NormalMatrix:
         self._matrix = programme.matrix
         self._size = programme.matrix.shape[1]
         quadratic = programme.quadratic.tocoo()
-        self._place, self._width = _narrowest_order(programme, quadratic)
-        self._order = np.argsort(self._place)
+        self._position, self._width = _narrowest_order(programme, quadratic)
+        self._order = np.argsort(self._position)
         if self._size * (self._width + 1) > _MOST_BAND:
             curves, columns = programme.shape
             raise ValueError(
@@ -51,7 +55,7 @@ class NormalMatrix:
 
         Raises
         ------
-        ArithmeticError
+        SingularStepError
             If the matrix is not positive definite even with its diagonal raised.
         """
         for shift in _SHIFTS:
@@ -61,11 +65,11 @@ class NormalMatrix:
             if not failed:
                 break
         else:
-            raise ArithmeticError("The matrix of the step is singular.")
+            raise SingularStepError("The matrix of the step is singular.")
 
         def solve(vector: Array) -> Array:
             ordered = lapack.dpbtrs(cholesky, vector[self._order], lower=1)[0]
-            return ordered[self._place]
+            return ordered[self._position]
 
         return solve
 
@@ -85,7 +89,7 @@ class NormalMatrix:
 
     def _lower(self, matrix: sparse.coo_array) -> tuple[Index, Array]:
         """Return the cells of the band that a symmetric matrix fills, and its values."""
-        row, column = self._place[matrix.row], self._place[matrix.col]
+        row, column = self._position[matrix.row], self._position[matrix.col]
         lower = row >= column
         return column[lower] * self._width + row[lower], matrix.data[lower]
 
@@ -95,12 +99,12 @@ class NormalMatrix:
         pointers = np.zeros(len(rows) + 1, dtype=np.int32)
         pointers[1:] = np.cumsum((lengths * (lengths + 1) // 2)[rows])
         cells, values = np.empty(pointers[-1], dtype=np.int32), np.empty(pointers[-1])
-        place, first = self._place.astype(np.int32), 0
+        position, first = self._position.astype(np.int32), 0
         for length, count in enumerate(np.bincount(lengths)):
             if length and count:
                 starts = matrix.indptr[rows[first : first + count]]
                 entries = starts + np.arange(length)[:, None]
-                where, data = place[matrix.indices[entries]], matrix.data[entries]
+                where, data = position[matrix.indices[entries]], matrix.data[entries]
                 left, right = np.triu_indices(length)
                 low = np.minimum(where[left], where[right])
                 low *= self._width - 1
@@ -116,18 +120,18 @@ class NormalMatrix:
 def _narrowest_order(
     programme: Programme, quadratic: sparse.coo_array
 ) -> tuple[Index, int]:
-    """Return the place of each variable, and the width of the band that results."""
+    """Return the position of each variable, and the width of the band that results."""
     matrix, (curves, columns) = programme.matrix, programme.shape
     size = matrix.shape[1]
     if size <= _SMALL:
         return np.arange(size), size - 1
     starts = matrix.indptr[:-1][np.diff(matrix.indptr) > 0]
 
-    def measured(place: Index) -> tuple[Index, int]:
-        used = place[matrix.indices]
+    def measured(position: Index) -> tuple[Index, int]:
+        used = position[matrix.indices]
         spans = np.maximum.reduceat(used, starts) - np.minimum.reduceat(used, starts)
-        reach = np.abs(place[quadratic.row] - place[quadratic.col])
-        return place, int(max(spans.max(initial=0), reach.max(initial=0)))
+        reach = np.abs(position[quadratic.row] - position[quadratic.col])
+        return position, int(max(spans.max(initial=0), reach.max(initial=0)))
 
     by_curve = np.arange(curves * columns)
     by_column = by_curve.reshape(columns, curves).T.ravel()
@@ -138,12 +142,12 @@ def _narrowest_order(
     return min(orders, key=lambda order: order[1])
 
 
-def _with_auxiliary(programme: Programme, place: Index) -> Index:
+def _with_auxiliary(programme: Programme, position: Index) -> Index:
     """Put each auxiliary variable amid the coefficients that it is constrained with."""
-    count = len(place)
+    count = len(position)
     if programme.matrix.shape[1] == count:
-        return place
+        return position
     pattern = (programme.matrix[len(programme.weights) :] != 0).astype(float)
     links = pattern[:, count:].T @ pattern[:, :count]
-    middles = (links @ place) / np.maximum(links @ np.ones(count), 1)
-    return np.argsort(np.argsort(np.concatenate([place, middles]), kind="stable"))
+    middles = (links @ position) / np.maximum(links @ np.ones(count), 1)
+    return np.argsort(np.argsort(np.concatenate([position, middles]), kind="stable"))

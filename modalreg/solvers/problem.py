@@ -16,7 +16,7 @@ class Penalty:
     """One quadratic penalty, ``sum((contrasts @ coefficients[:, columns] @ root.T)**2)``.
 
     It is held as square roots, so that what it leaves unpenalised stays exactly so
-    however strong it is. Where its strength is zero, it still decides what the data
+    however strong it is. Where its weight is zero, it still decides what the data
     leave open, such as the course of a curve over an empty piece.
 
     Attributes
@@ -29,7 +29,7 @@ class Penalty:
         times the square root of its node's weight.
     contrasts : ndarray, shape (any, curves)
         The combinations of curves that are penalised, times the square root of the
-        strength: ``diag(sqrt(lam))`` for roughness, and
+        weight: ``diag(sqrt(lam))`` for roughness, and
         ``diff(diag(sqrt(kappa)), axis=0)`` for the similarity of neighbours.
     """
 

@@ -17,7 +17,7 @@ from ..core.notes import Convergence
 from .problem import check_loss
 from .scaling import ScaledProblem, ScaledRows, fingerprints, salt
 
-_WILD = 100.0  # residuals past this many spreads do not loosen the tolerance
+_OUTLYING = 100.0  # residuals past this many spreads do not loosen the tolerance
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Programme:
     Attributes
     ----------
     value : float
-        The objective of the whole problem at the start, with wild residuals cut short.
+        The objective of the whole problem at the start, with outlying residuals cut short.
         Tolerances are relative to it.
     mass : float
         The weight of all the rows of all the curves, with a hinge or without.
@@ -157,16 +157,16 @@ def _changes(order: Index, *keys: Array) -> Mask:
     return first
 
 
-def tame_loss(rows: ScaledRows, curve: int, residuals: Array) -> float:
-    """Return a curve's loss with wild residuals cut short."""
-    tame = residuals.clip(-_WILD, _WILD)
-    return float(rows.weights @ check_loss(tame, rows.levels[curve]))
+def clipped_loss(rows: ScaledRows, curve: int, residuals: Array) -> float:
+    """Return a curve's loss with outlying residuals cut short."""
+    clipped = residuals.clip(-_OUTLYING, _OUTLYING)
+    return float(rows.weights @ check_loss(clipped, rows.levels[curve]))
 
 
 def whole_programme(scaled: ScaledProblem, rows: ScaledRows, start: Array) -> Programme:
     """Return the programme with a hinge for every distinct row of every curve."""
     loss = sum(
-        tame_loss(rows, curve, rows.y - rows.design @ coefficients)
+        clipped_loss(rows, curve, rows.y - rows.design @ coefficients)
         for curve, coefficients in enumerate(scaled.curves(start))
     )
     across = rows.design.T

@@ -11,12 +11,14 @@ from ..core.arrays import Array, Index
 from ..stats.robust import typical_size, weighted_median
 from .problem import Penalty, QuantileProblem
 
-# Strengths are in standard units: the response has spread 1, and a row weight 1.
+# Penalty weights are in standard units: the response has spread 1, and a row weight 1.
 _RIDGE = 1e-11  # holds still what nothing else determines
-_FAINT = 1e-8  # the least strength of a penalty, which then shapes empty pieces
-_WILD = 1e4  # a response further out fades those two, lest they hold a curve back from it
-_STIFF = 1e7  # times the rows per column: past it, rounding hides the data
-_RIGID = 1e10  # times the rows: past it, a stronger penalty changes nothing
+_FAINT = 1e-8  # the least weight of a penalty, which then shapes empty pieces
+_OUTLYING = (
+    1e4  # a response further out fades those two, lest they hold a curve back from it
+)
+_ILL_CONDITIONED = 1e7  # times the rows per column: past it, rounding hides the data
+_SATURATED = 1e10  # times the rows: past it, a stronger penalty changes nothing
 _FAR = 1e10  # no curve comes near a bound this far from the data
 _SAMPLE = 5_000  # rows enough to tell the size of a variable
 _SORTED = 50_000  # rows past which a fixed order costs more than it is worth
@@ -40,8 +42,8 @@ class ScaledRows:
         """Return the rows in an order that does not depend on the one they came in."""
         order = np.argsort(self.y)
         if not np.diff(self.y[order]).all():
-            places = fingerprints(self.design, np.ones(self.design.shape[1]))
-            order = np.lexsort((self.weights, places, self.y))
+            keys = fingerprints(self.design, np.ones(self.design.shape[1]))
+            order = np.lexsort((self.weights, keys, self.y))
         return self.take(order)
 
 
@@ -110,7 +112,7 @@ class ScaledProblem:
 
 
 def rescale(problem: QuantileProblem) -> tuple[ScaledProblem, ScaledRows]:
-    """Centre and scale a problem, and part what stiff penalties hold from the rest."""
+    """Centre and scale a problem, and part what very large penalties hold from the rest."""
     rows = ScaledRows(problem.design, problem.y, problem.weights, problem.levels)
     if not rows.weights.all():
         rows = rows.take(np.flatnonzero(rows.weights))
@@ -136,13 +138,13 @@ def rescale(problem: QuantileProblem) -> tuple[ScaledProblem, ScaledRows]:
         count = len(np.unique(rows.y + 1j * fingerprints(rows.design, sizes)))
     weight = float(rows.weights.sum()) / count
     rows = replace(rows, y=(rows.y - centre) / spread, weights=rows.weights / weight)
-    wildest = max(float(np.abs(rows.y).max()), 1.0)
-    far = spread * max(_FAR, 10 * wildest)
+    furthest = max(float(np.abs(rows.y).max()), 1.0)
+    far = spread * max(_FAR, 10 * furthest)
 
     factor = np.sqrt(spread) / np.sqrt(weight)
     penalties = [_normalised(term, factor) for term in problem.penalties]
     penalties = [term for term in penalties if term.root.any()]
-    penalties, basis = _relieved(penalties, count, columns)
+    penalties, basis = _reparametrised(penalties, count, columns)
     variables = constraints.shape[1]
     sizes = np.concatenate(
         [np.tile(sizes, curves), np.ones(variables - curves * columns)]
@@ -165,7 +167,9 @@ def rescale(problem: QuantileProblem) -> tuple[ScaledProblem, ScaledRows]:
         basis=basis,
         sizes=sizes,
         penalties=tuple(penalties),
-        quadratic=_hessian(penalties, problem.shape, sizes, min(1.0, _WILD / wildest)),
+        quadratic=_hessian(
+            penalties, problem.shape, sizes, min(1.0, _OUTLYING / furthest)
+        ),
         constraints=constraints,
         rhs=np.maximum(rhs, -far) / spread,
         norms=norms,
@@ -218,34 +222,34 @@ def _column_sizes(design: sparse.csr_array, penalties: tuple[Penalty, ...]) -> A
 
 
 def _normalised(term: Penalty, factor: float) -> Penalty:
-    """Move all of a penalty's strength into its contrasts."""
+    """Move all of a penalty's weight into its contrasts."""
     size = np.abs(term.root).max(initial=0.0) or 1.0
     contrasts = np.clip(term.contrasts * (factor * size), -1e100, 1e100)
     return Penalty(term.columns, term.root / size, contrasts)
 
 
-def _relieved(
+def _reparametrised(
     penalties: list[Penalty], rows: int, columns: int
 ) -> tuple[list[Penalty], sparse.csr_array | None]:
-    """Restate stiff penalties so that rounding them cannot swamp the data.
+    """Restate large penalties so that rounding them cannot swamp the data.
 
-    The functions that a stiff penalty leaves free (lines, for roughness) replace as many
+    The functions that a large penalty leaves free (lines, for roughness) replace as many
     B-splines in the basis, and the penalty is exactly zero on them. A penalty on
-    differences between curves is instead held at a strength that already closes them.
+    differences between curves is instead held at a weight that already closes them.
     """
-    stiff = np.sqrt(_STIFF * max(rows / columns, 1.0))
-    relieved, basis = list(penalties), None
-    for place, term in enumerate(penalties):
-        if np.abs(term.contrasts).max(initial=0.0) <= stiff:
+    large = np.sqrt(_ILL_CONDITIONED * max(rows / columns, 1.0))
+    restated, basis = list(penalties), None
+    for at, term in enumerate(penalties):
+        if np.abs(term.contrasts).max(initial=0.0) <= large:
             continue
-        term = relieved[place]
+        term = restated[at]
         if (np.count_nonzero(term.contrasts, axis=1) > 1).any():
-            share = min(30 * stiff / np.abs(term.contrasts).max(), 1.0)
-            relieved[place] = replace(term, contrasts=share * term.contrasts)
+            share = min(30 * large / np.abs(term.contrasts).max(), 1.0)
+            restated[at] = replace(term, contrasts=share * term.contrasts)
             continue
         free, least = _null_space(term.root)
-        most = np.sqrt(_RIGID * rows) / least
-        relieved[place] = replace(term, contrasts=term.contrasts.clip(-most, most))
+        most = np.sqrt(_SATURATED * rows) / least
+        restated[at] = replace(term, contrasts=term.contrasts.clip(-most, most))
         if free.size == 0:
             continue
         pivots = linalg.qr(free.T, mode="r", pivoting=True)[1][: free.shape[1]]
@@ -253,13 +257,13 @@ def _relieved(
         change[:, pivots] = free @ np.linalg.inv(free[pivots])
         basis = np.eye(columns) if basis is None else basis
         basis[:, term.columns] = basis[:, term.columns] @ change
-        for other, sibling in enumerate(relieved):
+        for other, sibling in enumerate(restated):
             if sibling.columns == term.columns:
                 root = sibling.root @ change
-                if other == place:
+                if other == at:
                     root[:, pivots] = 0
-                relieved[other] = replace(sibling, root=root)
-    return relieved, None if basis is None else sparse.csr_array(basis)
+                restated[other] = replace(sibling, root=root)
+    return restated, None if basis is None else sparse.csr_array(basis)
 
 
 def _null_space(root: Array) -> tuple[Array, float]:
@@ -288,5 +292,5 @@ def _hessian(
         rows.append(np.add.outer(one * columns, first + left).ravel())
         cols.append(np.add.outer(other * columns, first + right).ravel())
         values.append(2 * np.outer(across[one, other], within[left, right]).ravel())
-    places = np.concatenate(rows), np.concatenate(cols)
-    return sparse.csr_array((np.concatenate(values), places), shape=(len(sizes),) * 2)
+    cells = np.concatenate(rows), np.concatenate(cols)
+    return sparse.csr_array((np.concatenate(values), cells), shape=(len(sizes),) * 2)

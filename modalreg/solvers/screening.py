@@ -1,11 +1,19 @@
 """Exact solution of a large problem from the few rows that lie near its curves.
 
-A pilot fit shows which rows are surely above or below each curve. Their loss is linear, so
-they leave the programme, and the signs are checked afterwards (Portnoy and Koenker, 1997).
-The pilot is a sample, itself fitted in this way; or, for many curves on few rows, a few
-steps of ADMM. Where the response is tied, runs of neighbouring rows share a hinge until
-their signs differ (Park and Klabjan, 2016). Both devices can only lower the objective, so
-a solution at which they lower it by nothing is a solution of the whole problem.
+Objective: that of `QuantileProblem`, on all the rows.
+
+Steps (Portnoy and Koenker, 1997):
+
+1. Fit a pilot: to a sample, itself fitted in this way; or, for many curves on few rows,
+   by a few steps of ADMM.
+2. Rows far above or below a pilot curve have a linear loss, so they leave the programme.
+   Where the response is tied, runs of neighbouring rows share a hinge until their signs
+   differ (Park and Klabjan, 2016).
+3. Solve that smaller programme, and check the signs of all the residuals.
+4. Take back the rows on the wrong side, and repeat.
+
+Both devices of step 2 can only lower the objective, so a solution at which they lower it
+by nothing is a solution of the whole problem.
 """
 
 from __future__ import annotations
@@ -19,7 +27,14 @@ from ..core.arrays import Array, Mask
 from ..stats.robust import weighted_quantile
 from .admm import iterate
 from .interior import interior_point
-from .programme import Hinges, ProgrammeStep, assemble, bundle, tame_loss, whole_programme
+from .programme import (
+    Hinges,
+    ProgrammeStep,
+    assemble,
+    bundle,
+    clipped_loss,
+    whole_programme,
+)
 from .scaling import ScaledProblem, ScaledRows
 
 _RATIO = 6  # of the rows of one sample to those of the next smaller
@@ -55,17 +70,17 @@ def screened(
         return _unscreened(scaled, rows, tolerance, flat_start(scaled, rows))
     sample, errors = _sample(scaled, rows)
     if start is not None:
-        reach = _reach(scaled, rows, sample, errors, start)
-        step = _Screen(scaled, rows, reach, tolerance).solve(start, patient=False)
+        margin = _pilot_margin(scaled, rows, sample, errors, start)
+        step = _Screen(scaled, rows, margin, tolerance).solve(start, patient=False)
         if step is not None:
             return step
     # A pilot need only be solved to well within its own sampling error.
     pilot = screened(scaled, sample, max(tolerance, 0.02 * columns / len(sample.y)))
-    reach = _reach(scaled, rows, sample, errors, pilot.change)
+    margin = _pilot_margin(scaled, rows, sample, errors, pilot.change)
     del sample, errors
     if pilot.convergence.status == "constraints not met":
         return pilot  # They do not depend on the rows.
-    step = _Screen(scaled, rows, reach, tolerance).solve(pilot.change, patient=True)
+    step = _Screen(scaled, rows, margin, tolerance).solve(pilot.change, patient=True)
     step = step or _unscreened(scaled, rows, tolerance, pilot.change)
     return _after(step, pilot.convergence.iterations)
 
@@ -79,8 +94,8 @@ def _from_admm(
     pilot = start + rough.change
     # A curve may pass through as many rows as it has coefficients.
     errors = np.full(count, 0.03 + 0.25 * columns / count)
-    reach = _reach(scaled, rows, rows, errors, pilot)
-    step = _Screen(scaled, rows, reach, tolerance).solve(pilot, patient=True)
+    margin = _pilot_margin(scaled, rows, rows, errors, pilot)
+    step = _Screen(scaled, rows, margin, tolerance).solve(pilot, patient=True)
     return step or _unscreened(scaled, rows, tolerance, start)
 
 
@@ -108,7 +123,7 @@ def _sample(scaled: ScaledProblem, rows: ScaledRows) -> tuple[ScaledRows, Array]
     """Draw a sample, and give the standard error of its fit at each row.
 
     Rows of great weight or leverage are the likeliest to be drawn, so a rare category or
-    a sparse stretch of x is taken whole. The errors are in levels, for a Bernoulli
+    a sparse interval of x is taken whole. The errors are in levels, for a Bernoulli
     variance of 1, and ignore the penalties, which only make them smaller.
     """
     sizes = scaled.sizes[: scaled.shape[1]]
@@ -130,7 +145,7 @@ def _sample(scaled: ScaledProblem, rows: ScaledRows) -> tuple[ScaledRows, Array]
 
 
 @dataclass(frozen=True)
-class _Reach:
+class _PilotMargin:
     """How far a pilot's curves may be from the solution.
 
     Attributes
@@ -150,13 +165,13 @@ class _Reach:
     radius: float
 
 
-def _reach(
+def _pilot_margin(
     scaled: ScaledProblem,
     rows: ScaledRows,
     sample: ScaledRows,
     errors: Array,
     pilot: Array,
-) -> _Reach:
+) -> _PilotMargin:
     curves, sizes = scaled.curves(pilot), scaled.sizes[: scaled.shape[1]]
     misfit = np.zeros(len(sample.y))
     for curve in curves:
@@ -177,23 +192,27 @@ def _reach(
     some = np.arange(0, len(rows.y), max(len(rows.y) // 8_000, 1))
     few = rows.take(some)
     factors, shares = np.empty(len(curves)), np.empty(len(curves))
-    for place, (curve, level) in enumerate(zip(curves, few.levels, strict=True)):
+    for at, (curve, level) in enumerate(zip(curves, few.levels, strict=True)):
         width = _ERRORS * np.sqrt(level * (1 - level))
         share = np.minimum(2 * width * errors[some] + 4 * errors[some] ** 2, 1).mean()
         scores = np.abs(few.y - few.design @ curve) / distances[some]
         # On a tied value the quantile is zero, and says nothing of the error.
-        factors[place] = max(np.quantile(scores, share), 0.3 * width.mean())
-        shares[place] = share
-    return _Reach(distances, factors, shares * len(rows.y), 30 * float(local.max()))
+        factors[at] = max(np.quantile(scores, share), 0.3 * width.mean())
+        shares[at] = share
+    return _PilotMargin(distances, factors, shares * len(rows.y), 30 * float(local.max()))
 
 
 class _Screen:
     """The rounds that take a pilot to the exact solution."""
 
     def __init__(
-        self, scaled: ScaledProblem, rows: ScaledRows, reach: _Reach, tolerance: float
+        self,
+        scaled: ScaledProblem,
+        rows: ScaledRows,
+        margin: _PilotMargin,
+        tolerance: float,
     ) -> None:
-        self.scaled, self.rows, self.reach = scaled, rows, reach
+        self.scaled, self.rows, self.margin = scaled, rows, margin
         self.tolerance = tolerance
         shape = scaled.shape[0], len(rows.y)
         self.near: Mask = np.zeros(shape, dtype=bool)
@@ -202,7 +221,7 @@ class _Screen:
 
     def solve(self, start: Array, *, patient: bool) -> ProgrammeStep | None:
         """Return the solution, or nothing if the start proves too far from it."""
-        widening, radius, iterations, polished = 1.0, self.reach.radius, 0, False
+        widening, radius, iterations, polished = 1.0, self.margin.radius, 0, False
         inequalities = len(self.scaled.rhs)
         for _ in range(_MOST_ROUNDS):
             hinges, slopes, loss = self.fold(start, widening)
@@ -224,13 +243,13 @@ class _Screen:
                     step.slacks[:inequalities],
                     replace(step.convergence, iterations=iterations, residuals=residuals),
                 )
-            astray = wrong.sum(axis=1) / (widening * self.reach.counts)
-            if not settled or astray.max() > 1:
+            misplaced = wrong.sum(axis=1) / (widening * self.margin.counts)
+            if not settled or misplaced.max() > 1:
                 if not patient or self.near.all():
                     return None
                 widening, radius = max(2 * widening, 1.0), 10 * radius
                 continue
-            if astray.max() < 0.05 and not polished:
+            if misplaced.max() < 0.05 and not polished:
                 # So close a solution is a far better pilot: start afresh from it, once.
                 self.near[:], widening, polished = False, widening / 3, True
             self.near |= wrong
@@ -239,17 +258,19 @@ class _Screen:
 
     def fold(self, start: Array, widening: float) -> tuple[list[Hinges], Array, float]:
         """Return hinges for the rows near each curve, and a linear term for the rest."""
-        rows, reach, across = self.rows, self.reach, self.rows.design.T
+        rows, margin, across = self.rows, self.margin, self.rows.design.T
         hinges, slopes, loss = [], [], 0.0
         for curve, coefficients in enumerate(self.scaled.curves(start)):
             residuals = rows.y - rows.design @ coefficients
-            loss += tame_loss(rows, curve, residuals)
+            loss += clipped_loss(rows, curve, residuals)
             near, above = self.near[curve], self.above[curve]
-            near |= np.abs(residuals) <= widening * reach.factors[curve] * reach.distances
+            near |= (
+                np.abs(residuals) <= widening * margin.factors[curve] * margin.distances
+            )
             np.logical_and(residuals > 0, ~near, out=above)
             slopes.append(across @ (rows.weights * (1 - rows.levels[curve] - above)))
             index = np.flatnonzero(near)
-            crowding = len(index) / (max(widening, 1.0) * reach.counts[curve])
+            crowding = len(index) / (max(widening, 1.0) * margin.counts[curve])
             hinges.append(
                 bundle(
                     rows,

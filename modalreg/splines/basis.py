@@ -94,8 +94,8 @@ class SplineBasis:
             ends = np.ones(self.degree + 1)
             inner = np.repeat(breaks[1:-1], repeats)
             return np.concatenate([breaks[0] * ends, inner, breaks[-1] * ends])
-        places = np.arange(-self.smoothness - 1, self.size + self.degree + 1)
-        turn, piece = np.divmod(places // repeats, self.pieces)
+        numbers = np.arange(-self.smoothness - 1, self.size + self.degree + 1)
+        turn, piece = np.divmod(numbers // repeats, self.pieces)
         return breaks[piece] + turn * self.span
 
     @property

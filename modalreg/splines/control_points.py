@@ -1,7 +1,8 @@
-"""Finite sets of linear functions that bound a term from below over its whole range.
+"""Control points: finitely many linear functions that bound a term over its whole range.
 
-Wherever its predictors lie, a term is a weighted mean of the rows of its hull applied to
-the coefficients. It is therefore at least the least of them.
+A polynomial is a weighted mean of its Bernstein coefficients, and a line of its two ends.
+So wherever its predictors lie, a term is at least the least of its control points, each
+of which is a row applied to the coefficients.
 """
 
 from __future__ import annotations
@@ -38,16 +39,16 @@ class ControlPoints:
         Added to each row's value: the part of a function bound that varies.
     variable : str
         The predictor along which the rows lie, if there is one.
-    stretches : ndarray, (m, 2)
-        The stretch of that predictor for which each row answers.
+    intervals : ndarray, (m, 2)
+        The interval of that predictor for which each row answers.
     lowest : callable
-        Takes coefficients, and returns the term's true minimum and its place.
+        Takes coefficients, and returns the term's true minimum and where it lies.
     """
 
     rows: sparse.csr_array
     offset: Array
     variable: str
-    stretches: Array
+    intervals: Array
     lowest: Callable[[Array], tuple[float, Location]]
 
 
@@ -64,24 +65,24 @@ def spline_points(
         return value, {variable: x}
 
     rows = basis.embed(spline.bernstein(), index, group)
-    stretches = np.column_stack([spline.breaks[piece], spline.breaks[piece + 1]])
-    return ControlPoints(rows, np.zeros(len(piece)), variable, stretches, lowest)
+    intervals = np.column_stack([spline.breaks[piece], spline.breaks[piece + 1]])
+    return ControlPoints(rows, np.zeros(len(piece)), variable, intervals, lowest)
 
 
 def vertex_points(
     rows: Array, variable: str = "", at: Array | None = None
 ) -> ControlPoints:
-    """Return the hull of a few points, such as the two ends of a straight line."""
-    places = np.full(len(rows), np.nan) if at is None else at
+    """Return a few given control points, such as the two ends of a straight line."""
+    positions = np.full(len(rows), np.nan) if at is None else at
 
     def lowest(coefficients: Array) -> tuple[float, Location]:
         values = rows @ coefficients
-        where = {variable: float(places[values.argmin()])} if variable else {}
+        where = {variable: float(positions[values.argmin()])} if variable else {}
         return float(values.min()), where
 
-    stretches = np.column_stack([places, places])
+    intervals = np.column_stack([positions, positions])
     return ControlPoints(
-        sparse.csr_array(rows), np.zeros(len(rows)), variable, stretches, lowest
+        sparse.csr_array(rows), np.zeros(len(rows)), variable, intervals, lowest
     )
 
 
@@ -126,7 +127,7 @@ class PiecewiseAxis:
         return coefficients, errors, (errors <= allowed).all(axis=1)
 
     def control_points(self, samples: Array) -> tuple[Array, Array]:
-        """Return points whose hull holds the sampled curve, and the stretch of each.
+        """Return the control points of a sampled curve, and the interval of each.
 
         The last column of `samples`, (nodes, ..., columns), is an offset, which errs low.
         On a piece with a corner or a jump, the samples themselves are the points.
@@ -134,7 +135,7 @@ class PiecewiseAxis:
         shape = (-1, *samples.shape[1:])
         coefficients, errors, close = self.interpolate(samples.reshape(len(samples), -1))
         points: list[Array] = []
-        stretches = []
+        intervals = []
         for piece, run in enumerate(np.split(samples, len(close))):
             if close[piece]:
                 own = coefficients[piece].reshape(shape)
@@ -147,30 +148,30 @@ class PiecewiseAxis:
                 own[1:, ..., -1] = np.minimum(own[1:, ..., -1], run[:-1, ..., -1])
                 own[:-1, ..., -1] = np.minimum(own[:-1, ..., -1], run[1:, ..., -1])
             points.append(own)
-            stretches.append(np.tile(self.edges[piece : piece + 2], (len(own), 1)))
+            intervals.append(np.tile(self.edges[piece : piece + 2], (len(own), 1)))
         if self.degree == 1:
             return np.concatenate(points), np.column_stack([self.edges, self.edges])
-        return np.concatenate(points), np.concatenate(stretches)
+        return np.concatenate(points), np.concatenate(intervals)
 
 
 def sampled_points(
     axes: list[PiecewiseAxis], samples: sparse.csr_array, offset: Array
 ) -> ControlPoints:
-    """Return the hull of terms sampled on the grid of some axes, the first the slowest."""
+    """Return the control points of terms sampled on a grid of axes, the first the slowest."""
     used: Index = np.unique(samples.indices)
     grid = np.column_stack([samples[:, used].toarray(), offset])
     grid = grid.reshape(*(len(axis.nodes) for axis in axes), -1)
     points = grid
-    for place, axis in reversed(list(enumerate(axes))):
-        points, stretches = axis.control_points(np.moveaxis(points, place, 0))
-        points = np.moveaxis(points, 0, place)
+    for which, axis in reversed(list(enumerate(axes))):
+        points, intervals = axis.control_points(np.moveaxis(points, which, 0))
+        points = np.moveaxis(points, 0, which)
     flat = points.reshape(-1, len(used) + 1)
     local = sparse.csr_array(np.where(np.abs(flat[:, :-1]) < 1e-12, 0.0, flat[:, :-1]))
     shape = (len(flat), samples.shape[1])
     rows = sparse.csr_array((local.data, used[local.indices], local.indptr), shape=shape)
-    stretches = np.repeat(stretches, len(flat) // len(stretches), axis=0)
+    intervals = np.repeat(intervals, len(flat) // len(intervals), axis=0)
     lowest = partial(_lowest_sample, axes, grid[..., :-1], used)
-    return ControlPoints(rows, flat[:, -1], axes[0].name, stretches, lowest)
+    return ControlPoints(rows, flat[:, -1], axes[0].name, intervals, lowest)
 
 
 def _lowest_sample(
@@ -182,7 +183,7 @@ def _lowest_sample(
     start = {
         axis.name: float(axis.nodes[at]) for axis, at in zip(axes, node, strict=True)
     }
-    best, place = float(values[node]), start
+    best, location = float(values[node]), start
     for which, axis in enumerate(axes):
         line = np.moveaxis(values, which, -1)[(*node[:which], *node[which + 1 :])]
         pieces, _, close = axis.interpolate(line[:, None])
@@ -190,8 +191,8 @@ def _lowest_sample(
             value, piece, at = bernstein.minimum(pieces[close, :, 0])
             left, right = axis.edges[np.flatnonzero(close)[piece] + np.arange(2)]
             if value < best:
-                best, place = (
+                best, location = (
                     value,
                     start | {axis.name: float((1 - at) * left + at * right)},
                 )
-    return best, place
+    return best, location

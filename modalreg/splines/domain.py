@@ -2,8 +2,8 @@
 
 Terms that share no predictor vary independently, so the least value of their sum is the
 sum of their least values. Terms that share one form a block. A block has a cell for each
-combination of its categories, and each cell has a hull for each set of numeric
-predictors that still go together.
+combination of its categories, and each cell has a part for each set of numeric predictors
+that still go together. A part is bounded by its control points.
 """
 
 from __future__ import annotations
@@ -20,15 +20,15 @@ from .control_points import ControlPoints, Location
 
 @dataclass(frozen=True)
 class DomainCell:
-    """The hulls that add up to a block, at one combination of its categories."""
+    """The parts that add up to a block, at one combination of its categories."""
 
     categories: Location
-    hulls: tuple[ControlPoints, ...]
+    parts: tuple[ControlPoints, ...]
 
 
 @dataclass(frozen=True)
 class Inequalities:
-    """``coefficients @ c + auxiliary @ t + offset >= limit * carries``, row by row.
+    """``coefficients @ c + auxiliary @ t + offset >= least * carries``, row by row.
 
     Attributes
     ----------
@@ -66,36 +66,36 @@ class Domain:
     loose: tuple[str, ...] = ()
 
     def floor(self, coefficients: Array) -> Array:
-        """Return what the hulls guarantee for each column of coefficients, (size, m)."""
+        """Return a lower bound for each column of coefficients, (size, m)."""
 
-        def least(hull: ControlPoints) -> Array:
-            return (hull.rows @ coefficients + hull.offset[:, None]).min(axis=0)
+        def least(part: ControlPoints) -> Array:
+            return (part.rows @ coefficients + part.offset[:, None]).min(axis=0)
 
         total = np.full(coefficients.shape[1], self.level)
         for block in self.blocks:
             total += np.min(
-                [np.sum([*map(least, c.hulls)], axis=0) for c in block], axis=0
+                [np.sum([*map(least, c.parts)], axis=0) for c in block], axis=0
             )
         return total
 
     def lowest(self, coefficients: Array) -> tuple[float, Location]:
         """Return the true minimum of a function over the domain, and where it lies."""
         total = 0.0
-        place: Location = {}
+        location: Location = {}
         for block in self.blocks:
-            found = [[hull.lowest(coefficients) for hull in cell.hulls] for cell in block]
-            sums = [sum(value for value, _ in parts) for parts in found]
+            found = [[part.lowest(coefficients) for part in cell.parts] for cell in block]
+            sums = [sum(value for value, _ in own) for own in found]
             best = int(np.argmin(sums))
             total += sums[best]
             for _, where in found[best]:
-                place |= where
-            place |= block[best].categories
-        return total, place
+                location |= where
+            location |= block[best].categories
+        return total, location
 
     def inequalities(self) -> Inequalities:
-        """State linearly that a function stays above a limit throughout the domain.
+        """State linearly that a function stays above a value throughout the domain.
 
-        Each block and each hull gets an auxiliary lower bound, except the largest at
+        Each block and each part gets an auxiliary lower bound, except the largest at
         each level, whose rows carry the sum. A lone spline thus needs none.
         """
         rows = _InequalityBuilder()
@@ -108,7 +108,7 @@ class Domain:
 
 
 def _block_size(block: Iterable[DomainCell]) -> int:
-    return sum(len(hull.offset) for cell in block for hull in cell.hulls)
+    return sum(len(part.offset) for cell in block for part in cell.parts)
 
 
 @dataclass
@@ -128,27 +128,27 @@ class _InequalityBuilder:
         self, block: Iterable[DomainCell], plus: dict[int, float], carries: float
     ) -> None:
         for cell in block:
-            *others, largest = sorted(cell.hulls, key=lambda hull: len(hull.offset))
+            *others, largest = sorted(cell.parts, key=lambda part: len(part.offset))
             floors = self.new_variables(len(others))
-            for hull, floor in zip(others, floors, strict=True):
-                self.runs.append((cell, hull, {floor: -1.0}, 0.0))
+            for part, floor in zip(others, floors, strict=True):
+                self.runs.append((cell, part, {floor: -1.0}, 0.0))
             self.runs.append((cell, largest, plus | dict.fromkeys(floors, 1.0), carries))
 
     def finish(self, level: float) -> Inequalities:
-        cells, hulls, pluses, carried = zip(*self.runs, strict=True)
-        run = np.repeat(np.arange(len(hulls)), [len(hull.offset) for hull in hulls])
+        cells, parts, pluses, carried = zip(*self.runs, strict=True)
+        run = np.repeat(np.arange(len(parts)), [len(part.offset) for part in parts])
         signs = np.array([sign for plus in pluses for sign in plus.values()])
         columns = np.array([column for plus in pluses for column in plus], dtype=int)
         starts = np.cumsum([0, *map(len, pluses)])
         auxiliary = sparse.csr_array(
-            (signs, columns, starts), (len(hulls), self.variables)
+            (signs, columns, starts), (len(parts), self.variables)
         )
-        matrices = [hull.rows for hull in hulls]
+        matrices = [part.rows for part in parts]
         carries = np.array(carried)[run]
         return Inequalities(
-            matrices[0] if len(hulls) == 1 else sparse.csr_array(sparse.vstack(matrices)),
+            matrices[0] if len(parts) == 1 else sparse.csr_array(sparse.vstack(matrices)),
             auxiliary[run],
-            np.concatenate([hull.offset for hull in hulls]) + level * carries,
+            np.concatenate([part.offset for part in parts]) + level * carries,
             carries,
-            tuple(zip(cells, hulls, strict=True)),
+            tuple(zip(cells, parts, strict=True)),
         )

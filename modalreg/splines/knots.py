@@ -156,7 +156,7 @@ def _check(basis: SplineBasis, x: Array, name: str, period: float | None) -> Non
 def _crowding_notes(
     basis: SplineBasis, x: Array, weights: Array, name: str
 ) -> list[Note]:
-    """Remark on a far outlier or long tail that leaves one piece most of the rows."""
+    """Note a far outlier or long tail that leaves one piece most of the rows."""
     if basis.pieces < 3:
         return []
     ends = (basis.breaks[0], basis.breaks[-1])
@@ -167,7 +167,7 @@ def _crowding_notes(
     return [
         Note(
             f"{np.floor(100 * share - 1e-9):.0f}% of the rows fall in one of the "
-            f"{basis.pieces} pieces of {name}, so the curve has little freedom where the "
+            f"{basis.pieces} pieces of {name}, so the curve has little flexibility where the "
             "data are, and may follow single rows elsewhere. Look for outliers in the "
             "predictor, transform it, or use knots='quantile'.",
             "data" if share >= _VERY_CROWDED else "note",

@@ -49,12 +49,12 @@ def spline_problem(
             Penalty(spline, roots * basis(nodes, 1), np.sqrt(kappa) * neighbours)
         ]
     own = np.eye(size, columns)
-    bends = basis(np.linspace(0, 1, b + 1), 2) @ own
+    curvatures = basis(np.linspace(0, 1, b + 1), 2) @ own
     wanted = [
         (neighbours, own, gap),
         (each[:1], own, lower),
         (-each[-1:], own, None if upper is None else -upper),
-        (each, bends, 0.0 if convex else None),
+        (each, curvatures, 0.0 if convex else None),
     ]
     blocks = [
         (sparse.kron(across, sparse.csr_array(within), format="csr"), limit)

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from benchmarks.generic_qp import GenericQP
+from modalreg import SplineQuantile
+from modalreg.core.notes import ConvergenceWarning
 from modalreg.solvers import admm, check_loss, interior, normal, solve
 
 from .problems import sample, spline_problem
@@ -199,6 +201,57 @@ def test_an_unfinished_solve_is_not_called_optimal(solver, module, monkeypatch):
     assert not solution.convergence.converged
     assert solution.convergence.status == "iteration limit"
     assert np.isfinite(solution.coefficients).all()
+
+
+def fail_in_step(monkeypatch, error, step):
+    """Make each run's factorisation raise at its nth call."""
+    factor = normal.NormalMatrix.factor
+
+    def failing(self, weights):
+        self.calls = getattr(self, "calls", 0) + 1
+        if self.calls == step:
+            raise error
+        return factor(self, weights)
+
+    monkeypatch.setattr(normal.NormalMatrix, "factor", failing)
+
+
+@pytest.mark.parametrize("step", [1, 3])
+@pytest.mark.parametrize("kind", [ValueError, ZeroDivisionError, MemoryError])
+def test_an_error_in_a_step_reaches_the_user(kind, step, monkeypatch):
+    fail_in_step(monkeypatch, kind("math domain error of ours"), step)
+    with pytest.raises((kind, RuntimeError), match="of ours"):
+        SplineQuantile(Y, X, quantiles=[0.5]).fit(lam=1.0, kappa=0.0)
+
+
+def test_an_input_that_cvxopt_refuses_is_an_error(monkeypatch):
+    start = interior._ConeRun.start
+    monkeypatch.setattr(interior._ConeRun, "start", lambda run: [-v for v in start(run)])
+    with pytest.raises(ValueError, match="initial s is not positive"):
+        solve(CASES["plain"])
+
+
+@pytest.mark.parametrize("step", [1, 3])
+def test_a_singular_step_is_named_in_the_warning(step, monkeypatch):
+    fail_in_step(monkeypatch, normal.SingularStepError(), step)
+    with pytest.warns(ConvergenceWarning, match="Newton system is singular"):
+        res = SplineQuantile(Y, X, quantiles=[0.5]).fit(lam=1.0, kappa=0.0)
+    assert not res.converged
+
+
+def test_a_slack_lost_in_cvxopt_is_a_numerical_failure(monkeypatch):
+    from cvxopt import misc
+
+    update = misc.update_scaling
+    monkeypatch.setattr(misc, "update_scaling", lambda w, v, s, z: update(w, v, -s, z))
+    status = solve(CASES["one curve, no inequality"]).convergence.status
+    assert status == "numerical failure: a slack was lost to rounding"
+
+
+def test_an_overflow_is_not_blamed_on_the_constraints(monkeypatch):
+    monkeypatch.setattr(interior.Programme, "scale", lambda *_: np.nan)
+    status = solve(CASES["one curve, no inequality"]).convergence.status
+    assert status == "numerical failure: the residuals are not finite"
 
 
 def test_the_band_is_the_same_however_it_is_built(monkeypatch):
