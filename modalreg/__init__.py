@@ -16,7 +16,8 @@ from .core.notes import (
 
 if TYPE_CHECKING:
     from . import datasets, metrics
-    from .base.saving import load
+    from .base.loading import load
+    from .base.model import report
     from .comparison import BinnedModalInterval, KernelModalInterval
     from .files import read_table
     from .interval import ModalInterval
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from .multimodal import Multimodal
     from .quantile import SplineQuantile
     from .quantized import QuantizedRegression
-    from .reporting.page import report
 
 __all__ = [
     "MODLR",
@@ -64,9 +64,9 @@ _HOMES = {
     "Multimodal": "multimodal",
     "QuantizedRegression": "quantized",
     "SplineQuantile": "quantile",
-    "load": "base.saving",
+    "load": "base.loading",
     "read_table": "files",
-    "report": "reporting.page",
+    "report": "base.model",
 }
 
 

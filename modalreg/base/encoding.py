@@ -3,7 +3,8 @@
 JSON's own types stand for themselves. Anything else is an object with a ``"$"`` key that
 says what it is. A dataclass is stored by its field names alone, and the reader's type
 hints say which class to build, so classes may be moved or renamed freely. A renamed
-field keeps its name in files through `core.records.saved_as`.
+field keeps its name in files through `core.records.saved_as`. A function is stored as
+a reference: a library's by name, the user's own as a request to the reader.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import math
 import types
 import typing
 from collections.abc import Callable, Mapping
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,8 @@ from ..core.records import saved_names
 _TIMES = (dt.datetime, np.datetime64)
 _DURATIONS = (dt.timedelta, np.timedelta64)
 _TIME_LABELS = (dt.date, dt.time, dt.timedelta, pd.Period)
+_LIBRARIES = ("numpy", "scipy", "pandas", "patsy", "statsmodels", "modalreg", "math")
+_UFUNC_HOMES = ("numpy", "scipy.special")
 
 
 class Encoder:
@@ -215,6 +219,48 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "series": lambda values, index, name: pd.Series(values, index, name=name),
     "categories": pd.Categorical.from_codes,
 }
+
+
+def library_reference(value: Any) -> dict[str, Any] | None:
+    """Return the JSON that names a module or function of a library we depend on."""
+    if isinstance(value, types.ModuleType):
+        return _reference(value.__name__, None) if _is_library(value.__name__) else None
+    name = getattr(value, "__name__", None)
+    module = getattr(value, "__module__", None) or ""
+    parts = module.split(".")
+    # The shortest path is the public one, and the likeliest to outlive a release.
+    homes = [".".join(parts[: at + 1]) for at in range(len(parts))]
+    for home in _UFUNC_HOMES if isinstance(value, np.ufunc) else homes:
+        if _is_library(home) and getattr(import_module(home), str(name), None) is value:
+            return _reference(home, name)
+    return None
+
+
+def holds_own_function(value: Any) -> bool:
+    """Say whether a value is, or contains, a function that is not a library's."""
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return any(map(holds_own_function, value))
+    return callable(value) and library_reference(value) is None
+
+
+def resolve(node: Mapping[str, Any], supplied: Mapping[str, Any]) -> Any:
+    """Return what a saved reference stands for."""
+    if node["$"] == "supplied":
+        return supplied[node["name"]]
+    if node["$"] != "library" or not _is_library(node["module"]):
+        raise ValueError(f"it holds an unknown kind of value, {node['$']!r}")
+    module = import_module(node["module"])
+    return module if node["name"] is None else getattr(module, node["name"])
+
+
+def _is_library(module: str) -> bool:
+    return module.partition(".")[0] in _LIBRARIES
+
+
+def _reference(module: str, name: str | None) -> dict[str, Any]:
+    return _tagged("library", module=module, name=name)
 
 
 def _tagged(kind: str, **content: Any) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
@@ -13,8 +14,10 @@ from ..core import checks
 from ..core.notes import Convergence, Note
 from ..formula import Frame, Rows
 from ..reporting.content import SummaryContent
+from ..reporting.page import FitSection, describe_fit, write_page
 from ..reporting.summary import Summary
-from .model import frame_of
+from . import saving
+from .specification import arguments_of, frame_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,15 +89,11 @@ class Results(statsmodels_model.Results):
 
     def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
         """Write a self-contained HTML page on the fit, and return its path."""
-        from ..reporting.page import report
-
-        return report(self, path, title=title)
+        return write_report({"Fit 1": self}, path, title)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with the columns it used, for `modalreg.load` to read."""
-        from .saving import save
-
-        save(self, path)
+        saving.save(self.model, self._record, self._call, path)
 
     def __repr__(self) -> str:
         rows = checks.counted(self.nobs, "row")
@@ -127,28 +126,64 @@ class Results(statsmodels_model.Results):
             notes += (Note(message, "convergence"),)
         return tuple(dict.fromkeys(notes))
 
-    def _summary(self, digest: SummaryContent) -> Summary:
-        """Add what every summary shows to a family's digest, and set it."""
-        frame, row_counts = self._frame, self._frame.row_counts
+    def _facts_around(self, content: SummaryContent) -> tuple[tuple[str, Any], ...]:
+        """Return a family's facts between those that every summary shows."""
+        frame, named = self._frame, arguments_of(self.model).named
         facts: list[tuple[str, Any]] = [
             ("Dep. variable", frame.design.response.name),
             ("Observations", self.nobs),
-            ("Rows dropped", row_counts.dropped),
+            ("Rows dropped", frame.row_counts.dropped),
         ]
-        if "weights" in self.model._named:
-            named = self.model._named["weights"]
-            facts.append(("Weights", named if isinstance(named, str) else "given"))
-        facts += digest.facts
-        facts += [
+        if "weights" in named:
+            weights = named["weights"]
+            facts.append(("Weights", weights if isinstance(weights, str) else "given"))
+        return (
+            *facts,
+            *content.facts,
             ("Converged", "yes" if self.converged else f"NO ({self.convergence.status})"),
             ("Iterations", self.convergence.iterations),
             ("Formula", " ".join(self.model.formula.split())),
-        ]
-        notes = [note.message for note in self._notes()] + list(digest.notes)
-        if row_counts.reasons():
-            left_out = checks.listed(row_counts.reasons())
-            notes.append(f"Left out of the {row_counts.given:,} rows given: {left_out}.")
-        return Summary(replace(digest, facts=tuple(facts), notes=tuple(notes)))
+        )
+
+    def _summary(self, content: SummaryContent) -> Summary:
+        """Add what every summary shows to a family's content, and set it."""
+        counts = self._frame.row_counts
+        notes = [note.message for note in self._notes()] + list(content.notes)
+        if counts.reasons():
+            left_out = checks.listed(counts.reasons())
+            notes.append(f"Left out of the {counts.given:,} rows given: {left_out}.")
+        facts = self._facts_around(content)
+        return Summary(replace(content, facts=facts, notes=tuple(notes)))
+
+    def _report_section(self, name: str) -> FitSection:
+        content = self._summary_content()
+        return describe_fit(
+            name,
+            self._call,
+            self._frame,
+            replace(content, facts=self._facts_around(content)),
+            self._notes(),
+            self.plot,
+            self.plot_diagnostics,
+        )
+
+
+def write_report(
+    fits: Mapping[str, Results], path: str | os.PathLike[str], title: str | None
+) -> Path:
+    """Write an HTML page on some named fits."""
+    sections = (results._report_section(name) for name, results in fits.items())
+    return write_page(sections, path, title)
+
+
+def notes_of(results: Results) -> tuple[Note, ...]:
+    """Return the notes on a fit and its data."""
+    return results._notes()
+
+
+def record_class_of(results_class: type[Results]) -> type:
+    """Return the class of a family's fit record."""
+    return results_class._record_class
 
 
 def record_of(results: Results) -> Any:

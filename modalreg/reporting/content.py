@@ -34,7 +34,7 @@ class SummaryContent:
     sentences : tuple of str
         A few plain sentences on what the fit says. Only reports show them.
     notes : tuple of str
-        Remarks that follow the tables.
+        Sentences that follow the tables.
     """
 
     title: str
@@ -42,6 +42,10 @@ class SummaryContent:
     tables: tuple[tuple[str, pd.DataFrame], ...] = ()
     sentences: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+    def text_facts(self) -> list[tuple[str, str]]:
+        """Return the facts, formatted."""
+        return [(one_line(label), one_line(cell(value))) for label, value in self.facts]
 
     def text_tables(self) -> list[TextTable]:
         """Return the tables, formatted."""

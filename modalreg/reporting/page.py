@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import platform
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -15,14 +15,16 @@ import pandas as pd
 from .._version import __version__
 from ..core import checks
 from ..core.files import replacing
-from .content import TextTable, cell, cells
+from ..core.notes import Note
+from ..formula import Frame, RowCounts
+from .content import SummaryContent, TextTable, cell, cells
 from .figures import Picture, picture
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "patsy", "cvxopt", "matplotlib")
 
 
 @dataclass(frozen=True)
-class _Fit:
+class FitSection:
     """All that the page shows of one fit. A plot that cannot be drawn is its reason."""
 
     name: str
@@ -40,32 +42,12 @@ class _Fit:
     diagnostics: Picture | str
 
 
-def report(
-    results: Any, path: str | os.PathLike[str], *, title: str | None = None
+def write_page(
+    sections: Iterable[FitSection], path: str | os.PathLike[str], title: str | None
 ) -> Path:
-    """Write a self-contained HTML page on one fit, or on several side by side.
-
-    The page has the call, the rows used and dropped, what the fit says in words, its
-    tables, plots and warnings, and the versions of the libraries. It needs no network
-    and runs no script.
-
-    Parameters
-    ----------
-    results : results, list of results, or dict of str to results
-        The fits. A dict's keys name them on the page. A model stands for its default fit.
-    path : str or path-like
-        The file to write. One that exists is replaced once the new page is complete.
-    title : str, optional
-        The heading of the page.
-
-    Returns
-    -------
-    pathlib.Path
-        The path written.
-    """
+    """Write the page. A path that cannot be written fails before `sections` is read."""
     import jinja2
 
-    named = _named(results)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -74,7 +56,7 @@ def report(
         lstrip_blocks=True,
     )
     with replacing(path) as file:
-        fits = [_describe(name, each) for name, each in named.items()]
+        fits = list(sections)
         usual = fits[0].title if len(fits) == 1 else f"{len(fits)} fits side by side"
         page = templates.get_template("report.html").render(
             title=title or usual,
@@ -86,42 +68,31 @@ def report(
     return Path(path).expanduser()
 
 
-def _named(results: Any) -> dict[str, Any]:
-    if isinstance(results, Mapping):
-        given = {str(name): each for name, each in results.items()}
-    else:
-        several = isinstance(results, Iterable) and not isinstance(results, str)
-        fits = results if several else [results]
-        given = {f"Fit {number}": each for number, each in enumerate(fits, start=1)}
-    if not given:
-        raise ValueError("There are no fits to report. Pass a fit or a list of fits.")
-    named = {name: getattr(each, "_default_fit", each) for name, each in given.items()}
-    for each in named.values():
-        if not hasattr(each, "_summary_content"):
-            raise TypeError(
-                "report() takes what a modalreg model's fit() returns, or a list of "
-                f"those, and then a path. It was given a {type(each).__name__}."
-            )
-    return named
-
-
-def _describe(name: str, results: Any) -> _Fit:
-    digest, notes = results._summary_content(), results._notes()
-    facts = dict(results._summary(digest)._facts)
-    return _Fit(
+def describe_fit(
+    name: str,
+    call: str,
+    frame: Frame,
+    content: SummaryContent,
+    notes: Sequence[Note],
+    plot: Callable[[], Any],
+    plot_diagnostics: Callable[[], Any],
+) -> FitSection:
+    """Format one fit for the page, and draw its plots."""
+    facts = dict(content.text_facts())
+    return FitSection(
         name=name,
-        title=digest.title,
+        title=content.title,
         formula=facts.pop("Formula"),
-        call=results._call,
-        sentences=digest.sentences,
+        call=call,
+        sentences=content.sentences,
         warnings=[note.message for note in notes if note.kind != "note"],
-        notes=[*(note.message for note in notes if note.kind == "note"), *digest.notes],
+        notes=[*(note.message for note in notes if note.kind == "note"), *content.notes],
         facts=facts,
-        tables=digest.text_tables(),
-        rows_used=_rows_used(results.nobs, results._frame.row_counts),
-        variables=_variables(results._frame),
-        plot=_attempt(results.plot),
-        diagnostics=_attempt(results.plot_diagnostics),
+        tables=content.text_tables(),
+        rows_used=_rows_used(len(frame), frame.row_counts),
+        variables=_variables(frame),
+        plot=_attempt(plot),
+        diagnostics=_attempt(plot_diagnostics),
     )
 
 
@@ -132,7 +103,7 @@ def _attempt(draw: Callable[[], Any]) -> Picture | str:
         return str(refusal)
 
 
-def _rows_used(used: int, row_counts: Any) -> str:
+def _rows_used(used: int, row_counts: RowCounts) -> str:
     if not row_counts.reasons():
         return f"All {used:,} rows were used; none was dropped."
     return (
@@ -141,7 +112,7 @@ def _rows_used(used: int, row_counts: Any) -> str:
     )
 
 
-def _variables(frame: Any) -> TextTable:
+def _variables(frame: Frame) -> TextTable:
     rows = []
     for name, column in frame.table.items():
         if frame.is_label(name):

@@ -1,4 +1,4 @@
-"""Set a digest as text, HTML, LaTeX or CSV, behind statsmodels' Summary."""
+"""Set a summary's content as text, HTML, LaTeX or CSV, behind statsmodels' Summary."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from statsmodels.iolib import summary as statsmodels_summary
 from statsmodels.iolib.table import SimpleTable
 
 from . import escaping, latex
-from .content import SummaryContent, TextTable, cell, column_blocks, one_line
+from .content import SummaryContent, TextTable, column_blocks, one_line
 
 WIDTH = 78
 _HALF = (WIDTH - 4) // 2
@@ -33,15 +33,17 @@ class Summary(statsmodels_summary.Summary):
         The facts, then each table, to be used on its own.
     """
 
-    def __init__(self, digest: SummaryContent) -> None:
+    def __init__(self, content: SummaryContent) -> None:
         super().__init__()
-        self._title = one_line(digest.title)
-        self._facts = [(one_line(k), one_line(cell(value))) for k, value in digest.facts]
-        self._grids = digest.text_tables()
+        self._title = one_line(content.title)
+        self._facts = content.text_facts()
+        self._grids = content.text_tables()
         facts = TextTable(self._title, [], list(map(list, self._facts)), 1)
         self.tables = [_Table(grid) for grid in (facts, *self._grids) if grid.rows]
-        numbered = (f"[{at}] {one_line(note)}" for at, note in enumerate(digest.notes, 1))
-        self.extra_txt = "\n".join(["Notes:", *numbered]) if digest.notes else None
+        numbered = (
+            f"[{at}] {one_line(note)}" for at, note in enumerate(content.notes, 1)
+        )
+        self.extra_txt = "\n".join(["Notes:", *numbered]) if content.notes else None
 
     def __repr__(self) -> str:
         return self.as_text()
