@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from itertools import islice, pairwise
 from typing import Any
 
@@ -10,16 +10,10 @@ import numpy as np
 
 from ..core import checks, limits
 from ..core.arrays import Array
-from ..core.notes import Note
-from ..curves import CurveModel, CurveProblem
-from ..smoothing import Roughness
+from ..curves import CurveModel
 from ..solvers import SOLVERS
-from ..stats.weights import as_counts
-from .results import QuantileFit, SplineQuantileResults
-from .tuning import Search, search_penalties
-
-_FEW_ROWS = 5
-"""A curve with fewer rows than this to be expected beyond it gets a note."""
+from .estimate import fit_quantiles
+from .results import SplineQuantileResults
 
 
 class SplineQuantile(CurveModel):
@@ -74,7 +68,7 @@ class SplineQuantile(CurveModel):
         self.quantiles = _read_levels(quantiles)
         self.non_crossing = checks.flag("non_crossing", non_crossing)
         super().__init__(endog, exog, bounds=bounds, weights=weights, missing=missing)
-        self._set_limits(len(self.quantiles))
+        self._set_bounds(len(self.quantiles))
 
     def fit(
         self,
@@ -109,24 +103,15 @@ class SplineQuantile(CurveModel):
         solver = checks.choice("solver", solver, SOLVERS)
         ordered = self.non_crossing if non_crossing is None else non_crossing
         ordered = checks.flag("non_crossing", ordered)
-        lams = None if _is_auto(lam) else self._read_lam(lam)
-        kappas = None if _is_auto(kappa) else self._read_kappa(kappa)
-        problem, levels = self._problem(), np.array(self.quantiles)
-        searches = self._search(problem, lams, kappas)
-        if lams is None:
-            lams = np.reshape([each.choice[0] for each in searches], (-1, len(levels))).T
-        if kappas is None:
-            kappas = np.transpose([each.choice[1] for each in searches] or 0.0)
-        curves = problem.fit(
-            levels[:, None],
-            self._loss_weights,
-            lams,
-            kappa=kappas,
+        record = fit_quantiles(
+            self._prepared,
+            np.array(self.quantiles),
+            None if checks.is_auto(lam) else self._read_lam(lam),
+            None if checks.is_auto(kappa) else self._read_kappa(kappa),
+            {},
             ordered=ordered,
             solver=solver,
         )
-        notes = (*curves.notes, *self._data_notes(), *self._tuning_notes(searches))
-        record = QuantileFit(curves, searches, solver, curves.convergence, notes)
         return self._results(
             record, lam=lam, kappa=kappa, solver=solver, non_crossing=non_crossing
         )
@@ -146,55 +131,6 @@ class SplineQuantile(CurveModel):
                 "them. Make it positive at all levels, or zero at all."
             )
         return kappas
-
-    def _search(
-        self, problem: CurveProblem, lam: Array | None, kappa: Array | None
-    ) -> tuple[Search, ...]:
-        """Score the candidates for whichever penalties were not given."""
-        basis = self._basis
-        if not basis.smooths or (lam is not None and kappa is not None):
-            return ()
-        shape = len(self.quantiles), len(basis.smooths)
-        return search_penalties(
-            problem.matrix,
-            self._frame.y,
-            self._loss_weights,
-            as_counts(self._frame.weights),
-            np.array(self.quantiles),
-            basis.constant,
-            [
-                Roughness.from_root(span, root)
-                for span, root in zip(basis.spans, basis.roots(2), strict=True)
-            ],
-            [root.T @ root for root in basis.roots(1)],
-            lam=lam,
-            kappa=None if kappa is None else np.broadcast_to(kappa, shape),
-        )
-
-    def _data_notes(self) -> Iterator[Note]:
-        frame, name = self._frame, self._frame.design.response.name
-        if not np.ptp(frame.y):
-            yield Note(f"{name} is constant, so all its quantiles are the same.", "data")
-        size = as_counts(frame.weights).sum()
-        thin = [p for p in self.quantiles if size * min(p, 1 - p) < _FEW_ROWS - 1e-9]
-        if thin:
-            shown = checks.listed((f"{level:g}" for level in thin), most=6)
-            yield Note(
-                f"Fewer than {_FEW_ROWS} rows are expected beyond the curve at {shown}, so "
-                f"it rests on a few values of {name}. Use more data or levels nearer 0.5."
-            )
-
-    def _tuning_notes(self, searches: tuple[Search, ...]) -> Iterator[Note]:
-        for term, search in zip(self._frame.design.smooths, searches, strict=False):
-            if len(search.lams) > 1 and search.best[0] == 0:
-                yield Note(
-                    f"The least smoothing tried was best for {term.name}, so its pieces "
-                    "may be too few to follow the data. Try a larger b."
-                )
-
-
-def _is_auto(value: Any) -> bool:
-    return isinstance(value, str) and value == "auto"
 
 
 def _read_levels(quantiles: Any) -> tuple[float, ...]:

@@ -1,11 +1,15 @@
-"""The level at which a value falls among quantile curves."""
+"""Where rows fall among quantile curves: each row's level, and each curve's share."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ..core.arrays import Array, Index
+from ..solvers import check_loss
 
 
 def locate(y: Array, curves: Array, levels: Array, slack: float) -> tuple[Array, Index]:
@@ -46,3 +50,40 @@ def locate(y: Array, curves: Array, levels: Array, slack: float) -> tuple[Array,
     level = ndtr((1 - share) * scores[low] + share * scores[high])
     level = np.where(low == high, levels[low], level)
     return np.where(side == 0, level, np.nan), side
+
+
+def level_table(
+    y: Array, weights: Array, curves: Array, levels: Sequence[float], slack: float
+) -> pd.DataFrame:
+    """Return each level's shares of rows below and on its curve, and its mean check loss.
+
+    Rows at which the curves, of shape (rows, levels), are NaN are left out.
+    """
+    known = ~np.isnan(curves[:, 0])
+    if not known.any():
+        raise ValueError(
+            "There is no row to score: each has a missing value or is out of range."
+        )
+    shares, table = weights[known] / weights[known].sum(), {}
+    for level, curve in zip(levels, curves.T, strict=True):
+        residuals = (y - curve)[known]
+        table[level] = (
+            shares @ (residuals < -slack),
+            shares @ (np.abs(residuals) <= slack),
+            shares @ check_loss(residuals, level),
+        )
+    columns = ["below", "on", "check_loss"]
+    return pd.DataFrame.from_dict(table, "index", columns=columns).rename_axis("level")
+
+
+def solver_slack(y: Array, loss: float, solver: str) -> float:
+    """Return the distance within which a value lies on a curve, as far as the solver knows.
+
+    `loss` is the least of the curves' mean check losses.
+    """
+    middle = np.median(y)
+    distances = np.abs(y - middle)
+    spread = np.median(distances[distances > 0]) if distances.any() else 0.0
+    share = 1e-3 if solver == "admm" else 1e-5
+    noise = max(min(loss, spread), 0.01 * spread)
+    return float(share * noise + (1e-15 if spread else 1e-9) * abs(middle) or 1e-9)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,35 +10,21 @@ import numpy as np
 import pandas as pd
 
 from ..base.penalties import show_lam
-from ..core import checks
 from ..core.arrays import Array
-from ..core.notes import Convergence, Note
-from ..curves import CurveFit, CurveResults
+from ..curves import CurveResults
 from ..formula import Rows
-from ..reporting.content import SummaryContent, number
-from ..solvers import check_loss
+from ..reporting.content import SummaryContent
 from ..stats.point_masses import Atoms, find_atoms
-from .diagnostics import draw_diagnostics
-from .percentiles import locate
-from .tuning import Search
+from ..stats.search import tuning_table
+from .percentiles import level_table, locate, solver_slack
+from .plots import draw_diagnostics
+from .record import QuantileFit
+from .summary import summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POSITIONS = ("below", "within", "above")
-_TIED = 0.05
-"""The share of rows on a curve past which the summary explains it."""
-
-
-@dataclass(frozen=True, eq=False)
-class QuantileFit:
-    """The record of a fit. `searches` has an entry per smooth, if anything was tuned."""
-
-    curves: CurveFit
-    searches: tuple[Search, ...]
-    solver: str
-    convergence: Convergence
-    notes: tuple[Note, ...]
 
 
 class SplineQuantileResults(CurveResults):
@@ -63,7 +48,9 @@ class SplineQuantileResults(CurveResults):
         fit, design = self._curves, self._frame.design
         if fit.kappa.ndim == 0:
             return float(fit.kappa)
-        shown = show_lam(self._kappas, design, per_curve=False)
+        shown = show_lam(
+            np.broadcast_to(fit.kappa, fit.lam.shape), design, per_curve=False
+        )
         lines = any(term.variable is not None for term in design.linear_terms)
         return (
             {design.smooths[0].name: shown}
@@ -72,33 +59,18 @@ class SplineQuantileResults(CurveResults):
         )
 
     @property
-    def _kappas(self) -> Array:
-        return np.broadcast_to(self._curves.kappa, self._curves.lam.shape)
-
-    @property
     def tuning(self) -> pd.DataFrame:
-        """Each pair of penalties tried: ``term``, ``lam``, ``kappa``, ``score``, ``chosen``.
+        """A row for each pair of penalties tried; none if both were given.
 
-        The penalties are geometric means over the levels. The score is the root mean
-        square distance, in the units of the response, from the fit to a best guess at the
-        true curves. There are no rows if both penalties were given.
+        The columns are ``parameter``, ``value`` (the pair), ``score``, ``chosen``,
+        ``term``, ``lam`` and ``kappa``. A κ by level is shown as its geometric mean. The
+        score is the root mean square distance, in the units of the response, from the fit
+        to a best guess at the true curves.
         """
-        names = ["term", "lam", "kappa", "score", "chosen"]
-        tables = []
-        for term, search in zip(
-            self._frame.design.smooths, self._record.searches, strict=False
-        ):
-            lams, kappas = np.meshgrid(search.lams, search.kappas, indexing="ij")
-            chosen = np.zeros(lams.shape, dtype=bool)
-            chosen[search.best] = True
-            columns = [each.ravel() for each in (lams, kappas, search.scores, chosen)]
-            tables.append(
-                pd.DataFrame(dict(zip(names, [term.name, *columns], strict=True)))
-            )
-        return (
-            pd.concat(tables, ignore_index=True)
-            if tables
-            else pd.DataFrame(columns=names)
+        searches = zip(self._frame.design.smooths, self._record.searches, strict=False)
+        return tuning_table(
+            (search.flattened(term.name) for term, search in searches),
+            ["term", "lam", "kappa"],
         )
 
     @property
@@ -161,13 +133,18 @@ class SplineQuantileResults(CurveResults):
         shares = self._frame.weights if new is None else np.ones(len(rows.y))
         return self._divide(rows, shares, extrapolate)["check_loss"]
 
-    def plot_diagnostics(self) -> Figure:
+    def plot_diagnostics(self, *, term: str | None = None) -> Figure:
         """Draw how well the curves divide the rows, and how the penalties were chosen.
 
         The share of rows below each curve should be near its level, overall and in each
-        stretch of each predictor. A share that strays from the grey limits, which are
+        interval of each predictor. A share that strays from the grey limits, which are
         those of chance for independent rows, means too much smoothing, or a shape or
         bound that the data contradict. The limits allow for rows on a curve.
+
+        Parameters
+        ----------
+        term : str, optional
+            The one predictor to draw the shares along. By default, the first five.
         """
         rows = self._rows(None, response=True)
         return draw_diagnostics(
@@ -176,6 +153,7 @@ class SplineQuantileResults(CurveResults):
             self._values(rows),
             self._slack,
             self._record.searches,
+            term,
         )
 
     @property
@@ -183,7 +161,7 @@ class SplineQuantileResults(CurveResults):
         return self.quantiles
 
     def _loss(self, weights: Array) -> tuple[Array, Array]:
-        return np.array(self.quantiles)[:, None], weights * self.model._density
+        return np.array(self.quantiles)[:, None], weights * self._density
 
     @cached_property
     def _atoms(self) -> Atoms:
@@ -194,15 +172,8 @@ class SplineQuantileResults(CurveResults):
 
     @cached_property
     def _slack(self) -> float:
-        """The distance within which a value lies on a curve, as far as the solver knows."""
-        y = self._frame.y
-        middle = np.median(y)
-        distances = np.abs(y - middle)
-        spread = np.median(distances[distances > 0]) if distances.any() else 0.0
-        loss = self._curves.losses.min() / self.model._loss_weights.sum()
-        share = 1e-3 if self._record.solver == "admm" else 1e-5
-        noise = max(min(loss, spread), 0.01 * spread)
-        return float(share * noise + (1e-15 if spread else 1e-9) * abs(middle) or 1e-9)
+        loss = self._curves.losses.min() / self._loss_weights.sum()
+        return solver_slack(self._frame.y, loss, self._record.solver)
 
     @cached_property
     def _levels(self) -> pd.DataFrame:
@@ -211,99 +182,15 @@ class SplineQuantileResults(CurveResults):
     def _divide(
         self, rows: Rows, weights: Array, extrapolate: str = "constant"
     ) -> pd.DataFrame:
-        """Return the table of `levels` for any rows."""
         curves = self._values(rows, extrapolate)
-        known = ~np.isnan(curves[:, 0])
-        if not known.any():
-            raise ValueError(
-                "There is no row to score: each has a missing value or is out of range."
-            )
-        shares, table = weights[known] / weights[known].sum(), {}
-        for level, curve in zip(self.quantiles, curves.T, strict=True):
-            residuals = (rows.y - curve)[known]
-            table[level] = (
-                shares @ (residuals < -self._slack),
-                shares @ (np.abs(residuals) <= self._slack),
-                shares @ check_loss(residuals, level),
-            )
-        columns = ["below", "on", "check_loss"]
-        return pd.DataFrame.from_dict(table, "index", columns=columns).rename_axis(
-            "level"
-        )
+        return level_table(rows.y, weights, curves, self.quantiles, self._slack)
 
     def _summary_content(self) -> SummaryContent:
-        fit, table = self._curves, self._levels
-        terms, tuned = self._term_table(), self._record.searches
-        facts: list[tuple[str, Any]] = [
-            ("Levels", len(table)),
-            ("Non-crossing", "enforced" if fit.ordered else "not enforced"),
-            *self._bound_facts(),
-        ]
-        if fit.basis.smooths:
-            terms["kappa"] = "-"
-            terms.iloc[: len(fit.basis.smooths), -1] = [
-                " to ".join(
-                    dict.fromkeys(number(end, 3) for end in (own.min(), own.max()))
-                )
-                for own in self._kappas.T
-            ]
-            chosen = [
-                name
-                for name in ("lam", "kappa")
-                if any(len(getattr(search, f"{name}s")) > 1 for search in tuned)
-            ]
-            facts.append(("Tuned", checks.listed(chosen) or "nothing"))
-        else:
-            facts.append(("kappa", float(fit.kappa.max(initial=0.0))))
-        facts += [("Objective", fit.objective), ("Solver", self._record.solver)]
-        shares = table.assign(
-            **{c: table[c].map("{:.3f}".format) for c in ("below", "on")}
+        return summarise(
+            self._frame,
+            self._record,
+            self._bounds,
+            self.crossing,
+            self._levels,
+            self.params,
         )
-        tables = [("Terms", terms), ("Share of rows below and on each curve", shares)]
-        if any(term.sources for term in self._frame.design.linear_terms):
-            shown = np.unique(np.linspace(0, len(table) - 1, 5).round().astype(int))
-            tables.append(("Coefficients, by level", self.params.iloc[:, shown]))
-        notes = []
-        if table["on"].max() > max(_TIED, 2 * fit.basis.size / self.nobs):
-            notes.append(
-                f"Many rows lie on a curve, as tied values of {self._name} do. A level "
-                "should then be between the share below and the share below or on it."
-            )
-        return SummaryContent(
-            "Spline quantile regression",
-            (*facts, *self._crossing_facts()),
-            tuple(tables),
-            self._sentences(),
-            tuple(notes),
-        )
-
-    @property
-    def _name(self) -> str:
-        return self._frame.design.response.name
-
-    def _sentences(self) -> tuple[str, ...]:
-        table, levels = self._levels, self.quantiles
-        given = checks.listed(self._frame.design.columns)
-        subject = f"{self._name} given {given}" if given else self._name
-        if len(levels) == 1:
-            return (
-                f"The curve is the {_percent(levels[0])} quantile of {subject}; "
-                f"{table['below'].iloc[0]:.1%} of the rows lie below it.",
-            )
-        held = table["below"].iloc[-1] + table["on"].iloc[-1] - table["below"].iloc[0]
-        order = "The curves never cross"
-        if self.crossing.crossed:
-            order = "The curves cross, so they are not the quantiles of any distribution"
-        elif self.crossing.would_cross:
-            order += ", though they would without the constraint"
-        return (
-            f"The {len(levels)} curves are quantiles of {subject}, from "
-            f"{_percent(levels[0])} to {_percent(levels[-1])}.",
-            f"The outer two are meant to hold {_percent(levels[-1] - levels[0])} of the "
-            f"rows between them, and hold {held:.1%}.",
-            f"{order}.",
-        )
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.4g}%"

@@ -23,61 +23,17 @@ from ..core.arrays import Array, Index
 from ..smoothing import Roughness
 from ..smoothing.sample import draw_sample
 from .pooling import Waves, pooled_curves, waves
+from .record import PenaltySearch
 
 _MOST_ROWS = 100_000
 _MOST_ANCHORS = 9
 _LAMS = 81
 _KAPPAS = 24
 _COUPLED = 60  # the smoothest waves, whose coupling by κ is not ignored
-_LEANING = 1.05
 _POWERS = (0, -1, -2, 1)  # of the sensitivity, as which λ may vary across levels
 _MOST_TILT = 1.5  # in log λ, so that no level is given up for the sake of a noisier one
 _MOST_STEEPNESS = 20.0  # of one level's curve over another's
 _WORTH = 0.1  # the share of the score at κ = 0 that a κ by level must gain over one κ
-
-
-@dataclass(frozen=True)
-class Search:
-    """The candidates for one smooth, in the data's units, and their scores.
-
-    Attributes
-    ----------
-    lams, kappas : ndarray
-        Rising. A value that the user fixed is the only one.
-    profile : ndarray, shape (levels,)
-        The λ of each level is a candidate times this.
-    scores : ndarray, shape (lams, kappas)
-        The root mean square distance, in the units of y, from the smooth's fit to the
-        best guess at it.
-    kappa_profile : ndarray, shape (levels,), or 1
-        The κ of each level is a candidate times this.
-    """
-
-    lams: Array
-    kappas: Array
-    profile: Array
-    scores: Array
-    kappa_profile: Array | float = 1.0
-
-    @property
-    def best(self) -> tuple[int, int]:
-        """The place of the largest κ with a score near the least, and of its best λ.
-
-        The best guess shares the fit's noise, and so undervalues κ a little.
-        """
-        slack = 1e-14 * self.scores.max()
-        near = self.scores.min(axis=0) <= _LEANING * self.scores.min() + slack
-        column = np.flatnonzero(near)[-1]
-        scores = self.scores[:, column]
-        row = np.flatnonzero(scores <= scores.min() * (1 + 1e-9) + slack)[-1]
-        return int(row), int(column)
-
-    @property
-    def choice(self) -> tuple[Array, Array]:
-        """The λ and the κ of each level."""
-        row, column = self.best
-        kappa = np.full_like(self.profile, self.kappas[column]) * self.kappa_profile
-        return self.lams[row] * self.profile, kappa
 
 
 def search_penalties(
@@ -92,7 +48,7 @@ def search_penalties(
     *,
     lam: Array | None = None,
     kappa: Array | None = None,
-) -> tuple[Search, ...]:
+) -> tuple[PenaltySearch, ...]:
     """Score pairs of λ and κ for each smooth of problem (11) in Kitahara et al. (2020).
 
     Constraints are ignored. Past 100,000 observations, that many are used.
@@ -135,7 +91,7 @@ def search_penalties(
         fit = _LinearisedFit(
             basis, target, basis.directions.T @ pull, shares, pooled.densities, steps
         )
-        grid = _Grid(fit, places, sample.unit, mass)
+        grid = _Scorer(fit, places, sample.unit, mass)
         given = [None if each is None else each[:, index] for each in (lam, kappa)]
         search = grid.search(powers, np.ones(len(levels)), *given)
         if kappa is None and len(levels) > 1 and target.any():
@@ -149,7 +105,7 @@ def search_penalties(
 
 
 @dataclass(frozen=True)
-class _Grid:
+class _Scorer:
     """One smooth's linearised fit, seen in the data's units and at all levels.
 
     Attributes
@@ -172,7 +128,7 @@ class _Grid:
         kappa_profile: Array,
         lam: Array | None,
         kappa: Array | None,
-    ) -> Search:
+    ) -> PenaltySearch:
         """Return the scores under the best of some profiles of λ, (any, levels).
 
         A `lam` or `kappa` that is given, by level, is the only candidate.
@@ -194,7 +150,7 @@ class _Grid:
                 factor * np.outer(profile[self.places], lams), factor * kappas
             )
             scores = self.unit * np.sqrt(squares / self.mass)
-            tried.append(Search(lams, kappas, profile, scores, kappa_profile))
+            tried.append(PenaltySearch(lams, kappas, profile, scores, kappa_profile))
         least = min(search.scores.min() for search in tried) * (1 + 1e-6)
         return next(each for each in tried if each.scores.min() <= least)
 

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ..core.arrays import Array, Index, Mask
 from ..stats.robust import typical_size, weighted_median, weighted_quantile
+from ..stats.sample import systematic_sample
 
 _DENSE_COLUMNS = 64
 _DENSE_CELLS = 500_000
@@ -73,12 +74,9 @@ def draw_sample(
         if (np.diff(y[order]) == 0).any():
             mix = np.sqrt(np.arange(2.0, design.shape[1] + 2))
             order = np.lexsort((design @ mix, y))
-        cumulative = np.cumsum(counts[order])
-        marks = (np.arange(most) + 1 / np.pi) * (cumulative[-1] / most)
-        rows, copies = np.unique(
-            order[cumulative.searchsorted(marks)], return_counts=True
-        )
-        counts = copies.astype(float)
+        drawn, counts = systematic_sample(counts[order], most)
+        rising = np.argsort(order[drawn])
+        rows, counts = order[drawn][rising], counts[rising]
     else:
         counts = counts[rows]
     if len(rows) < len(y):

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array, Index
-from ..stats.weights import as_counts
+from ..stats.sample import as_counts
 from .pilot import LocationScale, location_scale
 from .sample import PilotSample, draw_sample
 from .scoring import QuantileSmoother
@@ -19,6 +19,7 @@ _MOST_ROWS = 100_000
 _STEPS = 3
 _SWEEPS = 2
 _TAIL_ROWS = 20
+_RIDGE = 1e-9  # stands in for a λ of zero, which may leave the fit undetermined
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ def choose_lam(
     counts: Array | None = None,
     aims: Array | None = None,
     pilot: LocationScale | None = None,
+    grid: Array | None = None,
 ) -> Tuning:
     """Choose λ for each of some quantile curves and each smooth.
 
@@ -78,6 +80,9 @@ def choose_lam(
         calls for more smoothing, and is not mistaken for a feature of the curves.
     pilot : LocationScale, optional
         The centre and spread, if already fitted on this design, to any sample of its rows.
+    grid : ndarray, optional
+        Rising candidates for every smooth, in the data's units. By default, each has its
+        own, from a nearly free spline to a nearly straight line.
     """
     shape = (len(levels), len(roughness))
     if not roughness:
@@ -109,17 +114,20 @@ def choose_lam(
     candidates = np.array(
         [model.path(smooth, start).candidates for smooth in range(len(roughness))]
     ) / np.exp(np.log(factors).mean())
+    if grid is not None:
+        candidates = np.tile(grid, (len(roughness), 1))
     lam, edf = np.outer(1 / factors, start), np.empty(shape)
-    scores = np.empty((*shape, CANDIDATES))
-    edfs = np.empty((len(curves), CANDIDATES))
+    scores = np.empty((*shape, candidates.shape[1]))
+    edfs = np.empty((len(curves), candidates.shape[1]))
     for _ in range(_SWEEPS if len(roughness) > 1 else 1):
         for smooth, tried in enumerate(candidates):
             for index, factor in enumerate(factors):
                 path = model.path(smooth, lam[index] * factor)
-                errors = path.solutions(moments[index], tried * factor) - targets[index]
+                scaled = np.clip(tried * factor, _RIDGE * path.anchor, 1e100)
+                errors = path.solutions(moments[index], scaled) - targets[index]
                 risks = ((errors @ model.gram) * errors).sum(1)
                 scores[index, smooth] = risks * (sample.unit / factor)
-                edfs[index] = path.edf(tried * factor)
+                edfs[index] = path.edf(scaled)
             best = _best(scores[:, smooth])
             lam[:, smooth], edf[:, smooth] = tried[best], edfs[range(len(best)), best]
     scores *= sample.unit / (emphasis @ sample.counts)
@@ -146,4 +154,4 @@ def _best(scores: Array) -> Index:
     """
     least = scores.min(axis=1, keepdims=True)
     tied = scores <= least * (1 + 1e-9) + 1e-14
-    return CANDIDATES - 1 - tied[:, ::-1].argmax(axis=1)
+    return scores.shape[1] - 1 - tied[:, ::-1].argmax(axis=1)

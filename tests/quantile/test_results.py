@@ -92,7 +92,7 @@ def test_diagnostics_show_the_searches_that_were_made(res):
 
     assert titles(res) == [
         "All rows",
-        "Each stretch",
+        "Each interval",
         "The choice of λ",
         "The choice of κ",
     ]

@@ -105,3 +105,13 @@ def test_rounding_is_seen_only_where_values_repeat():
     y = np.tile([0.0, 0.5, 1.0, 9.0], 3)
     assert rounding_cells(y, np.ones(12))[:4].tolist() == [0.5, 0.5, 0.5, 8.0]
     assert rounding_cells(np.arange(12.0), np.ones(12)) is None
+
+
+def test_a_given_grid_is_scored_as_the_default_one_is():
+    _, design, y = sample(np.sin)
+    arguments = design, y, np.ones(len(y)), np.array([[0.3]]), ROUGHNESS
+    full = choose_lam(*arguments)
+    grid = np.concatenate([[0], full.candidates[0, ::6], [1e300]])
+    given = choose_lam(*arguments, grid=grid)
+    np.testing.assert_allclose(given.scores[0, 0, 1:-1], full.scores[0, 0, ::6])
+    assert given.lam.item() == grid[given.scores.argmin()] and 0 < given.lam.item() < 1e3

@@ -10,26 +10,34 @@ import numpy as np
 from ..core.arrays import Array, Mask
 from ..formula import Frame
 from ..reporting import plots
+from ..reporting.panels import pick_variable
 from ..stats.robust import weighted_quantile
-from ..stats.weights import as_counts
-from .tuning import Search
+from ..stats.sample import as_counts
+from .record import PenaltySearch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_LEVELS = 5
-_MOST_STRETCHES = 10
+_MOST_INTERVALS = 10
 _MOST_PREDICTORS = 5
 _CHANCE: dict[str, Any] = {"color": "0.5", "alpha": 0.24, "linewidth": 0, "zorder": 0}
 
 
 def draw_diagnostics(
-    frame: Frame, levels: Array, curves: Array, slack: float, searches: Sequence[Search]
+    frame: Frame,
+    levels: Array,
+    curves: Array,
+    slack: float,
+    searches: Sequence[PenaltySearch],
+    term: str | None,
 ) -> Figure:
     """Draw the shares of rows below curves of shape (rows, levels), and the searches."""
     counts, design = as_counts(frame.weights), frame.design
-    columns = range(min(len(design.variables), _MOST_PREDICTORS))
+    columns = list(range(min(len(design.variables), _MOST_PREDICTORS)))
+    if term is not None:
+        columns = [pick_variable(frame, term)]
     tuned = [
         axis for axis in (0, 1) if any(each.scores.shape[axis] > 1 for each in searches)
     ]
@@ -37,17 +45,10 @@ def draw_diagnostics(
     below, reached = frame.y[:, None] < curves - slack, frame.y[:, None] <= curves + slack
     _overall(axes[0], levels, counts, below, reached)
     shown = np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))
-    for column in columns:
-        _along(
-            axes[1 + column],
-            frame,
-            column,
-            levels[shown],
-            below[:, shown],
-            reached[:, shown],
-        )
+    for ax, column in zip(axes[1:], columns, strict=False):
+        _along(ax, frame, column, levels[shown], below[:, shown], reached[:, shown])
     for ax, axis in zip(axes[1 + len(columns) :], tuned, strict=True):
-        _search(ax, [term.name for term in design.smooths], searches, axis)
+        _search(ax, [each.name for each in design.smooths], searches, axis)
     return figure
 
 
@@ -76,10 +77,10 @@ def _overall(ax: Axes, levels: Array, counts: Array, below: Mask, reached: Mask)
 def _along(
     ax: Axes, frame: Frame, column: int, levels: Array, below: Mask, reached: Mask
 ) -> None:
-    """Draw the shares in stretches of a predictor that hold about as many rows each."""
+    """Draw the shares in intervals of a predictor that hold about as many rows each."""
     counts, variable = as_counts(frame.weights), frame.design.variables[column]
     x = frame.predictors.values[:, column]
-    count = int(np.clip(counts.sum() // 50, 2, _MOST_STRETCHES))
+    count = int(np.clip(counts.sum() // 50, 2, _MOST_INTERVALS))
     codes = np.searchsorted(weighted_quantile(x, counts, np.arange(1, count) / count), x)
     groups = [codes == code for code in np.unique(codes)]
     sizes = np.array([counts[rows].sum() for rows in groups])
@@ -98,10 +99,12 @@ def _along(
         ax.plot(middles, own, "o-", markersize=3, linewidth=1.2, color=color)
     ax.set_yticks(levels, [f"{level:g}" for level in levels])
     dates = middles.dtype.kind == "M"
-    plots.name_axes(ax, variable.name, "share below", "Each stretch", dates=dates)
+    plots.name_axes(ax, variable.name, "share below", "Each interval", dates=dates)
 
 
-def _search(ax: Axes, names: list[str], searches: Sequence[Search], axis: int) -> None:
+def _search(
+    ax: Axes, names: list[str], searches: Sequence[PenaltySearch], axis: int
+) -> None:
     """Draw the score along λ (axis 0) or κ (axis 1), with the other at its choice."""
     for name, search, color in zip(
         names, searches, plots.colors(len(names)), strict=True

@@ -1,0 +1,82 @@
+"""What a fit of quantile curves saves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.notes import Convergence, Note
+from ..curves import CurveFit
+from ..stats.search import GridSearch
+
+_LEANING = 1.05
+
+
+@dataclass(frozen=True)
+class PenaltySearch:
+    """The candidates for one smooth, in the data's units, and their scores.
+
+    Attributes
+    ----------
+    lams, kappas : ndarray
+        Rising. A value that the user fixed is the only one.
+    profile : ndarray, shape (levels,)
+        The λ of each level is a candidate times this.
+    scores : ndarray, shape (lams, kappas)
+        The root mean square distance, in the units of y, from the smooth's fit to the
+        best guess at it.
+    kappa_profile : ndarray, shape (levels,), or 1
+        The κ of each level is a candidate times this.
+    """
+
+    lams: Array
+    kappas: Array
+    profile: Array
+    scores: Array
+    kappa_profile: Array | float = 1.0
+
+    @property
+    def best(self) -> tuple[int, int]:
+        """The index of the largest κ with a score near the least, and of its best λ.
+
+        The best guess shares the fit's noise, and so undervalues κ a little.
+        """
+        slack = 1e-14 * self.scores.max()
+        near = self.scores.min(axis=0) <= _LEANING * self.scores.min() + slack
+        column = np.flatnonzero(near)[-1]
+        scores = self.scores[:, column]
+        row = np.flatnonzero(scores <= scores.min() * (1 + 1e-9) + slack)[-1]
+        return int(row), int(column)
+
+    @property
+    def choice(self) -> tuple[Array, Array]:
+        """The λ and the κ of each level."""
+        row, column = self.best
+        kappa = np.full_like(self.profile, self.kappas[column]) * self.kappa_profile
+        return self.lams[row] * self.profile, kappa
+
+    def flattened(self, term: str) -> GridSearch:
+        """Return the search with one entry for each pair, as a tuning table shows it."""
+        lams, kappas = np.reshape(
+            np.meshgrid(self.lams, self.kappas, indexing="ij"), (2, -1)
+        )
+        return GridSearch(
+            "lam, kappa",
+            np.column_stack([lams, kappas]),
+            self.scores.ravel(),
+            int(np.ravel_multi_index(self.best, self.scores.shape)),
+            {"term": term, "lam": lams, "kappa": kappas},
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileFit:
+    """The record of a fit. `searches` has an entry per smooth, if anything was tuned."""
+
+    curves: CurveFit
+    searches: tuple[PenaltySearch, ...]
+    solver: str
+    convergence: Convergence
+    notes: tuple[Note, ...]
