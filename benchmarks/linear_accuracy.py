@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from modalreg import ModalLinear, ModalregWarning, datasets
-from modalreg.linear.classical import ESTIMATORS, root_n_fit
+from modalreg.linear.robust import ESTIMATORS, root_n_fit
 
 from .common import parse_arguments, print_table
 
@@ -107,10 +107,12 @@ def line_model(law: Law, n: int, seed: int) -> ModalLinear:
 
 
 def all_four(res) -> np.ndarray:
-    """Return the parameters of the three rivals, as compare() has them, and the fit's."""
+    """Return the parameters of the three baselines, as compare() has them, and the fit's."""
     problem, pilot = res._solved.problem, res._solved.pilot
-    rivals = np.vstack([root_n_fit(problem, pilot, key) for key in ESTIMATORS])
-    return np.vstack([problem.scaling.outward(rivals) @ res.model._effects.T, res.params])
+    baselines = np.vstack([root_n_fit(problem, pilot, key) for key in ESTIMATORS])
+    return np.vstack(
+        [problem.scaling.outward(baselines) @ res._prepared.effects.T, res.params]
+    )
 
 
 def covers(res, debias: bool = False) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Modal linear regression: how the most likely response moves with the predictors."""
 
-from .breakdown import Breakdown
+from .diagnostics import Breakdown
 from .model import MODLR, ModalLinear
 from .results import ModalLinearResults
 

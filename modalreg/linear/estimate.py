@@ -2,76 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.notes import Convergence, Note
-from ..solvers.modal_kernels import KERNELS, Kernel
-from ..splines.additive import AdditiveBasis
-from ..stats.censoring import Censoring
+from ..formula import Frame
+from ..solvers.modal_kernels import KERNELS
+from ..stats.censoring import describe_censoring
 from ..stats.peak import Peak
 from ..stats.robust import weighted_quantile
-from ..stats.ties import Ties
-from . import bandwidth as bandwidths
-from .classical import root_n_fit
-from .pilot import MANY, Pilot, fit_pilot, peak_of
-from .problem import Problem
-from .record import LinearFit, Maxima, Request, Resampling, Trials
+from ..stats.ties import Ties, find_ties
+from ..stats.weights import as_counts
+from . import tuning
+from .design import LinearDesign
+from .problem import MANY, KernelObjective, LinearProblem
+from .record import CovarianceOptions, LinearFit, LinearOptions, LinearTrials, Maxima
+from .robust import RobustPilot, fit_pilot, peak_of, root_n_fit
 from .search import (
-    Maximum,
-    Objective,
+    LocalMaximum,
     default_starts,
     find_maxima,
     majority_choice,
     outvoted,
 )
-from .stiffness import Stiffness, choose_stiffness, freedom, score_moments
+from .tuning import (
+    PenaltyChoice,
+    choose_penalties,
+    coefficient_edf,
+    least_squares_penalty,
+    penalty_per_lam,
+)
 
 _WIDENING = 2**0.25
-
-
-def stiffness_per_lam(problem: Problem, bandwidth: float, kernel: Kernel) -> float:
-    """Return the penalty weight of `climb` for λ = 1, at a bandwidth in standard units.
-
-    λ is that of sum_i w_i (K(0) - K(r_i / h)) / h + λ ∫ s″², in the data's units (Yao et
-    al., 2023, (8) with the loss (5)).
-    """
-    scaling = problem.scaling
-    return 2 * scaling.per_weight * (bandwidth * scaling.unit) ** 3 / kernel.peak
 
 
 @dataclass(frozen=True)
 class _Outcome:
     """The maxima at one bandwidth, in standard units.
 
-    `majority` is the place of the maximum that the rows other than leverage points
+    `majority` is the index of the maximum that the rows other than leverage points
     prefer. It is the one `chosen`, unless the leverage points outvote it.
     """
 
-    objective: Objective
-    maxima: list[Maximum]
-    stiffness: Array
-    tuned: Stiffness | None
+    objective: KernelObjective
+    maxima: list[LocalMaximum]
+    penalties: Array
+    tuned: PenaltyChoice | None
     majority: int = 0
     chosen: int = 0
 
 
-class _Estimator:
+class _LinearEstimator:
     """The steps of one fit, which share a problem, a request and a pilot."""
 
     def __init__(
-        self,
-        problem: Problem,
-        basis: AdditiveBasis,
-        effects: Array,
-        request: Request,
-        ties: Ties,
+        self, prepared: LinearDesign, request: LinearOptions, ties: Ties
     ) -> None:
-        self.problem, self.request = problem, request
-        self.basis, self.effects = basis, effects
+        self.problem = problem = prepared.problem
+        self.basis, self.effects, self.request = prepared.basis, prepared.effects, request
         self.kernel = KERNELS[request.kernel]
         scaling = problem.scaling
         self.ties = replace(
@@ -79,7 +69,7 @@ class _Estimator:
             value=(ties.value - scaling.origin) / scaling.unit,
             step=ties.step / scaling.unit,
         )
-        self.pilot: Pilot = fit_pilot(problem)
+        self.pilot: RobustPilot = fit_pilot(problem)
         self.base = self.pilot.coef
         if request.slopes:
             self.base = root_n_fit(problem, self.pilot, request.slopes)[0]
@@ -90,13 +80,13 @@ class _Estimator:
         """Return the plug-in width of a Gaussian kernel."""
         problem, importance = self.problem, self.request.weight_matrix
         if self.request.slopes:
-            return bandwidths.plugin_bandwidth(peak, self.ties, 1.0)
+            return tuning.plugin_bandwidth(peak, self.ties, 1.0)
         if importance is not None:
             to_params = self.effects @ problem.scaling.back
             importance = to_params.T @ importance @ to_params
-        count = float(freedom(problem, self.pilot.penalty).sum())
-        ratio = bandwidths.variance_ratio(problem, count, importance)
-        return bandwidths.plugin_bandwidth(peak, self.ties, ratio)
+        count = float(coefficient_edf(problem, self.pilot.penalty).sum())
+        ratio = tuning.variance_ratio(problem, count, importance)
+        return tuning.plugin_bandwidth(peak, self.ties, ratio)
 
     def cross_validate(self, centre: float) -> tuple[float, Array, Array]:
         """Return the cross-validated Gaussian width, the candidates and their scores."""
@@ -108,27 +98,27 @@ class _Estimator:
             if not problem.roughness:
                 return None
             if self.request.lam is None:
-                return problem.penalty(choose_stiffness(problem, start, width).chosen)
-            per_lam = stiffness_per_lam(problem, width, KERNELS["gaussian"])
+                return problem.penalty(choose_penalties(problem, start, width).chosen)
+            per_lam = penalty_per_lam(problem, width, KERNELS["gaussian"])
             return problem.penalty(per_lam * self.request.lam)
 
-        return bandwidths.cross_validate(
+        return tuning.cross_validate(
             problem, start, self.peak, self.ties, centre, penalty_at
         )
 
     def search(self, bandwidth: float) -> _Outcome:
         """Set the penalties at this bandwidth, and find the maxima."""
         problem, request = self.problem, self.request
-        stiffness, tuned = self._stiffness(bandwidth)
-        objective = Objective(
+        penalties, tuned = self._penalties(bandwidth)
+        objective = KernelObjective(
             bandwidth,
             self.kernel,
-            problem.penalty(stiffness),
+            problem.penalty(penalties),
             request.maxiter,
             request.tol,
         )
         if request.slopes:
-            return _Outcome(objective, self._intercepts(objective), stiffness, tuned)
+            return _Outcome(objective, self._intercepts(objective), penalties, tuned)
         if request.starts is None:
             levels = {"mode of residuals": self.at_mode}
             if self.ties.share >= 0.05:
@@ -141,7 +131,7 @@ class _Estimator:
         majority = majority_choice(problem, objective, maxima)
         lost = majority and outvoted(problem, objective, maxima[0], maxima[majority])
         chosen = 0 if lost else majority
-        return _Outcome(objective, maxima, stiffness, tuned, majority, chosen)
+        return _Outcome(objective, maxima, penalties, tuned, majority, chosen)
 
     def resist(self, bandwidth: float) -> tuple[float, _Outcome]:
         """Search, widening the bandwidth while leverage points outvote the other rows.
@@ -149,7 +139,7 @@ class _Estimator:
         The bandwidth is in the units of the data, here and as returned.
         """
         unit = self.problem.scaling.unit
-        widest = bandwidths.WIDEST * self.peak.scale * self.kernel.width * unit
+        widest = tuning.WIDEST * self.peak.scale * self.kernel.width * unit
         outcome = self.search(bandwidth / unit)
         while outcome.chosen != outcome.majority and bandwidth < widest:
             bandwidth = min(_WIDENING * bandwidth, widest)
@@ -177,26 +167,28 @@ class _Estimator:
         moves = free @ solver(mapping / size) @ (change.T / size)
         return self.at_mode + np.linalg.solve(scaling.back, moves).T
 
-    def _stiffness(self, bandwidth: float) -> tuple[Array, Stiffness | None]:
+    def _penalties(self, bandwidth: float) -> tuple[Array, PenaltyChoice | None]:
         problem, kernel, lam = self.problem, self.kernel, self.request.lam
         if not problem.roughness:
             return np.empty(0), None
         if lam is not None:
-            return lam * stiffness_per_lam(problem, bandwidth, kernel), None
+            return lam * penalty_per_lam(problem, bandwidth, kernel), None
         width = bandwidth / kernel.width
-        first = choose_stiffness(problem, self.at_mode, width)
-        objective = Objective(width, penalty=problem.penalty(first.chosen), tol=1e-6)
+        first = choose_penalties(problem, self.at_mode, width)
+        objective = KernelObjective(
+            width, penalty=problem.penalty(first.chosen), tol=1e-6
+        )
         start, sample = self.at_mode[None], problem.thinned(MANY)
         if sample is not problem:
-            start = objective.climb(sample, start).coef
+            start = objective.maximise(sample, start).coef
             objective = replace(objective, warm=True, tol=1e-3)
-        coef = objective.climb(problem, start).coef[0]
-        tuned = choose_stiffness(problem, coef, width)
+        coef = objective.maximise(problem, start).coef[0]
+        tuned = choose_penalties(problem, coef, width)
         # Kernels of one standard deviation have one curvature, and so share their λ.
-        factor = 1 / Objective(bandwidth, kernel).gaussian_share
+        factor = 1 / KernelObjective(bandwidth, kernel).gaussian_share
         return factor * tuned.chosen, replace(tuned, candidates=factor * tuned.candidates)
 
-    def _intercepts(self, objective: Objective) -> list[Maximum]:
+    def _intercepts(self, objective: KernelObjective) -> list[LocalMaximum]:
         location = self.problem.of_residuals(self.base)
         deciles = weighted_quantile(
             location.rows.y, location.weights, np.arange(1, 10) / 10
@@ -211,35 +203,33 @@ class _Estimator:
 
 
 def fit_modal_linear(
-    problem: Problem,
-    basis: AdditiveBasis,
-    effects: Array,
-    request: Request,
-    ties: Ties,
-    resampling: Resampling,
-    *,
-    name: str = "y",
-    censoring: Censoring | None = None,
-    notes: Sequence[Note] = (),
+    frame: Frame,
+    prepared: LinearDesign,
+    request: LinearOptions,
+    resampling: CovarianceOptions,
 ) -> LinearFit:
-    """Fit a modal regression (Yao and Li, 2014) of the response called `name`.
-
-    `effects` maps the basis's coefficients to the formula's parameters, and `notes` are
-    remarks to carry into the record.
-    """
-    estimator = _Estimator(problem, basis, effects, request, ties)
+    """Fit a modal regression (Yao and Li, 2014)."""
+    problem, basis, name = prepared.problem, prepared.basis, frame.design.response.name
+    observed = slice(None) if frame.event is None else frame.event
+    ties = find_ties(frame.y[observed], as_counts(frame.weights)[observed])
+    censoring = None
+    if frame.event is not None:
+        censoring = describe_censoring(frame.y, frame.event, frame.weights, name)
+    estimator = _LinearEstimator(prepared, request, ties)
     kernel, peak, unit = estimator.kernel, estimator.peak, problem.scaling.unit
-    trials, notes = [], list(notes)
+    trials, notes = [], list(prepared.notes)
     if isinstance(request.bandwidth, str):
         selector, width = request.bandwidth, estimator.plugin(peak)
         for _ in range(request.refine):
             outcome = estimator.search(width * kernel.width)
             peak = peak_of(problem, outcome.maxima[outcome.majority].coef, estimator.ties)
             width = estimator.plugin(peak)
-        notes += bandwidths.pilot_notes(peak.rescaled(unit), ties, width * unit, name)
+        notes += tuning.pilot_notes(peak.rescaled(unit), ties, width * unit, name)
         if selector == "cv":
             width, tried, scores = estimator.cross_validate(width)
-            trials.append(Trials("bandwidth", tried * kernel.width * unit, scores / unit))
+            trials.append(
+                LinearTrials("bandwidth", tried * kernel.width * unit, scores / unit)
+            )
             if width == tried[0] < tried[-1] and width > estimator.ties.floor:
                 notes.append(_narrowest_note(name))
         selected = width * kernel.width * unit
@@ -252,12 +242,14 @@ def fit_modal_linear(
 
     chosen = outcome.chosen
     best, objective = outcome.maxima[chosen], outcome.objective
-    per_lam = stiffness_per_lam(problem, objective.bandwidth, kernel)
+    per_lam = penalty_per_lam(problem, objective.bandwidth, kernel)
     if outcome.tuned is not None:
         tried_lam = zip(outcome.tuned.candidates, outcome.tuned.deviance, strict=True)
         for smooth, (values, deviance) in zip(basis.smooths, tried_lam, strict=True):
-            trials.append(Trials(f"lam of {smooth.name}", values / per_lam, deviance))
-    each = freedom(problem, least_squares_penalty(problem, objective, best.coef))
+            trials.append(
+                LinearTrials(f"lam of {smooth.name}", values / per_lam, deviance)
+            )
+    each = coefficient_edf(problem, least_squares_penalty(problem, objective, best.coef))
     edf = [each[term.columns].sum() for term in problem.roughness]
     held = float(objective.heights(problem, best.coef[None])[0] @ problem.weights)
     notes += _search_notes(outcome, held, float(each.sum()), problem, name)
@@ -265,7 +257,7 @@ def fit_modal_linear(
     density = kernel.peak / (bandwidth * problem.weights.sum())
     if selector == "plugin":
         reached = np.array([density * best.value])
-        trials.insert(0, Trials("bandwidth", np.array([bandwidth]), reached))
+        trials.insert(0, LinearTrials("bandwidth", np.array([bandwidth]), reached))
     status = "converged" if best.converged else "iteration limit"
     equation = (
         "2.12" if request.slopes else "2.9" if request.weight_matrix is None else "2.8"
@@ -284,7 +276,7 @@ def fit_modal_linear(
         equation,
         kernel.name,
         request.slopes,
-        outcome.stiffness / per_lam if request.lam is None else request.lam,
+        outcome.penalties / per_lam if request.lam is None else request.lam,
         np.array(edf),
         peak.rescaled(unit),
         ties,
@@ -294,17 +286,6 @@ def fit_modal_linear(
         Convergence(best.converged, status, len(best.path) - 1, {"step": best.step}),
         (*ties.notes(name), *(censoring.notes if censoring else ()), *notes),
     )
-
-
-def least_squares_penalty(
-    problem: Problem, objective: Objective, coef: Array
-) -> Array | None:
-    """Return the penalty under which least squares smooths as much as the objective."""
-    if objective.penalty is None:
-        return None
-    width = objective.gaussian_width
-    curvature, _ = score_moments(problem.residuals(coef), problem.weights, width)
-    return objective.penalty * (objective.gaussian_share / curvature)
 
 
 def _narrowest_note(name: str) -> Note:
@@ -324,7 +305,7 @@ def _widened_note(selected: float, bandwidth: float) -> Note:
 
 
 def _search_notes(
-    outcome: _Outcome, held: float, count: float, problem: Problem, name: str
+    outcome: _Outcome, held: float, count: float, problem: LinearProblem, name: str
 ) -> list[Note]:
     """Say if the fit is unfinished, rests on too few rows, or rests on leverage points."""
     best, notes = outcome.maxima[outcome.chosen], []
@@ -342,7 +323,7 @@ def _search_notes(
         )
         notes.append(Note(message, "tuning"))
     if outcome.majority:
-        share = problem.weights @ problem.remote / problem.weights.sum()
+        share = problem.weights @ problem.high_leverage / problem.weights.sum()
         cause = (
             f"The highest maximum owes its height to leverage points ({share:.0%} of the "
             "rows lie far out in the predictors), and fits the other rows badly."

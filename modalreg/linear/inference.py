@@ -1,206 +1,339 @@
-"""The parameters of a modal linear fit and their uncertainty, in statsmodels' terms."""
+"""The covariance and bias of the coefficients, and prediction intervals from residuals.
+
+All is in standard units. Equation numbers are those of Yao and Li (2014).
+"""
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import Any
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
-import pandas as pd
-import patsy
-from scipy.special import ndtr, ndtri
-from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+from scipy import sparse
+from scipy.special import ndtri
 
-from ..base import Results
-from ..core import checks
 from ..core.arrays import Array
-from . import covariance
-from .covariance import Solved
-from .record import LinearFit
+from ..core.parallel import run_tasks, spawn_seeds
+from ..solvers.modal_em import BATCH_CELLS, SeparateRows, ridged
+from ..solvers.modal_kernels import GAUSSIAN, KERNELS, QUADRATIC, TRIWEIGHT
+from ..stats.peak import NU_2, Peak, density_at, density_bandwidth
+from ..stats.robust import weighted_quantile
+from . import robust
+from .problem import KernelObjective, LinearProblem
+from .record import CovarianceOptions, LinearFit
+from .robust import RobustPilot, fit_pilot, root_n_fit
+from .tuning import coefficient_edf, least_squares_penalty, penalty_per_lam, score_moments
+
+_REPLICATES_PER_TASK = 50
+_EDGE = 0.1  # bandwidths over which the density at a kernel's edge is measured
+_DRAWS = 4_000
+_ROUNDING = 1e-10
+#: Subtracting `smoothing_bias` multiplies the standard errors by this, to first order. It
+#: turns the score u φ(u) into u φ(u) (5 - u²) / 2, whose square has 55/16 the integral.
+DEBIASED_SPREAD = (55 / 16) ** 0.5
+INTERVAL_METHODS = ("asymmetric", "equal-tailed", "shortest")
+_MOST_RANKS = 20_000
 
 
-class Coefficients(Results):
-    """Estimates, standard errors and tests. All refer to the normal distribution."""
+@dataclass(frozen=True)
+class StandardFit:
+    """A fit beside its problem, in standard units: what refitting sets out from."""
 
-    _record_class = LinearFit
-    _record: LinearFit
-    use_t = False
+    problem: LinearProblem
+    objective: KernelObjective
+    coef: Array
+    peak: Peak
+    slopes: str | None
 
-    @property
-    def params(self) -> pd.Series:
-        """The coefficients of the linear and categorical terms.
-
-        Each smooth is centred, and its mean goes to the intercept.
-        """
-        return self._labelled(self.model._effects @ self._record.coefficients)
-
-    @property
-    def cov_type(self) -> str:
-        """The kind of covariance: ``"bootstrap"``, ``"sandwich"`` or ``"asymptotic"``."""
-        return self._record.resampling.cov_type
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance of `params`, which is computed on first use."""
-        to_params = self.model._effects @ self._solved.problem.scaling.back
-        return pd.DataFrame(
-            to_params @ self._covariance @ to_params.T, *[self._names] * 2
+    @classmethod
+    def of(cls, problem: LinearProblem, fit: LinearFit) -> StandardFit:
+        """Bring a fit record back to the standard units of its problem."""
+        kernel, unit = KERNELS[fit.kernel], problem.scaling.unit
+        width = fit.bandwidth / unit
+        penalty = problem.penalty(fit.lam * penalty_per_lam(problem, width, kernel))
+        return cls(
+            problem,
+            KernelObjective(width, kernel, penalty, tol=1e-4),
+            problem.scaling.inward(fit.coefficients),
+            fit.peak.rescaled(1 / unit),
+            fit.slopes,
         )
 
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors of `params`."""
-        return self._labelled(np.sqrt(np.diag(self.cov_params())))
+    @cached_property
+    def pilot(self) -> RobustPilot:
+        """The robust fit behind the bandwidth."""
+        return fit_pilot(self.problem)
 
-    @property
-    def tvalues(self) -> pd.Series:
-        """Each parameter over its standard error."""
-        return self.params / self.bse
+    @cached_property
+    def first_step(self) -> Array:
+        """The root-n fit of the two-step method."""
+        return root_n_fit(self.problem, self.pilot, str(self.slopes))[0]
 
-    @property
-    def pvalues(self) -> pd.Series:
-        """The two-sided p-value of each parameter, against zero."""
-        return self._labelled(2 * ndtr(-np.abs(self.tvalues.to_numpy())))
+    def refit(self, weights: Array) -> Array:
+        """Return the nearest maximum under each row of weights, at the same bandwidth."""
+        problem, objective = self.problem, self.objective
+        constant, count = problem.scaling.constant, len(weights)
+        base, starts = np.zeros((count, problem.width)), np.tile(self.coef, (count, 1))
+        rows = None
+        if self.slopes:
+            base = root_n_fit(problem, self.pilot, self.slopes, weights, self.first_step)
+            shift = (self.coef - self.first_step) @ constant / (constant @ constant)
+            residuals = problem.rows.residuals(base)
+            rows = SeparateRows(np.ones((count, 1, len(problem))), residuals)
+            starts = np.full((count, 1), shift)
+        if objective.kernel.name != GAUSSIAN.name:
+            # A kernel that ends would hold each replicate on the fit's own small maximum.
+            starts = objective.as_gaussian().maximise(problem, starts, weights, rows).coef
+        found = objective.maximise(problem, starts, weights, rows).coef
+        return base + found * constant if self.slopes else found
 
-    @property
-    def bias(self) -> pd.Series:
-        """The estimated smoothing bias of `params`, ``-h² J⁻¹K / 2`` in Theorem 2.3.
 
-        The estimate is noisy, and falls short when the bandwidth is wide. It is not
-        subtracted, and confidence intervals allow for it only with ``debias=True``.
-        """
-        return self._labelled(self.model._effects @ self._bias)
+def bootstrap(
+    solved: StandardFit,
+    resampling: CovarianceOptions,
+    clusters: sparse.csr_array | None = None,
+) -> Array:
+    """Return the covariance of refits under random weights.
 
-    @property
-    def df_model(self) -> float:
-        """The number of coefficients but the intercept, a smooth counting as its `edf`."""
-        basis = self._record.basis
-        count = basis.size - basis.linear_start + self._record.edf.sum()
-        return float(count - basis.constant.any())
+    Each observation, or each cluster, gets a standard exponential multiplier. No row is
+    ever left out, so a rare category keeps its coefficient.
 
-    @property
-    def df_resid(self) -> float:
-        """The number of observations less that of the coefficients."""
-        size = self._solved.problem.counts.sum()
-        return float(size - self.df_model - self._record.basis.constant.any())
+    Parameters
+    ----------
+    solved : StandardFit
+    resampling : CovarianceOptions
+    clusters : sparse array, shape (distinct rows, clusters), optional
+        How many observations each row stands for in each cluster.
+    """
+    size = int(np.clip(BATCH_CELLS // len(solved.problem), 1, _REPLICATES_PER_TASK))
+    seeds = spawn_seeds(resampling.seed, resampling.n_boot)
+    tasks = [seeds[start : start + size] for start in range(0, len(seeds), size)]
+    replicates = run_tasks(
+        partial(_replicates, solved, clusters),
+        tasks,
+        n_jobs=resampling.n_jobs,
+        progress=resampling.progress,
+        label="Bootstrap",
+    )
+    deviations = np.vstack(replicates) - solved.coef
+    return deviations.T @ deviations * (_small_sample(solved) / len(deviations))
 
-    def conf_int(self, alpha: float = 0.05, *, debias: bool = False) -> pd.DataFrame:
-        """Return confidence intervals for `params`, in columns 0 and 1.
 
-        Parameters
-        ----------
-        alpha : float
-            One minus the confidence level.
-        debias : bool
-            By default the intervals are centred on the estimate, and do not remove its
-            smoothing `bias`. If true they are centred on ``params - bias``, and are 1.85
-            times as wide to allow for the noise in `bias`.
-        """
-        centre = self.params
-        margin = -ndtri(checks.probability("alpha", alpha) / 2) * self.bse
-        if checks.flag("debias", debias):
-            centre, margin = centre - self.bias, covariance.DEBIASED_SPREAD * margin
-        return pd.DataFrame({0: centre - margin, 1: centre + margin})
+def _small_sample(solved: StandardFit) -> float:
+    """Return [M / (M - p)]², the average factor of HC3, with only the rows near the fit."""
+    problem, objective = solved.problem, solved.objective
+    held = objective.heights(problem, solved.coef[None])[0] @ problem.weights
+    used = coefficient_edf(
+        problem, least_squares_penalty(problem, objective, solved.coef)
+    ).sum()
+    return float(held / max(held - used, held / 2, 1e-100)) ** 2 or 1.0
 
-    def t_test(self, r_matrix: Any) -> ContrastResults:
-        """Test linear hypotheses one at a time.
 
-        Parameters
-        ----------
-        r_matrix : str, array_like or tuple
-            As in statsmodels: ``"temp = 0, wind = RH"``, a matrix R for ``R b = 0``, or
-            ``(R, q)`` for ``R b = q``.
-        """
-        effect, null, spread = self._contrast(r_matrix)
-        error = np.sqrt(np.diag(spread))
-        return ContrastResults(
-            effect=effect,
-            statistic=(effect - null) / error,
-            sd=error,
-            df_denom=self.df_resid,
-            distribution="norm",
-        )
+def _replicates(
+    solved: StandardFit,
+    clusters: sparse.csr_array | None,
+    seeds: list[np.random.SeedSequence],
+) -> Array:
+    problem, generators = solved.problem, map(np.random.default_rng, seeds)
+    if clusters is None:
+        counts = [problem.each * g.standard_gamma(problem.copies) for g in generators]
+    else:
+        counts = [
+            clusters @ g.standard_exponential(clusters.shape[1]) for g in generators
+        ]
+    return solved.refit(problem.weigh(np.array(counts)))
 
-    def wald_test(
-        self, r_matrix: Any, *, use_f: bool = False, scalar: bool = True
-    ) -> ContrastResults:
-        """Test linear hypotheses jointly, written as for `t_test`.
 
-        The statistic is chi-squared or, with `use_f`, F. Unless `scalar`, it is a 1 by 1
-        array, as it was in statsmodels 0.14.
-        """
-        effect, null, spread = self._contrast(r_matrix)
-        error = np.sqrt(np.diag(spread))
-        variances, axes = np.linalg.eigh(spread / np.outer(error, error))
-        kept = variances > 1e-13
-        value = float(
-            (((effect - null) / error @ axes[:, kept]) ** 2 / variances[kept]).sum()
-        )
-        count, statistic = int(kept.sum()), value if scalar else np.array([[value]])
-        if checks.flag("use_f", use_f):
-            return ContrastResults(
-                F=statistic / count, df_denom=self.df_resid, df_num=count
+def sandwich(solved: StandardFit, *, theory: bool = False) -> Array:
+    """Return the covariance of Theorem 2.3 of Yao and Li (2014), or of 2.4 if two-step.
+
+    With `theory`, J and L are g″ and g times E[xx'], as in Section 3.1. Otherwise they
+    are the curvature of the objective and the variance of its score in the sample, which
+    do not assume that the errors are independent of x.
+    """
+    problem, objective = solved.problem, solved.objective
+    weights, width = problem.weights, objective.gaussian_width
+    residuals = problem.residuals(solved.coef)
+    penalty = objective.penalty
+    if theory:
+        peak, scale = solved.peak, width**3 / GAUSSIAN.peak
+        dpsi = np.full(len(problem), -peak.g2 * scale)
+        score = np.full(len(problem), scale * np.sqrt(NU_2 * peak.g / width**3))
+        penalty = objective.as_gaussian().penalty
+    else:
+        u = residuals / objective.bandwidth
+        _, irls, dpsi = objective.kernel.profile(u * u)
+        score = residuals * irls
+        if objective.kernel.name == QUADRATIC.name:
+            # The score drops to zero at the kernel's edge, as the rows there cross it.
+            dpsi = (
+                dpsi
+                - 2 * GAUSSIAN.peak * GAUSSIAN.height((np.abs(u) - 1) / _EDGE) / _EDGE
             )
-        return ContrastResults(
-            chi2=statistic,
-            statistic=statistic,
-            df_denom=count,
-            distribution="chi2",
-            distargs=(count,),
-        )
+    # A row's variance counts once for each copy, and with the square of a copy's weight.
+    squared = weights**2 / problem.copies
+    if solved.slopes:
+        return _two_step(solved, dpsi, score, squared, theory)
+    bread, meat = problem.rows.gram(np.array([weights * dpsi, squared * score**2]))
+    if penalty is not None:
+        bread += penalty
+    inverse = np.linalg.inv(ridged(bread))
+    return inverse @ meat @ inverse
 
-    def f_test(self, r_matrix: Any) -> ContrastResults:
-        """Return `wald_test` as an F test."""
-        return self.wald_test(r_matrix, use_f=True)
 
-    def wald_test_terms(self) -> WaldTestResults:
-        """Test each linear or categorical term as a whole, by `wald_test`."""
-        terms, rows = self._frame.design.linear_terms, np.eye(len(self._names))
-        tests = [self.wald_test(rows[term.columns]) for term in terms]
-        table = pd.DataFrame(
-            [(test.statistic, float(test.pvalue), test.df_denom) for test in tests],
-            [term.name for term in terms],
-            ["statistic", "pvalue", "df_constraint"],
-        )
-        return WaldTestResults(None, "chi2", None, table=table)
+def _two_step(
+    solved: StandardFit, dpsi: Array, score: Array, squared: Array, theory: bool
+) -> Array:
+    """Join the root-n covariance of the slopes to that of the mode of their residuals."""
+    problem, constant = solved.problem, solved.problem.scaling.constant
+    weights, share = problem.weights, problem.weights / problem.weights.sum()
+    first_score, first_dpsi = _first_step_score(solved)
+    if theory:
+        first_dpsi = np.full(len(problem), share @ first_dpsi)
+        first_score = np.full(len(problem), np.sqrt(share @ first_score**2))
+    bread, meat = problem.rows.gram(
+        np.array([weights * first_dpsi, squared * first_score**2])
+    )
+    curvature = max(float(weights @ dpsi), 1e-100)
+    centre, joint = problem.rows.moment(
+        np.array([weights * dpsi / curvature, squared * first_score * score / curvature])
+    )
+    # The second step undoes whatever the first adds to the fit at `centre`.
+    first = np.eye(problem.width) - np.outer(constant, centre)
+    first = first @ np.linalg.inv(ridged(bread))
+    cross = np.outer(first @ joint, constant) * (not theory)
+    level = squared @ score**2 / curvature**2
+    return first @ meat @ first.T + cross + cross.T + level * np.outer(constant, constant)
 
-    @property
-    def _names(self) -> list[str]:
-        return list(self._frame.design.linear_names)
 
-    @cached_property
-    def _solved(self) -> Solved:
-        return Solved.of(self.model._problem, self._record)
+def _first_step_score(solved: StandardFit) -> tuple[Array, Array]:
+    """Return ψ and ψ′ of the root-n estimator at each row."""
+    residuals = solved.problem.residuals(solved.first_step)
+    if solved.slopes == "ols":
+        return residuals, np.ones(len(residuals))
+    if solved.slopes == "median":
+        width = solved.peak.botev
+        density = GAUSSIAN.height(residuals / width) * GAUSSIAN.peak / width
+        return np.sign(residuals), 2 * density
+    width = robust.MM_CONSTANT * solved.pilot.scale
+    _, irls, dpsi = TRIWEIGHT.profile((residuals / width) ** 2)
+    return residuals * irls, dpsi
 
-    @cached_property
-    def _covariance(self) -> Array:
-        """The covariance of the standard coefficients."""
-        if self.cov_type == "bootstrap":
-            found = covariance.bootstrap(self._solved, self._record.resampling)
-        else:
-            found = covariance.sandwich(
-                self._solved, theory=self.cov_type == "asymptotic"
-            )
-        return covariance.resolved(found)
 
-    @cached_property
-    def _bias(self) -> Array:
-        """The smoothing bias of the basis's coefficients."""
-        return self._solved.problem.scaling.back @ covariance.smoothing_bias(self._solved)
+def smoothing_bias(solved: StandardFit) -> Array:
+    """Return -h² J⁻¹K / 2 of Theorem 2.3, with J and K as averages over the sample.
 
-    def _labelled(self, values: Array) -> pd.Series:
-        return pd.Series(values, self._names)
+    It is h / 2 times the rate at which the coefficients move with the bandwidth.
+    """
+    problem, smooth = solved.problem, solved.objective.as_gaussian()
+    u = np.clip(problem.residuals(solved.coef) / smooth.bandwidth, -30, 30)
+    height, _, dpsi = GAUSSIAN.profile(u * u)
+    skew = problem.weights * height * u * (u * u - 3) * smooth.bandwidth / 2
+    if solved.slopes:
+        return skew.sum() / max(problem.weights @ dpsi, 1e-100) * problem.scaling.constant
+    bread = problem.rows.gram((problem.weights * dpsi)[None])[0]
+    bread += 0.0 if smooth.penalty is None else smooth.penalty
+    return np.linalg.solve(ridged(bread), problem.rows.moment(skew[None])[0])
 
-    def _contrast(self, r_matrix: Any) -> tuple[Array, Array, Array]:
-        """Return R b, q and the covariance of R b."""
-        if isinstance(r_matrix, pd.Series | pd.DataFrame):
-            r_matrix = r_matrix.to_numpy()
-        try:
-            constraint = patsy.DesignInfo(self._names).linear_constraint(r_matrix)
-        except (patsy.PatsyError, ValueError) as error:
-            raise ValueError(
-                f"The hypothesis cannot be read: {getattr(error, 'message', error)}. The "
-                f"parameters are {checks.listed(self._names)}."
-            ) from None
-        rows = constraint.coefs
-        spread = rows @ self.cov_params().to_numpy() @ rows.T
-        return rows @ self.params.to_numpy(), constraint.constants[:, 0], spread
+
+def penalty_allowance(solved: StandardFit) -> Array | float:
+    """Return what to add to a covariance for the bias that the roughness penalty causes.
+
+    It is the expected squared bias under the prior that the penalty implies, which makes
+    bands cover about as they should on average along the curve (Nychka, 1988).
+    """
+    problem = solved.problem
+    penalty = least_squares_penalty(problem, solved.objective, solved.coef)
+    if penalty is None:
+        return 0.0
+    residuals, width = problem.residuals(solved.coef), solved.objective.gaussian_width
+    curvature, power = score_moments(residuals, problem.weights, width)
+    inverse = np.linalg.inv(ridged(problem.gram + penalty))
+    return power / curvature**2 * inverse @ penalty @ inverse
+
+
+def resolved(covariance: Array) -> Array:
+    """Add the variance of rounding error, so that an exact fit has finite z-values."""
+    return covariance + _ROUNDING**2 * np.eye(len(covariance))
+
+
+def square_root(covariance: Array) -> Array:
+    """Return the symmetric matrix whose square is a covariance."""
+    variances, axes = np.linalg.eigh(covariance)
+    return (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+
+
+def half_widths(
+    blocks: Iterable[Array], size: int, alpha: float, seed: int | None
+) -> Array:
+    """Return how far confidence limits lie from each prediction.
+
+    A row of a block, of length `size`, times standard normals is the error of one
+    prediction. With a seed the limits hold at all rows at once, by simulation.
+    """
+    count = 0 if seed is None else _DRAWS
+    draws = np.random.default_rng(seed).normal(size=(size, count))
+    errors, largest = [np.empty(0)], np.zeros(count)
+    for block in blocks:
+        errors.append(np.linalg.norm(block, axis=1))
+        scaled = block / np.maximum(errors[-1], 1e-300)[:, None]
+        largest = np.maximum(largest, np.abs(scaled @ draws).max(axis=0))
+    uniform = np.quantile(largest, 1 - alpha) if count else 0.0
+    return max(-ndtri(alpha / 2), uniform) * np.concatenate(errors)
+
+
+def ranked_residuals(residuals: Array, counts: Array) -> Array:
+    """Return the order statistics of the observations that weighted residuals stand for.
+
+    Past 20,000 observations, that many evenly spaced quantiles stand in for them.
+    """
+    size = int(np.clip(round(counts.sum()), 2, _MOST_RANKS))
+    return weighted_quantile(residuals, counts, (np.arange(size) + 0.5) / size)
+
+
+def density_width(ranked: Array) -> float:
+    """Return the bandwidth of the density that the asymmetric interval follows."""
+    values, mass = np.unique(ranked, return_counts=True)
+    size = mass.sum() ** 2 / (mass @ mass)
+    return density_bandwidth(values, mass.astype(float), size)[0] or 1.0
+
+
+def residual_limits(
+    ranked: Array, coverages: Array, method: str, width: float | None = None
+) -> Array:
+    """Return the two residuals to add to a prediction, shape (coverages, 2).
+
+    They are ⌈n · coverage⌉ ranks apart. The equal-tailed pair leaves as many on either
+    side. The asymmetric pair slides from there towards the end with the higher density,
+    until the two ends are level. The shortest pair is the closest of all.
+
+    Parameters
+    ----------
+    ranked : ndarray, shape (n,)
+        Sorted residuals.
+    coverages : ndarray
+    method : str
+        One of `INTERVAL_METHODS`.
+    width : float, optional
+        The density's bandwidth, if `density_width` is known already.
+    """
+    n, limits = len(ranked), []
+    if method == "asymmetric":
+        density = density_at(ranked, np.ones(n), width or density_width(ranked))
+    for coverage in coverages:
+        span = min(math.ceil(n * coverage - 1e-9), n - 1)
+        low = (n - 1 - span) // 2
+        if method == "shortest":
+            widths = ranked[span:] - ranked[:-span]
+            low = int(np.argmax(widths <= widths.min() * (1 + 1e-9)))
+        elif method == "asymmetric":
+            tilt = density[span:] - density[:-span]
+            tilt = np.sign(tilt) * (np.abs(tilt) > 1e-7 * density.max())
+            way = int(tilt[low])
+            if way:
+                ahead = np.append(tilt[low::way], 0)
+                low += way * (int(np.argmax(ahead != way)) - 1)
+        limits.append((ranked[low], ranked[low + span]))
+    return np.array(limits)

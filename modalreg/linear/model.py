@@ -7,20 +7,13 @@ from typing import Any
 
 from ..base import Model
 from ..core import checks
-from ..core.arrays import Array, Index
-from ..core.notes import Note
 from ..core.parallel import RandomState
-from ..formula.basis import additive_basis
 from ..solvers.modal_em import MAXITER, TOLERANCE
 from ..solvers.modal_kernels import KERNELS
-from ..splines import AdditiveBasis, combine
-from ..stats.censoring import describe_censoring
-from ..stats.ties import find_ties
-from ..stats.weights import as_counts
 from . import options
+from .design import LinearDesign, prepare
 from .estimate import fit_modal_linear
-from .problem import Problem, standard_problem
-from .record import Request
+from .record import LinearOptions
 from .results import ModalLinearResults
 
 
@@ -120,7 +113,7 @@ class ModalLinear(Model):
             The weight of the roughness penalty: one for all ``s()`` terms, or one for
             each by name.
         start_params : array_like, Series or DataFrame, optional
-            The parameters to climb from, or a row for each of several starts, in place
+            The parameters to start from, or a row for each of several starts, in axis
             of the default starts. Smooths start from the pilot fit.
         maxiter : int
             The most steps from each start.
@@ -142,12 +135,12 @@ class ModalLinear(Model):
         ModalLinearResults
         """
         arguments = {name: value for name, value in locals().items() if name != "self"}
-        frame, problem = self._frame, self._problem
+        frame, problem = self._frame, self._prepared.problem
         name, names = frame.design.response.name, list(frame.design.linear_names)
-        request = Request(
+        request = LinearOptions(
             options.read_bandwidth(bandwidth, problem.scaling.unit, name),
             checks.choice("kernel", kernel, KERNELS),
-            options.read_slopes(method, slopes, self._basis),
+            options.read_slopes(method, slopes, self._prepared.basis),
             checks.whole(
                 "refine", int(refine) if isinstance(refine, bool) else refine, 0, 100
             ),
@@ -162,72 +155,15 @@ class ModalLinear(Model):
         resampling = options.read_resampling(
             cov_type, n_boot, random_state, n_jobs, progress
         )
-        counts = as_counts(frame.weights)
-        observed = slice(None) if frame.event is None else frame.event
-        record = fit_modal_linear(
-            problem,
-            self._basis,
-            self._effects,
-            request,
-            find_ties(frame.y[observed], counts[observed]),
-            resampling,
-            name=name,
-            censoring=None
-            if frame.event is None
-            else describe_censoring(
-                frame.y, frame.event.astype(float), frame.weights, name
-            ),
-            notes=self._placed[1],
-        )
+        record = fit_modal_linear(frame, self._prepared, request, resampling)
         return self._results(record, **arguments)
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("_placed", "_standard", "_effects")
-        return {k: v for k, v in super().__getstate__().items() if k not in derived}
+        return {k: v for k, v in super().__getstate__().items() if k != "_prepared"}
 
     @cached_property
-    def _placed(self) -> tuple[AdditiveBasis, tuple[Note, ...]]:
-        frame, design = self._frame, self._frame.design
-        free = len(design.linear_names)
-        free += sum(max(len(term.groups or ()), 1) for term in design.smooths)
-        purpose = f"a fit of {checks.counted(free, 'coefficient')}"
-        observed = frame.weights if frame.event is None else frame.weights[frame.event]
-        if max(len(observed), as_counts(observed).sum()) <= free:
-            frame.require_rows(free + 1, purpose)
-            raise ValueError(
-                f"Too few rows: {purpose} needs at least {free + 1:,} in which "
-                f"{design.response.name} was observed, and event marks {len(observed):,}."
-            )
-        placed = additive_basis(design, frame.predictors, frame.weights)
-        if frame.event is not None and not frame.event.all():
-            try:
-                seen = frame.predictors.take(frame.event)
-                combine(placed[0].smooths, seen, observed, design.linear_names)
-            except ValueError as error:
-                raise ValueError(
-                    f"Among the rows that are not censored: {error}"
-                ) from None
-        return placed
-
-    @property
-    def _basis(self) -> AdditiveBasis:
-        return self._placed[0]
-
-    @cached_property
-    def _standard(self) -> tuple[Problem, Index]:
-        frame = self._frame
-        return standard_problem(
-            self._basis, frame.predictors, frame.y, frame.weights, frame.event
-        )
-
-    @property
-    def _problem(self) -> Problem:
-        return self._standard[0]
-
-    @cached_property
-    def _effects(self) -> Array:
-        """The map from the basis's coefficients to `params`."""
-        return self._basis.linear_effects(self._frame.predictors, self._frame.weights)
+    def _prepared(self) -> LinearDesign:
+        return prepare(self._frame)
 
 
 MODLR = ModalLinear

@@ -14,9 +14,9 @@ from ..core.arrays import Array
 from ..core.parallel import RandomState, spawn_seeds
 from ..formula import Design
 from ..splines import AdditiveBasis
-from .classical import ESTIMATORS
-from .problem import Problem
-from .record import Request, Resampling
+from .problem import LinearProblem
+from .record import CovarianceOptions, LinearOptions
+from .robust import ESTIMATORS
 
 COV_TYPES = ("auto", "bootstrap", "sandwich", "asymptotic")
 #: Past this many distinct rows, or cells of the design, "auto" means the sandwich.
@@ -57,7 +57,7 @@ def read_slopes(method: Any, slopes: Any, basis: AdditiveBasis) -> str | None:
     return checks.choice("slopes", "mm" if slopes is None else slopes, ESTIMATORS)
 
 
-def read_cov_type(cov_type: Any, kernel: str, problem: Problem) -> str:
+def read_cov_type(cov_type: Any, kernel: str, problem: LinearProblem) -> str:
     """Return the kind of covariance, with ``"auto"`` settled."""
     chosen = checks.choice("cov_type", cov_type, COV_TYPES)
     if kernel == "box":
@@ -123,13 +123,13 @@ def read_starts(given: Any, names: list[str]) -> Array | None:
 
 def read_resampling(
     cov_type: str, n_boot: Any, random_state: RandomState, n_jobs: Any, progress: Any
-) -> Resampling:
+) -> CovarianceOptions:
     """Check the options of a bootstrap, and turn its random state into a seed."""
     if n_jobs == 0:
         raise ValueError(
             "n_jobs cannot be 0. Give a number of workers, or -1 for all cores."
         )
-    return Resampling(
+    return CovarianceOptions(
         cov_type,
         checks.whole("n_boot", n_boot, 2, limits.REPLICATES),
         int(spawn_seeds(random_state, 1)[0].generate_state(1)[0]),
@@ -138,7 +138,7 @@ def read_resampling(
     )
 
 
-def refuse_conflicts(request: Request) -> None:
+def refuse_conflicts(request: LinearOptions) -> None:
     """Refuse options that the others would leave without effect."""
     plugin_only = {
         "refine": request.refine,

@@ -1,10 +1,10 @@
-"""The picture of a modal linear fit."""
+"""The picture of a modal linear fit, and the figure that shows whether to trust it."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array
 from ..curves.plots import Keywords
+from ..formula import Frame
 from ..formula.points import describe_value
 from ..reporting import plots
 from ..reporting.panels import (
@@ -22,17 +23,37 @@ from ..reporting.panels import (
     name_panel,
     panel_grid,
 )
+from ..solvers.modal_kernels import GAUSSIAN, KERNELS
+from .record import LinearFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-    from .results import ModalLinearResults
 
 _MOST_PANELS, _MOST_NAMES = 12, 12
+_MOST_LINES = 8
+
+
+class ModePredictor(Protocol):
+    """What the picture of a fit asks of its results."""
+
+    def predict(self, new: Any = None, *, extrapolate: str = ...) -> pd.Series:
+        """Return the mode."""
+
+    def predict_interval(
+        self, new: Any, coverage: float, *, extrapolate: str = ...
+    ) -> pd.DataFrame:
+        """Return limits for a new response."""
+
+    def conf_band(self, new: Any = None) -> pd.DataFrame:
+        """Return the mode with its confidence limits."""
 
 
 def plot_fit(
-    results: ModalLinearResults,
+    frame: Frame,
+    fit: LinearFit,
+    results: ModePredictor,
     ax: Any,
     term: str | None,
     coverage: float | None,
@@ -40,7 +61,7 @@ def plot_fit(
     keywords: Keywords,
 ) -> Axes:
     """Draw a panel for each predictor, or for `term`, and return the first."""
-    frame, design = results._frame, results._frame.design
+    design = frame.design
     if frame.event is not None:
         marks = {"censored": ~frame.event, **(keywords.scatter or {})}
         keywords = replace(keywords, scatter=marks)
@@ -48,29 +69,29 @@ def plot_fit(
     labels = [name for name in design.columns if frame.is_label(name)]
     if term is None and len(wanted) == len(design.columns) == 2 and len(labels) == 1:
         wanted = [Panel(p.column, labels[0]) for p in wanted if p.column not in labels]
-    places = [] if ax is None else list(np.ravel(ax))
-    if not 0 < len(wanted) <= (len(places) or _MOST_PANELS):
+    axes = [] if ax is None else list(np.ravel(ax))
+    if not 0 < len(wanted) <= (len(axes) or _MOST_PANELS):
         return _against_fitted(
-            results, places[0] if places else plots.axes(), coverage, keywords
+            frame, results, axes[0] if axes else plots.axes(), coverage, keywords
         )
-    if not places:
+    if not axes:
         columns = 3 if len(wanted) == 3 or len(wanted) > 4 else 2
-        places = plots.panels(len(wanted), columns)[1] if wanted[1:] else [plots.axes()]
+        axes = plots.panels(len(wanted), columns)[1] if wanted[1:] else [plots.axes()]
 
     def mode_at(table: pd.DataFrame) -> Array:
         return results.predict(table, extrapolate="linear").to_numpy()[:, None]
 
     typical = frame.typical() if len(design.columns) > 1 else {}
-    grids = [panel_grid(frame, results._record.basis, panel, typical) for panel in wanted]
+    grids = [panel_grid(frame, fit.basis, panel, typical) for panel in wanted]
     whole = pd.concat(grids, keys=range(len(grids)))
     bands = _bands(results, whole, coverage, limits)
-    for at, (place, panel, grid) in enumerate(zip(places, wanted, grids, strict=False)):
-        draw_points(frame, place, panel, typical, mode_at, keywords.scatter)
-        heights = np.asarray(place.collections[-1].get_offsets())[:, 1]
+    for at, (axis, panel, grid) in enumerate(zip(axes, wanted, grids, strict=False)):
+        draw_points(frame, axis, panel, typical, mode_at, keywords.scatter)
+        heights = np.asarray(axis.collections[-1].get_offsets())[:, 1]
         own = {name: band.loc[at].to_numpy() for name, band in bands.items()}
         mode = mode_at(grid)
         if frame.is_label(panel.column):
-            _draw_levels(place, grid[panel.column].tolist(), mode, own, keywords)
+            _draw_levels(axis, grid[panel.column].tolist(), mode, own, keywords)
         else:
             codes, groups = pd.factorize(
                 grid[panel.by] if panel.by else np.zeros(len(grid))
@@ -82,15 +103,15 @@ def plot_fit(
                 shown = {key: band[rows] for key, band in own.items()}
                 x, line = along(panel, grid[rows]), {"color": color, "label": name}
                 _draw_line(
-                    place, x, mode[rows], shown, line, keywords, named=not at + code
+                    axis, x, mode[rows], shown, line, keywords, named=not at + code
                 )
-        name_panel(frame, place, panel, typical)
-        _zoom(place, heights, np.hstack([mode, *own.values()]))
-    return places[0]
+        name_panel(frame, axis, panel, typical)
+        _zoom(axis, heights, np.hstack([mode, *own.values()]))
+    return axes[0]
 
 
 def _bands(
-    results: ModalLinearResults,
+    results: ModePredictor,
     new: pd.DataFrame,
     coverage: float | None,
     limits: bool | Mapping[str, Any],
@@ -142,9 +163,13 @@ def _draw_levels(
 
 
 def _against_fitted(
-    results: ModalLinearResults, ax: Axes, coverage: float | None, keywords: Keywords
+    frame: Frame,
+    results: ModePredictor,
+    ax: Axes,
+    coverage: float | None,
+    keywords: Keywords,
 ) -> Axes:
-    frame, fitted, bands = results._frame, results._fitted, {}
+    fitted, bands = results.predict().to_numpy(), {}
     plots.scatter(ax, fitted, frame.y, **(keywords.scatter or {}))
     ends = np.array([fitted.min(), fitted.max()])
     if coverage is not None:
@@ -173,3 +198,94 @@ def _zoom(ax: Axes, y: Array, kept: Array) -> None:
     text = f"{checks.counted(beyond, 'point')} beyond the axis"
     corner: dict[str, Any] = {"ha": "right", "va": "top", "transform": ax.transAxes}
     ax.text(0.99, 0.99, text, fontsize="x-small", color="0.4", **corner)
+
+
+def plot_diagnostics(
+    frame: Frame, fit: LinearFit, residuals: Array, weights: Array, shifts: pd.DataFrame
+) -> Figure:
+    """Draw the residual density, the weights, the fit by bandwidth, and the search.
+
+    Parameters
+    ----------
+    frame : Frame
+    fit : LinearFit
+    residuals : ndarray
+        The order statistics of the residuals, each of equal weight.
+    weights : ndarray
+        The final weight of each row of the frame.
+    shifts : DataFrame
+        How far each parameter moves, in standard errors, with a row for each bandwidth.
+    """
+    figure, (density, ignored, stability, search) = plots.panels(4)
+    _draw_density(density, residuals, fit.bandwidth / KERNELS[fit.kernel].width)
+    plots.scatter(
+        ignored, fit.basis.evaluate(frame.predictors, fit.coefficients), weights
+    )
+    ignored.set_ylim(-0.05, 1.05)
+    label = f"fitted mode of {frame.design.response.name}"
+    plots.name_axes(ignored, label, "final weight", "Which rows does the fit ignore?")
+    _draw_stability(stability, shifts, fit.bandwidth)
+    if fit.selector == "cv":
+        _draw_scores(search, fit)
+    else:
+        _draw_objective(search, fit)
+    return figure
+
+
+def _draw_density(ax: Axes, residuals: Array, width: float) -> None:
+    low, high = np.quantile(residuals, [0.02, 0.98])
+    low, high = np.clip([low, high], [-12 * width, 3 * width], [-3 * width, 12 * width])
+    counts, edges = np.histogram(residuals, 50, (low, high))
+    heights = counts / (len(residuals) * np.diff(edges))
+    ax.stairs(heights, edges, fill=True, color="0.8")
+    grid = np.linspace(low, high, 200)
+    density = [GAUSSIAN.height((residuals - at) / width).mean() for at in grid]
+    color = plots.colors(1)[0]
+    ax.plot(grid, np.array(density) * GAUSSIAN.peak / width, color=color)
+    ax.axvline(0, color="0.3", linewidth=0.8, linestyle=":")
+    title = "Is there one clear peak, at zero?"
+    hidden = 1 - counts.sum() / len(residuals)
+    label = "residual" + (f" ({hidden:.0%} beyond the axis)" if hidden > 0.045 else "")
+    plots.name_axes(ax, label, "density", title)
+
+
+def _draw_stability(ax: Axes, shifts: pd.DataFrame, bandwidth: float) -> None:
+    largest = np.sort(np.argsort(-np.abs(shifts.to_numpy()).max(axis=0))[:_MOST_LINES])
+    ax.axhspan(-2, 2, color="0.92", linewidth=0, zorder=0)
+    for at, color in zip(largest, plots.colors(len(largest)), strict=True):
+        name = plots.plot_text(shifts.columns[at])
+        ax.plot(shifts.index, shifts.iloc[:, at], color=color, label=name)
+    _bandwidth_axis(ax, bandwidth)
+    title = "Do the coefficients depend on the bandwidth?"
+    plots.name_axes(ax, "bandwidth", "change, in standard errors", title)
+    plots.legend(ax)
+
+
+def _bandwidth_axis(ax: Axes, chosen: float) -> None:
+    ticks = chosen * 2.0 ** np.arange(-4, 5)
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    ticks = ticks[(low <= ticks) & (ticks <= high)]
+    ax.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
+    ax.set_xticks([], minor=True)
+    ax.axvline(chosen, color="0.3", linewidth=0.8, linestyle=":")
+
+
+def _draw_scores(ax: Axes, fit: LinearFit) -> None:
+    trials = fit.trials[0]
+    ax.plot(trials.values, trials.scores, marker="o", color=plots.colors(1)[0])
+    _bandwidth_axis(ax, fit.bandwidth)
+    title = "Is the choice near the top?"
+    plots.name_axes(ax, "bandwidth", "held-out density at the fit", title)
+
+
+def _draw_objective(ax: Axes, fit: LinearFit) -> None:
+    maxima, (own, other) = fit.maxima, plots.colors(2)
+    ax.plot(fit.path, marker="o", markersize=4, color=own, label="this fit")
+    for at, height in enumerate(np.delete(maxima.objective, maxima.chosen)):
+        label = None if at else "other maxima"
+        ax.axhline(height, color=other, linewidth=1, linestyle="--", label=label)
+    ax.locator_params(axis="x", integer=True)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    plots.name_axes(ax, "step", "objective", "Is another maximum nearly as high?")
+    plots.legend(ax)

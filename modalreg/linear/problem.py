@@ -1,4 +1,4 @@
-"""The rows of a fit in a form that does not depend on their order or their units."""
+"""The rows of a fit, in a form free of their order and units, and its objective."""
 
 from __future__ import annotations
 
@@ -6,18 +6,26 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from ..core.arrays import Array, Index, Mask
+from ..core.arrays import Array, Mask
 from ..smoothing.working import Roughness
-from ..solvers.modal_em import SharedRows, ridged
-from ..splines.additive import AdditiveBasis, Encoded, indicator_columns
+from ..solvers.modal_box import box_search
+from ..solvers.modal_em import (
+    MAXITER,
+    TOLERANCE,
+    ModalSolution,
+    SeparateRows,
+    SharedRows,
+    modal_em,
+    ridged,
+)
+from ..solvers.modal_kernels import BOX, GAUSSIAN, ModalKernel
 from ..stats.censoring import kaplan_meier_weights
-from ..stats.robust import typical_size, weighted_median
-from ..stats.weights import are_frequencies, as_counts
-from .robust import remote_rows
 
-_DENSE_CELLS = 4_000_000
+#: Rows enough to tell the maxima of the objective apart, and to tell their heights apart.
+FEW, MANY = 1_500, 30_000
+#: A design with more cells than this stays sparse.
+DENSE_CELLS = 4_000_000
 _BLOCK = 20_000
 
 
@@ -54,7 +62,7 @@ class Scaling:
 
 
 @dataclass(frozen=True)
-class Problem:
+class LinearProblem:
     """Distinct rows in order of their response, in standard units.
 
     Attributes
@@ -66,7 +74,7 @@ class Problem:
         The weight of one copy: one, unless the weights are relative.
     event : ndarray of bool, shape (n,), or None
         Which responses were observed, if any was censored.
-    remote : ndarray of bool, shape (n,)
+    high_leverage : ndarray of bool, shape (n,)
         The leverage points of the linear terms.
     roughness : tuple of Roughness
         One for each smooth.
@@ -79,7 +87,7 @@ class Problem:
     copies: Array
     each: Array
     event: Mask | None
-    remote: Mask
+    high_leverage: Mask
     roughness: tuple[Roughness, ...]
     cone: Array | None
     scaling: Scaling
@@ -119,16 +127,16 @@ class Problem:
         """Return the residuals of one set of coefficients."""
         return self.rows.residuals(coef[None])[0]
 
-    def penalty(self, stiffness: Array) -> Array | None:
-        """Return the sum of the roughness matrices, each times its stiffness."""
+    def penalty(self, penalties: Array) -> Array | None:
+        """Return the sum of the roughness matrices, each times its penalty weight."""
         if not self.roughness:
             return None
         total = np.zeros((self.width, self.width))
-        for weight, term in zip(stiffness, self.roughness, strict=True):
+        for weight, term in zip(penalties, self.roughness, strict=True):
             total[term.columns, term.columns] += weight * term.matrix
         return total
 
-    def thinned(self, size: int) -> Problem:
+    def thinned(self, size: int) -> LinearProblem:
         """Return about `size` rows, with weights that stand for them all.
 
         The sample is systematic along the response. Half of it goes by leverage, so that
@@ -140,7 +148,7 @@ class Problem:
         chance = np.minimum(size * self._importance, 1)
         kept = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
         x = self.rows.x[kept]
-        if not isinstance(x, np.ndarray) and len(kept) * self.width <= _DENSE_CELLS:
+        if not isinstance(x, np.ndarray) and len(kept) * self.width <= DENSE_CELLS:
             x = x.toarray()
         return replace(
             self,
@@ -148,7 +156,7 @@ class Problem:
             copies=self.copies[kept],
             each=self.weights[kept] / (chance[kept] * self.copies[kept]),
             event=None,
-            remote=self.remote[kept],
+            high_leverage=self.high_leverage[kept],
         )
 
     @cached_property
@@ -161,15 +169,15 @@ class Problem:
         leverage = np.maximum(leverage, 0) * self.weights
         return (self.weights / self.weights.sum() + leverage / leverage.sum()) / 2
 
-    def reweighted(self, factor: float) -> Problem:
+    def reweighted(self, factor: float) -> LinearProblem:
         """Return the problem with every weight multiplied by a factor."""
         return replace(self, each=self.each * factor)
 
-    def of_residuals(self, coef: Array) -> Problem:
+    def of_residuals(self, coef: Array) -> LinearProblem:
         """Return the problem of finding the mode of a fit's residuals, (2.10)."""
         residuals = self.residuals(coef)
         order = np.argsort(residuals)
-        return Problem(
+        return LinearProblem(
             SharedRows(np.ones((len(self), 1)), residuals[order]),
             self.copies[order],
             (self.weights / self.copies)[order],
@@ -183,91 +191,55 @@ class Problem:
         )
 
 
-def standard_problem(
-    basis: AdditiveBasis,
-    predictors: Encoded,
-    y: Array,
-    weights: Array,
-    event: Mask | None,
-) -> tuple[Problem, Index]:
-    """Sort, merge and scale the rows. Also return which distinct row each one became."""
-    counts = as_counts(weights)
-    whole = are_frequencies(weights)
-    event = None if event is None or event.all() else event
-    keys = [*predictors.linear.T, *predictors.values.T, *predictors.groups.T]
-    keys += ([] if whole else [counts]) + ([] if event is None else [event])
-    first, which = _merge(y, keys)
-    merged = np.asarray(np.bincount(which, counts), float)
-    copies = merged if whole else np.bincount(which).astype(float)
+@dataclass(frozen=True)
+class KernelObjective:
+    """What to maximise, in standard units, and when to stop. See `modal_em`."""
 
-    y, linear = y[first], predictors.linear[first]
-    origin = weighted_median(y, merged) if basis.constant.any() else 0.0
-    unit = typical_size(y - origin, merged) or abs(origin) or 1.0
-    remote = remote_rows(linear[:, ~indicator_columns(linear)], merged)
-    numeric = basis.size - basis.transform.shape[1]
-    if basis.smooths:
-        x = basis.matrix(predictors)[first]
-        back = _recentring(x[:, numeric:].toarray(), merged, basis.constant)
-        x = sparse.csr_array(x @ sparse.csr_array(back))
-        x = x.toarray() if len(first) * basis.size <= _DENSE_CELLS else x
-    else:
-        x = basis.linear_columns(linear)
-        back = _recentring(x[:, numeric:], merged, basis.constant)
-        x = (back.T @ x.T).T  # Whole columns in memory make each step quicker.
+    bandwidth: float
+    kernel: ModalKernel = GAUSSIAN
+    penalty: Array | None = None
+    maxiter: int = MAXITER
+    tol: float = TOLERANCE
+    warm: bool = False
 
-    pairs = zip(basis.spans, basis.roots(), strict=True)
-    roughness = [Roughness(span, root.T @ root) for span, root in pairs]
-    cone = basis.shape_rows().toarray()
-    cone = cone[np.abs(cone).sum(axis=1) > 0]
-    problem = Problem(
-        SharedRows(x, (y - origin) / unit),
-        copies,
-        merged / copies,
-        None if event is None else event[first],
-        remote,
-        tuple(roughness),
-        cone if len(cone) else None,
-        Scaling(origin, unit, unit * back, basis.constant, float(counts[0] / weights[0])),
-    )
-    return problem, which
+    @property
+    def gaussian_width(self) -> float:
+        """The Gaussian bandwidth that smooths as much."""
+        return self.bandwidth / self.kernel.width
 
+    @property
+    def gaussian_share(self) -> float:
+        """The factor that brings this objective to the scale of that Gaussian's."""
+        return self.kernel.peak / (GAUSSIAN.peak * self.kernel.width**3)
 
-def _merge(y: Array, keys: list[Array]) -> tuple[Index, Index]:
-    """Order the rows by y, and ties by the keys, and find the runs of identical rows.
+    def as_gaussian(self) -> KernelObjective:
+        """Return the Gaussian objective that smooths as much, to be maximised roughly."""
+        penalty = None if self.penalty is None else self.penalty * self.gaussian_share
+        return KernelObjective(self.gaussian_width, penalty=penalty, tol=1e-4)
 
-    Returns the first row of each run, and each row's run.
-    """
-    order = np.argsort(y)
-    same = y[order[1:]] == y[order[:-1]]
-    if same.any():
-        # One generic mix of the keys orders the ties as well as a pass for each would.
-        mix = np.zeros(len(y))
-        factors = np.random.default_rng(0).uniform(1, 2, len(keys))
-        for factor, key in zip(factors, keys, strict=True):
-            low, high = float(key.min()), float(key.max())
-            mix += (key - low) * (factor / ((high - low) or 1.0))
-        order = np.lexsort((mix, y))
-        pairs = np.flatnonzero(same & (mix[order[1:]] == mix[order[:-1]]))
-        for key in keys:
-            pairs = pairs[key[order[pairs]] == key[order[pairs + 1]]]
-        same[:] = False
-        same[pairs] = True
-    opens = np.append(True, ~same)
-    which = np.empty(len(y), dtype=np.intp)
-    which[order] = np.cumsum(opens) - 1
-    return order[opens], which
+    def maximise(
+        self,
+        problem: LinearProblem,
+        starts: Array,
+        weights: Array | None = None,
+        rows: SeparateRows | None = None,
+    ) -> ModalSolution:
+        """Iterate from each start, with the problem's weights and rows or others for each."""
+        weights = problem.weights if weights is None else weights
+        given = rows or problem.rows, weights, starts, self.bandwidth
+        penalty, cone, maxiter = self.penalty, problem.cone, self.maxiter
+        if self.kernel.name == BOX.name:
+            return box_search(*given, penalty=penalty, cone=cone, maxiter=maxiter)
+        return modal_em(
+            *given,
+            self.kernel,
+            penalty=penalty,
+            cone=cone,
+            maxiter=maxiter,
+            tol=self.tol,
+            warm=self.warm,
+        )
 
-
-def _recentring(numeric: Array, counts: Array, constant: Array) -> Array:
-    """Return the change of basis that centres and scales the last columns robustly.
-
-    The basis uses means and standard deviations, which one far row can dominate.
-    """
-    back, start = np.eye(len(constant)), len(constant) - numeric.shape[1]
-    stride = slice(None, None, max(1, len(numeric) // 5000))
-    for at, column in enumerate(numeric[stride].T, start):
-        centre = weighted_median(column, counts[stride]) if constant.any() else 0.0
-        deviations = np.where(np.abs(column - centre) > 1e-13, column - centre, 0.0)
-        back[:, at] -= centre * constant
-        back[:, at] /= typical_size(deviations, counts[stride]) or 1.0
-    return back
+    def heights(self, problem: LinearProblem, coef: Array) -> Array:
+        """Return the kernel's height at each residual, shape (len(coef), n)."""
+        return self.kernel.height(problem.rows.residuals(coef) / self.bandwidth)

@@ -13,7 +13,7 @@ from ..stats.ties import Ties
 
 
 @dataclass(frozen=True)
-class Request:
+class LinearOptions:
     """The checked options of `ModalLinear.fit`, in the units of the data."""
 
     bandwidth: float | str = "plugin"
@@ -28,7 +28,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Resampling:
+class CovarianceOptions:
     """How the covariance is to be found when it is first needed."""
 
     cov_type: str
@@ -61,7 +61,7 @@ class Maxima:
 
 
 @dataclass(frozen=True)
-class Trials:
+class LinearTrials:
     """The candidates for one tuning value, and the score of each."""
 
     parameter: str
@@ -78,7 +78,7 @@ class LinearFit:
     basis : AdditiveBasis
     maxima : Maxima
     path : ndarray
-        The objective at the start and after each step of the chosen climb.
+        The objective at the start and after each step of the chosen run.
     bandwidth : float
     selector : str
         ``"given"``, ``"plugin"`` or ``"cv"``.
@@ -91,8 +91,8 @@ class LinearFit:
     peak : Peak
     ties : Ties
     censoring : Censoring or None
-    trials : tuple of Trials
-    resampling : Resampling
+    trials : tuple of LinearTrials
+    resampling : CovarianceOptions
     convergence : Convergence
     notes : tuple of Note
     """
@@ -110,8 +110,8 @@ class LinearFit:
     peak: Peak
     ties: Ties
     censoring: Censoring | None
-    trials: tuple[Trials, ...]
-    resampling: Resampling
+    trials: tuple[LinearTrials, ...]
+    resampling: CovarianceOptions
     convergence: Convergence
     notes: tuple[Note, ...]
 

@@ -8,27 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..base.extrapolation import evaluate
 from ..base.penalties import show_lam
 from ..core import checks
 from ..core.arrays import Array
 from ..core.parallel import RandomState
-from ..curves.bootstrap import resampler
 from ..curves.plots import Keywords
-from ..formula import Predictors
 from ..reporting.content import SummaryContent
 from ..reporting.summary import Summary
 from ..solvers.modal_kernels import KERNELS
-from ..stats.weights import as_counts
-from . import covariance, intervals, rivals
-from .breakdown import Breakdown, breakdown_point
-from .diagnostics import plot_diagnostics
-from .digest import digest
-from .inference import Coefficients
-from .options import read_resampling
-from .plots import plot_fit
+from . import baselines, inference, plots
+from .coefficients import Coefficients
+from .diagnostics import OCTAVES, Breakdown, breakdown_point, follow_bandwidth
+from .summary import LinearEstimates, summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,7 +95,7 @@ class ModalLinearResults(Coefficients):
 
     @property
     def objective_path(self) -> pd.Series:
-        """The objective at the start of the fit's own climb, and after each step."""
+        """The objective at the start of the fit's own run, and after each step."""
         path = pd.Series(self._record.path, name="objective", copy=True)
         return path.rename_axis("step")
 
@@ -116,7 +108,7 @@ class ModalLinearResults(Coefficients):
         """
         maxima = self._record.maxima
         params = pd.DataFrame(
-            maxima.coefficients @ self.model._effects.T, columns=self._names
+            maxima.coefficients @ self._prepared.effects.T, columns=self._names
         )
         chosen = np.arange(len(params)) == maxima.chosen
         about = {"objective": maxima.objective, "starts": maxima.starts, "chosen": chosen}
@@ -158,7 +150,7 @@ class ModalLinearResults(Coefficients):
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the summary, with confidence intervals at the level ``1 - alpha``."""
-        return self._summary(digest(self, alpha))
+        return self._summary(self._summary_content(alpha))
 
     def predict(self, new: Any = None, *, extrapolate: str = "constant") -> pd.Series:
         """Return the most likely response at new rows, or at the training rows.
@@ -197,78 +189,11 @@ class ModalLinearResults(Coefficients):
             As for `predict`.
         """
         share = np.array([checks.probability("coverage", coverage)])
-        method = checks.choice("method", method, intervals.METHODS)
-        limits = intervals.residual_limits(self._ranked, share, method)
+        method = checks.choice("method", method, inference.INTERVAL_METHODS)
+        limits = inference.residual_limits(self._ranked, share, method)
         rows, unit = self._rows(new), self._solved.problem.scaling.unit
         centre = self._evaluate(rows.predictors, extrapolate)
         return rows.frame(centre[:, None] + unit * limits, ["lower", "upper"])
-
-    def conf_band(
-        self,
-        new: Any = None,
-        alpha: float = 0.05,
-        *,
-        uniform: bool = False,
-        debias: bool = False,
-        groups: Any = None,
-        n_boot: int | None = None,
-        random_state: RandomState = 0,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-        extrapolate: str = "constant",
-    ) -> pd.DataFrame:
-        """Return the ``mode``, with ``lower`` and ``upper`` confidence limits.
-
-        They allow for the bias of a roughness penalty.
-
-        Parameters
-        ----------
-        new : DataFrame, dict or array, optional
-        alpha : float
-            One minus the confidence level.
-        uniform : bool
-            Whether the band is to hold at all these rows at once, or at each alone.
-        debias : bool
-            Whether to remove the bias of the bandwidth too, as in `conf_int`.
-        groups : str or array_like, optional
-            A column name or a label per row. The bootstrap resamples whole groups, as
-            dependent rows need.
-        n_boot, random_state, n_jobs, progress
-            Given `groups`, `n_boot` or a seed, the limits come from a bootstrap of their
-            own. Otherwise they use the fit's covariance.
-        extrapolate : str
-            As for `predict`.
-        """
-        alpha = checks.probability("alpha", alpha)
-        uniform = checks.flag("uniform", uniform)
-        solved, rows = self._solved, self._rows(new)
-        count = self._record.resampling.n_boot if n_boot is None else n_boot
-        resampling = read_resampling("bootstrap", count, random_state, n_jobs, progress)
-        centre = self._evaluate(rows.predictors, extrapolate)
-        if groups is None and n_boot is None and random_state == 0:
-            spread = self._covariance
-        else:
-            clusters = None if groups is None else self._clusters(groups)
-            spread = covariance.resolved(
-                covariance.bootstrap(solved, resampling, clusters)
-            )
-        basis, straight, middle = self._record.basis, extrapolate == "linear", centre
-        if checks.flag("debias", debias):
-            middle = centre - basis.evaluate(rows.predictors, self._bias, linear=straight)
-            spread = covariance.DEBIASED_SPREAD**2 * spread
-        root = solved.problem.scaling.back @ covariance.square_root(
-            spread + covariance.penalty_allowance(solved)
-        )
-        blocks = (
-            basis.evaluate(
-                rows.predictors.take(slice(at, at + 1000)), root, linear=straight
-            )
-            for at in range(0, len(centre), 1000)
-        )
-        seed = resampling.seed if uniform else None
-        reach = covariance.half_widths(blocks, len(root), alpha, seed)
-        limits = middle[:, None] + np.outer(reach, [-1, 1])
-        return rows.frame(np.column_stack([centre, limits]), ["mode", "lower", "upper"])
 
     def compare(
         self,
@@ -307,9 +232,9 @@ class ModalLinearResults(Coefficients):
         problem = self._solved.problem
         if folds is not None:
             folds = checks.whole("folds", folds, 2, len(problem))
-        elif len(problem) > rivals.LEAVE_ONE_OUT:
+        elif len(problem) > baselines.LEAVE_ONE_OUT:
             folds = 10
-        contest = rivals.cross_validate_rivals(
+        found = baselines.cross_validate_baselines(
             self._solved,
             np.array(shares),
             folds,
@@ -317,12 +242,12 @@ class ModalLinearResults(Coefficients):
             n_jobs=n_jobs,
             progress=progress,
         )
-        params = problem.scaling.outward(contest.coef) @ self.model._effects.T
-        methods = pd.Index(contest.names, name="method")
+        params = problem.scaling.outward(found.coef) @ self._prepared.effects.T
+        methods = pd.Index(found.names, name="method")
         parts = {
             "coef": pd.DataFrame(params, methods, self._names),
-            "width": pd.DataFrame(contest.width * problem.scaling.unit, methods, shares),
-            "coverage": pd.DataFrame(contest.coverage, methods, shares),
+            "width": pd.DataFrame(found.width * problem.scaling.unit, methods, shares),
+            "coverage": pd.DataFrame(found.coverage, methods, shares),
         }
         return pd.concat(parts, axis=1)
 
@@ -361,14 +286,36 @@ class ModalLinearResults(Coefficients):
             The first panel, if there are several; its ``figure`` holds them all.
         """
         keywords = Keywords(scatter_kws, line_kws, fill_kws)
-        return plot_fit(self, ax, term, coverage, limits, keywords)
+        return plots.plot_fit(
+            self._frame, self._record, self, ax, term, coverage, limits, keywords
+        )
 
     def plot_diagnostics(self) -> Figure:
-        """Draw the residual density, the weights, the climb, and the fit by bandwidth."""
-        return plot_diagnostics(self)
+        """Draw the residual density, the weights, the search, and the fit by bandwidth."""
+        solved, scaling = self._solved, self._solved.problem.scaling
+        moves = follow_bandwidth(solved) - solved.coef
+        moves = moves @ (self._prepared.effects @ scaling.back).T / self.bse.to_numpy()
+        shifts = pd.DataFrame(moves, self.bandwidth * 2**OCTAVES, self._names)
+        residuals, weights = scaling.unit * self._ranked, self.weights.to_numpy()
+        return plots.plot_diagnostics(
+            self._frame, self._record, residuals, weights, shifts
+        )
 
-    def _summary_content(self) -> SummaryContent:
-        return digest(self, 0.05)
+    def _summary_content(self, alpha: float = 0.05) -> SummaryContent:
+        alpha = checks.probability("alpha", alpha)
+        table = self.conf_int(alpha).set_axis(["lower", "upper"], axis=1)
+        table = table.assign(
+            coef=self.params,
+            error=self.bse,
+            z=self.tvalues,
+            p=self.pvalues,
+            bias=self.bias,
+        )
+        distinct = int(np.count_nonzero(self._solved.problem.weights))
+        estimates = LinearEstimates(
+            table, self.weights.to_numpy(), self.breakdown, distinct
+        )
+        return summarise(self._frame, self._record, estimates, alpha)
 
     @property
     def _smooth_names(self) -> list[str]:
@@ -384,17 +331,6 @@ class ModalLinearResults(Coefficients):
     def _ranked(self) -> Array:
         """The sorted residuals, in standard units."""
         problem = self._solved.problem
-        return intervals.ranked_residuals(
+        return inference.ranked_residuals(
             problem.residuals(self._solved.coef), problem.weights
         )
-
-    def _evaluate(self, predictors: Predictors, extrapolate: str) -> Array:
-        record, design = self._record, self._frame.design
-        return evaluate(
-            record.basis, predictors, record.coefficients, extrapolate, design
-        )
-
-    def _clusters(self, groups: Any) -> sparse.csr_array:
-        codes = resampler(self._frame, groups).unit
-        counts, which = as_counts(self._frame.weights), self.model._standard[1]
-        return sparse.csr_array((counts, (which, codes)))

@@ -1,22 +1,31 @@
-"""Least squares, median, S- and MM-regression: the starts, and the rivals to compare.
+"""Least squares, median, S- and MM-regression: the pilot, the starts and the baselines.
 
 Each takes a row of weights per problem, so that folds and replicates run together.
 """
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.special import chdtri
+from dataclasses import dataclass
 
-from ..core.arrays import Array, Mask
-from ..solvers.modal_em import SharedRows, climb, project, ridged
+import numpy as np
+
+from ..core.arrays import Array
+from ..smoothing.working import WorkingModel
+from ..solvers.modal_em import SharedRows, modal_em, project, ridged
 from ..solvers.modal_kernels import TRIWEIGHT
-from ..stats.robust import typical_size, weighted_median, weighted_quantile
+from ..stats.peak import Peak, estimate_peak
+from ..stats.robust import typical_size
+from ..stats.ties import Ties
+from .problem import FEW, MANY, LinearProblem
+from .tuning import choose_penalties
 
 #: Tukey's biweight constants: a breakdown point of a half, and 95% efficiency.
 S_CONSTANT, MM_CONSTANT = 1.547645, 4.685061
 #: A residual scale below this share of the response's spread is rounding error.
 NEGLIGIBLE = 1e-9
+_WELSCH = 2.11  # scales: the Gaussian kernel's width at 95% efficiency
+_OUTLYING = 4.0  # scales
+ESTIMATORS = {"ols": "least squares", "median": "median", "mm": "MM"}
 
 
 def least_squares(
@@ -60,9 +69,9 @@ def median_regression(
     """
     coef = np.zeros((len(weights), rows.x.shape[1])) if starts is None else starts
     for _ in range(steps):
-        pull = weights / np.maximum(np.abs(rows.residuals(coef)), corner)
-        pull *= weights.sum(axis=1, keepdims=True) / pull.sum(axis=1, keepdims=True)
-        coef, last = least_squares(rows, pull, coef, penalty, cone), coef
+        irls = weights / np.maximum(np.abs(rows.residuals(coef)), corner)
+        irls *= weights.sum(axis=1, keepdims=True) / irls.sum(axis=1, keepdims=True)
+        coef, last = least_squares(rows, irls, coef, penalty, cone), coef
         if np.abs(coef - last).max() < corner:
             break
     return coef
@@ -109,8 +118,8 @@ def s_estimate(rows: SharedRows, weights: Array, starts: Array) -> tuple[Array, 
     for steps, kept in ((2, 4), (12, 1)):
         for _ in range(steps):
             scaled = rows.residuals(coef) / (S_CONSTANT * scale[:, None])
-            height, pull, _ = TRIWEIGHT.profile(scaled * scaled)
-            coef = least_squares(rows, pull * weights, coef)
+            height, irls, _ = TRIWEIGHT.profile(scaled * scaled)
+            coef = least_squares(rows, irls * weights, coef)
             scale *= np.sqrt(2 * np.maximum(1 - height @ share, 1e-4))
             scale = np.maximum(scale, NEGLIGIBLE)
         scale = m_scale(rows.residuals(coef), weights, 3 if kept > 1 else 15)
@@ -127,50 +136,115 @@ def mm_estimate(
     penalty: Array | None = None,
     cone: Array | None = None,
 ) -> Array:
-    """Climb from an S-estimate to the MM-estimate (Yohai, 1987) at the S-scale."""
-    penalty = None if penalty is None else 6 * penalty  # The pull at zero is six.
+    """Iterate from an S-estimate to the MM-estimate (Yohai, 1987) at the S-scale."""
+    penalty = None if penalty is None else 6 * penalty  # The IRLS weight at zero is six.
     width = MM_CONSTANT * scale
-    return climb(rows, weights, starts, width, TRIWEIGHT, penalty=penalty, cone=cone).coef
+    return modal_em(
+        rows, weights, starts, width, TRIWEIGHT, penalty=penalty, cone=cone
+    ).coef
 
 
-def remote_rows(x: Array, weights: Array) -> Mask:
-    """Flag the rows whose predictors lie far from those of the majority.
+@dataclass(frozen=True)
+class RobustPilot:
+    """A robust fit in standard units.
 
-    Distance is measured from the mean and covariance of the nearer half, found by
-    concentration steps from the least outlying half.
-    Columns that are mostly one value, such as dummies, take no part.
+    Attributes
+    ----------
+    coef : ndarray, shape (p,)
+        The MM-estimate; with smooths, a penalised M-estimate from median regression.
+    scale : float
+        The robust scale of its residuals.
+    penalty : ndarray or None
+        A penalty that smooths as much in least squares.
+    starts : dict of str to ndarray
+        Other fits met on the way, by name.
+    elemental : ndarray, shape (count, p)
+        Planes through p rows; none if there are smooths.
     """
-    stride = slice(None, None, max(1, len(x) // 5000))
-    some, mass = x[stride], weights[stride]
-    quartiles = np.array([weighted_quantile(c, mass, [0.25, 0.75]) for c in some.T])
-    varied = [
-        j
-        for j, (low, high) in enumerate(quartiles)
-        if low < high and ((some[:, j] != low) & (some[:, j] != high)).mean() > 0.5
-    ]
-    if not varied or len(some) < 5 * (len(varied) + 1):
-        return np.zeros(len(x), dtype=bool)
-    some = some[:, varied]
-    centre = np.array([weighted_median(column, mass) for column in some.T])
-    root = np.diag([1 / typical_size(column, mass) for column in (some - centre).T])
-    distance = _outlyingness((some - centre) @ root, mass)
-    for _ in range(2):
-        near = mass * (distance <= weighted_median(distance, mass) * (1 + 1e-6))
-        centre = near @ some / near.sum()
-        scaled = (some - centre) @ root
-        spread, axes = np.linalg.eigh((scaled.T * near) @ scaled / near.sum())
-        root = root @ axes / np.sqrt(np.maximum(spread, 1e-6))
-        distance = (((some - centre) @ root) ** 2).sum(axis=1)
-    distance = (((x[:, varied] - centre) @ root) ** 2).sum(axis=1)
-    ratio = chdtri(len(varied), 0.005) / chdtri(len(varied), 0.5)
-    return distance > ratio * weighted_median(distance[stride], mass)
+
+    coef: Array
+    scale: float
+    penalty: Array | None
+    starts: dict[str, Array]
+    elemental: Array
 
 
-def _outlyingness(scaled: Array, mass: Array) -> Array:
-    """Return each row's largest robust z-value along the columns and principal axes."""
-    axes = np.linalg.eigh(np.atleast_2d(np.cov(scaled.T, aweights=mass, bias=True)))[1]
-    largest = np.abs(scaled).max(axis=1)
-    for along in (scaled @ axes).T:
-        deviation = np.abs(along - weighted_median(along, mass))
-        largest = np.maximum(largest, deviation / (typical_size(deviation, mass) or 1.0))
-    return largest
+def fit_pilot(problem: LinearProblem) -> RobustPilot:
+    """Fit the majority of the rows, giving leverage points no say in which that is."""
+    if problem.roughness:
+        return _smooth_pilot(problem.thinned(MANY))
+    few, many = problem.thinned(FEW), problem.thinned(MANY)
+    rows, weights = few.rows, few.weights
+    median = median_regression(rows, weights[None], steps=15)
+    starts = {
+        "least squares": least_squares(rows, weights[None])[0],
+        "median": median[0],
+    }
+    elemental = elemental_fits(rows, weights, median[0])
+    candidates, central = [median, elemental], weights * ~few.high_leverage
+    if few.high_leverage.any():
+        candidates.append(median_regression(rows, central[None], median, steps=15))
+    starts["S"], scale = s_estimate(rows, central, np.vstack(candidates))
+    coef = mm_estimate(many.rows, many.weights, starts["S"][None], scale)[0]
+    return RobustPilot(coef, scale, None, starts | {"MM": coef}, elemental)
+
+
+def _smooth_pilot(problem: LinearProblem) -> RobustPilot:
+    # A thinned problem is tuned as the rows that it has, not those that it stands for.
+    inflation = max(problem.weights.sum() / problem.copies.sum(), 1.0)
+    rows, weights, cone = problem.rows, problem.weights, problem.cone
+    penalty = problem.penalty(WorkingModel(problem.gram, problem.roughness).anchors)
+    coef = least_squares(rows, weights[None], None, penalty, cone)
+    central = (weights * ~problem.high_leverage)[None]
+    coef = median_regression(rows, central, coef, penalty, cone, corner=0.01)
+    starts = {"median": coef[0]}
+    own = problem.reweighted(1 / inflation)
+    for _ in range(3):
+        scale = typical_size(problem.residuals(coef[0]), weights) / 0.6745
+        scale = max(scale, NEGLIGIBLE)
+        tuned = choose_penalties(own, coef[0], _WELSCH * scale)
+        penalty = problem.penalty(inflation * tuned.chosen)
+        width = _WELSCH * scale
+        coef = modal_em(
+            rows, weights, coef, width, penalty=penalty, cone=cone, tol=1e-6
+        ).coef
+    penalty = problem.penalty(inflation * tuned.chosen / tuned.curvature)
+    mean = least_squares(rows, weights[None], coef, penalty, cone)[0]
+    starts |= {"least squares": mean, "M": coef[0]}
+    return RobustPilot(coef[0], scale, penalty, starts, np.empty((0, problem.width)))
+
+
+def peak_of(problem: LinearProblem, coef: Array, ties: Ties) -> Peak:
+    """Estimate the error density's peak from the residuals of a fit.
+
+    Rows on a point mass have no density, and bad leverage points no bearing on it.
+    """
+    residuals, weights = problem.residuals(coef), problem.weights
+    used = ties.continuous(problem.rows.y) & (weights > 0)
+    if problem.high_leverage.any():
+        scale = typical_size(residuals, weights * ~problem.high_leverage) / 0.6745
+        used &= ~problem.high_leverage | (np.abs(residuals) <= _OUTLYING * scale)
+    return estimate_peak(residuals[used], weights[used], ties, 1.0)
+
+
+def root_n_fit(
+    problem: LinearProblem,
+    pilot: RobustPilot,
+    estimator: str,
+    weights: Array | None = None,
+    start: Array | None = None,
+) -> Array:
+    """Fit by one of `ESTIMATORS`, once for each row of weights; shape (problems, p).
+
+    The MM-estimate keeps the pilot's scale. Smooths take the pilot's penalty.
+    """
+    weights = problem.weights[None] if weights is None else weights
+    starts = np.tile(pilot.coef if start is None else start, (len(weights), 1))
+    given, limits = (problem.rows, weights, starts), (pilot.penalty, problem.cone)
+    if estimator == "ols":
+        return least_squares(*given, *limits)
+    if estimator == "mm":
+        return mm_estimate(*given, pilot.scale, *limits)
+    corner, steps = (1e-7, 300) if start is None else (1e-3, 30)
+    corner *= max(pilot.scale, 1e-3)
+    return median_regression(*given, *limits, corner=corner, steps=steps)

@@ -9,17 +9,11 @@ import numpy as np
 from ..core.arrays import Array, Index
 from ..solvers.modal_em import (
     BATCH_CELLS,
-    MAXITER,
-    TOLERANCE,
-    Ascent,
-    SeparateRows,
-    climb,
 )
-from ..solvers.modal_kernels import BOX, GAUSSIAN, Kernel
+from ..solvers.modal_kernels import GAUSSIAN
 from . import robust
-from .box import climb_box
-from .pilot import FEW, MANY, Pilot
-from .problem import Problem
+from .problem import FEW, MANY, KernelObjective, LinearProblem
+from .robust import RobustPilot
 
 _BEST_PLANES, _VARIED_PLANES = 3, 4
 _SAME = 0.02  # bandwidths between the fitted values of two maxima that are one
@@ -29,62 +23,8 @@ _CLEARLY = 2.5  # standard errors
 
 
 @dataclass(frozen=True)
-class Objective:
-    """What to maximise, in standard units, and when to stop. See `climb`."""
-
-    bandwidth: float
-    kernel: Kernel = GAUSSIAN
-    penalty: Array | None = None
-    maxiter: int = MAXITER
-    tol: float = TOLERANCE
-    warm: bool = False
-
-    @property
-    def gaussian_width(self) -> float:
-        """The Gaussian bandwidth that smooths as much."""
-        return self.bandwidth / self.kernel.width
-
-    @property
-    def gaussian_share(self) -> float:
-        """The factor that brings this objective to the scale of that Gaussian's."""
-        return self.kernel.peak / (GAUSSIAN.peak * self.kernel.width**3)
-
-    def as_gaussian(self) -> Objective:
-        """Return the Gaussian objective that smooths as much, to be climbed roughly."""
-        penalty = None if self.penalty is None else self.penalty * self.gaussian_share
-        return Objective(self.gaussian_width, penalty=penalty, tol=1e-4)
-
-    def climb(
-        self,
-        problem: Problem,
-        starts: Array,
-        weights: Array | None = None,
-        rows: SeparateRows | None = None,
-    ) -> Ascent:
-        """Climb from each start, with the problem's weights and rows or others for each."""
-        weights = problem.weights if weights is None else weights
-        given = rows or problem.rows, weights, starts, self.bandwidth
-        penalty, cone, maxiter = self.penalty, problem.cone, self.maxiter
-        if self.kernel.name == BOX.name:
-            return climb_box(*given, penalty=penalty, cone=cone, maxiter=maxiter)
-        return climb(
-            *given,
-            self.kernel,
-            penalty=penalty,
-            cone=cone,
-            maxiter=maxiter,
-            tol=self.tol,
-            warm=self.warm,
-        )
-
-    def heights(self, problem: Problem, coef: Array) -> Array:
-        """Return the kernel's height at each residual, shape (len(coef), n)."""
-        return self.kernel.height(problem.rows.residuals(coef) / self.bandwidth)
-
-
-@dataclass(frozen=True)
-class Maximum:
-    """One local maximum, the names of the starts that led to it, and the last climb."""
+class LocalMaximum:
+    """One local maximum, the names of the starts that led to it, and the last run."""
 
     coef: Array
     value: float
@@ -95,35 +35,38 @@ class Maximum:
 
 
 def default_starts(
-    problem: Problem, pilot: Pilot, objective: Objective, levels: dict[str, Array]
+    problem: LinearProblem,
+    pilot: RobustPilot,
+    objective: KernelObjective,
+    levels: dict[str, Array],
 ) -> tuple[list[str], Array]:
     """Return the names and coefficients of the starts; `levels` are further ones."""
     few, smooth = problem.thinned(FEW), objective.as_gaussian()
     starts = pilot.starts | levels
-    # A wider kernel has fewer hills, and leads to the broad one.
+    # A wider kernel has fewer maxima, and leads to the broad one.
     wide = replace(smooth, bandwidth=2 * smooth.bandwidth)
-    starts["wider kernel"] = wide.climb(few, pilot.coef[None]).coef[0]
+    starts["wider kernel"] = wide.maximise(few, pilot.coef[None]).coef[0]
     names, coef = list(starts), np.array(list(starts.values()))
     if len(pilot.elemental):
         planes = pilot.elemental
         for _ in range(2):
-            pull = smooth.heights(few, planes) * few.weights
-            planes = robust.least_squares(few.rows, pull, planes)
+            irls = smooth.heights(few, planes) * few.weights
+            planes = robust.least_squares(few.rows, irls, planes)
         planes = planes[_ranked(smooth.heights(few, planes) @ few.weights)]
         best = _varied(planes, few.gram / (few.weights.sum() * smooth.bandwidth**2))
         names, coef = names + ["elemental"] * len(best), np.vstack([coef, planes[best]])
     if objective.kernel.name != GAUSSIAN.name:
-        # Kernels that end have many small hills: set out from the Gaussian's tops too.
-        names, coef = names * 2, np.vstack([coef, smooth.climb(few, coef).coef])
+        # Kernels that end have many small maxima: set out from the Gaussian's maxima too.
+        names, coef = names * 2, np.vstack([coef, smooth.maximise(few, coef).coef])
     return names, coef
 
 
 def find_maxima(
-    problem: Problem, objective: Objective, names: list[str], starts: Array
-) -> list[Maximum]:
+    problem: LinearProblem, objective: KernelObjective, names: list[str], starts: Array
+) -> list[LocalMaximum]:
     """Return the distinct maxima reached from the starts, the highest first.
 
-    With many rows the starts climb on a sample, and only the contenders go on.
+    With many rows the starts run on a sample, and only the contenders go on.
     """
     sources: list[tuple[str, ...]] = [(name,) for name in names]
     stages = [problem.thinned(FEW), problem.thinned(MANY)] if len(starts) > 1 else []
@@ -137,31 +80,36 @@ def find_maxima(
     return maxima
 
 
-def majority_choice(problem: Problem, objective: Objective, maxima: list[Maximum]) -> int:
-    """Return the place of the maximum that fits the rows other than leverage points.
+def majority_choice(
+    problem: LinearProblem, objective: KernelObjective, maxima: list[LocalMaximum]
+) -> int:
+    """Return the index of the maximum that fits the rows other than leverage points.
 
     That is 0, the highest, unless those rows clearly prefer another.
     """
-    if len(maxima) < 2 or not problem.remote.any():
+    if len(maxima) < 2 or not problem.high_leverage.any():
         return 0
-    central = problem.weights * ~problem.remote
+    central = problem.weights * ~problem.high_leverage
     heights = np.array([objective.heights(problem, m.coef[None])[0] for m in maxima])
     held = heights @ central
-    rival = int(_ranked(held)[0])
-    gain = heights[rival] - heights[0]
+    other = int(_ranked(held)[0])
+    gain = heights[other] - heights[0]
     noise = np.sqrt(central @ (gain - central @ gain / central.sum()) ** 2)
-    return rival if held[rival] > max(1.2 * held[0], held[0] + _CLEARLY * noise) else 0
+    return other if held[other] > max(1.2 * held[0], held[0] + _CLEARLY * noise) else 0
 
 
 def outvoted(
-    problem: Problem, objective: Objective, top: Maximum, rival: Maximum
+    problem: LinearProblem,
+    objective: KernelObjective,
+    top: LocalMaximum,
+    other: LocalMaximum,
 ) -> bool:
-    """Say whether the leverage points on `top` outweigh, alone, all the rows on `rival`.
+    """Say whether the leverage points on `top` outweigh, alone, all the rows on `other`.
 
     That takes the m* rows of Yao and Li (2014), Theorem 2.5.
     """
-    heights = objective.heights(problem, np.array([top.coef, rival.coef]))
-    return bool((heights[0] * problem.remote - heights[1]) @ problem.weights > 0)
+    heights = objective.heights(problem, np.array([top.coef, other.coef]))
+    return bool((heights[0] * problem.high_leverage - heights[1]) @ problem.weights > 0)
 
 
 def _varied(planes: Array, metric: Array) -> list[int]:
@@ -185,24 +133,27 @@ def _ranked(values: Array) -> Index:
 
 
 def _distinct(
-    problem: Problem, objective: Objective, sources: list[tuple[str, ...]], starts: Array
-) -> list[Maximum]:
+    problem: LinearProblem,
+    objective: KernelObjective,
+    sources: list[tuple[str, ...]],
+    starts: Array,
+) -> list[LocalMaximum]:
     reached, size = [], max(1, BATCH_CELLS // len(problem))
     for first in range(0, len(starts), size):
-        ascent = objective.climb(problem, starts[first : first + size])
+        solution = objective.maximise(problem, starts[first : first + size])
         for at, names in enumerate(sources[first : first + size]):
             reached.append(
-                Maximum(
-                    ascent.coef[at],
-                    float(ascent.objective[at]),
+                LocalMaximum(
+                    solution.coef[at],
+                    float(solution.objective[at]),
                     names,
-                    ascent.path[at, : ascent.iterations[at] + 1],
-                    float(ascent.step[at]),
-                    bool(ascent.converged[at]),
+                    solution.path[at, : solution.iterations[at] + 1],
+                    float(solution.step[at]),
+                    bool(solution.converged[at]),
                 )
             )
     metric = problem.gram / (problem.weights.sum() * (_SAME * objective.bandwidth) ** 2)
-    groups: list[list[Maximum]] = []
+    groups: list[list[LocalMaximum]] = []
     for at in _ranked(np.array([maximum.value for maximum in reached])):
         maximum = reached[at]
         if groups and maximum.value <= 0 < groups[0][0].value:
@@ -220,8 +171,8 @@ def _distinct(
 
 
 def _contenders(
-    problem: Problem, objective: Objective, maxima: list[Maximum]
-) -> list[Maximum]:
+    problem: LinearProblem, objective: KernelObjective, maxima: list[LocalMaximum]
+) -> list[LocalMaximum]:
     least = maxima[0].value - (1 - _CONTENDING) * abs(maxima[0].value)
     kept = {at for at, maximum in enumerate(maxima[:_CARRIED]) if maximum.value >= least}
     kept.add(majority_choice(problem, objective, maxima))

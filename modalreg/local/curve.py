@@ -7,7 +7,7 @@ At each point x the polynomial maximises
 with K Gaussian, and the curve is its constant term (Yao, Lindsay and Li, 2012; Chen,
 2018, Sections 3.1 and 5.1). The objective has local maxima, so the modal EM algorithm
 
-1. climbs at points half a bandwidth apart, from a pilot curve and from the highest peak
+1. runs at points half a bandwidth apart, from a pilot curve and from the highest peak
    of the residuals about it;
 2. tries each point's solution at its neighbours, for as long as that finds a higher one;
 3. fills in points an eighth of a bandwidth apart, from the solutions on either side.
@@ -23,10 +23,10 @@ from scipy.interpolate import CubicSpline
 
 from ..core.arrays import Array, Index, Mask
 from ..core.notes import Convergence
-from ..solvers.modal_em import climb, ridged
+from ..solvers.modal_em import modal_em, ridged
 from ..stats.cells import pool_cells
 from ..stats.sample import Sample
-from .windows import Batch, Layout, Windows
+from .windows import LocalWindows, Spacing, WindowBatch
 
 #: Local fits for each bandwidth of the predictor: while searching, and in the end.
 COARSE, FINE = 2, 8
@@ -35,13 +35,13 @@ MOST_ANCHORS = 50_000
 #: Beyond this many rows, those in a small cell are pooled.
 MOST_ROWS = 10_000
 _SWEEPS = 30
-#: Two solutions this many response bandwidths apart may be on different hills.
+#: Two solutions this many response bandwidths apart may be on different modes.
 _APART = 0.5
 _PEAK_CELLS = 200
 
 
 @dataclass(frozen=True)
-class Curve:
+class LocalCurve:
     """Local fits at m points, and the curve through them.
 
     Attributes
@@ -49,7 +49,7 @@ class Curve:
     anchors : ndarray, shape (m,)
         The points, in increasing order.
     coefficients : ndarray, shape (m, degree + 1)
-        Each local polynomial, in the scaling of `Windows`.
+        Each local polynomial, in the scaling of `LocalWindows`.
     gaps, jumps : ndarray of bool, shape (m - 1,)
         Between which points the data stop, or the fit moves to another mode.
     end_slopes : tuple of float
@@ -105,20 +105,20 @@ def condensed(sample: Sample, bandwidth: tuple[float, float]) -> Sample:
 
 def fit_curve(
     sample: Sample,
-    layout: Layout,
+    spacing: Spacing,
     bandwidth: tuple[float, float],
     pilot: tuple[Array, Array],
     *,
     per_width: int = FINE,
     tol: float = 1e-7,
-) -> Curve:
+) -> LocalCurve:
     """Fit the curve.
 
     Parameters
     ----------
     sample : Sample
         Rows in order of their one predictor.
-    layout : Layout
+    spacing : Spacing
         The spacing of the predictor, and the degree.
     bandwidth : tuple of float
         For the predictor and the response.
@@ -129,14 +129,14 @@ def fit_curve(
     tol : float
         A local fit stops once a step moves it by fewer response bandwidths than this.
     """
-    anchors, gaps = layout.anchors(bandwidth[0], per_width)
+    anchors, gaps = spacing.anchors(bandwidth[0], per_width)
     if len(anchors) > MOST_ANCHORS:
         raise ValueError(
             f"A bandwidth of {bandwidth[0]:g} for the predictor needs {len(anchors):,} "
             f"local fits, above the limit of {MOST_ANCHORS:,}. Use a wider bandwidth."
         )
-    windows = Windows(condensed(sample, bandwidth), layout, anchors, bandwidth[0])
-    search = _Search(windows, bandwidth[1], tol)
+    windows = LocalWindows(condensed(sample, bandwidth), spacing, anchors, bandwidth[0])
+    search = _LocalSearch(windows, bandwidth[1], tol)
     leading = thinned(gaps, per_width // COARSE)
     coarse, rest = np.flatnonzero(leading), np.flatnonzero(~leading)
 
@@ -146,9 +146,9 @@ def fit_curve(
     search.borrow(coarse[after - 1], rest)
     search.borrow(coarse[after], rest)
     jumps = _jumps(anchors, search.coef[:, 0], gaps, bandwidth[1])
-    slopes = search.coef[:, 1] / windows.scales if layout.degree else np.zeros(1)
+    slopes = search.coef[:, 1] / windows.scales if spacing.degree else np.zeros(1)
     ends = float(slopes[0]), float(slopes[-1])
-    return Curve(anchors, search.coef, gaps, jumps, ends, search.convergence())
+    return LocalCurve(anchors, search.coef, gaps, jumps, ends, search.convergence())
 
 
 def thinned(breaks: Mask, step: int) -> Mask:
@@ -158,10 +158,10 @@ def thinned(breaks: Mask, step: int) -> Mask:
     return kept
 
 
-class _Search:
+class _LocalSearch:
     """The best local fit found so far in each window."""
 
-    def __init__(self, windows: Windows, bandwidth: float, tol: float) -> None:
+    def __init__(self, windows: LocalWindows, bandwidth: float, tol: float) -> None:
         self.windows, self.bandwidth, self.tol = windows, bandwidth, tol
         count = len(windows.centres)
         self.coef = np.full((count, windows.degree + 1), np.inf)
@@ -170,15 +170,15 @@ class _Search:
         self.iterations = np.zeros(count, dtype=np.intp)
 
     def start(self, which: Index, pilot: Array) -> None:
-        """Climb from a pilot's values at the rows, and from its residuals' peak."""
+        """Iterate from a pilot's values at the rows, and from its residuals' peak."""
         for batch in self.windows.batches(which):
             rows, weights = batch.rows, batch.weights
             moments = rows.moment(weights * pilot[batch.members])[:, :, None]
             solved = np.linalg.solve(ridged(rows.gram(weights)), moments)
             starts = np.asarray(solved[:, :, 0], float)
-            self._climb(batch, which, starts)
+            self._maximise(batch, which, starts)
             starts[:, 0] += _highest_peak(rows.residuals(starts), weights, self.bandwidth)
-            self._climb(batch, which, starts)
+            self._maximise(batch, which, starts)
 
     def sweep(self, which: Index) -> None:
         """Pass solutions along consecutive windows while that improves any."""
@@ -193,22 +193,24 @@ class _Search:
                 return
 
     def borrow(self, source: Index, target: Index) -> None:
-        """Climb in windows `target` from the solutions of windows `source`."""
+        """Iterate in windows `target` from the solutions of windows `source`."""
         starts = self.windows.moved(self.coef[source], source, target)
         apart = np.abs(starts - self.coef[target]).sum(axis=1) > _APART * self.bandwidth
         for batch in self.windows.batches(target[apart]):
-            self._climb(batch, target[apart], starts[apart][batch.windows])
+            self._maximise(batch, target[apart], starts[apart][batch.windows])
 
-    def _climb(self, batch: Batch, which: Index, starts: Array) -> None:
-        ascent = climb(batch.rows, batch.weights, starts, self.bandwidth, tol=self.tol)
+    def _maximise(self, batch: WindowBatch, which: Index, starts: Array) -> None:
+        solution = modal_em(
+            batch.rows, batch.weights, starts, self.bandwidth, tol=self.tol
+        )
         windows = which[batch.windows]
-        # The margin keeps rounding error from choosing between equal hills.
-        better = ascent.objective > self.objective[windows] * (1 + max(self.tol, 1e-6))
+        # The margin keeps rounding error from choosing between equal maxima.
+        better = solution.objective > self.objective[windows] * (1 + max(self.tol, 1e-6))
         windows = windows[better]
-        self.coef[windows] = ascent.coef[better]
-        self.objective[windows] = ascent.objective[better]
-        self.step[windows] = ascent.step[better]
-        self.iterations[windows] = ascent.iterations[better]
+        self.coef[windows] = solution.coef[better]
+        self.objective[windows] = solution.objective[better]
+        self.step[windows] = solution.step[better]
+        self.iterations[windows] = solution.iterations[better]
 
     def convergence(self) -> Convergence:
         """Say how the slowest of the local fits ended."""

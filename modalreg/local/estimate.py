@@ -7,23 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, Mask
 from ..core.checks import counted
-from ..core.notes import Convergence, Note
+from ..core.notes import Note
+from ..formula import Frame
 from ..stats.censoring import Censoring, describe_censoring, kaplan_meier_weights
 from ..stats.robust import weighted_median
 from ..stats.sample import Sample
 from ..stats.ties import Ties, find_ties
 from ..stats.weights import are_frequencies, distinct_rows
-from .crossval import FOLDS, cross_validate
-from .curve import Curve, fit_curve
-from .plugin import PlugIn, Risk
-from .windows import GAP, Layout
+from .curve import COARSE, LocalCurve, fit_curve
+from .plugin import PlugIn
+from .record import LocalFit, Risk
+from .tuning import score_bandwidths
+from .windows import GAP, Spacing
 
-SELECTORS = ("plugin", "cv")
 #: Fewer rows than this get a warning.
 _FEW_ROWS = 30
-#: A stretch without data gets a note if it is this share of the predictor's range.
+#: An interval without data gets a note if it is this share of the predictor's range.
 _WIDE_GAP = 0.1
 #: A dispersion above this gets a note.
 _DEPENDENT = 2.5
@@ -32,14 +32,14 @@ _MEAN_LIKE = 1.5
 
 
 @dataclass(frozen=True)
-class Problem:
+class LocalProblem:
     """The rows of a fit, sorted, merged and measured from their medians.
 
     Attributes
     ----------
     sample : Sample
         The observed rows. Censoring weights are in its `unit`.
-    layout : Layout
+    spacing : Spacing
     ties : Ties
         Of the response, in its own units.
     origin : tuple of float
@@ -52,7 +52,7 @@ class Problem:
     """
 
     sample: Sample
-    layout: Layout
+    spacing: Spacing
     ties: Ties
     origin: tuple[float, float]
     span: tuple[float, float]
@@ -60,54 +60,11 @@ class Problem:
     names: tuple[str, str]
 
 
-@dataclass(frozen=True)
-class LocalFit:
-    """The record of a local modal fit.
-
-    Attributes
-    ----------
-    degree : int
-    bandwidth : tuple of float
-        For the predictor and the response.
-    selector : str
-        ``"plugin"``, ``"cv"`` or ``"given"``.
-    origin : tuple of float
-        The point from which `curve` measures the predictor and the response.
-    curve : Curve
-    bias : ndarray
-        The smoothing bias that limits allow for, at each of the curve's anchors.
-    risk : Risk or None
-        The selector's scores.
-    censoring : Censoring or None
-    convergence : Convergence
-    notes : tuple of Note
-    """
-
-    degree: int
-    bandwidth: tuple[float, float]
-    selector: str
-    origin: tuple[float, float]
-    curve: Curve
-    bias: Array
-    risk: Risk | None
-    censoring: Censoring | None
-    convergence: Convergence
-    notes: tuple[Note, ...]
-
-    def __call__(self, x: Array) -> Array:
-        """Return the fitted mode at `x`; level beyond the data."""
-        return self.origin[1] + self.curve(x - self.origin[0])
-
-
-def prepare(
-    x: Array,
-    y: Array,
-    weights: Array,
-    event: Mask | None,
-    degree: int,
-    names: tuple[str, str],
-) -> Problem:
-    """Put rows with positive weights in a form that does not depend on their order."""
+def prepare(frame: Frame, degree: int) -> LocalProblem:
+    """Put the rows in a form that does not depend on their order."""
+    x, y = frame.predictors.values[:, 0], frame.y
+    weights, event = frame.weights, frame.event
+    names = frame.design.variables[0].name, frame.design.response.name
     copies = weights if are_frequencies(weights) else np.ones(len(y))
     if copies is not weights:
         weights = weights / weights.max()
@@ -132,34 +89,30 @@ def prepare(
         )
     span = (float(extremes[0] - x0), float(extremes[1] - x0))
     ties = find_ties(rows[:, 1], copies)
-    return Problem(sample, Layout(sample, degree), ties, (x0, y0), span, censoring, names)
+    return LocalProblem(
+        sample, Spacing(sample, degree), ties, (x0, y0), span, censoring, names
+    )
 
 
 def estimate(
-    problem: Problem,
+    problem: LocalProblem,
     bandwidth: str | tuple[float, float],
     *,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> LocalFit:
     """Choose the bandwidths, unless they are given, and fit the curve."""
-    plug_in = PlugIn(problem.sample, problem.layout, problem.ties)
+    plug_in = PlugIn(problem.sample, problem.spacing, problem.ties)
     risk = None
     if isinstance(bandwidth, str):
         selector = bandwidth
-        if selector == "plugin":
-            risk = plug_in.risk()
-        elif len(problem.sample) < FOLDS:
-            raise ValueError(
-                f"Cross-validation needs at least {FOLDS} distinct rows, and the data "
-                f"have {len(problem.sample)}. Use bandwidth='plugin'."
-            )
-        else:
-            risk = cross_validate(plug_in, problem.ties, n_jobs=n_jobs, progress=progress)
+        risk = score_bandwidths(
+            plug_in, problem.ties, selector, n_jobs=n_jobs, progress=progress
+        )
         widths = risk.best
     else:
         selector, widths = "given", bandwidth
-    curve = fit_curve(problem.sample, problem.layout, widths, plug_in.pilot.corners)
+    curve = fit_curve(problem.sample, problem.spacing, widths, plug_in.pilot.corners)
     notes = (
         *(problem.censoring.notes if problem.censoring else ()),
         *problem.ties.notes(problem.names[1]),
@@ -169,7 +122,7 @@ def estimate(
         *_mean_notes(problem, plug_in, curve, widths),
     )
     return LocalFit(
-        problem.layout.degree,
+        problem.spacing.degree,
         widths,
         selector,
         problem.origin,
@@ -182,9 +135,23 @@ def estimate(
     )
 
 
-def _data_notes(problem: Problem, bandwidth: tuple[float, float]) -> Iterator[Note]:
+def sensitivity(
+    problem: LocalProblem, fit: LocalFit
+) -> tuple[dict[float, LocalCurve], Risk]:
+    """Return rough curves at half and twice the bandwidths, and the bandwidths' scores."""
+    sample, spacing = problem.sample, problem.spacing
+    plug_in, curves = PlugIn(sample, spacing, problem.ties), {}
+    for factor in (0.5, 2):
+        widths = (factor * fit.bandwidth[0], factor * fit.bandwidth[1])
+        curves[factor] = fit_curve(
+            sample, spacing, widths, plug_in.pilot.corners, per_width=COARSE, tol=1e-3
+        )
+    return curves, fit.risk or plug_in.risk()
+
+
+def _data_notes(problem: LocalProblem, bandwidth: tuple[float, float]) -> Iterator[Note]:
     x_name, y_name = problem.names
-    size, sites = problem.sample.copies.sum(), problem.layout.sites
+    size, sites = problem.sample.copies.sum(), problem.spacing.sites
     if size < _FEW_ROWS:
         yield Note(
             f"With {size:.0f} observed values of {y_name}, its mode is barely determined. "
@@ -196,7 +163,7 @@ def _data_notes(problem: Problem, bandwidth: tuple[float, float]) -> Iterator[No
     share = longest / np.ptp(edges)
     if share > _WIDE_GAP and longest > GAP * bandwidth[0]:
         yield Note(
-            f"{y_name} is not observed over a stretch of {x_name} that is {share:.0%} of "
+            f"{y_name} is not observed over an interval of {x_name} that is {share:.0%} of "
             "its range. The curve there only joins up the fits beside it."
         )
     if problem.ties.rounded and problem.ties.floor > 0.8 * bandwidth[1]:
@@ -218,7 +185,10 @@ def _dependence_notes(dispersion: float, names: tuple[str, str]) -> Iterator[Not
 
 
 def _mean_notes(
-    problem: Problem, plug_in: PlugIn, curve: Curve, bandwidth: tuple[float, float]
+    problem: LocalProblem,
+    plug_in: PlugIn,
+    curve: LocalCurve,
+    bandwidth: tuple[float, float],
 ) -> Iterator[Note]:
     """Say where the response's kernel is too wide to tell a mode from a mean."""
     sample = problem.sample
@@ -239,7 +209,10 @@ def _mean_notes(
 
 
 def _fit_notes(
-    problem: Problem, curve: Curve, bandwidth: tuple[float, float], risk: Risk | None
+    problem: LocalProblem,
+    curve: LocalCurve,
+    bandwidth: tuple[float, float],
+    risk: Risk | None,
 ) -> Iterator[Note]:
     x_name, y_name = problem.names
     if not curve.convergence.converged:
@@ -256,7 +229,7 @@ def _fit_notes(
         )
     narrowest = risk is not None and bandwidth[0] == risk.predictor[0]
     # Where the rows are too sparse for it anyway, a narrower one would change nothing.
-    if narrowest and problem.layout.widths(np.zeros(1), 0)[0] < 0.7 * bandwidth[0]:
+    if narrowest and problem.spacing.widths(np.zeros(1), 0)[0] < 0.7 * bandwidth[0]:
         yield Note(
             f"The bandwidth for {x_name} is the narrowest tried, so the curve may have "
             "finer detail. Compare a fit with a narrower one, given as bandwidth=(for "

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..base import Model
 from ..core import checks
-from .estimate import SELECTORS, Problem, estimate, prepare
+from .estimate import estimate, prepare
 from .results import LocalModalResults
+from .tuning import SELECTORS
 
 #: The least and the greatest bandwidth, over the range of its variable.
 _NARROWEST, _WIDEST = 1e-24, 1e12
@@ -100,18 +101,13 @@ class LocalModal(Model):
         widths = self._read_bandwidth(bandwidth)
         self._frame.require_rows(int(degree) + 3, f"LocalModal of degree {degree}")
         record = estimate(
-            self._problem(int(degree)), widths, n_jobs=n_jobs, progress=progress
+            prepare(self._frame, int(degree)), widths, n_jobs=n_jobs, progress=progress
         )
         return self._results(record, degree=degree, bandwidth=widths)
 
     @property
     def _names(self) -> tuple[str, str]:
         return self._frame.design.variables[0].name, self._frame.design.response.name
-
-    def _problem(self, degree: int) -> Problem:
-        frame = self._frame
-        x = frame.predictors.values[:, 0]
-        return prepare(x, frame.y, frame.weights, frame.event, degree, self._names)
 
     def _read_bandwidth(self, given: Any) -> str | tuple[float, float]:
         if isinstance(given, str):

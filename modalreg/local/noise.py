@@ -39,26 +39,26 @@ class Noise:
         The bandwidth from which the true mode was estimated.
     variances : ndarray, shape (k,)
         The variance of the residuals' peak, times the number of rows that estimate it.
-    wobbles : ndarray, shape (k,)
+    curvature_variances : ndarray, shape (k,)
         Likewise the variance of its curvature, relative to its square.
-    biases : ndarray, shape (stretches, k)
+    biases : ndarray, shape (strata, k)
         The estimated distance from the true mode to the peak, along the predictor.
     squared_biases : ndarray, shape (k,)
         Their mean square, less what sampling error adds to it. Where the skew is clear,
         it allows for the estimate running low.
-    rival : float
+    second_mode : float
         The distance to the second highest peak, or zero.
     leads : ndarray, shape (k,)
-        How much higher the peak is than that rival, over one row's standard deviation.
+        How much higher the peak is than that second mode, over one row's standard deviation.
     """
 
     bandwidths: Array
     pilot: float
     variances: Array
-    wobbles: Array
+    curvature_variances: Array
     biases: Array
     squared_biases: Array
-    rival: float
+    second_mode: float
     leads: Array
 
 
@@ -69,10 +69,10 @@ class _Peaks:
     bandwidths: Array
     pilot: float
     variances: Array
-    wobbles: Array
+    curvature_variances: Array
     biases: Array
     bias_variances: Array
-    rival: float
+    second_mode: float
     leads: Array
     skewed: bool
 
@@ -96,12 +96,12 @@ def robust_deviation(residuals: Array, weights: Array) -> float:
 
 
 def describe_noise(
-    residuals: Array, sample: Sample, stretch: Index, ties: Ties, least: float
+    residuals: Array, sample: Sample, stratum: Index, ties: Ties, least: float
 ) -> Noise:
     """Measure the residuals of `sample` at bandwidths of `least`, above zero, or more.
 
     Pooled residuals are the steadiest guide, but they hide a spread or a skew that
-    changes along the predictor. So each `stretch` of rows is measured too, and counts
+    changes along the predictor. So each `stratum` of rows is measured too, and counts
     as far as it differs from the pool by more than chance.
     """
     pooled = _measure(residuals, sample, ties, least)
@@ -109,14 +109,14 @@ def describe_noise(
     squared = np.maximum(pooled.biases**2 - pooled.bias_variances, 0)
     if pooled.skewed:
         squared *= _SHORTFALL**2
-    if stretch[-1] > 0:
-        cuts = np.searchsorted(stretch, np.arange(stretch[-1] + 2))
+    if stratum[-1] > 0:
+        cuts = np.searchsorted(stratum, np.arange(stratum[-1] + 2))
         runs = [slice(*ends) for ends in pairwise(cuts)]
         parts = [_measure(residuals[run], sample.take(run), ties, least) for run in runs]
         own_variances, own_biases, chance = np.stack(
             [part.at(pooled.bandwidths) for part in parts], axis=1
         )
-        shares = np.bincount(stretch, sample.weights) / sample.weights.sum()
+        shares = np.bincount(stratum, sample.weights) / sample.weights.sum()
         scatter = shares @ (own_biases - biases) ** 2
         real = np.maximum(scatter - (1 + np.sqrt(2 / len(runs))) * (shares @ chance), 0)
         biases = biases + (own_biases - biases) * real / np.where(real > 0, scatter, 1)
@@ -125,10 +125,10 @@ def describe_noise(
         pooled.bandwidths,
         pooled.pilot,
         variances,
-        pooled.wobbles,
+        pooled.curvature_variances,
         biases,
         squared,
-        pooled.rival,
+        pooled.second_mode,
         pooled.leads,
     )
 
@@ -147,16 +147,16 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
     mass_squared = _binned(scaled, weights * sample.unit / sample.weights.sum())
     nodes = (np.arange(_NODES) - _NODES // 2) / _PER_DEVIATION
     density = _smoothed(mass, widths)
-    peaks, rival = _highest(density), nodes[_second_highest(density[reference])]
+    peaks, second_mode = _highest(density), nodes[_second_highest(density[reference])]
 
     used = mass > 0
     mass, mass_squared = mass[used], mass_squared[used]
     u = (nodes[used] - peaks[:, None]) / widths[:, None]
     height = np.exp(-0.5 * np.minimum(u**2, 400))
-    bend = (1 - u**2) * height
-    bends = np.maximum(bend @ mass, 1e-9)
-    influence = widths[:, None] * u * height / bends[:, None]
-    wobbles = size * ((bend / bends[:, None] - 1) ** 2 @ mass_squared)
+    dpsi = (1 - u**2) * height
+    curvatures = np.maximum(dpsi @ mass, 1e-9)
+    influence = widths[:, None] * u * height / curvatures[:, None]
+    curvature_variances = size * ((dpsi / curvatures[:, None] - 1) ** 2 @ mass_squared)
 
     # The peak moves in proportion to the squared bandwidth, at the rate -g'''/(2 g'')
     # (Yao and Li, 2014, (2.11)). Peaks at the pilot bandwidth for that third derivative
@@ -166,21 +166,23 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
     contrast = np.subtract(
         *(
             GAUSSIAN.height((nodes[used] - at) / widths[:, None])
-            for at in (peaks[reference], rival)
+            for at in (peaks[reference], second_mode)
         )
     )
     lead = contrast @ mass
     leads = lead / np.sqrt(size * (contrast - lead[:, None]) ** 2 @ mass_squared + 1e-12)
-    trusted = (widths >= _TRUSTED * widths[reference]) | (wobbles < _STEADY**2 * size)
+    trusted = (widths >= _TRUSTED * widths[reference]) | (
+        curvature_variances < _STEADY**2 * size
+    )
     kept = slice(int(trusted.argmax()), None)
     return _Peaks(
         bandwidths=unit * widths[kept],
         pilot=float(unit * widths[reference]),
         variances=unit**2 * size * (influence[kept] ** 2 @ mass_squared),
-        wobbles=wobbles[kept],
+        curvature_variances=curvature_variances[kept],
         biases=unit * (peaks[kept] - mode),
         bias_variances=unit**2 * ((influence[kept] - mode_influence) ** 2 @ mass_squared),
-        rival=float(unit * abs(rival - peaks[reference])),
+        second_mode=float(unit * abs(second_mode - peaks[reference])),
         leads=leads[kept],
         skewed=peak.skewed,
     )
@@ -189,9 +191,9 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
 def _binned(values: Array, weights: Array) -> Array:
     """Share each weight between the two nearest nodes; leave out far values."""
     near = np.abs(values) < 0.375 * _NODES / _PER_DEVIATION
-    place = values[near] * _PER_DEVIATION + _NODES // 2
-    node = place.astype(np.intp)
-    spill = weights[near] * (place - node)
+    position = values[near] * _PER_DEVIATION + _NODES // 2
+    node = position.astype(np.intp)
+    spill = weights[near] * (position - node)
     kept = np.bincount(node, weights[near] - spill, _NODES)
     return np.asarray(kept + np.bincount(node + 1, spill, _NODES), float)
 

@@ -12,9 +12,9 @@ from ..formula import Frame
 from ..reporting import plots
 from ..stats.peak import density_at
 from ..stats.robust import weighted_quantile
-from .curve import COARSE, fit_curve
-from .estimate import LocalFit, Problem
-from .plugin import PlugIn, Risk
+from ..stats.sample import Sample
+from .curve import LocalCurve
+from .record import LocalFit, Risk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,16 +53,26 @@ def plot_curve(
     return ax
 
 
-def plot_diagnostics(frame: Frame, problem: Problem, fit: LocalFit) -> Figure:
-    """Draw four panels, each with a title that says how to read it."""
+def plot_diagnostics(
+    frame: Frame,
+    fit: LocalFit,
+    sample: Sample,
+    curves: dict[float, LocalCurve],
+    risk: Risk,
+) -> Figure:
+    """Draw four panels, each with a title that says how to read it.
+
+    `sample` is measured from the fit's origin, as are `curves`: other fits, by the multiple
+    of the bandwidths that each has.
+    """
     figure, (along, across, others, scores) = plots.panels(4)
     variable, response = frame.design.variables[0], frame.design.response.name
-    sample, palette = problem.sample, plots.colors(3)
+    palette, observed = plots.colors(3), frame.predictors.values[:, 0]
 
     residuals = sample.y - fit.curve(sample.x[:, 0])
     low, high = weighted_quantile(residuals, sample.weights, [0.01, 0.99])
     room = 0.1 * (high - low) or fit.bandwidth[1]
-    _scatter(along, frame, frame.y - fit(frame.predictors.values[:, 0]), None)
+    _scatter(along, frame, frame.y - fit(observed), None)
     along.axhline(0, color=palette[0])
     along.set_ylim(min(low, 0) - room, max(high, 0) + room)
     title = "Residuals: densest at zero throughout?"
@@ -70,36 +80,26 @@ def plot_diagnostics(frame: Frame, problem: Problem, fit: LocalFit) -> Figure:
 
     order = np.argsort(residuals)
     grid = np.linspace(*along.get_ylim(), 400)
-    places = np.searchsorted(residuals[order], grid)
-    values = np.insert(residuals[order], places, grid)
-    mass = np.insert(sample.weights[order], places, 0)
+    slots = np.searchsorted(residuals[order], grid)
+    values = np.insert(residuals[order], slots, grid)
+    mass = np.insert(sample.weights[order], slots, 0)
     width = min(fit.bandwidth[1], (grid[-1] - grid[0]) / 25)
     across.plot(grid, density_at(values, mass, width)[mass == 0], color=palette[0])
     across.axvline(0, color="0.45", linewidth=1)
     across.set_ylim(bottom=0)
     plots.name_axes(across, "residual", "density", "Their density: one peak, at zero?")
 
-    plug_in = PlugIn(sample, problem.layout, problem.ties)
-    x = np.linspace(*problem.span, 400)
+    x = np.linspace(observed.min(), observed.max(), 400) - fit.origin[0]
     shown = variable.shown(x + fit.origin[0])
     others.plot(shown, fit(x + fit.origin[0]), color=palette[0], lw=2, label="as fitted")
-    for factor, color in zip((0.5, 2), palette[1:], strict=True):
-        widths = (factor * fit.bandwidth[0], factor * fit.bandwidth[1])
-        curve = fit_curve(
-            sample,
-            problem.layout,
-            widths,
-            plug_in.pilot.corners,
-            per_width=COARSE,
-            tol=1e-3,
-        )
+    for (factor, curve), color in zip(curves.items(), palette[1:], strict=True):
         label = f"bandwidths × {factor}"
         others.plot(shown, fit.origin[1] + curve(x), color=color, lw=1, label=label)
     title = "Other bandwidths: the same story?"
     plots.name_axes(others, variable.name, response, title, dates=variable.datetime)
     plots.legend(others)
 
-    _draw_risk(scores, fit.risk or plug_in.risk(), fit, problem.names)
+    _draw_risk(scores, risk, fit, (variable.name, response))
     return figure
 
 

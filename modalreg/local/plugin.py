@@ -5,7 +5,7 @@ residual's score over the scores' mean slope. Its mean squared error is then
 
     (smoothing bias of the curve)**2 + (bias of the residuals' peak)**2 + variance,
 
-plus a term for the chance that a local fit climbs a lesser peak.
+plus a term for the chance that a local fit ends on a lesser peak.
 
 A pilot curve stands in for the true one, and its residuals for the errors. The smoother
 is applied to the actual design, so one formula serves every degree, the ends of the
@@ -29,19 +29,20 @@ from ..stats.sample import Sample
 from ..stats.ties import Ties
 from .curve import COARSE, fit_curve
 from .noise import Noise, describe_noise, robust_deviation
-from .windows import Layout
+from .record import Risk
+from .windows import Spacing
 
 Score = Callable[[Array, Array], Array]
 
 #: The design is summarised by this many groups of consecutive rows.
 _GROUPS = 200
-#: The residuals are also measured in up to this many stretches of at least so many rows.
-_STRETCHES, _STRETCH_ROWS = 8, 150
+#: The residuals are also measured in up to this many strata of at least so many rows.
+_STRATA, _STRATUM_ROWS = 8, 150
 #: Rows in each of the running medians that start the pilot.
 _MEDIAN_ROWS = 7
 #: Bandwidths tried for the predictor are this factor apart.
 _RATIO = 2**0.25
-#: The pilot's degree is high enough to follow the bends that bias the fit.
+#: The pilot's degree is high enough to follow the curvature that biases the fit.
 _PILOT_DEGREE = 3
 #: The pilot's degrees of freedom cost this much more than in Mallows' Cp, which on its
 #: own undersmooths now and then (Kim and Gu, 2004).
@@ -64,7 +65,7 @@ _CAPPED_MEAN = 0.831
 
 
 @dataclass(frozen=True)
-class Pilot:
+class PilotCurve:
     """A first curve and its residuals.
 
     Attributes
@@ -88,30 +89,6 @@ class Pilot:
         return self.x, self.y
 
 
-@dataclass(frozen=True)
-class Risk:
-    """The estimated mean squared error at each pair of bandwidths.
-
-    Attributes
-    ----------
-    predictor, response : ndarray, shapes (j,) and (k,)
-        The increasing bandwidths tried.
-    scores : ndarray, shape (j, k)
-        Lower is better.
-    """
-
-    predictor: Array
-    response: Array
-    scores: Array
-
-    @property
-    def best(self) -> tuple[float, float]:
-        """The pair with the least score; the widest, if several tie."""
-        tied = self.scores <= self.scores.min() + 1e-6 * np.abs(self.scores.min())
-        j, k = np.argwhere(tied)[-1]
-        return float(self.predictor[j]), float(self.response[k])
-
-
 class PlugIn:
     """The pilot of a sample, and the error that it predicts for any bandwidths.
 
@@ -119,14 +96,14 @@ class PlugIn:
     ----------
     sample : Sample
         Rows in order of their one predictor.
-    layout : Layout
+    spacing : Spacing
         The spacing of the predictor, and the degree.
     ties : Ties
         How the response is tied.
     """
 
-    def __init__(self, sample: Sample, layout: Layout, ties: Ties) -> None:
-        self.sample, self.layout = sample, layout
+    def __init__(self, sample: Sample, spacing: Spacing, ties: Ties) -> None:
+        self.sample, self.spacing = sample, spacing
         spread = robust_deviation(sample.y, sample.weights) or abs(ties.value) or 1.0
         self.least = least = max(ties.floor, _FINEST * spread)
         self._group = _groups(sample, _GROUPS)
@@ -134,21 +111,21 @@ class PlugIn:
         self._x = self._mean(sample.x[:, 0])
         self._variances = self._mean(sample.unit) / self._weights
         self._candidates = self._bandwidths()
-        pilot_layout = Layout(sample, min(_PILOT_DEGREE, len(self._x) - 1))
-        self._pilots = [self._smoother(pilot_layout, h) for h in self._candidates[::2]]
-        self._fits = [self._smoother(layout, h) for h in self._candidates]
+        pilot_spacing = Spacing(sample, min(_PILOT_DEGREE, len(self._x) - 1))
+        self._pilots = [self._smoother(pilot_spacing, h) for h in self._candidates[::2]]
+        self._fits = [self._smoother(spacing, h) for h in self._candidates]
 
-        count = int(np.clip(sample.effective_size / _STRETCH_ROWS + 1e-6, 1, _STRETCHES))
-        self._stretch = _groups(sample, count)
+        count = int(np.clip(sample.effective_size / _STRATUM_ROWS + 1e-6, 1, _STRATA))
+        self._stratum = _groups(sample, count)
 
-        def look(residuals: Array, steps: list[tuple[Score, float | None]]) -> Pilot:
+        def look(residuals: Array, steps: list[tuple[Score, float | None]]) -> PilotCurve:
             for score, given in steps:
                 width = given or max(
                     2 * robust_deviation(residuals, sample.weights), least
                 )
                 curve, residuals, dispersion = self._refit(residuals, score, width)
-            noise = describe_noise(residuals, sample, self._stretch, ties, least)
-            return Pilot(self._x, curve, noise, dispersion)
+            noise = describe_noise(residuals, sample, self._stratum, ties, least)
+            return PilotCurve(self._x, curve, noise, dispersion)
 
         rough = sample.y - _running_medians(sample)
         self.pilot = look(rough, [(_clipped, None), (_fading, None), (_fading, None)])
@@ -157,7 +134,7 @@ class PlugIn:
         tried = []
         for factor in _RETRIES:
             widths = (factor * along, across)
-            modal = fit_curve(sample, layout, widths, start, per_width=COARSE, tol=1e-6)
+            modal = fit_curve(sample, spacing, widths, start, per_width=COARSE, tol=1e-6)
             self.pilot = look(sample.y - modal(sample.x[:, 0]), [(_fading, across)] * 2)
             tried.append((self.risk().scores.min(), self.pilot))
             if not modal.jumps.any():
@@ -176,35 +153,36 @@ class PlugIn:
         spreads = np.array([fit**2 @ variances for fit in self._fits])
         # The second term allows for chance flatness of a local peak.
         variance = noise.variances * (
-            (spreads @ shares)[:, None] + 3 * np.outer(spreads**2 @ shares, noise.wobbles)
+            (spreads @ shares)[:, None]
+            + 3 * np.outer(spreads**2 @ shares, noise.curvature_variances)
         )
         scores = (
             curve_bias[:, None] + noise.squared_biases + self.pilot.dispersion * variance
         )
-        # A local fit may also climb the wrong peak.
+        # A local fit may also end on the wrong peak.
         local = np.sqrt(self.pilot.dispersion * spreads)
         astray = ndtr(-noise.leads[:, None] / local[:, None]) @ shares
-        scores += noise.rival**2 * np.minimum(astray, _MOST_ASTRAY)
+        scores += noise.second_mode**2 * np.minimum(astray, _MOST_ASTRAY)
         return Risk(self._candidates, noise.bandwidths, scores)
 
     def bias(self, x: Array, bandwidth: tuple[float, float]) -> Array:
-        """Return the bias to allow for at `x`, from the curve's bends and from skew."""
+        """Return the bias to allow for at `x`, from the curve's curvature and from skew."""
         noise, curve = self.pilot.noise, self.pilot.y
-        along = self._smoother(self.layout, bandwidth[0]) @ curve - curve
+        along = self._smoother(self.spacing, bandwidth[0]) @ curve - curve
         squares = np.r_[0, noise.bandwidths**2]
         across = [
             np.interp(bandwidth[1] ** 2, squares, np.r_[0, b]) for b in noise.biases
         ]
-        moments = np.bincount(self._stretch, self.sample.x[:, 0] * self.sample.weights)
-        middles = moments / np.bincount(self._stretch, self.sample.weights)
+        moments = np.bincount(self._stratum, self.sample.x[:, 0] * self.sample.weights)
+        middles = moments / np.bincount(self._stratum, self.sample.weights)
         return np.interp(x, self._x, along) + _ALLOWANCE * np.interp(x, middles, across)
 
     def spreads(self, residuals: Array) -> tuple[Array, Array]:
-        """Return each stretch's robust standard deviation, and its share of the weight."""
+        """Return each stratum's robust standard deviation, and its share of the weight."""
         weights = self.sample.weights
-        runs = [self._stretch == k for k in range(self._stretch[-1] + 1)]
+        runs = [self._stratum == k for k in range(self._stratum[-1] + 1)]
         deviations = [robust_deviation(residuals[run], weights[run]) for run in runs]
-        return np.array(deviations), np.bincount(self._stretch, weights) / weights.sum()
+        return np.array(deviations), np.bincount(self._stratum, weights) / weights.sum()
 
     def _mean(self, values: Array) -> Array:
         return np.bincount(self._group, self.sample.weights * values) / self._weights
@@ -219,13 +197,13 @@ class PlugIn:
         count = min(int(np.log(2 * span / least) / np.log(_RATIO) + 0.01), 60)
         return 2 * span * _RATIO ** np.arange(-count, 1.0)
 
-    def _smoother(self, layout: Layout, bandwidth: float) -> Array:
+    def _smoother(self, spacing: Spacing, bandwidth: float) -> Array:
         """Return the matrix of a local polynomial mean on the groups."""
-        widths = layout.widths(self._x, bandwidth)[:, None]
+        widths = spacing.widths(self._x, bandwidth)[:, None]
         offsets = np.clip((self._x - self._x[:, None]) / widths, -20, 20)
         kernel = np.exp(-0.5 * offsets**2) * self._weights
-        powers = np.ones((len(self._x), layout.degree + 1, len(self._x)))
-        for power in range(1, layout.degree + 1):
+        powers = np.ones((len(self._x), spacing.degree + 1, len(self._x)))
+        for power in range(1, spacing.degree + 1):
             powers[:, power] = powers[:, power - 1] * offsets
         weighted = powers * kernel[:, None]
         inverse = np.linalg.inv(ridged(weighted @ powers.transpose(0, 2, 1)))
@@ -259,7 +237,7 @@ def _dispersion(x: Array, means: Array, variances: Array) -> float:
 
     Repeated or serially correlated rows make whole groups stray together. Taken for
     signal, that would drive the bandwidth down to nothing. Third divided differences
-    remove the curve, and the largest are capped so that a few sharp bends do not count.
+    remove the curve, and the largest are capped so that a few sharp turns do not count.
     """
     if len(x) < _FEWEST_GROUPS or not variances.all():
         return 1.0
@@ -278,8 +256,8 @@ def _clipped(scaled: Array, shares: Array) -> Array:
 
 def _fading(scaled: Array, shares: Array) -> Array:
     """Return the Gaussian kernel's score over its mean slope. It ignores far rows."""
-    height, _, bend = GAUSSIAN.profile(scaled**2)
-    return scaled * height / np.max([shares @ bend, 0.3 * (shares @ height), 1e-9])
+    height, _, dpsi = GAUSSIAN.profile(scaled**2)
+    return scaled * height / np.max([shares @ dpsi, 0.3 * (shares @ height), 1e-9])
 
 
 def _groups(sample: Sample, most: int) -> Index:

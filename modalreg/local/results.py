@@ -14,19 +14,17 @@ from ..core import checks, limits
 from ..core.arrays import Array
 from ..core.parallel import RandomState
 from ..curves.bootstrap import resampler
-from ..reporting.content import SummaryContent, cells, number
+from ..reporting.content import SummaryContent
 from ..stats.censoring import kaplan_meier_weights
-from ..stats.robust import weighted_quantile
 from . import plots
-from .bands import Clusters, margins
-from .estimate import LocalFit
+from .estimate import prepare, sensitivity
+from .inference import ClusteredRows, margins
+from .record import LocalFit
+from .summary import summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_SELECTORS = {"plugin": "plug-in", "cv": "cross-validation", "given": "given"}
-_SHOWN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 class LocalModalResults(Results):
@@ -196,67 +194,30 @@ class LocalModalResults(Results):
 
     def plot_diagnostics(self) -> Figure:
         """Draw the residuals, their density, other bandwidths' curves and their scores."""
-        problem = self.model._problem(self.degree)
-        return plots.plot_diagnostics(self._frame, problem, self._record)
+        problem = prepare(self._frame, self.degree)
+        curves, risk = sensitivity(problem, self._record)
+        return plots.plot_diagnostics(
+            self._frame, self._record, problem.sample, curves, risk
+        )
+
+    def _summary_content(self) -> SummaryContent:
+        return summarise(self._frame, self._record)
 
     def _band(self, x: Array, alpha: float = 0.05, **resampling: Any) -> Array:
         """Return the curve and its limits at `x`, shape (m, 3)."""
         if not len(x):
             return np.empty((0, 3))
-        problem = self.model._problem(self.degree)
+        problem = prepare(self._frame, self.degree)
         below, above = margins(problem, self._record, x, alpha, **resampling)
         mode = self._record(x)
         return np.column_stack([mode, mode - below, mode + above])
 
-    def _clusters(self, groups: Any) -> Clusters:
+    def _clusters(self, groups: Any) -> ClusteredRows:
         frame = self._frame
         weights = frame.weights
         if frame.event is not None:
             weights = kaplan_meier_weights(frame.y, frame.event, weights)
         points, used = np.column_stack([frame.predictors.values, frame.y]), weights > 0
-        return Clusters(points[used], weights[used], resampler(frame, groups).unit[used])
-
-    def _summary_content(self) -> SummaryContent:
-        frame, record = self._frame, self._record
-        variable, response = frame.design.variables[0], frame.design.response.name
-        facts: list[tuple[str, Any]] = [
-            ("Degree", record.degree),
-            ("Chosen by", _SELECTORS[record.selector]),
-            (f"Bandwidth, {variable.name}", record.bandwidth[0]),
-            (f"Bandwidth, {response}", record.bandwidth[1]),
-            ("Local fits", len(record.curve.anchors)),
-        ]
-        if record.censoring is not None:
-            facts.append(("Censored", f"{record.censoring.share:.1%}"))
-
-        x = frame.predictors.values[:, 0]
-        at = weighted_quantile(x, frame.weights, _SHOWN_LEVELS)
-        modes = record(at)
-        table = pd.DataFrame({"x": variable.shown(at), "mode": modes})
-        table.columns = pd.Index([variable.name, f"mode of {response}"])
-        table.index = pd.Index(
-            [f"{level:.0%}" for level in _SHOWN_LEVELS], name="quantile"
-        )
-        places, heights = cells(table.iloc[:, 0]), cells(modes)
-        sentences = [
-            f"The most likely {response} is {heights[0]} where {variable.name} is "
-            f"{places[0]}, {heights[2]} where it is {places[2]}, and {heights[-1]} where "
-            f"it is {places[-1]}.",
-        ]
-        if frame.event is None or frame.event.all():
-            residuals = frame.y - record(x)
-            above = np.average(residuals > 0, weights=frame.weights)
-            offset = np.average(residuals, weights=frame.weights)
-            facts.append(("Rows above curve", f"{above:.1%}"))
-            sentences.append(
-                f"{above:.0%} of the rows lie above the curve. On average, {response} is "
-                f"{number(abs(offset), 3)} {'above' if offset > 0 else 'below'} its mode."
-            )
-        notes = (f"The bandwidth for {variable.name} is in days.",) * variable.datetime
-        return SummaryContent(
-            "Local modal regression",
-            tuple(facts),
-            (("The curve", table),),
-            tuple(sentences),
-            notes,
+        return ClusteredRows(
+            points[used], weights[used], resampler(frame, groups).unit[used]
         )

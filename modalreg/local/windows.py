@@ -13,7 +13,7 @@ from ..stats.sample import Sample
 
 #: Rows further than this many widths from a point have no weight there.
 REACH = 5.0
-#: A stretch without data is bridged, not fitted, if it is this many widths long.
+#: An interval without data is bridged, not fitted, if it is this many widths long.
 GAP = 4.0
 #: A window widens until this many rows for each coefficient lie within two widths.
 ROWS_PER_COEFFICIENT = 8
@@ -21,7 +21,7 @@ ROWS_PER_COEFFICIENT = 8
 _BATCH = 40_000
 
 
-class Layout:
+class Spacing:
     """The spacing of a predictor, which sets how narrow a window may be.
 
     Parameters
@@ -62,10 +62,10 @@ class Layout:
         lengths = travel[np.r_[gap, True]] - starts
         # The margin keeps rounding error from deciding the count.
         pieces = np.ceil(lengths * per_width * (1 - 1e-4)).astype(np.intp)
-        stretch = np.repeat(np.arange(len(starts)), pieces + 1)
-        rank = np.arange(len(stretch)) - (np.cumsum(pieces + 1) - pieces - 1)[stretch]
-        marks = starts[stretch] + lengths[stretch] * rank / np.maximum(pieces, 1)[stretch]
-        return np.interp(marks, travel, self.sites), np.diff(stretch) > 0
+        segment = np.repeat(np.arange(len(starts)), pieces + 1)
+        rank = np.arange(len(segment)) - (np.cumsum(pieces + 1) - pieces - 1)[segment]
+        marks = starts[segment] + lengths[segment] * rank / np.maximum(pieces, 1)[segment]
+        return np.interp(marks, travel, self.sites), np.diff(segment) > 0
 
 
 class _Runs:
@@ -86,7 +86,7 @@ class _Runs:
 
 
 @dataclass(frozen=True)
-class Batch:
+class WindowBatch:
     """Some windows, padded to one length with rows of no weight.
 
     Attributes
@@ -107,7 +107,7 @@ class Batch:
     weights: Array
 
 
-class Windows:
+class LocalWindows:
     """Gaussian windows on a sample, one at each of `centres`.
 
     A local polynomial is held as its coefficients in powers of
@@ -115,16 +115,16 @@ class Windows:
     """
 
     def __init__(
-        self, sample: Sample, layout: Layout, centres: Array, bandwidth: float
+        self, sample: Sample, spacing: Spacing, centres: Array, bandwidth: float
     ) -> None:
-        self.sample, self.centres, self.degree = sample, centres, layout.degree
-        self.widths = layout.widths(centres, bandwidth)
-        self.scales = np.minimum(self.widths, np.ptp(layout.sites) or bandwidth)
+        self.sample, self.centres, self.degree = sample, centres, spacing.degree
+        self.widths = spacing.widths(centres, bandwidth)
+        self.scales = np.minimum(self.widths, np.ptp(spacing.sites) or bandwidth)
         self._x, self._weights = sample.x[:, 0], sample.weights
         self._first = np.searchsorted(self._x, centres - REACH * self.widths)
         self._stop = np.searchsorted(self._x, centres + REACH * self.widths, "right")
 
-    def batches(self, which: Index) -> Iterator[Batch]:
+    def batches(self, which: Index) -> Iterator[WindowBatch]:
         """Yield the windows numbered `which`, those of like length together."""
         lengths = (self._stop - self._first)[which]
         order = np.argsort(-lengths, kind="stable")
@@ -135,18 +135,20 @@ class Windows:
             done += len(part)
             yield self._batch(part, which[part], longest)
 
-    def _batch(self, part: Index, which: Index, length: int) -> Batch:
-        places = self._first[which, None] + np.arange(length)
-        members = np.minimum(places, self._stop[which, None] - 1)
+    def _batch(self, part: Index, which: Index, length: int) -> WindowBatch:
+        slots = self._first[which, None] + np.arange(length)
+        members = np.minimum(slots, self._stop[which, None] - 1)
         offsets = self._x[members] - self.centres[which, None]
         weights = np.exp(-0.5 * (offsets / self.widths[which, None]) ** 2)
-        weights *= self._weights[members] * (places == members)
+        weights *= self._weights[members] * (slots == members)
         weights /= weights.sum(axis=1, keepdims=True)
         offsets /= self.scales[which, None]
         powers = np.ones((len(which), self.degree + 1, length))
         for power in range(1, self.degree + 1):
             np.multiply(powers[:, power - 1], offsets, out=powers[:, power])
-        return Batch(part, members, SeparateRows(powers, self.sample.y[members]), weights)
+        return WindowBatch(
+            part, members, SeparateRows(powers, self.sample.y[members]), weights
+        )
 
     def moved(self, coef: Array, source: Index, target: Index) -> Array:
         """Rewrite the polynomials `coef` of windows `source` for windows `target`."""

@@ -11,7 +11,7 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
 from ..core.arrays import Array, Index, Mask
-from .modal_kernels import GAUSSIAN, Kernel
+from .modal_kernels import GAUSSIAN, ModalKernel
 
 MAXITER = 500
 TOLERANCE = 1e-8
@@ -81,14 +81,14 @@ class SeparateRows:
 
 
 @dataclass(frozen=True)
-class Ascent:
+class ModalSolution:
     """Where each problem ended. Every array has one entry, or row, per problem.
 
     Attributes
     ----------
     coef : ndarray, shape (problems, p)
     objective : ndarray
-        The final value of the objective of `climb`.
+        The final value of the objective of `modal_em`.
     path : ndarray, shape (problems, steps + 1)
         The objective at the start and after each step.
     iterations : ndarray of int
@@ -105,20 +105,20 @@ class Ascent:
     converged: Mask
 
 
-def climb(
+def modal_em(
     rows: SharedRows | SeparateRows,
     weights: Array,
     starts: Array,
     bandwidth: float,
-    kernel: Kernel = GAUSSIAN,
+    kernel: ModalKernel = GAUSSIAN,
     *,
     penalty: Array | None = None,
     cone: Array | None = None,
     maxiter: int = MAXITER,
     tol: float = TOLERANCE,
     warm: bool = False,
-) -> Ascent:
-    """Climb from each start to a local maximum of the kernel objective.
+) -> ModalSolution:
+    """Iterate from each start to a local maximum of the kernel objective.
 
     The objective is sum_i w_i k((y_i - x_i'b) / h) - b'Pb / (2 h**2), subject to
     Cb >= 0. With no penalty it is proportional to Yao and Li (2014), (2.3).
@@ -135,7 +135,7 @@ def climb(
     starts : ndarray, shape (problems, p)
     bandwidth : float
         h, in the units of the response.
-    kernel : Kernel
+    kernel : ModalKernel
     penalty : ndarray, shape (p, p), optional
     cone : ndarray, shape (constraints, p), optional
     maxiter : int
@@ -152,16 +152,16 @@ def climb(
 
     def measure(at: Array) -> list[Array]:
         residuals = rows.residuals(at)
-        height, pull, bend = kernel.profile((residuals / bandwidth) ** 2)
-        pull = pull * weights
+        height, irls, dpsi = kernel.profile((residuals / bandwidth) ** 2)
+        irls = irls * weights
         shrinkage = at @ penalty
         return [
             np.einsum("...i,...i->...", height, weights)
             - np.einsum("ij,ij->i", shrinkage, at) / (2 * bandwidth**2),
-            rows.moment(pull * residuals) - shrinkage,
-            rows.gram(pull) + penalty,
-            rows.gram(bend * weights) + penalty,
-            pull.sum(axis=1),
+            rows.moment(irls * residuals) - shrinkage,
+            rows.gram(irls) + penalty,
+            rows.gram(dpsi * weights) + penalty,
+            irls.sum(axis=1),
         ]
 
     active = np.arange(count)
@@ -177,7 +177,7 @@ def climb(
         step = _solve_step(matrix, gradient, coef[active], cone)
         length = np.abs(np.einsum("ij,ijk,ik->i", step, em, step))
         length = np.sqrt(length / np.maximum(support, 1e-100)) / bandwidth
-        # A bold step could leap to another hill than the one that EM would climb.
+        # A bold step could leap to another maximum than the one that EM would reach.
         bold = caution[active] < 1
         step[bold] /= np.maximum(1, 2 * length[bold, None])
 
@@ -203,7 +203,9 @@ def climb(
             active, rows = active[going], rows.select(going)
             weights = weights[going] if weights.ndim == 2 else weights
             state = [part[going] for part in state]
-    return Ascent(coef, objective, np.array(path).T, iterations, moved, moved <= tol)
+    return ModalSolution(
+        coef, objective, np.array(path).T, iterations, moved, moved <= tol
+    )
 
 
 def ridged(grams: Array) -> Array:

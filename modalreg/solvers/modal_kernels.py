@@ -12,7 +12,7 @@ from ..core.arrays import Array
 
 
 @dataclass(frozen=True)
-class Kernel:
+class ModalKernel:
     """A symmetric kernel K, written as `peak` times a height k with k(0) = 1.
 
     Attributes
@@ -24,8 +24,8 @@ class Kernel:
         The bandwidth that smooths as much as a Gaussian bandwidth of one: the
         reciprocal of the kernel's standard deviation.
     profile : callable
-        Maps u**2 to the height k(u), the pull -k'(u) / u, which is the row's weight
-        in the M-step, and the bend -k''(u).
+        Maps u**2 to the height k(u), the IRLS weight -k'(u) / u, which is the row's weight
+        in the M-step, and ψ′ = -k''(u), the slope of the score.
     """
 
     name: str
@@ -61,10 +61,10 @@ def _triweight(squared: Array) -> tuple[Array, Array, Array]:
     return rest * rest * rest, 6 * rest * rest, 6 * rest * (5 * rest - 4)
 
 
-GAUSSIAN = Kernel("gaussian", 1 / math.sqrt(2 * math.pi), 1.0, _gaussian)
-QUADRATIC = Kernel("quadratic", 3 / 4, math.sqrt(5), _quadratic)
-BOX = Kernel("box", 1 / 2, math.sqrt(3), _box)
+GAUSSIAN = ModalKernel("gaussian", 1 / math.sqrt(2 * math.pi), 1.0, _gaussian)
+QUADRATIC = ModalKernel("quadratic", 3 / 4, math.sqrt(5), _quadratic)
+BOX = ModalKernel("box", 1 / 2, math.sqrt(3), _box)
 #: One minus its height is Tukey's biweight loss, that of the S- and MM-estimates.
-TRIWEIGHT = Kernel("triweight", 35 / 32, 3.0, _triweight)
+TRIWEIGHT = ModalKernel("triweight", 35 / 32, 3.0, _triweight)
 
 KERNELS = {kernel.name: kernel for kernel in (GAUSSIAN, QUADRATIC, BOX)}

@@ -10,8 +10,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtri
 
 from ..core.arrays import Array
-from ..solvers.modal_kernels import GAUSSIAN
 from .botev import botev_bandwidth
+from .kernels import Gaussian
 from .ties import Ties
 
 #: The integrals of the squared first and third derivatives of the Gaussian kernel.
@@ -23,6 +23,8 @@ _GROWTH, _FARTHEST = 2**0.5, 2.0  # how the search for skew widens, and to how m
 _CAUTION = 2.0  # variances of the estimate of g‴ that are added to its square
 # From the best rate for a density to that for its third derivative.
 _RATE = 1 / 5 - 1 / 11
+_KERNEL = Gaussian(1.0)
+_PHI_0 = 1 / _KERNEL.area
 _EXACT = 1e-8  # a spread of residuals, over that of y, that is only rounding error
 _CELLS_PER_WIDTH = 8
 _SHARPEST = 0.53  # half the normal reference rule, for peaks sharper than a normal's
@@ -115,7 +117,7 @@ def estimate_peak(residuals: Array, counts: Array, ties: Ties, spread: float) ->
     negligible = _EXACT * spread
     values, mass = _pooled(residuals, counts, negligible / 1000)
     if len(values) > 1 and shortest_window(values, mass, 0.5)[1] <= negligible:
-        # Most rows lie on the fit itself: an atom again, but not a flat one.
+        # Most rows lie on the fit itself: a point mass again, but not a flat one.
         off = np.abs(values - shortest_window(values, mass, 0.5)[0]) > 2 * negligible
         values, mass = values[off], mass[off]
     scale = shortest_window(values, mass, 0.5)[1] / 1.349 if len(values) > 1 else 0.0
@@ -238,15 +240,15 @@ def _coarsened(
 def _derivatives(
     values: Array, share: Array, mode: float, width: float
 ) -> tuple[float, tuple[float, float, float], float]:
-    """Climb to the mode, and measure the density there.
+    """Find the nearest mode, and measure the density there.
 
     Returns the mode; g, g″ and g‴ with `width` as the unit; and |g‴| over the standard
     deviation of one row's influence on it, which allows for the mode being estimated.
     """
     for _ in range(200):
         u = (values - mode) / width
-        height, _, bend = GAUSSIAN.profile(u * u)
-        total, curvature = share @ height, share @ bend
+        height = _KERNEL(u)
+        total, curvature = share @ height, share @ (height * (1 - u * u))
         step = share @ (height * u) / max(curvature, 0.2 * total)
         if abs(step) < 1e-9:
             break
@@ -257,14 +259,14 @@ def _derivatives(
     influence = third + np.clip(fourth / curvature, 0, 4) * height * u
     g3 = float(share @ third)
     deviation = math.sqrt(max(float(share @ influence**2) - g3**2, 1e-12))
-    g, g2 = GAUSSIAN.peak * float(total), -GAUSSIAN.peak * float(curvature)
-    return mode, (g, g2, GAUSSIAN.peak * g3), abs(g3) / deviation
+    g, g2 = _PHI_0 * float(total), -_PHI_0 * float(curvature)
+    return mode, (g, g2, _PHI_0 * g3), abs(g3) / deviation
 
 
 def _exact_peak(width: float, size: float) -> Peak:
     """Describe a point mass, smoothed by a kernel of this width."""
     size = max(size, 1.0)
-    noise = math.sqrt(_CAUTION * GAUSSIAN.peak * NU_6 / size)
-    g = GAUSSIAN.peak
+    noise = math.sqrt(_CAUTION * _PHI_0 * NU_6 / size)
+    g = _PHI_0
     unit = Peak(0.0, 1.0, size, 1.0, 1.0, g, -g, 0.0, noise, False, "exact")
     return unit.rescaled(width)

@@ -150,7 +150,7 @@ def test_the_zeros_of_the_forest_fires_are_named_and_do_not_collapse_the_fit():
     assert "48% of the values of area are exactly 0" in text(res)
 
 
-def test_a_small_atom_far_from_the_mode_leaves_the_bandwidth_alone():
+def test_a_small_point_mass_far_from_the_mode_leaves_the_bandwidth_alone():
     data = normal(600).assign(y=lambda d: d.y + 100)
     coded = pd.concat([data, data[:100].assign(y=0.0)])
     clean, res = fit("y ~ x + z", data), fit("y ~ x + z", coded)

@@ -35,7 +35,7 @@ def test_reaches_the_fixed_point_of_the_literal_algorithm():
     assert res.weights.to_numpy() == pytest.approx(np.exp(-(res.resid**2) / 2))
 
 
-def test_first_step_is_the_em_step_and_an_unfinished_climb_says_so():
+def test_first_step_is_the_em_step_and_an_unfinished_run_says_so():
     data = skewed()
     with pytest.warns(ConvergenceWarning, match="maxiter"):
         res = fit("y ~ x", data, 1.0, start_params=[1, 3], maxiter=1)

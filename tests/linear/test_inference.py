@@ -8,8 +8,8 @@ from scipy import stats
 from statsmodels.iolib.summary2 import summary_col
 
 from modalreg import DataWarning, ModalLinear, datasets
-from modalreg.linear import covariance
-from modalreg.linear.breakdown import breakdown_point
+from modalreg.linear import inference
+from modalreg.linear.diagnostics import breakdown_point
 from modalreg.stats.botev import botev_bandwidth
 
 from .samples import fit, normal, skewed, text
@@ -70,8 +70,8 @@ def test_bootstrap_errors_match_the_spread_over_samples():
 
 
 def test_bootstrap_waits_until_needed_and_follows_its_seed(monkeypatch):
-    data, calls, real = skewed(), [], covariance.bootstrap
-    monkeypatch.setattr(covariance, "bootstrap", lambda *a: calls.append(1) or real(*a))
+    data, calls, real = skewed(), [], inference.bootstrap
+    monkeypatch.setattr(inference, "bootstrap", lambda *a: calls.append(1) or real(*a))
     res = fit("y ~ x", data, n_boot=60)
     res.predict_interval()
     assert not calls

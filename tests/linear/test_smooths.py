@@ -6,7 +6,7 @@ from scipy.interpolate import BSpline
 
 import modalreg
 from modalreg import ExtrapolationWarning
-from modalreg.linear import problem
+from modalreg.linear import design, problem
 
 from .samples import fit, text
 
@@ -28,15 +28,15 @@ def test_minimises_the_published_objective():
     res = fit("y ~ s(x, b=5, range=(0, 1))", data, h, lam=lam, weights="w")
     splines = BSpline(np.r_[0, 0, 0, np.linspace(0, 1, 6), 1, 1, 1], np.eye(8), 3)
     fine = (np.arange(2000) + 0.5) / 2000
-    design, bends = splines(data.x), splines(fine, 2)
+    matrix, bends = splines(data.x), splines(fine, 2)
     y, w, roughness = data.y.to_numpy(), data.w.to_numpy(), bends.T @ bends / 2000
 
     def cost(coef):
-        kernel = stats.norm._pdf((y - design @ coef) / h)
+        kernel = stats.norm._pdf((y - matrix @ coef) / h)
         return w @ (stats.norm._pdf(0) - kernel) / h + lam * coef @ roughness @ coef
 
     best = optimize.minimize(cost, np.zeros(8))
-    assert res.fittedvalues.to_numpy() == pytest.approx(design @ best.x, abs=1e-4)
+    assert res.fittedvalues.to_numpy() == pytest.approx(matrix @ best.x, abs=1e-4)
     assert res.objective == pytest.approx(
         stats.norm.pdf(0) / h - best.fun / w.sum(), rel=1e-5
     )
@@ -128,6 +128,7 @@ def test_a_simultaneous_band_holds_the_true_curve():
 def test_a_sparse_design_gives_the_fit_of_a_dense_one(monkeypatch):
     data = wavy(2500)
     dense = fit("y ~ s(x, b=8) + z", data, cov_type="sandwich")
-    monkeypatch.setattr(problem, "_DENSE_CELLS", 0)
+    for module in (design, problem):
+        monkeypatch.setattr(module, "DENSE_CELLS", 0)
     sparse = fit("y ~ s(x, b=8) + z", data, cov_type="sandwich")
     pd.testing.assert_frame_equal(sparse.conf_int(), dense.conf_int(), atol=1e-6)

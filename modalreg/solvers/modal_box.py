@@ -1,6 +1,6 @@
 """The band of fixed width that holds the most rows (Chen, 2018, equation 8).
 
-The box kernel has no slope to climb. Along any line of coefficients, though, each row is
+The box kernel has no slope to follow. Along any line of coefficients, though, each row is
 inside the band on one interval, and the best point of the line can be found exactly.
 """
 
@@ -9,15 +9,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.arrays import Array
-from ..solvers.modal_em import Ascent, SeparateRows, SharedRows, climb
-from ..solvers.modal_kernels import BOX, QUADRATIC
+from .modal_em import ModalSolution, SeparateRows, SharedRows, modal_em
+from .modal_kernels import BOX, QUADRATIC
 
 _REACH = 2.0  # bandwidths that one step may move the fitted values, typically
 _WORTH = 5e-4  # the share of the objective that counts as a gain
 _MOST_LINES = 500
 
 
-def climb_box(
+def box_search(
     rows: SharedRows | SeparateRows,
     weights: Array,
     starts: Array,
@@ -26,14 +26,16 @@ def climb_box(
     penalty: Array | None = None,
     cone: Array | None = None,
     maxiter: int = _MOST_LINES,
-) -> Ascent:
+) -> ModalSolution:
     """Raise the weight within `bandwidth` of each start, by exact line searches.
 
     The search sets out from the quadratic kernel's maximum. It tries lines in seeded
-    random directions until 20 + 5p in a row bring no gain. Arguments are as for `climb`.
+    random directions until 20 + 5p in a row bring no gain. Arguments are as for `modal_em`.
     """
     wider = bandwidth * QUADRATIC.width / BOX.width
-    coef = climb(rows, weights, starts, wider, QUADRATIC, penalty=penalty, cone=cone).coef
+    coef = modal_em(
+        rows, weights, starts, wider, QUADRATIC, penalty=penalty, cone=cone
+    ).coef
     count, p = coef.shape
     weights = np.broadcast_to(weights, (count, rows.y.shape[-1]))
     penalty = (np.zeros((p, p)) if penalty is None else penalty) / (2 * bandwidth**2)
@@ -52,11 +54,11 @@ def climb_box(
         direction, moves = direction * bandwidth / size, moves / size
         scaled = rows.select(active).residuals(coef[active]) / bandwidth
         steps, held = _segments(scaled, moves, weights[active])
-        slope, bend = (
+        slope, curvature = (
             2 * coef[active] @ penalty @ direction,
             direction @ penalty @ direction,
         )
-        held -= steps * (slope[:, None] + steps * bend)
+        held -= steps * (slope[:, None] + steps * curvature)
         held -= np.einsum("ij,jk,ik->i", coef[active], penalty, coef[active])[:, None]
         if cone is not None:
             room, use = np.maximum(coef[active] @ cone.T, 0), cone @ direction
@@ -74,13 +76,13 @@ def climb_box(
         iterations[active] += 1
         path.append(value.copy())
     done = idle >= patience
-    return Ascent(
+    return ModalSolution(
         coef, value, np.array(path).T, iterations, np.where(done, 0.0, 1.0), done
     )
 
 
 def _segments(scaled: Array, moves: Array, weights: Array) -> tuple[Array, Array]:
-    """Return the middle of each stretch of a line, and the weight inside the band there.
+    """Return the middle of each segment of a line, and the weight inside the band there.
 
     A step t turns the scaled residuals, shape (problems, n), into ``scaled - t * moves``.
     """

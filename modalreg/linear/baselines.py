@@ -10,10 +10,9 @@ import numpy as np
 from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..solvers.modal_em import BATCH_CELLS
-from .classical import ESTIMATORS, root_n_fit
-from .covariance import Solved
-from .intervals import density_width, ranked_residuals, residual_limits
-from .pilot import MANY
+from .inference import StandardFit, density_width, ranked_residuals, residual_limits
+from .problem import MANY
+from .robust import ESTIMATORS, root_n_fit
 
 MODAL = "MODLR"
 #: Up to this many distinct rows, the default is to leave out one at a time.
@@ -22,7 +21,7 @@ _FOLDS_PER_TASK = 64
 
 
 @dataclass(frozen=True)
-class Contest:
+class Baselines:
     """The four fits in standard units, a row for each.
 
     Attributes
@@ -39,15 +38,15 @@ class Contest:
     coverage: Array
 
 
-def cross_validate_rivals(
-    solved: Solved,
+def cross_validate_baselines(
+    solved: StandardFit,
     coverages: Array,
     folds: int | None,
     *,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
-) -> Contest:
+) -> Baselines:
     """Refit each method without each fold, and test its intervals on that fold.
 
     As in Table 3 of Yao and Li (2014), the modal fit has the asymmetric interval and the
@@ -80,11 +79,11 @@ def cross_validate_rivals(
     )
     widths, covered = np.sum(totals, axis=0) / sample.weights.sum()
     names = tuple(ESTIMATORS.get(key, key) for key in fits)
-    return Contest(names, np.array(list(fits.values())), widths, covered)
+    return Baselines(names, np.array(list(fits.values())), widths, covered)
 
 
 def _score_folds(
-    solved: Solved,
+    solved: StandardFit,
     fits: dict[str, Array],
     fold: Index,
     one_copy: bool,

@@ -2,50 +2,73 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..core import checks
+from ..core.arrays import Array
+from ..formula import Frame
 from ..reporting.content import SummaryContent, number
 from ..stats.weights import as_counts
-from .classical import ESTIMATORS
-
-if TYPE_CHECKING:
-    from .results import ModalLinearResults
+from .diagnostics import Breakdown
+from .record import LinearFit
+from .robust import ESTIMATORS
 
 _THIN = 3
 _IGNORED = 0.01  # a final weight under which a row has no real say
 
 
-def digest(results: ModalLinearResults, alpha: float) -> SummaryContent:
+@dataclass(frozen=True)
+class LinearEstimates:
+    """The numbers of a summary that the record does not hold.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each parameter: ``coef``, ``error``, ``z``, ``p``, the confidence limits
+        ``lower`` and ``upper``, and ``bias``.
+    weights : ndarray
+        The final weight of each row of the frame.
+    breakdown : Breakdown
+    distinct : int
+        The number of distinct rows whose response was observed.
+    """
+
+    table: pd.DataFrame
+    weights: Array
+    breakdown: Breakdown
+    distinct: int
+
+
+def summarise(
+    frame: Frame, record: LinearFit, estimates: LinearEstimates, alpha: float
+) -> SummaryContent:
     """Return the facts, tables and sentences, with intervals at the level 1 - `alpha`."""
-    alpha = checks.probability("alpha", alpha)
-    tables = []
-    if len(results.params):
-        tables.append(("Coefficients", _coefficients(results, alpha)))
-    if len(results.edf):
-        tables.append(("Smooth terms", _smooths(results)))
-    if results._record.selector != "given":
-        shown = results.ingredients[["botev", "pilot", "g", "g2", "g3", "g3_used"]]
+    tables, peak = [], record.peak
+    if len(estimates.table):
+        tables.append(("Coefficients", _coefficients(estimates.table, alpha)))
+    if len(record.edf):
+        tables.append(("Smooth terms", _smooths(record)))
+    if record.selector != "given":
+        shown = [peak.botev, peak.pilot, peak.g, peak.g2, peak.g3, peak.g3_used]
         labels = ["Botev pilot", "widened", "g", "g''", "g'''", "g''' used"]
-        table = pd.DataFrame([shown.to_numpy()], columns=labels)
+        table = pd.DataFrame([shown], columns=labels)
         tables.append(("Error density at its mode, for the plug-in bandwidth", table))
     return SummaryContent(
         "Modal linear regression",
-        tuple(_facts(results)),
+        tuple(_facts(record, estimates.breakdown)),
         tuple(tables),
-        tuple(_sentences(results, alpha)),
-        tuple(_remarks(results)),
+        tuple(_sentences(frame, estimates, alpha)),
+        tuple(_notes(frame, record, estimates)),
     )
 
 
-def _facts(results: ModalLinearResults) -> list[tuple[str, Any]]:
-    record, breakdown = results._record, results.breakdown
+def _facts(record: LinearFit, breakdown: Breakdown) -> list[tuple[str, Any]]:
     method = f"two-step, {ESTIMATORS[record.slopes]}" if record.slopes else "modal EM"
     selectors = {"plugin": f"plug-in ({record.equation})", "cv": "cross-validation"}
-    covariance = results.cov_type
+    covariance = record.resampling.cov_type
     if covariance == "bootstrap":
         covariance += f" ({record.resampling.n_boot:,})"
     facts: list[tuple[str, Any]] = []
@@ -58,7 +81,7 @@ def _facts(results: ModalLinearResults) -> list[tuple[str, Any]]:
         ("Bandwidth", record.bandwidth),
         ("Chosen by", selectors.get(record.selector, "the user")),
         ("Covariance", covariance),
-        ("Objective", results.objective),
+        ("Objective", float(record.maxima.objective[record.maxima.chosen])),
         ("Local maxima", len(record.maxima.objective)),
         ("Total weight M", breakdown.M),
         (
@@ -73,66 +96,66 @@ def _span(low: str, high: str) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _coefficients(results: ModalLinearResults, alpha: float) -> pd.DataFrame:
-    limits = results.conf_int(alpha)
+def _coefficients(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            "coef": results.params,
-            "std err": results.bse,
-            "z": [f"{z:.2f}" if abs(z) < 1e4 else f"{z:.1e}" for z in results.tvalues],
-            "P>|z|": [f"{p:.3f}" for p in results.pvalues],
-            f"[{alpha / 2:g}": limits[0],
-            f"{1 - alpha / 2:g}]": limits[1],
-            "bias": results.bias,
+            "coef": table["coef"],
+            "std err": table["error"],
+            "z": [f"{z:.2f}" if abs(z) < 1e4 else f"{z:.1e}" for z in table["z"]],
+            "P>|z|": [f"{p:.3f}" for p in table["p"]],
+            f"[{alpha / 2:g}": table["lower"],
+            f"{1 - alpha / 2:g}]": table["upper"],
+            "bias": table["bias"],
         }
     )
 
 
-def _smooths(results: ModalLinearResults) -> pd.DataFrame:
-    smooths = results._record.basis.smooths
+def _smooths(record: LinearFit) -> pd.DataFrame:
+    smooths = record.basis.smooths
     table = pd.DataFrame(
-        {"b": [smooth.spline.pieces for smooth in smooths]}, results.edf.index
+        {"b": [smooth.spline.pieces for smooth in smooths]},
+        [smooth.name for smooth in smooths],
     )
-    table = table.assign(lam=results._record.lam, edf=results.edf)
+    table = table.assign(lam=record.lam, edf=record.edf)
     if any(smooth.shape for smooth in smooths):
         table["shape"] = [", ".join(smooth.shape) or "-" for smooth in smooths]
     return table
 
 
-def _remarks(results: ModalLinearResults) -> list[str]:
-    record, remarks = results._record, []
-    if len(results.params):
-        remark = (
+def _notes(frame: Frame, record: LinearFit, estimates: LinearEstimates) -> list[str]:
+    table, notes = estimates.table, []
+    if len(estimates.table):
+        note = (
             "The column bias estimates what smoothing adds to each coefficient. The "
             "confidence intervals do not remove it; conf_int(debias=True) does."
         )
-        large = results.params.index[results.bias.abs() > results.bse]
+        large = table.index[table["bias"].abs() > table["error"]]
         if len(large):
-            remark += (
+            note += (
                 f" It exceeds the standard error for {checks.listed(large, most=4)}: base "
                 "any conclusion on those wider intervals."
             )
-        remarks.append(remark)
-    remarks += _thin_categories(results)
-    small = np.count_nonzero(results._solved.problem.weights) < 5_000
-    if results.cov_type == "sandwich" and small:
-        remarks.append(
+        notes.append(note)
+    notes += _thin_categories(frame, estimates.weights)
+    small = estimates.distinct < 5_000
+    if record.resampling.cov_type == "sandwich" and small:
+        notes.append(
             "Intervals from cov_type='sandwich' tend to be too narrow in a sample of this "
             "size. The bootstrap's hold better."
         )
-    if results.cov_type == "asymptotic":
-        remarks.append(
+    if record.resampling.cov_type == "asymptotic":
+        notes.append(
             "cov_type='asymptotic' assumes errors that do not depend on the predictors."
         )
-    if record.slopes in ("ols", "median") and results.breakdown.m_upper == 1:
-        remarks.append("One leverage point can break these slopes; slopes='mm' resists.")
-    return remarks
+    if record.slopes in ("ols", "median") and estimates.breakdown.m_upper == 1:
+        notes.append("One leverage point can break these slopes; slopes='mm' resists.")
+    return notes
 
 
-def _thin_categories(results: ModalLinearResults) -> list[str]:
+def _thin_categories(frame: Frame, weights: Array) -> list[str]:
     """Name the categories that too few rows support for a standard error to hold."""
-    frame, thin = results._frame, []
-    support = pd.Series(as_counts(frame.weights) * results.weights.to_numpy())
+    thin = []
+    support = pd.Series(as_counts(frame.weights) * weights)
     for name in filter(frame.is_label, frame.design.columns):
         totals = support.groupby(
             frame.table[name].reset_index(drop=True), observed=True
@@ -146,16 +169,15 @@ def _thin_categories(results: ModalLinearResults) -> list[str]:
     ]
 
 
-def _sentences(results: ModalLinearResults, alpha: float) -> list[str]:
-    frame = results._frame
-    name, limits = frame.design.response.name, results.conf_int(alpha)
+def _sentences(frame: Frame, estimates: LinearEstimates, alpha: float) -> list[str]:
+    name, table = frame.design.response.name, estimates.table
     sentences = [f"The fit follows the most likely value of {name}, not its mean."]
     slopes = [
-        n for t in frame.design.linear_terms if t.sources for n in limits.index[t.columns]
+        n for t in frame.design.linear_terms if t.sources for n in table.index[t.columns]
     ]
-    clear = [n for n in slopes if limits.loc[n, 0] > 0 or limits.loc[n, 1] < 0]
+    clear = [n for n in slopes if table["lower"][n] > 0 or table["upper"][n] < 0]
     if clear:
-        moves = [f"{number(results.params[n], 3)} per unit of {n}" for n in clear]
+        moves = [f"{number(table['coef'][n], 3)} per unit of {n}" for n in clear]
         sentences.append(f"That value changes by {checks.listed(moves, most=4)}.")
     if unclear := [n for n in slopes if n not in clear]:
         sentences.append(
@@ -163,10 +185,10 @@ def _sentences(results: ModalLinearResults, alpha: float) -> list[str]:
             f"{checks.listed(unclear, 'or', most=4)}."
         )
     observed = frame.weights if frame.event is None else frame.weights * frame.event
-    ignored = observed @ (results.weights.to_numpy() < _IGNORED) / observed.sum()
+    ignored = observed @ (estimates.weights < _IGNORED) / observed.sum()
     sentences.append(
         f"{ignored:.0%} of the rows are too far from the fit to count. At this bandwidth, "
-        f"added rows would have to make up {results.breakdown.lower:.0%} of the data to "
+        f"added rows would have to make up {estimates.breakdown.lower:.0%} of the data to "
         "outvote the rest."
     )
     return sentences

@@ -11,17 +11,18 @@ from scipy.spatial import KDTree
 
 from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
-from ..solvers.modal_em import BATCH_CELLS, SharedRows, climb
+from ..solvers.modal_em import BATCH_CELLS, SharedRows, modal_em
 from ..stats.sample import Sample
 from .curve import COARSE, FINE, condensed, thinned
-from .estimate import LocalFit, Problem
-from .windows import Windows
+from .estimate import LocalProblem
+from .record import LocalFit
+from .windows import LocalWindows
 
 _REPLICATES_PER_TASK = 100
 
 
 @dataclass(frozen=True)
-class Clusters:
+class ClusteredRows:
     """The rows of the data, and the cluster that each is resampled with.
 
     Attributes
@@ -39,13 +40,13 @@ class Clusters:
 
 
 def margins(
-    problem: Problem,
+    problem: LocalProblem,
     fit: LocalFit,
     x: Array,
     alpha: float,
     *,
     uniform: bool = False,
-    clusters: Clusters | None = None,
+    clusters: ClusteredRows | None = None,
     n_boot: int = 400,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -55,14 +56,14 @@ def margins(
 
     The sampling error is the ``1 - alpha`` quantile of a refit's distance from the fit,
     when each observation, or cluster, has an exponential weight (Rubin, 1981). It is found
-    at points half a bandwidth apart. If `uniform`, it is stretched until that share of the
+    at points half a bandwidth apart. If `uniform`, it is widened until that share of the
     refits lie within it at all those beside `x`. The estimated smoothing bias is then
     added on the side where the true curve would be.
     """
     curve, x = fit.curve, x - fit.origin[0]
     # The spread of refits needs less detail than the fit does, so cells can be larger.
     sample = condensed(problem.sample, (3 * fit.bandwidth[0], 2 * fit.bandwidth[1]))
-    windows = Windows(sample, problem.layout, curve.anchors, fit.bandwidth[0])
+    windows = LocalWindows(sample, problem.spacing, curve.anchors, fit.bandwidth[0])
     sites = np.flatnonzero(thinned(curve.gaps | curve.jumps, FINE // COARSE))
     after = np.searchsorted(curve.anchors[sites], x)
     sites = sites[np.unique(np.clip([after - 1, after], 0, len(sites) - 1))]
@@ -87,7 +88,7 @@ def margins(
     return radius + np.maximum(bias, 0), radius + np.maximum(-bias, 0)
 
 
-def _shares(sample: Sample, fit: LocalFit, clusters: Clusters) -> sparse.csr_array:
+def _shares(sample: Sample, fit: LocalFit, clusters: ClusteredRows) -> sparse.csr_array:
     """Return the share that each cluster has of each row, which may pool several."""
     rows = np.column_stack([sample.x, sample.y]) / fit.bandwidth
     points = (clusters.points - fit.origin) / fit.bandwidth
@@ -100,7 +101,7 @@ def _shares(sample: Sample, fit: LocalFit, clusters: Clusters) -> sparse.csr_arr
 
 
 def _moves(
-    windows: Windows,
+    windows: LocalWindows,
     fit: LocalFit,
     sites: Index,
     shares: sparse.csr_array | None,
@@ -118,8 +119,10 @@ def _moves(
         (batch,) = windows.batches(np.array([site]))
         rows = SharedRows(batch.rows.x[0].T, batch.rows.y[0])
         start = fit.curve.coefficients[[site]]
-        fitted = climb(rows, batch.weights, start, width, warm=True).coef
+        fitted = modal_em(rows, batch.weights, start, width, warm=True).coef
         weights = factors[:, batch.members[0]] * batch.weights
-        refits = climb(rows, weights, np.tile(fitted, (count, 1)), width, tol=1e-3).coef
+        refits = modal_em(
+            rows, weights, np.tile(fitted, (count, 1)), width, tol=1e-3
+        ).coef
         moves[at] = np.abs(refits[:, 0] - fitted[0, 0])
     return moves

@@ -1,4 +1,4 @@
-"""Cross-validated bandwidths for local modal regression."""
+"""Choosing the bandwidths of a local modal curve: the plug-in rule, or cross-validation."""
 
 from __future__ import annotations
 
@@ -13,9 +13,11 @@ from ..stats.sample import Sample
 from ..stats.ties import Ties
 from ..stats.weights import distinct_rows
 from .curve import COARSE, fit_curve
-from .plugin import PlugIn, Risk
-from .windows import Layout
+from .plugin import PlugIn
+from .record import Risk
+from .windows import Spacing
 
+SELECTORS = ("plugin", "cv")
 FOLDS = 5
 #: Bandwidths are compared on at most this many observations.
 SEARCH_ROWS = 3000
@@ -24,7 +26,26 @@ _PREDICTOR_FACTORS = 2.0 ** np.arange(-1.5, 2, 0.5)
 _RESPONSE_FACTORS = 1.6 ** np.arange(-1.0, 3)
 
 
-def cross_validate(
+def score_bandwidths(
+    plug_in: PlugIn,
+    ties: Ties,
+    selector: str,
+    *,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Risk:
+    """Score pairs of bandwidths by one of `SELECTORS`."""
+    if selector == "plugin":
+        return plug_in.risk()
+    if len(plug_in.sample) < FOLDS:
+        raise ValueError(
+            f"Cross-validation needs at least {FOLDS} distinct rows, and the data "
+            f"have {len(plug_in.sample)}. Use bandwidth='plugin'."
+        )
+    return _cross_validate(plug_in, ties, n_jobs=n_jobs, progress=progress)
+
+
+def _cross_validate(
     whole: PlugIn, ties: Ties, *, n_jobs: int | None, progress: bool | None
 ) -> Risk:
     """Score bandwidths by the density of held-out residuals at zero, negated.
@@ -37,7 +58,7 @@ def cross_validate(
     sample = whole.sample.draw(SEARCH_ROWS)
     plug_in = whole
     if whole.sample.copies.sum() > SEARCH_ROWS:
-        plug_in = PlugIn(sample, Layout(sample, whole.layout.degree), ties)
+        plug_in = PlugIn(sample, Spacing(sample, whole.spacing.degree), ties)
     centre, noise = plug_in.risk().best, plug_in.pilot.noise
     yardstick = max(0.75 * min(noise.pilot, centre[1]), whole.least)
     target = whole.risk().best
@@ -50,7 +71,7 @@ def cross_validate(
         _scores,
         sample,
         fold,
-        whole.layout.degree,
+        whole.spacing.degree,
         plug_in.pilot.corners,
         yardstick,
         np.maximum(factors * centre[1], whole.least),
@@ -78,10 +99,10 @@ def _scores(
     totals = np.zeros(len(across))
     for number in np.unique(fold):
         kept, held = sample.take(fold != number), sample.take(fold == number)
-        layout = Layout(kept, degree)
+        spacing = Spacing(kept, degree)
         for k, width in enumerate(across):
             curve = fit_curve(
-                kept, layout, (along, width), pilot, per_width=COARSE, tol=1e-4
+                kept, spacing, (along, width), pilot, per_width=COARSE, tol=1e-4
             )
             residuals = held.y - curve(held.x[:, 0])
             totals[k] += held.weights @ GAUSSIAN.height(residuals / yardstick)

@@ -1,20 +1,23 @@
-"""Choosing the bandwidth. Every width here is a Gaussian's, in standard units."""
+"""Choosing the bandwidth and the roughness penalties.
+
+Widths are a Gaussian's, in standard units, unless a kernel is given.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.notes import Note
+from ..smoothing.working import WorkingModel
 from ..solvers.modal_em import ridged
-from ..solvers.modal_kernels import GAUSSIAN
+from ..solvers.modal_kernels import GAUSSIAN, ModalKernel
 from ..stats.peak import Peak
 from ..stats.ties import Ties
-from .pilot import MANY
-from .problem import Problem
-from .search import Objective
+from .problem import MANY, KernelObjective, LinearProblem
 
 #: The widest automatic bandwidth, in robust standard deviations of the residuals.
 WIDEST = 3.0
@@ -29,10 +32,12 @@ def plugin_bandwidth(peak: Peak, ties: Ties, variance_ratio: float) -> float:
     width = np.clip(
         peak.optimal_bandwidth(variance_ratio), ties.floor, WIDEST * peak.scale
     )
-    return float(min(width, peak.botev) if atom_is_mode(peak, ties, width) else width)
+    return float(
+        min(width, peak.botev) if point_mass_is_mode(peak, ties, width) else width
+    )
 
 
-def atom_is_mode(peak: Peak, ties: Ties, width: float) -> bool:
+def point_mass_is_mode(peak: Peak, ties: Ties, width: float) -> bool:
     """Say whether a point mass, smoothed to this width, tops the other rows' density.
 
     Then there is no variance for a wide kernel to save, and only bias for it to add.
@@ -40,7 +45,7 @@ def atom_is_mode(peak: Peak, ties: Ties, width: float) -> bool:
     return ties.atom and ties.share * GAUSSIAN.peak / width > (1 - ties.share) * peak.g
 
 
-def _bias_direction(problem: Problem) -> Array:
+def _bias_direction(problem: LinearProblem) -> Array:
     """Return E[xx']⁻¹E[x]. With errors independent of x, J⁻¹K is g‴/g″ times this."""
     if problem.scaling.constant.any():
         return problem.scaling.constant
@@ -48,16 +53,16 @@ def _bias_direction(problem: Problem) -> Array:
     return np.linalg.solve(ridged(problem.gram), mean)
 
 
-def variance_ratio(problem: Problem, freedom: float, importance: Array | None) -> float:
+def variance_ratio(problem: LinearProblem, edf: float, importance: Array | None) -> float:
     """Return what the design puts into the ratio of variance to squared bias.
 
     With errors independent of x, the ratio in (2.8) is g/g‴² times this. For the weight
-    matrix of (2.9), `importance` of None, and with an intercept, it is `freedom`: the
+    matrix of (2.9), `importance` of None, and with an intercept, it is `edf`: the
     number of coefficients.
     """
     moments, direction = problem.gram / problem.weights.sum(), _bias_direction(problem)
     if importance is None:
-        variance, bias = freedom, direction @ moments @ direction
+        variance, bias = edf, direction @ moments @ direction
     else:
         variance = np.trace(np.linalg.solve(ridged(moments), importance))
         bias = direction @ importance @ direction
@@ -65,7 +70,7 @@ def variance_ratio(problem: Problem, freedom: float, importance: Array | None) -
 
 
 def cross_validate(
-    problem: Problem,
+    problem: LinearProblem,
     start: Array,
     peak: Peak,
     ties: Ties,
@@ -92,8 +97,8 @@ def cross_validate(
     coef, heights = np.tile(start, (_FOLDS, 1)), np.empty((len(candidates), len(sample)))
     for at in reversed(range(len(candidates))):
         width = float(candidates[at])
-        objective = Objective(width, penalty=penalty_at(width), tol=1e-5)
-        coef = objective.climb(sample, coef, training).coef
+        objective = KernelObjective(width, penalty=penalty_at(width), tol=1e-5)
+        coef = objective.maximise(sample, coef, training).coef
         held_out = sample.rows.residuals(coef)[fold, np.arange(len(sample))]
         heights[at] = GAUSSIAN.height(held_out / peak.botev) * GAUSSIAN.peak / peak.botev
     share = sample.weights / sample.weights.sum()
@@ -117,13 +122,13 @@ def pilot_notes(peak: Peak, ties: Ties, width: float, name: str) -> list[Note]:
         )
         return [] if ties.share == 1 else [Note(message)]
     messages = []
-    on_atom = atom_is_mode(peak, ties, width)
+    on_mass = point_mass_is_mode(peak, ties, width)
     if ties.atom:
         message = (
             f"The pilot and the error density leave out the rows where {name} is "
             f"{ties.value:g}: a point mass would shrink the bandwidth to zero."
         )
-        if on_atom:
+        if on_mass:
             message += (
                 " That value tops the density of the other rows, so the plug-in bandwidth "
                 "is kept no wider than their Botev pilot."
@@ -139,7 +144,7 @@ def pilot_notes(peak: Peak, ties: Ties, width: float, name: str) -> list[Note]:
             f"{name} is tied, in steps of about {ties.step:.3g}. The bandwidth is kept at "
             f"{ties.floor:.3g} or more, so that the fit does not lock on one value."
         )
-    if not (peak.skewed or on_atom):
+    if not (peak.skewed or on_mass):
         messages.append(
             "The errors look symmetric about their mode (g''' cannot be told from "
             "zero), where the best bandwidth would be infinite. It is bounded "
@@ -151,3 +156,91 @@ def pilot_notes(peak: Peak, ties: Ties, width: float, name: str) -> list[Note]:
             "of the residuals: the coefficients that count have almost no bias to limit."
         )
     return [Note(message) for message in messages]
+
+
+@dataclass(frozen=True)
+class PenaltyChoice:
+    """Penalty weights for `modal_em` with a Gaussian kernel, and how they were chosen.
+
+    Attributes
+    ----------
+    chosen : ndarray, shape (smooths,)
+    curvature : float
+        E ψ′. `chosen` over this suits least squares.
+    candidates, deviance : ndarray, shape (smooths, candidates)
+    """
+
+    chosen: Array
+    curvature: float
+    candidates: Array
+    deviance: Array
+
+
+def score_moments(
+    residuals: Array, weights: Array, bandwidth: float
+) -> tuple[float, float]:
+    """Return E ψ′ and E ψ² for the Gaussian kernel's score ψ(r) = r k(r / h)."""
+    height, _, dpsi = GAUSSIAN.profile((residuals / bandwidth) ** 2)
+    share = weights / weights.sum()
+    # A narrow kernel's E ψ′ is a small difference, which noise can push below zero.
+    curvature = max(share @ dpsi, 0.02 * (share @ height), 1e-12)
+    power = max(share @ (height * residuals) ** 2, 1e-12 * bandwidth**2)
+    return float(curvature), float(power)
+
+
+def choose_penalties(
+    problem: LinearProblem, coef: Array, bandwidth: float
+) -> PenaltyChoice:
+    """Tune the penalty of each smooth about the fit `coef`, by marginal likelihood.
+
+    Near its maximum the kernel objective is a least-squares problem for the pseudo-response
+    ``fit + ψ(r) / E ψ′``, which is bounded however wild the response. That problem is tuned.
+    """
+    residuals = problem.residuals(coef)
+    curvature, power = score_moments(residuals, problem.weights, bandwidth)
+    score = problem.weights * residuals * GAUSSIAN.height(residuals / bandwidth)
+    working = WorkingModel(curvature * problem.gram, problem.roughness)
+    moment = working.gram @ coef + problem.rows.moment(score[None])[0]
+    dispersion, chosen = power / curvature, None
+    for _ in range(min(len(problem.roughness), 3)):
+        chosen = working.smooth(moment, dispersion, chosen).lam
+    assert chosen is not None
+    paths = [working.path(smooth, chosen) for smooth in range(len(chosen))]
+    deviance = np.array([p.deviance(moment, dispersion, p.candidates) for p in paths])
+    return PenaltyChoice(
+        chosen,
+        curvature,
+        np.array([path.candidates for path in paths]),
+        deviance - deviance.min(axis=1, keepdims=True),
+    )
+
+
+def coefficient_edf(problem: LinearProblem, penalty: Array | None) -> Array:
+    """Return each coefficient's degrees of freedom under a least-squares penalty."""
+    if penalty is None:
+        return np.ones(problem.width)
+    inverse = WorkingModel(problem.gram + penalty, ()).inverse(np.empty(0))
+    return np.einsum("ij,ji->i", inverse, problem.gram)
+
+
+def penalty_per_lam(
+    problem: LinearProblem, bandwidth: float, kernel: ModalKernel
+) -> float:
+    """Return the penalty weight of `modal_em` for λ = 1, at a bandwidth in standard units.
+
+    λ is that of sum_i w_i (K(0) - K(r_i / h)) / h + λ ∫ s″², in the data's units (Yao et
+    al., 2023, (8) with the loss (5)).
+    """
+    scaling = problem.scaling
+    return 2 * scaling.per_weight * (bandwidth * scaling.unit) ** 3 / kernel.peak
+
+
+def least_squares_penalty(
+    problem: LinearProblem, objective: KernelObjective, coef: Array
+) -> Array | None:
+    """Return the penalty under which least squares smooths as much as the objective."""
+    if objective.penalty is None:
+        return None
+    width = objective.gaussian_width
+    curvature, _ = score_moments(problem.residuals(coef), problem.weights, width)
+    return objective.penalty * (objective.gaussian_share / curvature)

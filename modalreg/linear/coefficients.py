@@ -1,0 +1,292 @@
+"""The parameters of a modal linear fit and their uncertainty, in statsmodels' terms."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from scipy import sparse
+from scipy.special import ndtr, ndtri
+from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+
+from ..base import Results, prepared_of
+from ..base.extrapolation import evaluate
+from ..core import checks
+from ..core.arrays import Array
+from ..core.parallel import RandomState
+from ..curves.bootstrap import resampler
+from ..formula import Predictors
+from ..stats.weights import as_counts
+from . import inference
+from .design import LinearDesign
+from .inference import StandardFit
+from .options import read_resampling
+from .record import LinearFit
+
+
+class Coefficients(Results):
+    """Estimates, standard errors, tests and bands. All refer to the normal distribution."""
+
+    _record_class = LinearFit
+    _record: LinearFit
+    use_t = False
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients of the linear and categorical terms.
+
+        Each smooth is centred, and its mean goes to the intercept.
+        """
+        return self._labelled(self._prepared.effects @ self._record.coefficients)
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of covariance: ``"bootstrap"``, ``"sandwich"`` or ``"asymptotic"``."""
+        return self._record.resampling.cov_type
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance of `params`, which is computed on first use."""
+        to_params = self._prepared.effects @ self._solved.problem.scaling.back
+        return pd.DataFrame(
+            to_params @ self._covariance @ to_params.T, *[self._names] * 2
+        )
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`."""
+        return self._labelled(np.sqrt(np.diag(self.cov_params())))
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each parameter over its standard error."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-value of each parameter, against zero."""
+        return self._labelled(2 * ndtr(-np.abs(self.tvalues.to_numpy())))
+
+    @property
+    def bias(self) -> pd.Series:
+        """The estimated smoothing bias of `params`, ``-h² J⁻¹K / 2`` in Theorem 2.3.
+
+        The estimate is noisy, and falls short when the bandwidth is wide. It is not
+        subtracted, and confidence intervals allow for it only with ``debias=True``.
+        """
+        return self._labelled(self._prepared.effects @ self._bias)
+
+    @property
+    def df_model(self) -> float:
+        """The number of coefficients but the intercept, a smooth counting as its `edf`."""
+        basis = self._record.basis
+        count = basis.size - basis.linear_start + self._record.edf.sum()
+        return float(count - basis.constant.any())
+
+    @property
+    def df_resid(self) -> float:
+        """The number of observations less that of the coefficients."""
+        size = self._solved.problem.counts.sum()
+        return float(size - self.df_model - self._record.basis.constant.any())
+
+    def conf_int(self, alpha: float = 0.05, *, debias: bool = False) -> pd.DataFrame:
+        """Return confidence intervals for `params`, in columns 0 and 1.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        debias : bool
+            By default the intervals are centred on the estimate, and do not remove its
+            smoothing `bias`. If true they are centred on ``params - bias``, and are 1.85
+            times as wide to allow for the noise in `bias`.
+        """
+        centre = self.params
+        margin = -ndtri(checks.probability("alpha", alpha) / 2) * self.bse
+        if checks.flag("debias", debias):
+            centre, margin = centre - self.bias, inference.DEBIASED_SPREAD * margin
+        return pd.DataFrame({0: centre - margin, 1: centre + margin})
+
+    def conf_band(
+        self,
+        new: Any = None,
+        alpha: float = 0.05,
+        *,
+        uniform: bool = False,
+        debias: bool = False,
+        groups: Any = None,
+        n_boot: int | None = None,
+        random_state: RandomState = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        extrapolate: str = "constant",
+    ) -> pd.DataFrame:
+        """Return the ``mode``, with ``lower`` and ``upper`` confidence limits.
+
+        They allow for the bias of a roughness penalty.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+        alpha : float
+            One minus the confidence level.
+        uniform : bool
+            Whether the band is to hold at all these rows at once, or at each alone.
+        debias : bool
+            Whether to remove the bias of the bandwidth too, as in `conf_int`.
+        groups : str or array_like, optional
+            A column name or a label per row. The bootstrap resamples whole groups, as
+            dependent rows need.
+        n_boot, random_state, n_jobs, progress
+            Given `groups`, `n_boot` or a seed, the limits come from a bootstrap of their
+            own. Otherwise they use the fit's covariance.
+        extrapolate : str
+            As for `predict`.
+        """
+        alpha = checks.probability("alpha", alpha)
+        uniform = checks.flag("uniform", uniform)
+        solved, rows = self._solved, self._rows(new)
+        count = self._record.resampling.n_boot if n_boot is None else n_boot
+        resampling = read_resampling("bootstrap", count, random_state, n_jobs, progress)
+        centre = self._evaluate(rows.predictors, extrapolate)
+        if groups is None and n_boot is None and random_state == 0:
+            spread = self._covariance
+        else:
+            clusters = None if groups is None else self._clusters(groups)
+            spread = inference.resolved(inference.bootstrap(solved, resampling, clusters))
+        basis, straight, middle = self._record.basis, extrapolate == "linear", centre
+        if checks.flag("debias", debias):
+            middle = centre - basis.evaluate(rows.predictors, self._bias, linear=straight)
+            spread = inference.DEBIASED_SPREAD**2 * spread
+        root = solved.problem.scaling.back @ inference.square_root(
+            spread + inference.penalty_allowance(solved)
+        )
+        blocks = (
+            basis.evaluate(
+                rows.predictors.take(slice(at, at + 1000)), root, linear=straight
+            )
+            for at in range(0, len(centre), 1000)
+        )
+        seed = resampling.seed if uniform else None
+        reach = inference.half_widths(blocks, len(root), alpha, seed)
+        limits = middle[:, None] + np.outer(reach, [-1, 1])
+        return rows.frame(np.column_stack([centre, limits]), ["mode", "lower", "upper"])
+
+    def t_test(self, r_matrix: Any) -> ContrastResults:
+        """Test linear hypotheses one at a time.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            As in statsmodels: ``"temp = 0, wind = RH"``, a matrix R for ``R b = 0``, or
+            ``(R, q)`` for ``R b = q``.
+        """
+        effect, null, spread = self._contrast(r_matrix)
+        error = np.sqrt(np.diag(spread))
+        return ContrastResults(
+            effect=effect,
+            statistic=(effect - null) / error,
+            sd=error,
+            df_denom=self.df_resid,
+            distribution="norm",
+        )
+
+    def wald_test(
+        self, r_matrix: Any, *, use_f: bool = False, scalar: bool = True
+    ) -> ContrastResults:
+        """Test linear hypotheses jointly, written as for `t_test`.
+
+        The statistic is chi-squared or, with `use_f`, F. Unless `scalar`, it is a 1 by 1
+        array, as it was in statsmodels 0.14.
+        """
+        effect, null, spread = self._contrast(r_matrix)
+        error = np.sqrt(np.diag(spread))
+        variances, axes = np.linalg.eigh(spread / np.outer(error, error))
+        kept = variances > 1e-13
+        value = float(
+            (((effect - null) / error @ axes[:, kept]) ** 2 / variances[kept]).sum()
+        )
+        count, statistic = int(kept.sum()), value if scalar else np.array([[value]])
+        if checks.flag("use_f", use_f):
+            return ContrastResults(
+                F=statistic / count, df_denom=self.df_resid, df_num=count
+            )
+        return ContrastResults(
+            chi2=statistic,
+            statistic=statistic,
+            df_denom=count,
+            distribution="chi2",
+            distargs=(count,),
+        )
+
+    def f_test(self, r_matrix: Any) -> ContrastResults:
+        """Return `wald_test` as an F test."""
+        return self.wald_test(r_matrix, use_f=True)
+
+    def wald_test_terms(self) -> WaldTestResults:
+        """Test each linear or categorical term as a whole, by `wald_test`."""
+        terms, rows = self._frame.design.linear_terms, np.eye(len(self._names))
+        tests = [self.wald_test(rows[term.columns]) for term in terms]
+        table = pd.DataFrame(
+            [(test.statistic, float(test.pvalue), test.df_denom) for test in tests],
+            [term.name for term in terms],
+            ["statistic", "pvalue", "df_constraint"],
+        )
+        return WaldTestResults(None, "chi2", None, table=table)
+
+    @property
+    def _names(self) -> list[str]:
+        return list(self._frame.design.linear_names)
+
+    @property
+    def _prepared(self) -> LinearDesign:
+        return prepared_of(self.model)
+
+    @cached_property
+    def _solved(self) -> StandardFit:
+        return StandardFit.of(self._prepared.problem, self._record)
+
+    @cached_property
+    def _covariance(self) -> Array:
+        """The covariance of the standard coefficients."""
+        if self.cov_type == "bootstrap":
+            found = inference.bootstrap(self._solved, self._record.resampling)
+        else:
+            found = inference.sandwich(self._solved, theory=self.cov_type == "asymptotic")
+        return inference.resolved(found)
+
+    @cached_property
+    def _bias(self) -> Array:
+        """The smoothing bias of the basis's coefficients."""
+        return self._solved.problem.scaling.back @ inference.smoothing_bias(self._solved)
+
+    def _labelled(self, values: Array) -> pd.Series:
+        return pd.Series(values, self._names)
+
+    def _contrast(self, r_matrix: Any) -> tuple[Array, Array, Array]:
+        """Return R b, q and the covariance of R b."""
+        if isinstance(r_matrix, pd.Series | pd.DataFrame):
+            r_matrix = r_matrix.to_numpy()
+        try:
+            constraint = patsy.DesignInfo(self._names).linear_constraint(r_matrix)
+        except (patsy.PatsyError, ValueError) as error:
+            raise ValueError(
+                f"The hypothesis cannot be read: {getattr(error, 'message', error)}. The "
+                f"parameters are {checks.listed(self._names)}."
+            ) from None
+        rows = constraint.coefs
+        spread = rows @ self.cov_params().to_numpy() @ rows.T
+        return rows @ self.params.to_numpy(), constraint.constants[:, 0], spread
+
+    def _evaluate(self, predictors: Predictors, extrapolate: str) -> Array:
+        record, design = self._record, self._frame.design
+        return evaluate(
+            record.basis, predictors, record.coefficients, extrapolate, design
+        )
+
+    def _clusters(self, groups: Any) -> sparse.csr_array:
+        codes = resampler(self._frame, groups).unit
+        counts, which = as_counts(self._frame.weights), self._prepared.row_of
+        return sparse.csr_array((counts, (which, codes)))
