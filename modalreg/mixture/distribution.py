@@ -9,8 +9,6 @@ from scipy.special import i0e
 
 from ..core.arrays import Array
 
-__all__ = ["Mixture"]
-
 TURN = 2 * np.pi
 
 
@@ -140,12 +138,12 @@ class Mixture:
 
     def _mean_shift(self, means: Array, y: Array) -> Array:
         log_joint = self._log_joint(means, y)
-        pull = np.exp(log_joint - log_joint.max(axis=0))
-        pull *= ((self.scales.min() / self.scales) ** 2)[:, None, None]
+        weights = np.exp(log_joint - log_joint.max(axis=0))
+        weights *= ((self.scales.min() / self.scales) ** 2)[:, None, None]
         offsets = means.T[:, :, None] - y
         if self.circular:
-            return np.angle((pull * np.exp(1j * offsets)).sum(axis=0))
-        return (pull * offsets).sum(axis=0) / pull.sum(axis=0)
+            return np.angle((weights * np.exp(1j * offsets)).sum(axis=0))
+        return (weights * offsets).sum(axis=0) / weights.sum(axis=0)
 
     def _log_joint(self, means: Array, y: Array) -> Array:
         """Log of share times density, (K, m, g), at (m, K) means and (m, g) values."""

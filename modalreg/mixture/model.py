@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,11 @@ from ..core.parallel import RandomState, spawn_seeds
 from ..formula import Frame
 from ..formula.basis import additive_basis
 from ..stats.robust import typical_size, weighted_median
-from ..stats.weights import as_counts
+from ..stats.sample import as_counts
+from ..stats.search import check_grid
 from .distribution import TURN
-from .em import fit_mixture
-from .record import MixtureRecord, fit_notes
+from .estimate import fit_mixture, fit_notes
+from .record import MixtureRecord
 from .results import MixtureRegressionResults
 
 #: The most components, and random starts for each number of them.
@@ -24,7 +26,7 @@ MOST_COMPONENTS, MOST_STARTS = 20, 1000
 #: The most entries in the design, which EM holds dense.
 MOST_ENTRIES = 200_000_000
 #: The most that a linear column's root mean square deviation may be, in median ones.
-_REMOTE = 1e4
+_HIGH_LEVERAGE = 1e4
 
 
 class MixtureRegression(Model):
@@ -69,6 +71,7 @@ class MixtureRegression(Model):
         self,
         *,
         n_components: int | str = "bic",
+        grid: Sequence[int] | None = None,
         max_components: int = 6,
         n_starts: int = 6,
         outliers: bool = True,
@@ -79,8 +82,11 @@ class MixtureRegression(Model):
 
         Parameters
         ----------
-        n_components : int or "bic"
+        n_components : int, "auto" or "bic"
             By default, components are added until two in a row fail to lower BIC.
+        grid : sequence of int, optional
+            The numbers of components among which BIC chooses, in place of that rule and
+            of `max_components`.
         max_components : int
             The most components that BIC may choose.
         n_starts : int
@@ -97,11 +103,7 @@ class MixtureRegression(Model):
         -------
         MixtureRegressionResults
         """
-        wanted = None
-        if isinstance(n_components, str):
-            checks.choice("n_components, if not a number,", n_components, ["bic"])
-        else:
-            wanted = checks.whole("n_components", n_components, 1, MOST_COMPONENTS)
+        wanted = _requested(n_components, grid)
         most = checks.whole("max_components", max_components, 1, MOST_COMPONENTS)
         settings: dict[str, Any] = {
             "starts": checks.whole("n_starts", n_starts, 0, MOST_STARTS),
@@ -111,14 +113,14 @@ class MixtureRegression(Model):
         }
         frame, response = self._frame, self._frame.design.response
         frame.require_rows(len(frame.design.linear_names) + 2, f"'{self.formula}'")
-        _check_remoteness(frame)
+        _check_leverage(frame)
         basis, notes = additive_basis(frame.design, frame.predictors, frame.weights)
         if len(frame) * basis.size > MOST_ENTRIES:
             raise ValueError(
                 f"{len(frame):,} rows by {basis.size:,} coefficients is above the limit of "
                 f"{MOST_ENTRIES:,} for a mixture. Lower b in s(), or use fewer terms."
             )
-        counts = as_counts(frame.weights)
+        counts = as_counts(frame.weights, frame.weight_type or "auto")
         period = response.period
         fit = fit_mixture(
             basis.matrix(frame.predictors),
@@ -137,13 +139,14 @@ class MixtureRegression(Model):
         record = MixtureRecord(
             basis,
             fit,
-            wanted is None,
+            not isinstance(wanted, int),
             Convergence(fit.converged, status, fit.iterations, {"step": fit.change}),
             (*notes, *fit_notes(fit, response.name, float(counts.sum()), wanted, most)),
         )
         return self._results(
             record,
             n_components=n_components,
+            grid=grid,
             max_components=max_components,
             n_starts=n_starts,
             outliers=outliers,
@@ -152,7 +155,21 @@ class MixtureRegression(Model):
         )
 
 
-def _check_remoteness(frame: Frame) -> None:
+def _requested(n_components: Any, grid: Any) -> int | list[int] | None:
+    """Return the number of components, the candidates, or None to search from one up."""
+    if isinstance(n_components, str):
+        checks.choice("n_components, if not a number,", n_components, ["bic", "auto"])
+    elif n_components is not None:
+        if grid is not None:
+            raise ValueError("grid gives candidates for n_components. Pass only one.")
+        return checks.whole("n_components", n_components, 1, MOST_COMPONENTS)
+    if grid is None:
+        return None
+    candidates = check_grid(grid, whole=True)
+    return [checks.whole("grid", int(count), 1, MOST_COMPONENTS) for count in candidates]
+
+
+def _check_leverage(frame: Frame) -> None:
     """Refuse a column whose far values would leave the others' slope to rounding error."""
     for name, column in zip(
         frame.design.linear_names, frame.predictors.linear.T, strict=True
@@ -161,7 +178,7 @@ def _check_remoteness(frame: Frame) -> None:
             continue
         offsets = column - weighted_median(column, frame.weights)
         spread = np.sqrt(np.average(offsets**2, weights=frame.weights))
-        if spread > _REMOTE * typical_size(offsets, frame.weights):
+        if spread > _HIGH_LEVERAGE * typical_size(offsets, frame.weights):
             raise ValueError(
                 f"{name} has a value, {column[np.abs(offsets).argmax()]:g}, so far from "
                 "the rest that it alone would set a component's slope. Correct it, leave "

@@ -12,10 +12,8 @@ from scipy import sparse
 
 from ..core.arrays import Array, Index
 from ..stats.robust import typical_size, weighted_median
-from ..stats.weights import distinct_rows
+from ..stats.sample import merge_rows, systematic_sample
 from .distribution import TURN
-
-__all__ = ["Problem", "standardise"]
 
 Basis: TypeAlias = Array | sparse.csr_array
 
@@ -23,7 +21,7 @@ _BLOCK_ROWS = 8192
 
 
 @dataclass(frozen=True)
-class Problem:
+class MixtureProblem:
     """Distinct rows in a fixed order, with a whitened basis and a unit-free response.
 
     Attributes
@@ -84,21 +82,17 @@ class Problem:
             gram += (weights[:, None, rows] * self.basis[rows].T) @ self.basis[rows]
         return gram
 
-    def thinned(self, rows: int) -> Problem:
+    def subsample(self, rows: int) -> MixtureProblem:
         """Return a systematic sample of at most `rows` rows, drawn by weight."""
         if len(self.weights) <= rows:
             return self
-        # Uneven steps cannot lock on to a design that repeats with a fixed period.
-        marks = np.arange(rows) + np.random.default_rng(0).random(rows)
-        cumulative = np.cumsum(self.weights)
-        drawn = np.searchsorted(cumulative, marks * cumulative[-1] / rows)
-        kept, counts = np.unique(drawn, return_counts=True)
+        kept, counts = systematic_sample(self.weights, rows, jitter=True)
         return replace(
             self,
             basis=np.asfortranarray(self.basis[kept]),
             response=self.response[kept],
             positions=self.positions[kept],
-            weights=counts.astype(float) * min(1.0, self.total / rows),
+            weights=counts * min(1.0, self.total / rows),
         )
 
 
@@ -109,9 +103,9 @@ def standardise(
     penalties: Sequence[Array],
     circular: bool,
     positions: Array | None = None,
-) -> Problem:
+) -> MixtureProblem:
     """Put the arguments of `fit_mixture` in standard form."""
-    rows, y, weights = _distinct_rows(basis, y % TURN if circular else y, weights)
+    rows, y, weights = _merged_rows(basis, y % TURN if circular else y, weights)
     rotation, penalty_units, roots = _whitening(basis, rows, weights, penalties)
     whitened = np.empty((len(rows), rotation.shape[1]), order="F")
     for run, block in _blocks(basis, rows):
@@ -129,7 +123,7 @@ def standardise(
             offset = centre * (rotation @ constant)
         unit = typical_size(y - centre, weights) or abs(centre) or 1.0
     response = np.exp(1j * y) if circular else (y - centre) / unit
-    return Problem(
+    return MixtureProblem(
         basis=whitened,
         response=response,
         weights=weights,
@@ -153,7 +147,7 @@ def _blocks(basis: Basis, rows: Index) -> Iterator[tuple[slice, Array]]:
         yield run, block if isinstance(block, np.ndarray) else block.toarray()
 
 
-def _distinct_rows(basis: Basis, y: Array, weights: Array) -> tuple[Index, Array, Array]:
+def _merged_rows(basis: Basis, y: Array, weights: Array) -> tuple[Index, Array, Array]:
     """Sort the rows that have weight and merge repeats; return where they stand."""
     kept = np.flatnonzero(weights > 0)
     ends = np.vstack([(b.min(axis=0), b.max(axis=0)) for _, b in _blocks(basis, kept)])
@@ -163,10 +157,9 @@ def _distinct_rows(basis: Basis, y: Array, weights: Array) -> tuple[Index, Array
     key = np.concatenate(
         [((b - low) * factors).sum(axis=1) for _, b in _blocks(basis, kept)]
     )
-    table, row_of = distinct_rows(np.column_stack([key, y[kept]]))
-    rows = np.empty(len(table), dtype=np.intp)
-    rows[row_of] = kept
-    return rows, y[rows], np.asarray(np.bincount(row_of, weights[kept]), float)
+    merged = merge_rows([key, y[kept]], weights[kept])
+    rows = kept[merged.index]
+    return rows, y[rows], merged.weights
 
 
 def _whitening(

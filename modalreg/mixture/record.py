@@ -1,16 +1,70 @@
-"""The record of a mixture of regressions, and what it has to say."""
+"""The record of a mixture of regressions."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from ..core.checks import counted, listed
+from ..core.arrays import Array, Mask
 from ..core.notes import Convergence, Note
+from ..core.records import saved_as
 from ..splines import AdditiveBasis
-from .em import MixtureFit
+from .distribution import Mixture
+
+
+@dataclass(frozen=True)
+class MixtureCandidate:
+    """The best fit found with one number of components, on the rows searched."""
+
+    components: int
+    log_likelihood: float
+    parameters: float
+    bic: float
+
+
+@dataclass(frozen=True)
+class MixtureFit:
+    """What `fit_mixture` found.
+
+    Attributes
+    ----------
+    mixture : Mixture
+        The fitted law. Components go from lowest to highest on average; for a
+        circular response, from the largest share to the smallest.
+    log_likelihood, parameters, bic : float
+        On all rows. `parameters` counts a penalised mean by its degrees of freedom.
+    edf : ndarray, shape (K,)
+        Effective degrees of freedom of each mean.
+    lam : ndarray, shape (K, J)
+        The multiple of each penalty added to each weighted sum of squares.
+    at_floor : ndarray of bool, shape (K,)
+        Which scales were held up by the guard against collapse.
+    rounding : float
+        The step to which the response was found to be rounded, or zero.
+    candidates : tuple of MixtureCandidate
+        Each number of components tried that gave a fit.
+    searched_rows : float
+        On how many rows the candidates were compared.
+    converged : bool
+        Whether `change` fell below the tolerance.
+    iterations : int
+        EM steps taken from the best start.
+    change : float
+        Size of the last step.
+    """
+
+    mixture: Mixture
+    log_likelihood: float
+    parameters: float
+    bic: float
+    edf: Array = field(metadata=saved_as("degrees_of_freedom"))
+    lam: Array = field(metadata=saved_as("smoothing"))
+    at_floor: Mask
+    rounding: float
+    candidates: tuple[MixtureCandidate, ...]
+    searched_rows: float
+    converged: bool
+    iterations: int
+    change: float
 
 
 @dataclass(frozen=True)
@@ -33,46 +87,3 @@ class MixtureRecord:
     chosen: bool
     convergence: Convergence
     notes: tuple[Note, ...]
-
-
-def fit_notes(
-    fit: MixtureFit, name: str, size: float, wanted: int | None, most: int
-) -> Iterator[Note]:
-    """Remark on a fit to `size` rows of `name`, with `wanted` or at `most` components."""
-    mixture = fit.mixture
-    if wanted is not None and mixture.components < wanted:
-        yield Note(
-            f"The rows of {name} support only {counted(mixture.components, 'component')} "
-            f"of the {wanted} asked for: from every start, one more was left with too few "
-            "rows. Lower n_components, or simplify the formula.",
-            "data",
-        )
-    if wanted is None and mixture.components == most > 1:
-        yield Note(
-            f"BIC chose the most components allowed, {most}. Raise max_components, or "
-            f"check that the formula fits the shape of {name}.",
-            "tuning",
-        )
-    if fit.at_floor.any():
-        which = listed(map(str, np.flatnonzero(fit.at_floor)))
-        yield Note(
-            f"The standard deviation of component {which} is held at a floor, as its "
-            f"values of {name} are tied, rounded or fitted almost exactly. Do not read "
-            "it, or the likelihood, as an estimate."
-        )
-    if mixture.outlier_share > 0:
-        yield Note(
-            f"{mixture.outlier_share:.2%} of the rows lie far from every component and "
-            "are treated as outliers. Pass outliers=False to fit them too."
-        )
-    if fit.searched_rows < 0.999 * size:
-        yield Note(
-            f"Starts and numbers of components were compared on {fit.searched_rows:,.0f} "
-            "rows spread through the data; the best was then fitted to all."
-        )
-    if not fit.converged:
-        yield Note(
-            f"EM did not settle in {fit.iterations:,} steps, as happens when components "
-            f"of {name} overlap. Lower n_components, or raise maxiter.",
-            "convergence",
-        )

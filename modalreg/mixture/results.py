@@ -3,31 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import astuple
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from ..base import Results
 from ..base.extrapolation import evaluate
-from ..core import checks
 from ..core.arrays import Array, Index
 from ..formula import Predictors, Rows
-from ..reporting import plots
-from ..reporting.components import plot_choice, plot_components
-from ..reporting.content import SummaryContent, number
+from ..reporting.components import plot_components
+from ..reporting.content import SummaryContent
+from ..stats.search import GridSearch, tuning_table
 from .distribution import TURN, Mixture
+from .plots import plot_diagnostics
 from .record import MixtureRecord
+from .summary import summary_content
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-#: A row is assigned with confidence if its likeliest component has this probability.
-_SURE = 0.9
 
 
 class MixtureRegressionResults(Results):
@@ -52,7 +49,7 @@ class MixtureRegressionResults(Results):
         table = {
             "share": self._mixture.shares,
             "sd": self._mixture.scales * self._unit,
-            "df": self._record.fit.degrees_of_freedom,
+            "df": self._record.fit.edf,
         }
         return pd.DataFrame(table).rename_axis("component")
 
@@ -88,12 +85,22 @@ class MixtureRegressionResults(Results):
 
     @property
     def tuning(self) -> pd.DataFrame:
-        """Each ``n_components`` tried, with ``llf``, ``parameters``, ``bic``, ``chosen``."""
-        table = pd.DataFrame(map(asdict, self._record.fit.candidates))
-        table["chosen"] = table.components == self.n_components
-        return table.rename(
-            columns={"components": "n_components", "log_likelihood": "llf"}
+        """A row for each number of components tried; the ``score`` is BIC.
+
+        After ``parameter``, ``value``, ``score`` and ``chosen`` come ``n_components``,
+        ``llf``, ``parameters`` and ``bic``.
+        """
+        counts, llf, parameters, bic = map(
+            np.array, zip(*map(astuple, self._record.fit.candidates), strict=True)
         )
+        details = {
+            "n_components": counts,
+            "llf": llf,
+            "parameters": parameters,
+            "bic": bic,
+        }
+        chosen = counts.tolist().index(self.n_components)
+        return tuning_table([GridSearch("n_components", counts, bic, chosen, details)])
 
     @property
     def memberships(self) -> pd.DataFrame:
@@ -156,6 +163,7 @@ class MixtureRegressionResults(Results):
         self,
         ax: Axes | None = None,
         *,
+        term: str | None = None,
         along: str | None = None,
         scatter_kws: Mapping[str, Any] | None = None,
         line_kws: Mapping[str, Any] | None = None,
@@ -165,9 +173,11 @@ class MixtureRegressionResults(Results):
         Parameters
         ----------
         ax : Axes, optional
-        along : str, optional
-            The column on the horizontal axis; by default the first that holds numbers.
+        term : str, optional
+            The predictor on the horizontal axis; by default the first that holds numbers.
             Others are held at typical values.
+        along : str, optional
+            Another name for `term`.
         scatter_kws, line_kws : dict, optional
             Keywords for the points and the curves.
         """
@@ -177,6 +187,7 @@ class MixtureRegressionResults(Results):
             self._assignment[0],
             ax,
             noun="component",
+            term=term,
             along=along,
             scatter_kws=scatter_kws,
             line_kws=line_kws,
@@ -184,44 +195,9 @@ class MixtureRegressionResults(Results):
 
     def plot_diagnostics(self) -> Figure:
         """Draw BIC, how sure the assignments are, and each row's standardised residual."""
-        figure, (choice, sure, spread, normal) = plots.panels(4)
-        frame, color, tried = self._frame, plots.colors(1)[0], self.tuning
-        plot_choice(choice, tried.n_components, tried.bic, self.n_components)
-        plots.name_axes(choice, "components", "BIC", "BIC: a clear dip?")
-
-        sure.hist(
-            self._assignment[1],
-            bins=20,
-            range=(0, 1 + 1e-9),
-            weights=frame.weights,
-            color=color,
-        )
-        title = "Assignments: mostly near one?"
-        plots.name_axes(sure, "probability of the likeliest component", "rows", title)
-
-        # Each row is given to a component drawn from its posterior. If the model is
-        # right, the residuals are then normal however much the components overlap.
-        rows = self._rows(None, response=True)
-        running = self._memberships(rows)[:, :-1].cumsum(axis=1)
-        drawn = (running < np.random.default_rng(0).random((len(frame), 1))).sum(axis=1)
-        kept = np.flatnonzero(drawn < self.n_components)
-        means = self._means(rows.predictors, "linear")[kept, drawn[kept]]
-        residuals = frame.y[kept] / self._unit - means
-        if self._mixture.circular:
-            residuals = 2 * np.sin(((residuals + np.pi) % TURN - np.pi) / 2)
-        scores = residuals / self._mixture.scales[drawn[kept]]
-        plots.scatter(spread, means * self._unit, scores)
-        spread.axhline(0, color=color)
-        label = "standardised residual"
-        plots.name_axes(spread, "component mean", label, "Residuals: an even band?")
-
-        order = np.argsort(scores)
-        weights = frame.weights[kept][order]
-        levels = (np.cumsum(weights) - weights / 2) / weights.sum()
-        plots.scatter(normal, ndtri(levels), scores[order])
-        normal.axline((0, 0), slope=1, color=color)
-        plots.name_axes(normal, "normal quantile", label, "Their shape: on the line?")
-        return figure
+        means = self._means(self._frame.predictors, "linear")
+        memberships = self._memberships(self._rows(None, response=True))
+        return plot_diagnostics(self._frame, self._record.fit, means, memberships)
 
     @property
     def _mixture(self) -> Mixture:
@@ -266,38 +242,11 @@ class MixtureRegressionResults(Results):
         return np.where(best == self.n_components, -1, best), chances.max(axis=1)
 
     def _summary_content(self) -> SummaryContent:
-        frame, record, components = self._frame, self._record, self.components
-        sure = np.average(self._assignment[1] >= _SURE, weights=frame.weights)
-        facts = (
-            ("Components", self.n_components),
-            ("Chosen by", "BIC" if record.chosen else "given"),
-            ("Family", "von Mises" if self._mixture.circular else "normal"),
-            ("Log-likelihood", self.llf),
-            ("BIC", self.bic),
-            (f"Rows {_SURE:.0%} sure", f"{sure:.1%}"),
-        )
-        tables = [("Components", components.round({"df": 2}))]
-        if not self._mixture.circular and any(
-            t.sources for t in frame.design.linear_terms
-        ):
-            params = self.params.rename(columns="comp. {}".format)
-            tables.append(("Linear terms", params))
-        if record.chosen:
-            tried = self.tuning.drop(columns="chosen").set_index("n_components")
-            tables.append(("Numbers of components", tried.round(2)))
-        shares = checks.listed(f"{share:.0%}" for share in components.share)
-        spreads = checks.listed(number(sd, 3) for sd in components.sd)
-        sentences = [
-            f"{frame.design.response.name} is described by "
-            f"{checks.counted(self.n_components, 'component')}, holding {shares} of the "
-            f"rows, with a spread of {spreads} about the mean."
-        ]
-        if self.n_components > 1:
-            sentences.append(
-                f"{sure:.0%} of the rows belong to one component with a probability of at "
-                f"least {_SURE:.0%}. Components that overlap may only describe one skewed "
-                "group, and need not be separate modes."
-            )
-        return SummaryContent(
-            "Mixture of regressions", facts, tuple(tables), tuple(sentences)
+        return summary_content(
+            self._frame,
+            self._record,
+            self.components,
+            self.params,
+            self.tuning,
+            certainty=self._assignment[1],
         )

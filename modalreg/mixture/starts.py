@@ -9,44 +9,41 @@ from itertools import combinations, pairwise, product
 import numpy as np
 
 from ..core.arrays import Array
-from ..stats.robust import typical_size, weighted_quantile
-from .problem import Problem
-from .steps import SMALLEST_SCALE, Estimate, expect, maximise, residuals
+from ..stats.robust import robust_scale, weighted_quantile
+from .problem import MixtureProblem
+from .steps import SMALLEST_SCALE, MixtureParameters, expect, maximise, residuals
 
-__all__ = ["exchanges", "pilot_fit", "starting_memberships"]
-
-_MAD_TO_SD = 1.4826
-#: Curves are cut and rejoined in this many stretches of each predictor.
-_STRETCHES = 16
+#: Curves are cut and rejoined in this many intervals of each predictor.
+_INTERVALS = 16
 
 
-def pilot_fit(problem: Problem) -> tuple[Estimate, Array]:
-    """Fit one curve that wild rows cannot drag, by iterated Cauchy weights.
+def pilot_fit(problem: MixtureProblem) -> tuple[MixtureParameters, Array]:
+    """Fit one curve that outliers cannot drag, by iterated Cauchy weights.
 
     Returns
     -------
-    Estimate
+    MixtureParameters
         The curve.
     ndarray, shape (n,)
         Its residuals over their robust standard deviation.
     """
-    smoothing = np.full((1, len(problem.penalties)), 1e-2 * problem.total)
+    lam = np.full((1, len(problem.penalties)), 1e-2 * problem.total)
     distances = np.zeros(len(problem.weights))
     if not problem.circular:
         distances = problem.response / _robust_scale(problem, problem.response)
     for _ in range(8):
-        trust = 1 / (1 + (distances[None] / 4) ** 2) ** 2
-        pilot = maximise(problem, trust, smoothing, outliers=False)
-        smoothing = pilot.smoothing
+        cauchy_weights = 1 / (1 + (distances[None] / 4) ** 2) ** 2
+        pilot = maximise(problem, cauchy_weights, lam, outliers=False)
+        lam = pilot.lam
         distances = residuals(problem, pilot.coefficients)[0]
         distances /= _robust_scale(problem, distances)
     return pilot, distances
 
 
 def starting_memberships(
-    problem: Problem,
-    pilot: Estimate,
-    smaller: Estimate,
+    problem: MixtureProblem,
+    pilot: MixtureParameters,
+    smaller: MixtureParameters,
     random_starts: int,
     rng: np.random.Generator,
 ) -> Iterator[Array]:
@@ -78,32 +75,31 @@ def starting_memberships(
         yield _split(memberships, k, (scores[k] > 0) == side)
 
 
-def exchanges(problem: Problem, estimate: Estimate) -> Iterator[Estimate]:
+def exchanges(
+    problem: MixtureProblem, estimate: MixtureParameters
+) -> Iterator[MixtureParameters]:
     """Yield starts in which two curves have traded their rows beyond some point.
 
     EM cannot undo a pair of curves that leap to each other's branch, or that touch where
-    they should cross. The rows near the point are left out, since the place is inexact.
+    they should cross. The rows near the point are left out, since it is inexact.
     """
     memberships, _ = expect(problem, estimate)
     pairs = list(combinations(range(len(memberships)), 2))
-    levels = np.linspace(0, 1, _STRETCHES + 1)
+    levels = np.linspace(0, 1, _INTERVALS + 1)
     for x in problem.positions.T:
         edges = np.unique(weighted_quantile(x, problem.weights, levels))
         for (low, high), (one, other) in product(pairwise(edges), pairs):
-            traded = memberships.copy()
-            traded[one] = (x <= low) * memberships[one] + (x >= high) * memberships[other]
-            traded[other] = (x <= low) * memberships[other] + (x >= high) * memberships[
-                one
-            ]
+            traded, pair = memberships.copy(), memberships[[one, other]]
+            traded[[one, other]] = (x <= low) * pair + (x >= high) * pair[::-1]
             start = estimate
             for _ in range(2):  # The second pass has the smoothing of the new curves.
-                start = maximise(problem, traded, start.smoothing, outliers=False)
+                start = maximise(problem, traded, start.lam, outliers=False)
             stray = estimate.outlier_share
             yield replace(start, shares=start.shares * (1 - stray), outlier_share=stray)
 
 
-def _robust_scale(problem: Problem, values: Array) -> float:
-    scale = _MAD_TO_SD * typical_size(values, problem.weights)
+def _robust_scale(problem: MixtureProblem, values: Array) -> float:
+    scale = robust_scale(values, problem.weights, centre=0)
     return max(scale, problem.rounding / 2, SMALLEST_SCALE)
 
 
@@ -120,14 +116,14 @@ def _split(memberships: Array, component: int, part: Array) -> Array:
     return split
 
 
-def _random_side(problem: Problem, rng: np.random.Generator) -> Array:
+def _random_side(problem: MixtureProblem, rng: np.random.Generator) -> Array:
     """Cut the rows in two by a random smooth function of the predictors.
 
     The function is the difference between the smoother's kernels at two random rows,
     cut at a random quantile. It is the same for every basis of the same space.
     """
-    stiffness = np.eye(problem.basis.shape[1]) + 1e2 * problem.penalties.sum(axis=0)
+    penalised_gram = np.eye(problem.basis.shape[1]) + 1e2 * problem.penalties.sum(axis=0)
     one, other = problem.basis[rng.integers(len(problem.basis), size=2)]
-    values = problem.basis @ np.linalg.solve(stiffness, one - other)
+    values = problem.basis @ np.linalg.solve(penalised_gram, one - other)
     values /= np.abs(values).max() or 1.0
     return (_ranks(values, problem.weights) > rng.uniform(0.2, 0.8)).astype(float)

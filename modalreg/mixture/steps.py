@@ -24,41 +24,55 @@ from scipy.special import i0e, i1e
 
 from ..core.arrays import Array, Mask
 from .distribution import log_peak
-from .problem import Problem
-
-__all__ = ["Estimate", "Run", "expect", "iterate", "maximise", "residuals"]
+from .problem import MixtureProblem
 
 #: No scale falls below this fraction of the components' typical scale.
 SCALE_RATIO = 0.02
 #: Nor below this fraction of the response's spread, which bounds an exact fit.
 SMALLEST_SCALE = 1e-6
-_SMOOTHING_RANGE = (1e-8, 1e7)
+_LAM_RANGE = (1e-8, 1e7)
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """Parameters in the units of a `Problem`; each array has a row per component."""
+class MixtureParameters:
+    """Parameters in standardised units; each array has a row per component."""
 
     coefficients: NDArray[Any]
     scales: Array
     shares: Array
     outlier_share: float
-    smoothing: Array
-    degrees_of_freedom: Array
+    lam: Array
+    edf: Array
     at_floor: Mask
+
+    @property
+    def components(self) -> int:
+        """The number of components, not counting the uniform one."""
+        return len(self.shares)
+
+    @property
+    def count(self) -> float:
+        """The number of free parameters, a penalised mean counted by its edf."""
+        shares = self.components - 1 + (self.outlier_share > 0)
+        return float(self.edf.sum() + self.components + shares)
 
 
 @dataclass(frozen=True)
-class Run:
+class EMRun:
     """Where an iteration stopped, and the size of its last step."""
 
-    estimate: Estimate
+    estimate: MixtureParameters
     log_likelihood: float
     iterations: int
     change: float
 
+    def bic(self, problem: MixtureProblem) -> float:
+        """Return the Bayesian information criterion on the rows of the run."""
+        penalty = np.log(max(problem.total, np.e)) * self.estimate.count
+        return float(penalty - 2 * self.log_likelihood)
 
-def residuals(problem: Problem, coefficients: NDArray[Any]) -> Array:
+
+def residuals(problem: MixtureProblem, coefficients: NDArray[Any]) -> Array:
     """Return the (K, n) residuals; for angles, in (-π, π]."""
     fitted = _product(coefficients, problem.basis.T)
     if problem.circular:
@@ -66,7 +80,7 @@ def residuals(problem: Problem, coefficients: NDArray[Any]) -> Array:
     return problem.response - fitted
 
 
-def expect(problem: Problem, estimate: Estimate) -> tuple[Array, float]:
+def expect(problem: MixtureProblem, estimate: MixtureParameters) -> tuple[Array, float]:
     """Return the (K, n) memberships and the log-likelihood."""
     fitted = _product(estimate.coefficients, problem.basis.T)
     joint = _squared_distances(problem, fitted)
@@ -88,38 +102,38 @@ def expect(problem: Problem, estimate: Estimate) -> tuple[Array, float]:
 
 
 def maximise(
-    problem: Problem,
+    problem: MixtureProblem,
     memberships: Array,
-    smoothing: Array,
+    lam: Array,
     *,
     outliers: bool,
     tune: bool = True,
-) -> Estimate:
-    """Estimate the parameters from (K, n) memberships and (K, J) smoothing values.
+) -> MixtureParameters:
+    """Estimate the parameters from (K, n) memberships and (K, J) values of λ.
 
     With `outliers`, what the memberships leave over goes to the uniform component.
-    With `tune`, the result holds updated smoothing values.
+    With `tune`, the result holds updated values of λ.
     """
     weights = memberships * problem.weights
     sizes = np.maximum(weights.sum(axis=1), 1e-12 * problem.total)
     gram = problem.gram(weights)
-    smoothing = np.clip(smoothing, *np.multiply.outer(_SMOOTHING_RANGE, sizes[:, None]))
+    lam = np.clip(lam, *np.multiply.outer(_LAM_RANGE, sizes[:, None]))
     # The ridge settles directions in which a component has no rows.
-    slack = 1e-11 * sizes + 1e-15 * smoothing.sum(axis=1)
+    slack = 1e-11 * sizes + 1e-15 * lam.sum(axis=1)
     ridge = slack[:, None, None] * np.eye(gram.shape[1])
-    roughness = np.einsum("kj,jab->kab", smoothing, problem.penalties)
+    roughness = np.einsum("kj,jab->kab", lam, problem.penalties)
     inverse = np.linalg.inv(gram + roughness + ridge)
     moments = _product(weights * problem.response, problem.basis)
     coefficients = np.einsum("kab,kb->ka", inverse, moments)
 
-    degrees_of_freedom = np.einsum("kab,kab->k", inverse, gram)
-    shrunk = smoothing * np.einsum("kab,jab->kj", inverse, problem.penalties)
-    flexibility = np.maximum(problem.penalty_ranks - shrunk, 1e-8)
-    spare_rows = np.maximum(sizes - flexibility.sum(axis=1), 0.1 * sizes)
+    edf = np.einsum("kab,kab->k", inverse, gram)
+    shrunk = lam * np.einsum("kab,jab->kj", inverse, problem.penalties)
+    penalised_edf = np.maximum(problem.penalty_ranks - shrunk, 1e-8)
+    residual_df = np.maximum(sizes - penalised_edf.sum(axis=1), 0.1 * sizes)
 
     fitted = _product(coefficients, problem.basis.T)
     squares = np.einsum("kn,kn->k", weights, _squared_distances(problem, fitted))
-    variances = squares / spare_rows
+    variances = squares / residual_df
     scales = _von_mises_scales(variances) if problem.circular else np.sqrt(variances)
     floor = max(
         SCALE_RATIO * np.average(np.minimum(scales, np.pi), weights=sizes),
@@ -129,26 +143,31 @@ def maximise(
     )
 
     if tune and len(problem.penalties):
-        pulled = np.einsum("jab,kb->kja", problem.penalties, coefficients)
-        wiggle = np.einsum("kja,ka->kj", pulled, coefficients.conj()).real
+        gradients = np.einsum("jab,kb->kja", problem.penalties, coefficients)
+        penalty_values = np.einsum("kja,ka->kj", gradients, coefficients.conj()).real
         noise = np.maximum(variances, floor**2)[:, None]
-        smoothing = noise * flexibility / np.maximum(wiggle, 1e-30)
+        lam = noise * penalised_edf / np.maximum(penalty_values, 1e-30)
 
     outlier_share = max(1 - sizes.sum() / problem.total, 1e-12) if outliers else 0.0
-    return Estimate(
+    return MixtureParameters(
         coefficients=coefficients,
         scales=np.maximum(scales, floor),
         shares=sizes / sizes.sum() * (1 - outlier_share),
         outlier_share=outlier_share,
-        smoothing=smoothing,
-        degrees_of_freedom=degrees_of_freedom,
+        lam=lam,
+        edf=edf,
         at_floor=scales < floor,
     )
 
 
 def iterate(
-    problem: Problem, start: Estimate, *, tol: float, max_iter: int, tune: bool = True
-) -> Run:
+    problem: MixtureProblem,
+    start: MixtureParameters,
+    *,
+    tol: float,
+    max_iter: int,
+    tune: bool = True,
+) -> EMRun:
     """Take EM steps until one moves the parameters by less than `tol`.
 
     A move is the largest of the changes in a share, in a log scale and in a mean
@@ -156,41 +175,44 @@ def iterate(
     """
     outliers = start.outlier_share > 0
 
-    def step(estimate: Estimate) -> tuple[Estimate, float]:
+    def step(estimate: MixtureParameters) -> tuple[MixtureParameters, float]:
         memberships, log_likelihood = expect(problem, estimate)
         following = maximise(
-            problem, memberships, estimate.smoothing, outliers=outliers, tune=tune
+            problem, memberships, estimate.lam, outliers=outliers, tune=tune
         )
         return following, log_likelihood
 
-    current, iterations, reach = start, 0, 2.0
+    current, iterations, max_step = start, 0, 2.0
     while True:
         first, _ = step(current)
         second, log_likelihood = step(first)
         iterations += 2
         change = _change(first, second)
         if change < tol or iterations + 3 > max_iter:
-            return Run(second, expect(problem, second)[1], iterations, change)
-        leap, length = _extrapolate(current, first, second, reach)
-        current, leap_likelihood = step(leap)
+            return EMRun(second, expect(problem, second)[1], iterations, change)
+        extrapolated, length = _extrapolate(current, first, second, max_step)
+        current, extrapolated_likelihood = step(extrapolated)
         iterations += 1
         # Smoothing trades away a little likelihood, so a small fall is no failure.
-        if leap_likelihood < log_likelihood - 0.1:
-            current, reach = second, max(reach / 2, 2.0)
-        elif length == reach:
-            reach = min(2 * reach, 256.0)
+        if extrapolated_likelihood < log_likelihood - 0.1:
+            current, max_step = second, max(max_step / 2, 2.0)
+        elif length == max_step:
+            max_step = min(2 * max_step, 256.0)
 
 
-def _change(old: Estimate, new: Estimate) -> float:
+def _change(old: MixtureParameters, new: MixtureParameters) -> float:
     means = np.linalg.norm(new.coefficients - old.coefficients, axis=1) / new.scales
     scales = np.abs(np.log(new.scales / old.scales))
     return float(max(means.max(), scales.max(), np.abs(new.shares - old.shares).max()))
 
 
 def _extrapolate(
-    zeroth: Estimate, first: Estimate, second: Estimate, reach: float
-) -> tuple[Estimate, float]:
-    """Leap along three successive estimates, by a step length of at most `reach`."""
+    zeroth: MixtureParameters,
+    first: MixtureParameters,
+    second: MixtureParameters,
+    max_step: float,
+) -> tuple[MixtureParameters, float]:
+    """Extrapolate along three successive estimates, by at most `max_step`."""
     # A row per component: its coefficients, then its log scale and log share.
     path = [
         np.column_stack(
@@ -202,15 +224,15 @@ def _extrapolate(
         )
         for e in (zeroth, first, second)
     ]
-    velocity, bend = path[1] - path[0], path[2] - 2 * path[1] + path[0]
-    ratio = np.linalg.norm(velocity) / max(float(np.linalg.norm(bend)), 1e-30)
-    length = float(np.clip(ratio, 1.0, reach))
-    leap = path[0] + 2 * length * velocity + length**2 * bend
+    velocity, curvature = path[1] - path[0], path[2] - 2 * path[1] + path[0]
+    ratio = np.linalg.norm(velocity) / max(float(np.linalg.norm(curvature)), 1e-30)
+    length = float(np.clip(ratio, 1.0, max_step))
+    extrapolated = path[0] + 2 * length * velocity + length**2 * curvature
     known = path[2][:, -2:].real
-    scales, shares = np.exp(np.clip(leap[:, -2:].real, known - 1, known + 1)).T
+    scales, shares = np.exp(np.clip(extrapolated[:, -2:].real, known - 1, known + 1)).T
     estimate = replace(
         second,
-        coefficients=leap[:, :-2] * second.scales[:, None],
+        coefficients=extrapolated[:, :-2] * second.scales[:, None],
         scales=scales,
         shares=shares / shares.sum() * (1 - second.outlier_share),
     )
@@ -225,7 +247,7 @@ def _product(left: NDArray[Any], right: Array) -> NDArray[Any]:
     return left @ right
 
 
-def _squared_distances(problem: Problem, fitted: NDArray[Any]) -> Array:
+def _squared_distances(problem: MixtureProblem, fitted: NDArray[Any]) -> Array:
     """Squared distances, chords on the circle, from the (K, n) means to the rows."""
     if not problem.circular:
         return (problem.response - fitted) ** 2

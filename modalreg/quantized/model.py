@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 from ..base import Model
 from ..core import checks
 from ..core.parallel import RandomState
+from ..stats.sample import as_counts
+from ..stats.search import check_grid
 from .estimate import MOST_CENTRES, Quantizer, estimate
 from .results import QuantizedRegressionResults
 
@@ -56,6 +59,7 @@ class QuantizedRegression(Model):
         *,
         n_centers: int | str = "gap",
         n_neighbors: int | str = "cv",
+        grid: Sequence[int] | None = None,
         max_centers: int = 6,
         random_state: RandomState = 0,
         n_jobs: int | None = None,
@@ -65,11 +69,13 @@ class QuantizedRegression(Model):
 
         Parameters
         ----------
-        n_centers : int or "gap"
+        n_centers : int, "auto" or "gap"
             The number of centres at each point; by default, by the gap statistic.
-        n_neighbors : int or "cv"
+        n_neighbors : int, "auto" or "cv"
             The number of rows, counted by weight, that are clustered at each point; by
             default, that with the least cross-validated distortion.
+        grid : sequence of int, optional
+            The numbers of neighbours among which cross-validation chooses.
         max_centers : int
             The most centres that the gap statistic may choose.
         random_state : int, Generator or None
@@ -87,22 +93,30 @@ class QuantizedRegression(Model):
         centres = _count("n_centers", n_centers, "gap", MOST_CENTRES)
         neighbours = _count("n_neighbors", n_neighbors, "cv", None)
         most = checks.whole("max_centers", max_centers, 1, MOST_CENTRES)
-        total = max(int(self._quantizer.data.total + 1e-6), 1)
-        if max(neighbours or 1, centres or 1) > total:
-            option = "n_neighbors" if (neighbours or 1) > total else "n_centers"
-            raise ValueError(
-                f"{option} is more than the {total:,} rows in the data. Use a smaller value."
-            )
+        total = max(int(self._prepared.data.total + 1e-6), 1)
+        candidates = None if grid is None else check_grid(grid, whole=True)
+        if candidates is not None and neighbours is not None:
+            raise ValueError("grid gives candidates for n_neighbors. Pass only one.")
+        asked = {"n_neighbors": neighbours, "n_centers": centres}
+        if candidates is not None:
+            asked["A value in grid"] = int(candidates[-1])
+        for option, count in asked.items():
+            if count is not None and count > total:
+                raise ValueError(
+                    f"{option} is more than the {total:,} rows in the data. Use a smaller "
+                    "value."
+                )
         if centres and neighbours and centres > neighbours:
             raise ValueError(
                 f"{neighbours} neighbours cannot give {centres} centres. Raise n_neighbors "
                 "or lower n_centers."
             )
         record = estimate(
-            self._quantizer,
+            self._prepared,
             self._frame.design.response.name,
             centres,
             neighbours,
+            grid=candidates,
             most_centres=most,
             random_state=random_state,
             n_jobs=n_jobs,
@@ -112,24 +126,30 @@ class QuantizedRegression(Model):
             record,
             n_centers=n_centers,
             n_neighbors=n_neighbors,
+            grid=grid,
             max_centers=max_centers,
             random_state=random_state,
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in super().__getstate__().items() if k != "_quantizer"}
+        return {k: v for k, v in super().__getstate__().items() if k != "_prepared"}
 
     @cached_property
-    def _quantizer(self) -> Quantizer:
+    def _prepared(self) -> Quantizer:
         frame = self._frame
         periods = [variable.period for variable in frame.design.variables]
-        return Quantizer(frame.predictors.values, frame.y, frame.weights, periods)
+        counts = as_counts(frame.weights, frame.weight_type or "auto")
+        return Quantizer(frame.predictors.values, frame.y, counts, periods)
 
 
 def _count(name: str, value: Any, rule: str, most: int | None) -> int | None:
     """Return a whole number, or None for the word that asks for it to be chosen."""
+    if checks.is_auto(value):
+        return None
     if not isinstance(value, str):
         return checks.whole(name, value, 1, most)
     if value != rule:
-        raise ValueError(f"{name} must be a whole number or {rule!r}, not {value!r}.")
+        raise ValueError(
+            f"{name} must be a whole number, 'auto' or {rule!r}, not {value!r}."
+        )
     return None

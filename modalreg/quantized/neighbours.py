@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from ..core.arrays import Array, Index
 from ..stats.robust import weighted_quantile
-from ..stats.weights import distinct_rows
+from ..stats.sample import distinct_rows
 from .kmeans import Clusters, kmeans
 
 #: Rows gathered at once.
@@ -73,14 +73,14 @@ class Neighbours:
         fields = zip(*((p.means, p.variances, p.shares) for p in parts), strict=True)
         return Clusters(*(np.vstack(field) for field in fields))
 
-    def stand_ins(self, points: Array, most: int) -> tuple[Array, Index]:
+    def representatives(self, points: Array, most: int) -> tuple[Array, Index]:
         """Move each point to the nearest of at most `most` rows spread over the data.
 
-        Returns the distinct places, and which of them each point went to.
+        Returns the distinct nodes, and which of them each point went to.
         """
         chosen = self.spread(most)
         used, inverse = np.unique(
-            self._search(chosen).query(points + 1e-6 * _lean(points))[1],
+            self._search(chosen).query(points + 1e-6 * _tie_breaker(points))[1],
             return_inverse=True,
         )
         return chosen[used], inverse
@@ -141,14 +141,14 @@ class Neighbours:
             owner * len(self._values) + self._ranks[rows], return_inverse=True
         )
         owner, rank = np.divmod(keys, len(self._values))
-        place = np.arange(len(keys)) - np.searchsorted(owner, np.arange(count))[owner]
-        values, weights = np.zeros((2, count, place.max() + 1))
-        values[owner, place] = self._values[rank]
+        index = np.arange(len(keys)) - np.searchsorted(owner, np.arange(count))[owner]
+        values, weights = np.zeros((2, count, index.max() + 1))
+        values[owner, index] = self._values[rank]
         shares = self.counts[rows] * np.repeat(parts.ravel(), each)
-        weights[owner, place] = np.bincount(merged, shares)
+        weights[owner, index] = np.bincount(merged, shares)
         return values, weights
 
 
-def _lean(points: Array) -> Array:
+def _tie_breaker(points: Array) -> Array:
     """Return a direction that settles which of two equally near rows is nearer."""
     return np.sqrt(np.arange(points.shape[1]) + np.pi)

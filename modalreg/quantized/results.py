@@ -9,28 +9,30 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..base import Results
-from ..base.ranges import clamp
+from ..base import Results, prepared_of
+from ..base.extrapolation import clamp
 from ..core import checks
 from ..core.arrays import Array, Index
-from ..reporting import plots
-from ..reporting.components import plot_choice, plot_components
-from ..reporting.content import SummaryContent, number
-from .estimate import QuantizedFit
+from ..reporting.components import plot_components
+from ..reporting.content import SummaryContent
+from ..stats.search import tuning_table
 from .kmeans import Clusters
+from .plots import plot_diagnostics
+from .record import QuantizedRecord
+from .summary import summary_content
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 #: The summary describes the centres at this many rows.
-_SURVEY_ROWS = 100
+_SUMMARY_ROWS = 100
 
 
 class QuantizedRegressionResults(Results):
     """A fitted `QuantizedRegression`. Components are numbered from 0, lowest first."""
 
-    _record_class = QuantizedFit
+    _record_class = QuantizedRecord
 
     @property
     def n_centers(self) -> int:
@@ -44,22 +46,15 @@ class QuantizedRegressionResults(Results):
 
     @property
     def tuning(self) -> pd.DataFrame:
-        """Each candidate tried: ``n_centers``, ``n_neighbors``, ``criterion``, ``score``.
+        """A row for each number of centres and of neighbours tried.
 
-        A higher ``"gap"`` is better, to within its standard error ``se``. A lower
-        ``"cv"``, the held-out distortion, is better. Each criterion has one row ``chosen``.
+        The ``score`` is minus the gap statistic for ``n_centers``, and the held-out
+        distortion for ``n_neighbors``. After ``parameter``, ``value``, ``score`` and
+        ``chosen`` come ``n_centers``, ``n_neighbors``, ``criterion`` (``"gap"`` or
+        ``"cv"``), and the ``se`` and the ``gap`` itself.
         """
-        record, rows = self._record, []
-        if (gap := record.gap) is not None:
-            for count, scores in enumerate(zip(gap.gaps, gap.errors, strict=True), 1):
-                rows.append((count, round(gap.neighbours), "gap", *scores))
-        if (tried := record.validation) is not None:
-            for size, score in zip(tried.neighbours, tried.scores, strict=True):
-                rows.append((record.centres, size, "cv", score, np.nan))
-        names = ["n_centers", "n_neighbors", "criterion", "score", "se"]
-        table = pd.DataFrame(rows, columns=names)
-        sized = (table.criterion == "gap") | (table.n_neighbors == record.neighbours)
-        return table.assign(chosen=sized & (table.n_centers == record.centres))
+        details = ("n_centers", "n_neighbors", "criterion", "se", "gap")
+        return tuning_table(self._record.searches(), details)
 
     @property
     def components(self) -> pd.DataFrame:
@@ -67,7 +62,7 @@ class QuantizedRegressionResults(Results):
 
         They are taken over about 100 rows spread through the data.
         """
-        found = self._survey
+        found = self._typical_clusters
         shares = found.shares.mean(axis=0)
         variances = (found.shares * found.variances).mean(axis=0)
         table = {
@@ -103,12 +98,12 @@ class QuantizedRegressionResults(Results):
         rule = checks.choice("extrapolate", extrapolate, ("constant", "nan", "raise"))
         rows = self._rows(new)
         x, outside = clamp(self._frame.design, rows.predictors, rule)
-        found, place = self._clusters(x)
-        kept = found.shares[place] > 0
+        found, index = self._clusters(x)
+        kept = found.shares[index] > 0
         if rule == "nan":
             kept[outside] = False
         owner, component = np.nonzero(kept)
-        cell = place[owner], component
+        cell = index[owner], component
         columns = {
             "center": found.means[cell],
             "sd": np.sqrt(found.variances[cell]),
@@ -121,6 +116,7 @@ class QuantizedRegressionResults(Results):
         self,
         ax: Axes | None = None,
         *,
+        term: str | None = None,
         along: str | None = None,
         scatter_kws: Mapping[str, Any] | None = None,
         line_kws: Mapping[str, Any] | None = None,
@@ -130,16 +126,18 @@ class QuantizedRegressionResults(Results):
         Parameters
         ----------
         ax : Axes, optional
+        term : str, optional
+            The predictor on the horizontal axis; by default the first. Others are held
+            at their medians.
         along : str, optional
-            The column on the horizontal axis; by default the first. Others are held at
-            their medians.
+            Another name for `term`.
         scatter_kws, line_kws : dict, optional
             Keywords for the points and the curves.
         """
 
         def curves(new: pd.DataFrame) -> Array:
-            found, place = self._clusters(self._rows(new).predictors.values)
-            return np.where(found.shares > 0, found.means, np.nan)[place]
+            found, index = self._clusters(self._rows(new).predictors.values)
+            return np.where(found.shares > 0, found.means, np.nan)[index]
 
         return plot_components(
             self._frame,
@@ -147,6 +145,7 @@ class QuantizedRegressionResults(Results):
             None,
             ax,
             noun="centre",
+            term=term,
             along=along,
             scatter_kws=scatter_kws,
             line_kws=line_kws,
@@ -154,78 +153,32 @@ class QuantizedRegressionResults(Results):
 
     def plot_diagnostics(self) -> Figure:
         """Draw the residuals, the shares, and the scores of each choice that was made."""
-        record, frame = self._record, self._frame
-        gap, tried = record.gap, record.validation
-        figure, panels = plots.panels(2 + (gap is not None) + (tried is not None))
-        variable, palette = frame.design.variables[0], plots.colors(record.centres)
-        x = frame.predictors.values[:, 0]
-
-        ax = panels.pop(0)
-        plots.scatter(ax, variable.shown(x), self._nearest[1])
-        ax.axhline(0, color=palette[0])
-        title = "From the nearest centre: no pattern?"
-        plots.name_axes(ax, variable.name, "residual", title, dates=variable.datetime)
-
-        ax = panels.pop(0)
-        values = self._rows(frame.profile(variable.sources[0])).predictors.values
-        found, place = self._clusters(values)
-        names = [f"centre {k}" for k in range(record.centres)]
-        shares = found.shares[place].T
-        ax.stackplot(variable.shown(values[:, 0]), shares, colors=palette, labels=names)
-        ax.margins(0)
-        title = "Shares: no centre left with stray rows?"
-        plots.name_axes(ax, variable.name, "share", title, dates=variable.datetime)
-        plots.legend(ax)
-
-        if gap is not None:
-            ax, counts = panels.pop(0), np.arange(1, len(gap.gaps) + 1)
-            plot_choice(ax, counts, gap.gaps, record.centres, errors=gap.errors)
-            plots.name_axes(ax, "centres", "gap", "Gap statistic: a clear peak?")
-        if tried is not None:
-            ax = panels.pop(0)
-            plot_choice(ax, tried.neighbours, tried.scores, record.neighbours, log=True)
-            title = "Cross-validation: a clear dip?"
-            plots.name_axes(ax, "neighbours", "held-out distortion", title)
-        return figure
+        frame = self._frame
+        profile = frame.profile(frame.design.variables[0].sources[0])
+        values = self._rows(profile).predictors.values
+        found, index = self._clusters(values)
+        return plot_diagnostics(
+            frame, self._record, self._nearest[1], values[:, 0], found.shares[index]
+        )
 
     def _clusters(self, x: Array) -> tuple[Clusters, Index]:
         if not len(x):
             return Clusters(*np.empty((3, 0, self.n_centers))), np.empty(0, dtype=np.intp)
-        return self.model._quantizer.at(x, self.n_neighbors, self.n_centers)
+        return prepared_of(self.model).at(x, self.n_neighbors, self.n_centers)
 
     @cached_property
     def _nearest(self) -> tuple[Index, Array]:
         """Each training row's nearest centre, and its residual from that."""
-        found, place = self._clusters(self._frame.predictors.values)
-        residuals = self._frame.y[:, None] - found.means[place]
+        found, index = self._clusters(self._frame.predictors.values)
+        residuals = self._frame.y[:, None] - found.means[index]
         nearest = np.abs(residuals).argmin(axis=1)
         return nearest, residuals[np.arange(len(nearest)), nearest]
 
     @cached_property
-    def _survey(self) -> Clusters:
-        quantizer = self.model._quantizer
-        data = quantizer.data
-        found = data.clusters(data.spread(_SURVEY_ROWS), self.n_neighbors, self.n_centers)
-        return Clusters(quantizer.origin + found.means, found.variances, found.shares)
+    def _typical_clusters(self) -> Clusters:
+        quantizer = prepared_of(self.model)
+        return quantizer.spread(_SUMMARY_ROWS, self.n_neighbors, self.n_centers)
 
     def _summary_content(self) -> SummaryContent:
-        record, name = self._record, self._frame.design.response.name
-        distortion = float(self._survey.distortion.mean())
-        facts = (
-            ("Centres", record.centres),
-            ("Centres by", "gap statistic" if record.gap else "given"),
-            ("Neighbours", record.neighbours),
-            ("Neighbours by", "cross-validation" if record.validation else "given"),
-            ("Distortion", distortion),
-        )
-        tables = [("Components", self.components)]
-        if record.gap is not None:
-            index = pd.RangeIndex(1, len(record.gap.gaps) + 1, name="centres")
-            gaps = pd.DataFrame({"gap": record.gap.gaps, "se": record.gap.errors}, index)
-            tables.append(("Gap statistic", gaps))
-        sentences = (
-            f"At each point, {name} in the {record.neighbours:,} nearest rows is summed up "
-            f"by {checks.counted(record.centres, 'centre')}.",
-            f"A row typically lies {number(distortion**0.5, 3)} from the nearest centre.",
-        )
-        return SummaryContent("Quantized regression", facts, tuple(tables), sentences)
+        distortion = float(self._typical_clusters.distortion.mean())
+        return summary_content(self._frame, self._record, self.components, distortion)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse, special, stats
 
 from modalreg.mixture.distribution import Mixture
-from modalreg.mixture.em import fit_mixture
+from modalreg.mixture.estimate import fit_mixture
 
 
 def crossing(n=300, seed=0):

@@ -80,7 +80,7 @@ def test_neighbours_reach_across_the_seam_of_an_angle():
     np.testing.assert_allclose(found.center, (22 + 23 + 0 + 1 + 2) / 5)
 
 
-def test_a_large_fit_uses_stand_ins_that_are_close(monkeypatch):
+def test_a_large_fit_uses_representatives_that_are_close(monkeypatch):
     model = QuantizedRegression.from_formula("y ~ x", branches(2, 3000))
     exact = model.fit(n_centers=2, n_neighbors=200).predict(AT).center
     monkeypatch.setattr(estimate, "EXACT_WORK", 0)
@@ -89,7 +89,7 @@ def test_a_large_fit_uses_stand_ins_that_are_close(monkeypatch):
     assert "exact at 100 rows" in str(res.summary())
 
 
-def test_a_wild_value_is_named_and_leaves_the_choices_alone():
+def test_an_outlier_is_named_and_leaves_the_choices_alone():
     data = branches(2)
     data.loc[0, "y"] = 1e7
     with pytest.warns(
@@ -111,7 +111,7 @@ def test_rules_beyond_the_data():
     ("formula", "options", "message"),
     [
         ("circ(y) ~ x", {}, "y is an angle"),
-        ("y ~ x", {"n_centers": "bic"}, "whole number or 'gap'"),
+        ("y ~ x", {"n_centers": "bic"}, "whole number, 'auto' or 'gap'"),
         ("y ~ x", {"n_centers": 10**9}, "above the limit"),
         ("y ~ x", {"n_neighbors": 51}, "n_neighbors is more than the 50 rows"),
         ("y ~ x", {"n_neighbors": 2, "n_centers": 3}, "cannot give 3 centres"),

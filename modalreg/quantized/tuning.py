@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
+from ..stats.resampling import assign_folds
+from ..stats.sample import simple_random_sample
+from ..stats.search import geometric_grid
 from ..stats.ties import Ties
 from .kmeans import kmeans_path
 from .neighbours import Neighbours
+from .record import GapStatistic, NeighbourCV
 
 FOLDS = 5
 #: Choices are made on at most this many rows.
@@ -23,57 +26,13 @@ _NEIGHBOURHOODS, _REFERENCES = 60, 100
 ROWS_PER_CENTRE = 5
 #: The most neighbours on which the gap statistic is computed.
 _MOST_FOR_GAP = 500
-
-
-@dataclass(frozen=True)
-class Gap:
-    """The gap statistic for 1, 2, ... centres (Tibshirani, Walther and Hastie, 2001).
-
-    Attributes
-    ----------
-    gaps : ndarray
-        How much faster the log distortion has fallen than it does for uniform data; the
-        median over neighbourhoods.
-    errors : ndarray
-        The standard deviation of the log distortion of one uniform sample.
-    neighbours : float
-        The size of those neighbourhoods.
-    """
-
-    gaps: Array
-    errors: Array
-    neighbours: float
-
-    @property
-    def best(self) -> int:
-        """The fewest centres whose gap is within one error of the largest."""
-        top = int(np.argmax(self.gaps))
-        return int(np.argmax(self.gaps >= self.gaps[top] - self.errors[top])) + 1
-
-
-@dataclass(frozen=True)
-class Validation:
-    """The mean squared distance from held-out rows to their nearest centre.
-
-    Attributes
-    ----------
-    neighbours : ndarray of int
-        The increasing numbers of neighbours tried.
-    scores : ndarray
-    """
-
-    neighbours: Index
-    scores: Array
-
-    @property
-    def best(self) -> int:
-        """The number with the least score; the largest, if several tie."""
-        return int(self.neighbours[self.scores <= self.scores.min() * (1 + 1e-6)][-1])
+#: The most numbers of neighbours in the default grid.
+_MOST_CANDIDATES = 22
 
 
 def gap_statistic(
     data: Neighbours, size: float | None, most: int, ties: Ties, random_state: RandomState
-) -> Gap:
+) -> GapStatistic:
     """Compare up to `most` centres on neighbourhoods of `size` rows; by default 2√n.
 
     A rounded response is treated as spread evenly over each step, or every recorded
@@ -88,49 +47,55 @@ def gap_statistic(
     observed += ties.step**2 / 12
     observed = observed[:, observed[0] > 0]
     if not observed.size:
-        return Gap(np.zeros(1), np.zeros(1), size)
+        return GapStatistic(np.zeros(1), np.zeros(1), size)
     rng = np.random.default_rng(spawn_seeds(random_state, 1)[0])
     uniform = np.sort(rng.random((_REFERENCES, max(rows, 2))))
     reference = np.log(_distortions(uniform, np.ones_like(uniform), most))
     expected = reference.mean(axis=1) - reference[0].mean()
     found = np.median(np.log(np.maximum(observed / observed[0], 1e-12)), axis=1)
     errors = reference.std(axis=1) * math.sqrt(1 + 1 / _REFERENCES)
-    return Gap(expected - found, errors, size)
+    return GapStatistic(expected - found, errors, size)
 
 
 def _distortions(values: Array, weights: Array, most: int) -> Array:
     return np.array([each.distortion for each in kmeans_path(values, weights, most)])
 
 
-def validate(
-    data: Neighbours, centres: int, *, n_jobs: int | None, progress: bool | None
-) -> Validation:
-    """Score numbers of neighbours by five-fold cross-validation.
+def cross_validate(
+    data: Neighbours,
+    centres: int,
+    grid: Array | None,
+    *,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> NeighbourCV:
+    """Score the numbers of neighbours in `grid`, or a default one, in five folds.
 
-    A large sample is thinned first. The numbers tried are then scaled up at the rate
+    The folds are trained on fewer rows than the fit, and a large sample is subsampled
+    first. So each number is tried at the size that matches it there, by the rate
     ``n**(4 / (4 + d))`` that is best for nearest neighbours in d predictors.
     """
     whole = data.total
-    rng = np.random.default_rng(0)
     if len(data.y) > SEARCH_ROWS:
-        data = data.take(np.sort(rng.choice(len(data.y), SEARCH_ROWS, replace=False)))
+        data = data.take(simple_random_sample(np.ones(len(data.y)), SEARCH_ROWS))
     trained = data.total * (1 - 1 / FOLDS)
-    least = min(ROWS_PER_CENTRE * centres, trained)
-    count = int(2 * math.log2(trained / least) + 0.01) + 1
-    sizes = (trained * 2.0 ** (-np.arange(count) / 2))[:22][::-1]
-    # Each run of five rows in order is dealt to the folds at random.
-    deals = rng.random((-(-len(data.y) // FOLDS), FOLDS)).argsort(axis=1)
+    growth = (whole / trained) ** (4 / (4 + data.x.shape[1]))
+    if grid is None:
+        least = min(ROWS_PER_CENTRE * centres, trained)
+        sizes = geometric_grid(least, trained, per_doubling=2)[-_MOST_CANDIDATES:]
+        grid = np.floor(np.append(sizes[:-1] * growth, whole) + 1e-6)
+    else:
+        sizes = np.minimum(grid / growth, trained)
+    fold = assign_folds(len(data.y), FOLDS, np.random.default_rng(0), stratified=True)
     scores = run_tasks(
-        partial(_score, data, deals.ravel()[: len(data.y)], centres),
+        partial(_score, data, fold, centres),
         list(sizes),
         n_jobs=n_jobs,
         progress=progress,
         label="Cross-validation",
     )
-    scaled = sizes * (whole / trained) ** (4 / (4 + data.x.shape[1]))
-    scaled[-1] = whole
-    numbers, first = np.unique(np.floor(scaled + 1e-6).astype(np.intp), return_index=True)
-    return Validation(numbers, np.array(scores)[first])
+    numbers, first = np.unique(grid.astype(np.intp), return_index=True)
+    return NeighbourCV(numbers, np.array(scores)[first])
 
 
 def _score(data: Neighbours, fold: Index, centres: int, size: float) -> float:
@@ -139,9 +104,9 @@ def _score(data: Neighbours, fold: Index, centres: int, size: float) -> float:
         kept, held = data.take(np.flatnonzero(fold != number)), fold == number
         # Neighbourhoods that are nearly the same are quantized once.
         most = math.ceil(max(4 * len(kept.y), 20_000) / size * kept.total / len(kept.y))
-        places, place = data.x[held], np.arange(held.sum())
-        if most < len(places):
-            places, place = kept.stand_ins(places, most)
-        means = kept.clusters(places, size, centres).means[place]
+        nodes, index = data.x[held], np.arange(held.sum())
+        if most < len(nodes):
+            nodes, index = kept.representatives(nodes, most)
+        means = kept.clusters(nodes, size, centres).means[index]
         total += data.counts[held] @ ((data.y[held, None] - means) ** 2).min(axis=1)
     return total / data.total
