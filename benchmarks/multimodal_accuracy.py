@@ -15,8 +15,8 @@ from benchmarks.common import parse_arguments, print_table
 from benchmarks.multimodal_designs import DESIGNS, TURN, Design
 from modalreg import ModalregWarning, Multimodal
 from modalreg.multimodal.kde.lattice import COARSE
-from modalreg.multimodal.kde.modesets import ModeSets
 from modalreg.stats.kernels import bell
+from modalreg.stats.modesets import ModeSets
 
 SELECTORS = ("modal-cv", "bootstrap", "density-cv", "prediction-band", "reference")
 COVERAGES = (0.5, 0.9, 0.95)

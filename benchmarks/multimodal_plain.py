@@ -31,9 +31,9 @@ def mean_shift_modes(
     heights = np.empty(STARTS)
     moving = np.arange(STARTS)
     for _ in range(500):
-        pull = weights * np.exp(-0.5 * ((y - modes[moving, None]) / hy) ** 2)
-        heights[moving] = pull.sum(axis=1)
-        steps = pull @ y / heights[moving] - modes[moving]
+        kernel = weights * np.exp(-0.5 * ((y - modes[moving, None]) / hy) ** 2)
+        heights[moving] = kernel.sum(axis=1)
+        steps = kernel @ y / heights[moving] - modes[moving]
         modes[moving] += steps
         moving = moving[np.abs(steps) > tolerance * hy]
         if not len(moving):

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from .core import checks
 from .core.arrays import Array
-from .multimodal.kde.modesets import ModeSets
 from .stats.kernels import TURN
+from .stats.modesets import ModeSets
 
 __all__ = ["HausdorffError", "hausdorff"]
 

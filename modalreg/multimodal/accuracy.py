@@ -10,16 +10,15 @@ import pandas as pd
 from ..core.arrays import Array
 from ..metrics import HausdorffError
 from ..stats.kernels import TURN
+from ..stats.modesets import ModeSets
 from .coordinates import Coordinates
-from .criteria import mode_loss
-from .kde.modesets import ModeSets
-from .query import Query
+from .prediction import Query
+from .tuning.crossval import mode_loss
 
 
-def hausdorff_error(
-    modes: ModeSets, truth: Any, query: Query, coordinates: Coordinates
-) -> HausdorffError:
-    """Measure the error of `modes`, which are at the query's points."""
+def hausdorff_error(query: Query, truth: Any) -> HausdorffError:
+    """Measure the error of the modes at the query's points."""
+    modes, coordinates = query.modes(), query.coordinates
     if not len(query.point):
         raise ValueError("at has no complete row. Give the points at which to compare.")
     owner, values = _true_modes(truth, query)

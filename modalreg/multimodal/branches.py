@@ -7,24 +7,28 @@ one goes on and the other ends; a mode with no link backward is a birth.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from ..core.arrays import Array, Index, Mask
+from ..formula import Variable
 from ..stats.kernels import TURN, separation
+from ..stats.modesets import Basins
 from ..stats.weights import distinct_rows
-from .kde.estimator import ModeEstimator
+from .coordinates import Coordinates, ModeAxis, embed
+from .estimate import ModalDensity
 from .kde.lattice import Lattice, LatticeTooFineError
-from .kde.modesets import Basins
 from .kde.smoother import FAR
-from .pilot import embed
 
 #: The most nodes along one predictor, and the rows that serve as nodes for several.
 _LINE_NODES = 4000
@@ -38,6 +42,8 @@ _DIP = 0.25
 #: this many kernel weights; past either, by those at the nearest node.
 _EXACT_LABELS = 20_000
 _EXACT_WEIGHTS = 10**8
+#: Angles that leave no gap wider than this, in radians, go all the way round.
+_CLOSED = TURN / 50
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ class Branches:
 
     Attributes
     ----------
-    estimator : ModeEstimator
+    estimator : ModalDensity
         The fit.
     nodes : ndarray, shape (m, d)
         The mesh; in order, for one predictor.
@@ -59,7 +65,7 @@ class Branches:
         first, from the lowest on average to the highest.
     """
 
-    estimator: ModeEstimator
+    estimator: ModalDensity
     nodes: Array
     inside: Mask
     basins: Basins
@@ -91,8 +97,7 @@ class Branches:
     def label(self, x: Array, y: Array) -> Index:
         """Return the branch whose basin holds each response, or else the nearest."""
         points, point = distinct_rows(x)
-        sites = len(self.estimator.density.smoother.sites)
-        if len(points) <= min(_EXACT_LABELS, _EXACT_WEIGHTS // sites):
+        if len(points) <= min(_EXACT_LABELS, _EXACT_WEIGHTS // self.estimator.cost):
             modes = self.estimator.basins(points)
             number = self.identify(points, modes)
             modes, number = modes.take(number >= 0), number[number >= 0]
@@ -109,17 +114,17 @@ class Branches:
         return self._tree.query(_embed(self.estimator, points), range(1, count + 1))[1]
 
 
-def trace(estimator: ModeEstimator, origin: float = 0.0) -> Branches:
+def trace(estimator: ModalDensity, origin: float = 0.0) -> Branches:
     """Follow the modes across the predictors.
 
     Parameters
     ----------
-    estimator : ModeEstimator
+    estimator : ModalDensity
         The fit.
     origin : float
         For a circular response, the angle from which branches are put in order.
     """
-    single = len(estimator.predictors) == 1
+    single = len(estimator.widths) == 1
     nodes, inside, pairs = _line(estimator) if single else _cloud(estimator)
     basins = estimator.basins(nodes, _DIP * estimator.min_density)
     pair, starts = basins.members(pairs[0])
@@ -151,16 +156,20 @@ def strokes(basins: Basins, number: Index) -> list[Index]:
     return runs
 
 
-def _line(estimator: ModeEstimator) -> tuple[Array, Mask, Index]:
+def _line(estimator: ModalDensity) -> tuple[Array, Mask, Index]:
     """Return even nodes near the data, which are inside, and the pairs of neighbours."""
-    x, (kernel,) = estimator.sample.x[:, 0], estimator.predictors
+    x, (width,), (circular,) = (
+        estimator.sample.x[:, 0],
+        estimator.widths,
+        estimator.circular,
+    )
     low, high = x.min(), x.max()
-    span = TURN if kernel.circular else (high - low) or kernel.width
-    step = min(kernel.width / 6, span / 200)
-    reach = min(FAR * kernel.width, span)
+    span = TURN if circular else (high - low) or width
+    step = min(width / 6, span / 200)
+    reach = min(FAR * width, span)
     while True:
         with suppress(LatticeTooFineError):
-            mesh = Lattice.around(x, step, kernel.circular, 2, reach)
+            mesh = Lattice.around(x, step, circular, 2, reach)
             if mesh.size <= _LINE_NODES:
                 break
         step *= 2
@@ -168,24 +177,22 @@ def _line(estimator: ModeEstimator) -> tuple[Array, Mask, Index]:
     first = np.flatnonzero((after % mesh.turn if mesh.turn else after) == 1)
     pairs = np.stack([first, (first + 1) % mesh.size])
     nodes = mesh.nodes
-    inside = kernel.circular | ((nodes > low - step) & (nodes < high + step))
+    inside = circular | ((nodes > low - step) & (nodes < high + step))
     return nodes[:, None], inside, pairs
 
 
-def _cloud(estimator: ModeEstimator) -> tuple[Array, Mask, Index]:
+def _cloud(estimator: ModalDensity) -> tuple[Array, Mask, Index]:
     """Return the same for several predictors, with some of the rows as nodes."""
     nodes, _ = distinct_rows(estimator.sample.draw(_CLOUD_NODES).x)
-    places = _embed(estimator, nodes)
+    scaled = _embed(estimator, nodes)
     count = min(_NEIGHBOURS[1], len(nodes) - 1)
-    near = KDTree(places).query(places, range(1, count + 2))[1]
+    near = KDTree(scaled).query(scaled, range(1, count + 2))[1]
     pairs = np.stack([np.repeat(np.arange(len(nodes)), count), near[:, 1:].ravel()])
     return nodes, np.ones(len(nodes), dtype=bool), pairs
 
 
-def _embed(estimator: ModeEstimator, points: Array) -> Array:
-    kernels = estimator.predictors
-    widths = np.array([kernel.width for kernel in kernels])
-    return embed(points, widths, [kernel.circular for kernel in kernels])
+def _embed(estimator: ModalDensity, points: Array) -> Array:
+    return embed(points, estimator.widths, estimator.circular)
 
 
 def _partners(here: Basins, modes: Index, there: Basins, points: Index) -> Index:
@@ -202,7 +209,7 @@ def _join(basins: Basins, links: Index, sure: Mask) -> Index:
     """Group linked modes, shortest links first.
 
     A link that is not `sure` never joins groups that share a node. Otherwise two
-    branches would become one by way of the places where they merge.
+    branches would become one by way of the points where they merge.
     """
     size = len(basins.point)
     graph = sparse.coo_array(
@@ -242,3 +249,52 @@ def _in_order(basins: Basins, group: Index, visible: Mask, origin: float) -> Ind
             group, weights
         )
     return np.argsort(np.lexsort((level, hidden)))[group]
+
+
+def branch_table(
+    traced: Branches,
+    labels: Index,
+    weights: Array,
+    coordinates: Coordinates,
+    variables: Sequence[Variable],
+) -> pd.DataFrame:
+    """Return a row for each branch that is visible within the range of the data."""
+    modes, numbers = traced.basins.take(traced.visible), traced.number[traced.visible]
+    x = traced.estimator.sample.x
+    count = numbers.max(initial=-1) + 1
+    order = np.argsort(numbers, kind="stable")
+    members = np.split(order, np.cumsum(np.bincount(numbers))[:-1])[:count]
+
+    def ranges(values: Array, axis: ModeAxis) -> Array:
+        return np.reshape([_range(values[each], axis) for each in members], (-1, 2)).T
+
+    columns: dict[str, Any] = {}
+    for j, (axis, variable) in enumerate(
+        zip(coordinates.predictors, variables, strict=True)
+    ):
+        points = traced.nodes[modes.point, j]
+        if not axis.circular:
+            points = np.clip(points, x[:, j].min(), x[:, j].max())
+        prefix = f"{axis.name}_" if len(variables) > 1 else ""
+        start, end = map(variable.shown, ranges(points, axis))
+        columns |= {f"{prefix}start": start, f"{prefix}end": end}
+    columns["mode_low"], columns["mode_high"] = ranges(
+        modes.location, coordinates.response
+    )
+    weights = weights / weights.max()
+    held = np.bincount(labels + 1, weights, minlength=count + 1)[1 : count + 1]
+    columns["share"] = held / weights.sum()
+    return pd.DataFrame(columns).rename_axis("branch")
+
+
+def _range(values: Array, axis: ModeAxis) -> tuple[float, float]:
+    """Return the ends of the shortest interval or arc that holds some values."""
+    ends = np.array([values.min(), values.max()])
+    if axis.period is not None:
+        angles = np.sort(values % TURN)
+        gaps = np.diff(angles, prepend=angles[-1] - TURN)
+        if gaps.max() < _CLOSED:
+            return 0.0, axis.period
+        ends = angles[[gaps.argmax(), gaps.argmax() - 1]]
+    start, end = axis.outward(ends)
+    return start, end

@@ -12,7 +12,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Mask
+from ..formula import Frame
+from ..stats.censoring import kaplan_meier_weights
 from ..stats.kernels import TURN, Bell, Gaussian, Kernel, VonMises
 from ..stats.sample import Sample
 from ..stats.weights import are_frequencies, distinct_rows
@@ -23,7 +25,7 @@ _GRAIN = 2.0**-40
 
 
 @dataclass(frozen=True)
-class Axis:
+class ModeAxis:
     """One variable. Its numbers are in the user's units.
 
     Attributes
@@ -66,6 +68,13 @@ class Axis:
         # Twice, because a tiny negative angle rounds to the period itself.
         return shifted if self.period is None else shifted % self.period % self.period
 
+    def interval(self, lower: Array, upper: Array, whole: Mask) -> tuple[Array, Array]:
+        """Convert the ends of intervals; arcs marked `whole` run from zero to the period."""
+        lower, upper = self.outward(lower), self.outward(upper)
+        if self.period is None:
+            return lower, upper
+        return np.where(whole, 0.0, lower), np.where(whole, self.period, upper)
+
     @property
     def narrowest(self) -> float:
         """The least width that a selector may use without amplifying the error wildly."""
@@ -99,11 +108,11 @@ class Axis:
 class Coordinates:
     """The axes of the predictors and of the response."""
 
-    predictors: tuple[Axis, ...]
-    response: Axis
+    predictors: tuple[ModeAxis, ...]
+    response: ModeAxis
 
     @property
-    def axes(self) -> tuple[Axis, ...]:
+    def axes(self) -> tuple[ModeAxis, ...]:
         """All axes, in the order of the bandwidths."""
         return (*self.predictors, self.response)
 
@@ -120,33 +129,18 @@ class Coordinates:
 
 
 def prepare(
-    x: Array,
-    y: Array,
-    axes: Sequence[Axis],
-    weights: Array | None = None,
-    inflation: Array | None = None,
+    frame: Frame, x_error: tuple[str, float] | None
 ) -> tuple[Coordinates, Sample]:
-    """Build the sample that a fit uses.
+    """Build the sample that a fit uses, from the rows that have weight and are observed.
 
     Identical rows are merged, so integer weights and repeated rows are the same thing.
     A merged row counts as one observation, since leaving out one twin would leave the
     other in. The exception is data so coarsely recorded that ties arise by chance.
-
-    Parameters
-    ----------
-    x : ndarray, shape (n, d)
-        The predictors, in their own units.
-    y : ndarray, shape (n,)
-        The response.
-    axes : sequence of Axis
-        Each predictor and then the response. Their origins are chosen here.
-    weights : ndarray, shape (n,), optional
-        Non-negative, not all zero.
-    inflation : ndarray, shape (n,), optional
-        The factor that makes up for censoring; zero for a censored row.
     """
-    weights = np.ones(len(y)) if weights is None else weights
-    inflation = np.ones(len(y)) if inflation is None else inflation
+    design, x, y = frame.design, frame.predictors.values, frame.y
+    axes = [ModeAxis(each.name, each.period, x_error) for each in design.variables]
+    axes.append(ModeAxis(design.response.name, design.response.period))
+    weights, inflation = frame.weights, censoring_factors(frame)
     used = (weights > 0) & (inflation > 0)
     x, y, weights, inflation = x[used], y[used], weights[used], inflation[used]
 
@@ -161,8 +155,15 @@ def prepare(
     return coordinates, Sample(rows[:, :-1], rows[:, -1], unit / unit.max(), copies)
 
 
+def censoring_factors(frame: Frame) -> Array:
+    """Return the factor on each row's weight that makes up for censoring."""
+    if frame.event is None:
+        return np.ones(len(frame))
+    return kaplan_meier_weights(frame.y, frame.event, frame.weights) / frame.weights
+
+
 def _choose_origins(
-    x: Array, y: Array, axes: Sequence[Axis], weights: Array
+    x: Array, y: Array, axes: Sequence[ModeAxis], weights: Array
 ) -> Coordinates:
     response = _centred(axes[-1], y, weights)
     if any(axis.circular for axis in axes[:-1]):
@@ -175,7 +176,7 @@ def _choose_origins(
     return Coordinates(tuple(predictors), response)
 
 
-def _centred(axis: Axis, values: Array, weights: Array) -> Axis:
+def _centred(axis: ModeAxis, values: Array, weights: Array) -> ModeAxis:
     if axis.period is None:
         return replace(axis, origin=float(np.median(np.unique(values))))
     angles = values % axis.period / axis.unit
@@ -189,3 +190,14 @@ def _ties_are_by_chance(rows: Array) -> bool:
     changes = (rows[1:, :-1] != rows[:-1, :-1]).any(axis=1)
     few = 0.75 * len(rows)
     return bool(1 + changes.sum() <= few and len(np.unique(rows[:, -1])) <= few)
+
+
+def embed(x: Array, lengths: Array, circular: Sequence[bool]) -> Array:
+    """Place points where Euclidean distance counts each predictor in its `lengths`."""
+    return np.column_stack(
+        [
+            part / length
+            for column, length, angle in zip(x.T, lengths, circular, strict=False)
+            for part in ((np.cos(column), np.sin(column)) if angle else (column,))
+        ]
+    )

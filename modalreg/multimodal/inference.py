@@ -1,140 +1,142 @@
-"""Confidence bands and significant modes, for the results of a Multimodal fit."""
+"""Confidence bands round the modes, and counts of the significant ones."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core import checks, limits
+from ..core import checks
+from ..core.arrays import Array, Mask
 from ..core.notes import Note
-from ..core.parallel import RandomState
-from .bands import bootstrap_radii
-from .significance import count_significant
+from ..core.parallel import run_tasks
+from ..stats.cells import representatives
+from ..stats.modesets import ModeSets
+from .branches import Branches
+from .estimate import KernelModes, ModalDensity
+from .prediction import Query
+from .sizer import count_significant
 
-if TYPE_CHECKING:
-    from .results import MultimodalResults
+#: Replicates are compared with the fit at no more than this many points.
+_BAND_POINTS = 500
+_REPLICATES_PER_TASK = 20
+#: A replicate's mode must be near a fitted one if it reaches this share of the highest.
+_PROMINENT = 0.5
 
 
-class ModeInference:
-    """The methods of `MultimodalResults` that state its uncertainty."""
+def confidence_band(
+    query: Query,
+    traced: Branches,
+    alpha: float,
+    uniform: bool,
+    seeds: list[np.random.SeedSequence],
+    **running: Any,
+) -> pd.DataFrame:
+    """Return a row for each mode, with the ends of its band and its branch.
 
-    def conf_band(  # type: ignore[misc]
-        self: MultimodalResults,
-        new: Any = None,
-        alpha: float = 0.05,
-        uniform: bool = True,
-        *,
-        n_boot: int = 200,
-        random_state: RandomState = 0,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> pd.DataFrame:
-        """Give a bootstrap confidence band round the modes (Chen, 2018, Section 3.2).
+    The half-width is a quantile of the Hausdorff distance from refit to fit.
+    This is the band of Chen (2018), Section 3.2. Each replicate gives every observation
+    an exponential weight (Rubin, 1981), so no point loses all of its neighbours. The
+    bandwidths and any censoring weights stay as fitted.
 
-        The half-width is a quantile of the Hausdorff distance between refits and the
-        fit. The band is for the modes of the density as smoothed by the fitted
-        bandwidths: it does not allow for the smoothing bias.
+    A replicate has the noise of the data and its own on top, so it sprouts low modes in
+    the tails far more often than a new sample would, and each would widen the band
+    across the data. Hence a replicate's low modes may match fitted ones, down to half
+    of ``min_density``, but need no match themselves.
 
-        Parameters
-        ----------
-        new : DataFrame, dict or array, optional
-            The predictors. By default, the training rows.
-        alpha : float
-            One minus the confidence level.
-        uniform : bool
-            Whether the band holds at all rows of `new` at once, with one half-width, or
-            at each row on its own.
-        n_boot : int
-            The number of bootstrap replicates.
-        random_state : int, Generator or None
-        n_jobs : int, optional
-            Processes to use, as in joblib. The result does not depend on it.
-        progress : bool, optional
-            Whether to show a bar; by default, only if it is slow and someone is watching.
-
-        Returns
-        -------
-        DataFrame
-            A row per mode under the input row's label: ``mode``, ``lower``, ``upper``
-            and ``branch``. For an angle, the arc runs up from ``lower`` to ``upper``,
-            through zero if need be; the whole circle is from zero to the period.
-        """
-        alpha = checks.probability("alpha", alpha)
-        uniform = checks.flag("uniform", uniform)
-        least = int(1 / alpha + 1e-9)
-        n_boot = checks.whole(
-            f"n_boot for alpha={alpha:g}", n_boot, least, limits.REPLICATES
+    Parameters
+    ----------
+    query : Query
+        Where the band is wanted.
+    traced : Branches
+        Those of the fit.
+    alpha : float
+        One minus the confidence level.
+    uniform : bool
+        Whether to take the largest distance over the points in each replicate.
+    seeds : list of SeedSequence
+        One for each replicate.
+    **running
+        `n_jobs` and `progress`, for `run_tasks`.
+    """
+    basins, response = query.basins(), query.coordinates.response
+    found, radius = basins.counts > 0, np.zeros(len(query.points))
+    if found.any():
+        quick, step = query.estimator.coarsened(), _REPLICATES_PER_TASK
+        chosen, stand_in = representatives(
+            query.points[found], quick.widths, _BAND_POINTS
         )
-        query, response = self._query(new), self._coordinates.response
-        basins = self._basins(query)
-        found, radius = basins.counts > 0, np.zeros(len(query.points))
-        if found.any():
-            radii = bootstrap_radii(
-                self._estimator,
-                query.points[found],
-                alpha=alpha,
-                uniform=uniform,
-                n_boot=n_boot,
-                random_state=random_state,
-                n_jobs=n_jobs,
-                progress=progress,
-            )
-            radius[found] = radii.radius
-            unsettled = np.isin(query.point, np.flatnonzero(found)[radii.unsettled])
-            _warn_if_unsettled(
-                int(unsettled.sum()), uniform, self._frame.design.response.name
-            )
-
-        half = radius[basins.point]
-        if response.period is None:
-            lower, upper = (response.outward(basins.location + h) for h in (-half, half))
-        else:
-            whole, half = half >= np.pi, np.minimum(half, np.pi)
-            lower = np.where(whole, 0.0, response.outward(basins.location - half))
-            upper = np.where(
-                whole, response.period, response.outward(basins.location + half)
-            )
-        return query.by_mode(
-            basins,
-            mode=response.outward(basins.location),
-            lower=lower,
-            upper=upper,
-            branch=self._branch_numbers(query, basins),
+        outcomes = run_tasks(
+            partial(_replicates, quick, chosen, quick.modes(chosen)),
+            [seeds[i : i + step] for i in range(0, len(seeds), step)],
+            label="Bootstrap",
+            **running,
         )
+        distances, recounted = (np.vstack(part) for part in zip(*outcomes, strict=True))
+        radii, unsettled = _radii(distances, recounted, alpha, uniform)
+        radius[found] = radii[stand_in]
+        rows = np.isin(query.point, np.flatnonzero(found)[unsettled[stand_in]])
+        _warn_if_unsettled(int(rows.sum()), uniform, response.name)
 
-    def count_modes(  # type: ignore[misc]
-        self: MultimodalResults, new: Any = None, alpha: float = 0.05
-    ) -> pd.Series:
-        """Count the modes that are statistically significant at each row.
+    mode, half = basins.location, radius[basins.point]
+    half = np.minimum(half, np.pi) if response.circular else half
+    lower, upper = response.interval(mode - half, mode + half, half >= np.pi)
+    branch = traced.identify(query.points, basins)
+    return query.by_mode(
+        basins, mode=response.outward(mode), lower=lower, upper=upper, branch=branch
+    )
 
-        Two modes are told apart if the density falls and then rises between them, both
-        by more than chance allows. The count is a lower confidence bound, and never
-        more than `predict` finds.
 
-        Parameters
-        ----------
-        new : DataFrame, dict or array, optional
-            The predictors. By default, the training rows.
-        alpha : float
-            The chance, at each row, of counting more modes than there are.
+def mode_counts(query: Query, kernel_fit: KernelModes, alpha: float) -> pd.Series:
+    """Count the modes at each row that a test on the slopes of `kernel_fit` confirms."""
+    fitted = query.modes().counts
+    found, counts = fitted > 0, np.full(len(fitted), np.nan)
+    if found.any():
+        significant = count_significant(kernel_fit, query.points[found], alpha)
+        counts[found] = np.minimum(significant, fitted[found])
+    series = query.by_row(counts, "modes")
+    return series if series.isna().any() else series.astype(int)
 
-        Returns
-        -------
-        Series
-            At least one for a real response; zero for an angle that may be uniform. It
-            holds integers, unless a row is incomplete or far from any data and so NaN.
-        """
-        alpha = checks.probability("alpha", alpha)
-        query = self._query(new)
-        fitted = self._modes(query).counts
-        found, counts = fitted > 0, np.full(len(fitted), np.nan)
-        if found.any():
-            significant = count_significant(self._estimator, query.points[found], alpha)
-            counts[found] = np.minimum(significant, fitted[found])
-        series = query.by_row(counts, "modes")
-        return series if series.isna().any() else series.astype(int)
+
+def _radii(
+    distances: Array, recounted: Mask, alpha: float, uniform: bool
+) -> tuple[Array, Mask]:
+    """Return each point's half-width, and whether a changing number of modes sets it."""
+    unsettled = recounted.mean(axis=0) > alpha
+    if uniform:
+        decisive = recounted[np.arange(len(distances)), distances.argmax(axis=1)]
+        distances = distances.max(axis=1, keepdims=True)
+        if decisive.mean() > alpha:
+            often = recounted.mean(axis=0)
+            unsettled = often >= min(alpha, often.max())
+    radius = np.quantile(distances, 1 - alpha, axis=0, method="higher")
+    return np.broadcast_to(radius, len(unsettled)), unsettled
+
+
+def _replicates(
+    estimator: ModalDensity,
+    points: Array,
+    fitted: ModeSets,
+    seeds: list[np.random.SeedSequence],
+) -> tuple[Array, Mask]:
+    """Return each replicate's distance from the fit, and where its count differs."""
+    sample, least = estimator.sample, estimator.min_density
+    distances, recounted = [], []
+    for seed in seeds:
+        factors = np.random.default_rng(seed).gamma(sample.copies) / sample.copies
+        resample = replace(sample, unit=sample.unit * factors)
+        modes = estimator.refit(resample, least / 2).modes(points)
+        high = modes.take(modes.relative_density() >= max(least, _PROMINENT))
+        distance = np.zeros(len(points))
+        for source, target in ((fitted, modes), (high, fitted)):
+            gaps = target.nearest(source.point, source.location)[1]
+            np.maximum.at(distance, source.point, gaps)
+        distances.append(distance)
+        recounted.append((modes.counts < fitted.counts) | (high.counts > fitted.counts))
+    return np.array(distances), np.array(recounted)
 
 
 def _warn_if_unsettled(rows: int, uniform: bool, name: str) -> None:

@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from ..base import Model
 from ..core import checks, limits
 from ..core.arrays import Array
 from ..core.notes import Note
 from ..core.parallel import RandomState
-from ..stats.censoring import describe_censoring, kaplan_meier_weights
+from ..formula import Frame
+from ..stats.censoring import describe_censoring
 from ..stats.sample import Sample
-from . import options
-from .coordinates import Axis, Coordinates, prepare
-from .fitting import build_estimator, check_fixed_points
+from .coordinates import Coordinates, ModeAxis, prepare
+from .estimate import build_estimator, check_fixed_points
+from .kde.deconvolution import ERROR_LAWS, LARGEST_NORMAL_RATIO
 from .kde.lattice import LatticeTooFineError
 from .record import MultimodalFit, Selection
-from .results import MultimodalResults
-from .selection import SELECTORS, Request, select
+from .results import MultimodalResults, with_estimate
+from .tuning.selectors import SELECTORS, SelectorOptions, select
+
+#: The most predictors. Kernel estimates need too many rows well before this.
+MOST_PREDICTORS = 10
+#: Below this concentration, a density on the circle is flat to rounding error.
+_LEAST_CONCENTRATION = 1e-6
 
 
 class Multimodal(Model):
@@ -72,14 +81,14 @@ class Multimodal(Model):
         design = self._frame.design
         design.require_plain("Multimodal")
         checks.whole(
-            "The number of predictors", len(design.variables), 1, options.MOST_PREDICTORS
+            "The number of predictors", len(design.variables), 1, MOST_PREDICTORS
         )
         if event is not None and design.response.period is not None:
             raise ValueError(
                 f"event marks values of {design.response.name} that are known only to be "
                 "larger, which means nothing for an angle. Leave out event or circ()."
             )
-        self.x_error = options.measurement_error(x_error, self._frame)
+        self.x_error = _measurement_error(x_error, self._frame)
 
     def fit(
         self,
@@ -103,13 +112,14 @@ class Multimodal(Model):
             concentration. With `x_error`, the predictor's is that of the deconvolution
             kernel. Or the name of a selector:
 
-            - ``"modal-cv"``, the default: leave-one-out modal cross-validation, among
-              kernels that neither merge clear humps nor drag the modes to the mean.
+            - ``"auto"``, the default: ``"modal-cv"`` or, with `x_error`, ``"simex"``.
+            - ``"modal-cv"``: leave-one-out modal cross-validation, among
+              kernels that neither merge clear modes nor drag them to the mean.
             - ``"bootstrap"``: the Hausdorff error under a mixture of spline regressions.
             - ``"density-cv"``: cross-validation of the conditional density.
             - ``"prediction-band"``: the smallest 95% prediction set.
             - ``"reference"``: the normal reference rule.
-            - ``"simex"``, the default with `x_error`: CV-SIMEX.
+            - ``"simex"``: CV-SIMEX.
         degree : {0, 1}
             Local constant or local linear weights.
         min_density : float
@@ -132,7 +142,7 @@ class Multimodal(Model):
         MultimodalResults
         """
         degree = checks.whole("degree", degree, 0, 1)
-        min_density = options.share("min_density", min_density)
+        min_density = _share("min_density", min_density)
         if degree and self.x_error:
             raise ValueError(
                 "Local linear weights cannot undo measurement error. With x_error, use "
@@ -152,18 +162,16 @@ class Multimodal(Model):
         selector = self._selector(bandwidth, grid)
         try:
             if selector is None:
-                selection = Selection(
-                    None, options.bandwidths(bandwidth, coordinates.axes)
-                )
+                selection = Selection(None, _bandwidths(bandwidth, coordinates.axes))
             else:
-                rungs = (
-                    None if grid is None else options.search_grid(grid, coordinates.axes)
+                candidates = (
+                    None if grid is None else _search_grid(grid, coordinates.axes)
                 )
-                request = Request(
-                    selector, degree, rungs, n_boot, random_state, n_jobs, progress
+                request = SelectorOptions(
+                    selector, degree, candidates, n_boot, random_state, n_jobs, progress
                 )
-                selection, remarks = select(sample, coordinates, request)
-                notes += remarks
+                selection, warnings = select(sample, coordinates, request)
+                notes += warnings
             estimator = build_estimator(
                 sample, coordinates, selection.bandwidth, degree, min_density
             )
@@ -184,9 +192,7 @@ class Multimodal(Model):
             n_boot=n_boot,
             random_state=random_state,
         )
-        # The results would otherwise pass over the rows again, to build the same thing.
-        results._estimator = estimator
-        return results
+        return with_estimate(results, estimator)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -195,26 +201,15 @@ class Multimodal(Model):
 
     @cached_property
     def _prepared(self) -> tuple[Coordinates, Sample]:
-        frame, design = self._frame, self._frame.design
-        axes = [Axis(each.name, each.period, self.x_error) for each in design.variables]
-        axes.append(Axis(design.response.name, design.response.period))
-        x = frame.predictors.values
-        return prepare(x, frame.y, axes, frame.weights, self._inflation())
-
-    def _inflation(self) -> Array | None:
-        """Return the factor by which censoring multiplies each row's weight."""
-        frame = self._frame
-        if frame.event is None:
-            return None
-        return kaplan_meier_weights(frame.y, frame.event, frame.weights) / frame.weights
+        return prepare(self._frame, self.x_error)
 
     def _selector(self, bandwidth: Any, grid: Any) -> str | None:
         """Return the name of the selector; None if the bandwidths are given."""
-        if bandwidth is None:
+        if checks.is_auto(bandwidth):
             return "simex" if self.x_error else "modal-cv"
         selector = None
         if isinstance(bandwidth, str):
-            selector = checks.choice("bandwidth", bandwidth, SELECTORS)
+            selector = checks.choice("bandwidth", bandwidth, ("auto", *SELECTORS))
         if grid is not None and selector in (None, "reference"):
             raise ValueError(
                 f"grid lists candidates for a search, but bandwidth={bandwidth!r} makes "
@@ -226,3 +221,90 @@ class Multimodal(Model):
                 "x_error=, or use 'modal-cv'."
             )
         return selector
+
+
+def _measurement_error(x_error: Any, frame: Frame) -> tuple[str, float] | None:
+    """Return the law and standard deviation of the error in the one predictor."""
+    if x_error is None:
+        return None
+    if not isinstance(x_error, tuple | list) or len(x_error) != 2:
+        raise TypeError(
+            "x_error must be a law and a standard deviation, such as ('laplace', 0.3) or "
+            f"('normal', 0.3), not {x_error!r}."
+        )
+    law = checks.choice("The law of x_error", x_error[0], ERROR_LAWS)
+    sd = checks.positive("The standard deviation of x_error", x_error[1])
+    variables = frame.design.variables
+    if len(variables) > 1 or variables[0].period is not None:
+        names = checks.listed(variable.name for variable in variables)
+        raise ValueError(
+            f"x_error needs a single predictor that is not an angle, but the formula has "
+            f"{names}. Use one real predictor, or leave x_error out."
+        )
+    x, weights = frame.predictors.values[:, 0], frame.weights / frame.weights.max()
+    own = math.sqrt(
+        np.average((x - np.average(x, weights=weights)) ** 2, weights=weights)
+    )
+    if sd >= own:
+        raise ValueError(
+            f"x_error has a standard deviation of {sd:.4g}, but that of {variables[0].name} "
+            f"is only {own:.4g}, error included, so nothing would be left of it. Check "
+            "the units, and that this is not the variance."
+        )
+    return law, sd
+
+
+def _bandwidths(given: Any, axes: Sequence[ModeAxis]) -> tuple[float, ...]:
+    """Return a usable bandwidth for each variable."""
+    _one_for_each("bandwidth", given, axes, "a number")
+    return tuple(_bandwidth(value, axis) for value, axis in zip(given, axes, strict=True))
+
+
+def _search_grid(given: Any, axes: Sequence[ModeAxis]) -> tuple[Array, ...]:
+    """Return the candidate bandwidths of each variable."""
+    _one_for_each("grid", given, axes, "a list of bandwidths")
+    lists = [each if np.ndim(each) else [each] for each in given]
+    size = math.prod(len(each) for each in lists)
+    checks.whole("The number of candidates in grid", size, 1, limits.SEARCH_GRID)
+    return tuple(
+        np.array([_bandwidth(value, axis) for value in each])
+        for each, axis in zip(lists, axes, strict=True)
+    )
+
+
+def _share(name: str, value: Any) -> float:
+    """Return a number from 0 to 1."""
+    clean = checks.positive(name, value, or_zero=True)
+    if clean > 1:
+        raise ValueError(
+            f"{name} is a share of the highest mode's density, so it must lie between 0 "
+            f"and 1, not {clean:g}."
+        )
+    return clean
+
+
+def _one_for_each(name: str, given: Any, axes: Sequence[ModeAxis], entry: str) -> None:
+    ordered = isinstance(given, tuple | list) or np.ndim(given) > 0
+    if not ordered or len(given) != len(axes):
+        order = ", ".join(axis.name for axis in axes)
+        raise ValueError(
+            f"{name} needs {entry} for each predictor and then the response, in the order "
+            f"({order}), not {given!r}."
+        )
+
+
+def _bandwidth(value: Any, axis: ModeAxis) -> float:
+    name = f"The bandwidth of {axis.name}"
+    clean = checks.positive(name, value)
+    if axis.circular and clean < _LEAST_CONCENTRATION:
+        raise ValueError(
+            f"{name} is a von Mises concentration, and at {clean:g} its kernel is flat. "
+            "Use a larger value, which smooths less."
+        )
+    law, sd = axis.error or (None, 0.0)
+    if law == "normal" and clean < sd / LARGEST_NORMAL_RATIO:
+        raise ValueError(
+            f"{name}, {clean:.4g}, is too small to undo normal error of standard "
+            f"deviation {sd:.4g}. Use at least {sd / LARGEST_NORMAL_RATIO:.4g}."
+        )
+    return clean

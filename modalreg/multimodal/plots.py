@@ -1,4 +1,4 @@
-"""Draw the branches of a Multimodal fit."""
+"""Draw the branches of a Multimodal fit, and the figure that shows whether to trust it."""
 
 from __future__ import annotations
 
@@ -10,22 +10,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core import checks
 from ..core.arrays import Array
 from ..formula import Frame, Variable
 from ..reporting import plots
-from ..reporting.content import cell
+from ..reporting.content import cell, cells
 from ..stats.kernels import TURN
-from ..stats.robust import weighted_median
+from ..stats.modesets import Basins
+from ..stats.robust import weighted_median, weighted_quantile
 from ..stats.weights import distinct_rows
 from .branches import Branches, strokes
-from .coordinates import Axis, Coordinates
-from .kde.modesets import Basins
+from .coordinates import Coordinates, ModeAxis
+from .record import Selection
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from .results import MultimodalResults
+    from matplotlib.figure import Figure
 
 #: Even steps along the predictor, and along the response for a density.
 _STEPS = 300
@@ -46,22 +45,17 @@ class Section:
     coordinates: Coordinates
     traced: Branches
     column: int
-    held: Array
 
-    @classmethod
-    def of(cls, results: MultimodalResults, along: str | None) -> Section:
-        """Cut a fit along the predictor of that name, or along the first."""
-        frame, coordinates = results._frame, results._coordinates
-        names = [axis.name for axis in coordinates.predictors]
-        column = 0 if along is None else names.index(checks.choice("along", along, names))
-        held = np.zeros(len(names))
-        for j, axis in enumerate(coordinates.predictors):
-            if j != column:
-                held[j] = _typical(frame.predictors.values[:, j], frame.weights, axis)
-        return cls(frame, coordinates, results._branches, column, held)
+    @cached_property
+    def held(self) -> Array:
+        """The typical value of each predictor."""
+        pairs = zip(
+            self.frame.predictors.values.T, self.coordinates.predictors, strict=True
+        )
+        return np.array([_typical(x, self.frame.weights, axis) for x, axis in pairs])
 
     @property
-    def axis(self) -> Axis:
+    def axis(self) -> ModeAxis:
         """The predictor that varies."""
         return self.coordinates.predictors[self.column]
 
@@ -109,7 +103,7 @@ class Section:
         """Return a grid of the response, and the density on it at each value."""
         response, estimator = self.coordinates.response, self.traced.estimator
         y = _even(self.frame.y, response, _MARGIN)
-        heights, _ = estimator.density.on_grid(self.points(values), response.inward(y))
+        heights, _ = estimator.on_grid(self.points(values), response.inward(y))
         return y, np.maximum(heights, 0) / response.unit
 
 
@@ -135,7 +129,7 @@ def branches(
         raise ValueError("polar=True needs Axes made with projection='polar', or none.")
     ax = plots.axes(ax, **({"projection": "polar"} if polar else {}))
 
-    def place(x: Array, y: Array) -> tuple[Any, Any]:
+    def project(x: Array, y: Array) -> tuple[Any, Any]:
         if polar and response.circular:
             return y / response.unit, section.variable.shown(x)
         return (x / section.axis.unit if polar else section.variable.shown(x)), y
@@ -153,21 +147,21 @@ def branches(
         bottom = heights.min()
         defaults |= {"vmin": bottom, "vmax": bottom + 1.6 * (top - bottom)}
         heights = heights if polar and response.circular else heights.T
-        ax.pcolormesh(*place(x, y), heights, **plots.style(defaults, fill_kws))
+        ax.pcolormesh(*project(x, y), heights, **plots.style(defaults, fill_kws))
     x, y, marks = _marks(section, scatter_kws or {})
-    plots.scatter(ax, *place(x, y), **marks)
+    plots.scatter(ax, *project(x, y), **marks)
 
     curves = _curves(section, cut_at_seam=not polar)
     palette = plots.colors(max(curves, default=0) + 1)
     for number, (x, y) in sorted(curves.items()):
         label = str(number) if 1 < len(curves) <= _LISTED else None
         defaults = {"color": palette[number], "linewidth": 2.2, "label": label}
-        ax.plot(*place(x, y), **plots.style(defaults, line_kws))
+        ax.plot(*project(x, y), **plots.style(defaults, line_kws))
 
     if polar:
         _dress_polar(ax, section)
     else:
-        name_along(ax, section, response.name, section.title)
+        _name_along(ax, section, response.name, section.title)
         if response.period is not None:
             ax.set_ylim(0, response.period)
             ax.set_yticks(*_ticks(response.period, 4))
@@ -176,7 +170,7 @@ def branches(
     return ax
 
 
-def name_along(ax: Axes, section: Section, y: str, title: str | None) -> None:
+def _name_along(ax: Axes, section: Section, y: str, title: str | None) -> None:
     """Label Axes that have the section's predictor along the bottom."""
     plots.name_axes(ax, section.axis.name, y, title, dates=section.variable.datetime)
     if section.axis.period is not None:
@@ -192,12 +186,12 @@ def _marks(
     if section.frame.event is not None:
         return x, y, {"censored": ~section.frame.event, **overrides}
     if not any(np.shape(value)[:1] == y.shape for value in overrides.values()):
-        places, place = distinct_rows(np.column_stack([x, y]))
-        if len(places) < min(len(y) / 2, plots.MOST_POINTS):
-            weights = np.bincount(place, section.frame.weights)
-            largest = np.clip(30_000 / len(places), 12, 120)
+        points, point = distinct_rows(np.column_stack([x, y]))
+        if len(points) < min(len(y) / 2, plots.MOST_POINTS):
+            weights = np.bincount(point, section.frame.weights)
+            largest = np.clip(30_000 / len(points), 12, 120)
             sizes = {"s": 1 + largest * weights / weights.max(), "alpha": 0.6}
-            return places[:, 0], places[:, 1], plots.style(sizes, overrides)
+            return points[:, 0], points[:, 1], plots.style(sizes, overrides)
     return x, y, dict(overrides)
 
 
@@ -250,7 +244,7 @@ def _ticks(period: float, parts: int) -> tuple[Array, list[str]]:
     return ticks, [f"{tick:.4g}" for tick in ticks]
 
 
-def _even(values: Array, axis: Axis, beyond: float = 0.0) -> Array:
+def _even(values: Array, axis: ModeAxis, beyond: float = 0.0) -> Array:
     if axis.period is not None:
         return np.linspace(0, axis.period, _STEPS)
     low, high = values.min(), values.max()
@@ -258,11 +252,98 @@ def _even(values: Array, axis: Axis, beyond: float = 0.0) -> Array:
     return np.linspace(low - margin, high + margin, _STEPS)
 
 
-def _reduced(values: Array, axis: Axis) -> Array:
+def _reduced(values: Array, axis: ModeAxis) -> Array:
     return values if axis.period is None else values % axis.period
 
 
-def _typical(values: Array, weights: Array, axis: Axis) -> float:
+def _typical(values: Array, weights: Array, axis: ModeAxis) -> float:
     if axis.period is None:
         return weighted_median(values, weights)
     return float(np.angle(weights @ np.exp(1j * values / axis.unit)) % TURN * axis.unit)
+
+
+def diagnostics(section: Section, selection: Selection) -> Figure:
+    """Draw the selector's scores if there was a search, the counts, and densities."""
+    searched = selection.selector not in (None, "reference")
+    made, panels = plots.panels(2 + searched, columns=3)
+    if searched:
+        (_stages if len(selection.searches) > 1 else _surface)(
+            panels[0], section, selection
+        )
+    _counts(panels[-2], section)
+    _densities(panels[-1], section)
+    return made
+
+
+def _surface(ax: Axes, section: Section, selection: Selection) -> None:
+    """Map the score by two bandwidths, at the best of any others."""
+    from matplotlib.colors import PowerNorm
+
+    (trials,) = selection.searches
+    pair = [section.column, -1]
+    points, point = distinct_rows(trials.bandwidths[:, pair])
+    scores = np.full(len(points), np.inf)
+    np.minimum.at(scores, point, trials.scores)
+    low, high = scores.min(), np.quantile(scores, 0.75)
+    norm = PowerNorm(0.5, low, high if high > low else low + 1)
+    dots = ax.scatter(
+        points[:, 0],
+        points[:, 1],
+        c=scores,
+        norm=norm,
+        cmap="viridis_r",
+        marker="s",
+        s=np.where(np.bincount(point, trials.eligible) > 0, 55, 14),
+    )
+    ax.figure.colorbar(dots, ax=ax, label="score", extend="max")
+    chosen = np.array(selection.bandwidth)[pair]
+    ax.plot(*chosen, "*", color="white", markeredgecolor="black", markersize=13)
+    ax.set(xscale="log", yscale="log")
+    x, y = _label(section.axis), _label(section.coordinates.response)
+    title = f"Score of {selection.selector}; the star is chosen"
+    if not trials.eligible.all():
+        title += "\nand small squares are ruled out"
+    plots.name_axes(ax, x, y, title)
+
+
+def _stages(ax: Axes, section: Section, selection: Selection) -> None:
+    labels = ("one error added", "two errors added")
+    for trials, label, color in zip(
+        selection.searches, labels, plots.colors(), strict=False
+    ):
+        # Bandwidths that amplify the noise score far off the scale.
+        near = trials.scores <= max(trials.scores.min(), 0)
+        x, y = trials.bandwidths[near, 0], trials.scores[near]
+        ax.plot(x, y, "o-", color=color, markersize=3, label=label)
+    ax.axvline(selection.bandwidth[0], color="0.3", linestyle=":", label="chosen")
+    ax.set_xscale("log")
+    plots.name_axes(ax, _label(section.axis), "score", "Score of simex")
+    plots.legend(ax)
+
+
+def _counts(ax: Axes, section: Section) -> None:
+    counts = section.basins.counts
+    x = section.variable.shown(section.sweep)
+    ax.step(x, np.where(counts > 0, counts, np.nan), where="mid", color=plots.colors()[0])
+    ax.set_ylim(0, counts.max() + 1)
+    ax.locator_params(axis="y", integer=True)
+    _name_along(ax, section, "number of modes", "Brief changes are likely noise")
+
+
+def _densities(ax: Axes, section: Section) -> None:
+    values = np.unique(
+        weighted_quantile(section.observed, section.frame.weights, [1 / 6, 1 / 2, 5 / 6])
+    )
+    y, heights = section.densities(values)
+    labels = cells(section.variable.shown(values))
+    for row, label, color in zip(heights, labels, plots.colors(), strict=False):
+        ax.plot(y, row, color=color, label=label)
+    ax.set_ylim(bottom=0)
+    plots.name_axes(
+        ax, section.coordinates.response.name, "density", "Conditional density"
+    )
+    plots.legend(ax, title=plots.plot_text(section.axis.name), title_fontsize="small")
+
+
+def _label(axis: ModeAxis) -> str:
+    return f"{'concentration' if axis.circular else 'bandwidth'} of {axis.name}"

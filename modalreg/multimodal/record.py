@@ -10,7 +10,7 @@ from ..stats.censoring import Censoring
 
 
 @dataclass(frozen=True)
-class Trials:
+class BandwidthTrials:
     """The k candidates of one search.
 
     Attributes
@@ -41,7 +41,7 @@ class Selection:
         None if the bandwidths were given.
     bandwidth : tuple of float
         For each predictor and then the response.
-    searches : tuple of Trials
+    searches : tuple of BandwidthTrials
         One search; two for SIMEX; none if the bandwidths were given.
     searched_rows : int or None
         The size of the subsample on which candidates were compared, if there was one.
@@ -51,7 +51,7 @@ class Selection:
 
     selector: str | None
     bandwidth: tuple[float, ...]
-    searches: tuple[Trials, ...] = ()
+    searches: tuple[BandwidthTrials, ...] = ()
     searched_rows: int | None = None
     components: int | None = None
 

@@ -9,30 +9,38 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..base import Results
-from ..core import checks
+from ..base import Results, prepared_of
+from ..core import checks, limits
 from ..core.arrays import Array, Index
-from ..core.notes import Note
+from ..core.parallel import RandomState, spawn_seeds
 from ..metrics import HausdorffError
 from ..reporting.content import SummaryContent
-from ..stats.kernels import TURN
-from . import accuracy, diagnostics, plots, sets, tables
-from .branches import Branches, trace
-from .coordinates import Coordinates
-from .criteria import covering_radius
-from .fitting import build_estimator
-from .inference import ModeInference
-from .kde.estimator import ModeEstimator
-from .kde.modesets import Basins, ModeSets
-from .query import Query
+from ..reporting.panels import pick_variable
+from . import plots
+from .accuracy import hausdorff_error
+from .branches import Branches, branch_table, trace
+from .coordinates import Coordinates, censoring_factors
+from .estimate import KernelModes, build_estimator
+from .inference import confidence_band, mode_counts
+from .prediction import (
+    Query,
+    densities,
+    global_modes,
+    leave_one_out_misses,
+    local_modes,
+    prediction_sets,
+    set_radius,
+)
 from .record import MultimodalFit
+from .summary import summary_content
+from .tuning.selectors import candidate_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class MultimodalResults(ModeInference, Results):
+class MultimodalResults(Results):
     """The conditional modes that `Multimodal.fit` found.
 
     Angles come back in the unit of their ``circ()``, from zero up to its period.
@@ -69,11 +77,11 @@ class MultimodalResults(ModeInference, Results):
         mean number of ``modes``, and whether the candidate was ``eligible`` and
         ``chosen``. SIMEX adds the ``stage``, and extrapolates from the choice of each.
         """
-        return tables.tuning(self._record.selection, self._coordinates)
+        return candidate_table(self._record.selection, self._coordinates)
 
     @property
     def labels(self) -> pd.Series:
-        """The branch that each training row climbs to; -1 for a censored row.
+        """The branch whose basin holds each training row; -1 for a censored row.
 
         A row whose own mode is below `min_density` goes to the nearest branch.
         """
@@ -86,10 +94,9 @@ class MultimodalResults(ModeInference, Results):
         On a circle a range runs upward from ``start``, through the seam if ``end`` is
         the smaller.
         """
-        inflation = self.model._inflation()
-        weights = self._frame.weights * (1 if inflation is None else inflation)
+        weights = self._frame.weights * censoring_factors(self._frame)
         variables = self._frame.design.variables
-        return tables.branches(
+        return branch_table(
             self._branches, self._labels, weights, self._coordinates, variables
         )
 
@@ -112,19 +119,11 @@ class MultimodalResults(ModeInference, Results):
             warning, does one far from any data.
         """
         which = checks.choice("which", which, ("all", "global"))
-        query, response = self._query(new), self._coordinates.response
-        if which == "global":
-            highest = self._modes(query).highest()
-            values = np.full(highest.points, np.nan)
-            values[highest.point] = response.outward(highest.location)
-            return query.by_row(values, response.name)
-        basins = self._basins(query)
-        return query.by_mode(
-            basins,
-            mode=response.outward(basins.location),
-            density=basins.density / response.unit,
-            mass=basins.mass,
-            branch=self._branch_numbers(query, basins),
+        query = self._query(new)
+        return (
+            global_modes(query)
+            if which == "global"
+            else local_modes(query, self._branches)
         )
 
     def density(self, new: Any, y: Any) -> pd.DataFrame | pd.Series:
@@ -145,25 +144,7 @@ class MultimodalResults(ModeInference, Results):
         DataFrame or Series
             A row for each row of `new` and a column for each `y`; or a Series.
         """
-        query, response = self._query(new), self._coordinates.response
-        rows, density = query.rows, self._estimator.density
-        paired = isinstance(y, pd.Series) and y.index.equals(rows.index)
-        values = _responses(y)
-        known = ~np.isnan(values)
-        inner = response.inward(np.where(known, values, 0.0))
-        if paired:
-            points, inner = query.points[query.point], inner[rows.present]
-            heights, supported = density.at_pairs(points, inner)
-            known = known[rows.present] & supported
-        else:
-            heights, supported = density.on_grid(query.points, inner)
-            heights, supported = heights[query.point], supported[query.point]
-            known = known & supported[:, None]
-        self._warn_if_far(int((~supported).sum()))
-        heights = np.where(known, np.maximum(heights, 0) / response.unit, np.nan)
-        if paired:
-            return rows.series(heights, "density")
-        return rows.frame(heights, pd.Index(values, name=response.name))
+        return densities(self._query(new), y)
 
     def predict_set(self, new: Any = None, coverage: float = 0.9) -> pd.DataFrame:
         """Return the union of intervals or arcs round the modes that holds a new response.
@@ -186,14 +167,89 @@ class MultimodalResults(ModeInference, Results):
             An arc runs upward from ``lower``, through the seam if ``upper`` is the
             smaller. The whole circle runs from zero to the period.
         """
-        radius = self._radius(checks.probability("coverage", coverage))
-        query, response = self._query(new), self._coordinates.response
-        pieces, lengths = sets.merge(self._modes(query), radius)
-        lower = response.outward(pieces.location)
-        upper = response.outward(pieces.location + lengths)
-        if response.circular:
-            lower[lengths >= TURN], upper[lengths >= TURN] = 0.0, response.period
-        return query.by_mode(pieces, lower=lower, upper=upper)
+        coverage = checks.probability("coverage", coverage)
+        radius = set_radius(*self._misses, coverage, self._coordinates.response.name)
+        return prediction_sets(self._query(new), radius)
+
+    def conf_band(
+        self,
+        new: Any = None,
+        alpha: float = 0.05,
+        uniform: bool = True,
+        *,
+        n_boot: int = 200,
+        random_state: RandomState = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Give a bootstrap confidence band round the modes (Chen, 2018, Section 3.2).
+
+        The half-width is a quantile of the Hausdorff distance between refits and the
+        fit. The band is for the modes of the density as smoothed by the fitted
+        bandwidths: it does not allow for the smoothing bias.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+            The predictors. By default, the training rows.
+        alpha : float
+            One minus the confidence level.
+        uniform : bool
+            Whether the band holds at all rows of `new` at once, with one half-width, or
+            at each row on its own.
+        n_boot : int
+            The number of bootstrap replicates.
+        random_state : int, Generator or None
+        n_jobs : int, optional
+            Processes to use, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Whether to show a bar; by default, only if it is slow and someone is watching.
+
+        Returns
+        -------
+        DataFrame
+            A row per mode under the input row's label: ``mode``, ``lower``, ``upper``
+            and ``branch``. For an angle, the arc runs up from ``lower`` to ``upper``,
+            through zero if need be; the whole circle is from zero to the period.
+        """
+        alpha = checks.probability("alpha", alpha)
+        uniform = checks.flag("uniform", uniform)
+        least = int(1 / alpha + 1e-9)
+        n_boot = checks.whole(
+            f"n_boot for alpha={alpha:g}", n_boot, least, limits.REPLICATES
+        )
+        return confidence_band(
+            self._query(new),
+            self._branches,
+            alpha,
+            uniform,
+            spawn_seeds(random_state, n_boot),
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+
+    def count_modes(self, new: Any = None, alpha: float = 0.05) -> pd.Series:
+        """Count the modes that are statistically significant at each row.
+
+        Two modes are told apart if the density falls and then rises between them, both
+        by more than chance allows. The count is a lower confidence bound, and never
+        more than `predict` finds.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+            The predictors. By default, the training rows.
+        alpha : float
+            The chance, at each row, of counting more modes than there are.
+
+        Returns
+        -------
+        Series
+            At least one for a real response; zero for an angle that may be uniform. It
+            holds integers, unless a row is incomplete or far from any data and so NaN.
+        """
+        alpha = checks.probability("alpha", alpha)
+        return mode_counts(self._query(new), self._estimator, alpha)
 
     def hausdorff_error(self, truth: Any, at: Any = None) -> HausdorffError:
         """Measure how far the modes are from true ones, or from another fit's.
@@ -213,10 +269,7 @@ class MultimodalResults(ModeInference, Results):
         HausdorffError
             The ``pointwise``, ``integrated``, ``mean`` and ``uniform`` errors.
         """
-        query = self._query(at)
-        return accuracy.hausdorff_error(
-            self._modes(query), truth, query, self._coordinates
-        )
+        return hausdorff_error(self._query(at), truth)
 
     def plot(
         self,
@@ -224,6 +277,7 @@ class MultimodalResults(ModeInference, Results):
         *,
         density: bool = False,
         polar: bool = False,
+        term: str | None = None,
         along: str | None = None,
         scatter_kws: Mapping[str, Any] | None = None,
         line_kws: Mapping[str, Any] | None = None,
@@ -240,9 +294,11 @@ class MultimodalResults(ModeInference, Results):
         polar : bool
             Whether to draw an angle round a circle: the response if it is one, or else
             the predictor.
-        along : str, optional
+        term : str, optional
             The predictor on the axis; by default the first. Others are held at their
             medians, or at their mean direction.
+        along : str, optional
+            Another name for `term`.
         scatter_kws, line_kws, fill_kws : dict, optional
             Keywords for the points, the branches and the shading.
 
@@ -251,7 +307,7 @@ class MultimodalResults(ModeInference, Results):
         Axes
         """
         return plots.branches(
-            plots.Section.of(self, along),
+            self._section(term, along),
             ax,
             density=checks.flag("density", density),
             polar=checks.flag("polar", polar),
@@ -260,21 +316,23 @@ class MultimodalResults(ModeInference, Results):
             fill_kws=fill_kws,
         )
 
-    def plot_diagnostics(self, *, along: str | None = None) -> Figure:
+    def plot_diagnostics(
+        self, *, term: str | None = None, along: str | None = None
+    ) -> Figure:
         """Draw the selector's surface, the number of modes, and some densities.
 
         Trust a fit whose bandwidths lie in a broad valley, and whose number of modes
-        changes rarely. `along` is as in `plot`.
+        changes rarely. `term` and `along` are as in `plot`.
         """
-        return diagnostics.figure(plots.Section.of(self, along), self._record.selection)
+        return plots.diagnostics(self._section(term, along), self._record.selection)
 
     @property
     def _coordinates(self) -> Coordinates:
-        return self.model._prepared[0]
+        return prepared_of(self.model)[0]
 
     @cached_property
-    def _estimator(self) -> ModeEstimator:
-        coordinates, sample = self.model._prepared
+    def _estimator(self) -> KernelModes:
+        coordinates, sample = prepared_of(self.model)
         return build_estimator(
             sample, coordinates, self.bandwidth, self.degree, self.min_density
         )
@@ -293,65 +351,24 @@ class MultimodalResults(ModeInference, Results):
 
     @cached_property
     def _misses(self) -> tuple[Array, Array]:
-        return sets.leave_one_out_misses(self._estimator)
-
-    def _radius(self, coverage: float) -> float:
-        misses, weights = self._misses
-        name = self._coordinates.response.name
-        if not len(misses):
-            raise ValueError(
-                f"No row has another near it, so sets for {name} cannot be calibrated. "
-                "Smooth more along the predictors."
-            )
-        if coverage * (len(misses) + 1) > len(misses):
-            Note(
-                f"{checks.counted(len(misses), 'row')} cannot calibrate sets for {name} at "
-                f"coverage {coverage:g}; these hold about "
-                f"{len(misses) / (len(misses) + 1):.3g}. Ask for less, or add rows.",
-                "data",
-            ).warn()
-        return covering_radius(misses, weights, coverage)
+        return leave_one_out_misses(self._estimator)
 
     def _query(self, new: Any) -> Query:
-        return Query.of(self._rows(new), self._coordinates)
+        return Query.of(self._estimator, self._coordinates, self._rows(new))
 
-    def _modes(self, query: Query) -> ModeSets:
-        modes = self._estimator.modes(query.points)
-        self._warn_if_far(int((modes.counts[query.point] == 0).sum()))
-        return modes
-
-    def _basins(self, query: Query) -> Basins:
-        basins = self._estimator.basins(query.points)
-        self._warn_if_far(int((basins.counts[query.point] == 0).sum()))
-        return basins
-
-    def _branch_numbers(self, query: Query, basins: Basins) -> Index:
-        return self._branches.identify(query.points, basins)
-
-    def _warn_if_far(self, count: int) -> None:
-        if count:
-            names = checks.listed(axis.name for axis in self._coordinates.predictors)
-            Note(
-                f"In {checks.counted(count, 'row')}, too few data lie near the value of "
-                f"{names}, so the result is NaN. Predict nearer to the data, or smooth "
-                "more along the predictors.",
-                "extrapolation",
-            ).warn()
+    def _section(self, term: str | None, along: str | None) -> plots.Section:
+        column = pick_variable(self._frame, term, along)
+        return plots.Section(self._frame, self._coordinates, self._branches, column)
 
     def _summary_content(self) -> SummaryContent:
-        return tables.digest(
+        return summary_content(
             self._record, self._coordinates, self._branches, self.branches
         )
 
 
-def _responses(y: Any) -> Array:
-    """Return values of the response as a vector, with NaN for the missing."""
-    if np.ndim(y) > 1:
-        raise ValueError(f"y must be a number or a vector; its shape is {np.shape(y)}.")
-    try:
-        values = pd.Series(y).to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError):
-        raise TypeError("y must hold numbers: values of the response.") from None
-    if np.isinf(values).any():
-        raise ValueError("y holds an infinite value. Remove it.")
-    return values
+def with_estimate(
+    results: MultimodalResults, estimator: KernelModes
+) -> MultimodalResults:
+    """Give new results the estimate that `fit` built, to spare a pass over the rows."""
+    results._estimator = estimator
+    return results

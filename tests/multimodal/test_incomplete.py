@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from modalreg import Multimodal
-from modalreg.multimodal import pilot
 from modalreg.multimodal.kde.deconvolution import Deconvolution
-from modalreg.multimodal.record import Trials
-from modalreg.multimodal.simex import extrapolate, simex_criteria
+from modalreg.multimodal.record import BandwidthTrials
+from modalreg.multimodal.tuning import pilot
+from modalreg.multimodal.tuning.simex import extrapolate, simex_criteria
 from modalreg.stats.censoring import kaplan_meier_weights
 from modalreg.stats.kernels import Gaussian
 from modalreg.stats.sample import Sample
@@ -92,16 +92,16 @@ def test_simex_is_the_default_and_beats_ignoring_the_error(law):
 
 def test_simex_criteria_equal_literal_loops():
     data = noisy(40, "laplace")
-    survey = pilot.survey(
+    measure_scales = pilot.measure_scales(
         Sample(data[["x"]].to_numpy(), data["y"].to_numpy(), *np.ones((2, len(data)))),
         (False, False),
     )
-    once, twice = simex_criteria(survey, "laplace", 0.3, 1, 0)
-    np.testing.assert_array_equal(once.cleaner[0], survey.sample.x)
+    once, twice = simex_criteria(measure_scales, "laplace", 0.3, 1, 0)
+    np.testing.assert_array_equal(once.cleaner[0], measure_scales.sample.x)
     np.testing.assert_array_equal(twice.cleaner, once.noisier)
     kernel, y, grid = (
         Deconvolution(0.3, "laplace", 0.3),
-        survey.sample.y,
+        measure_scales.sample.y,
         np.arange(-6, 10, 0.1),
     )
     for stage in (once, twice):
@@ -119,7 +119,7 @@ def test_simex_criteria_equal_literal_loops():
 def test_extrapolation_uses_the_minimisers_between_grid_points():
     grid = np.array([0.1, 0.13, 0.2, 0.4])
     stages = [
-        Trials(grid[:, None], np.log(grid / least) ** 2, grid, grid > 0)
+        BandwidthTrials(grid[:, None], np.log(grid / least) ** 2, grid, grid > 0)
         for least in (0.15, 0.18)
     ]
     assert extrapolate(stages, "normal", 500) == pytest.approx(0.15**2 / 0.18)

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import ndtri
 
 from modalreg import DataWarning, ExtrapolationWarning, Multimodal
-from modalreg.multimodal import bands
+from modalreg.multimodal import estimate
 from modalreg.stats.cells import pool_cells, representatives
 from modalreg.stats.sample import Sample
 
@@ -107,8 +107,8 @@ def test_chance_modes_are_not_counted(data):
 
 
 def test_a_mode_that_barely_stands_widens_the_band_with_a_warning(data):
-    hump = ndtri((np.arange(400) + 0.5) / 400)
-    res = fit(data.assign(two=np.r_[hump, hump + 2.42]), bandwidth=(100, 0.6))
+    normal = ndtri((np.arange(400) + 0.5) / 400)
+    res = fit(data.assign(two=np.r_[normal, normal + 2.42]), bandwidth=(100, 0.6))
     assert len(res.predict([0.5])) == 2
     with pytest.warns(DataWarning, match="a mode of two comes and goes"):
         assert half_widths(res.conf_band([0.5], n_boot=40)) > 0.8
@@ -138,7 +138,7 @@ def test_frequencies_act_as_repeated_rows(data):
 def test_pooled_rows_give_much_the_same_answers(data, monkeypatch):
     res = fit(data)
     exact = half_widths(res.conf_band(NEW, n_boot=100))
-    monkeypatch.setattr(bands, "_MOST_ROWS", 10)
+    monkeypatch.setattr(estimate, "_MOST_ROWS", 10)
     assert half_widths(res.conf_band(NEW, n_boot=100)) == pytest.approx(exact, rel=0.3)
     assert res.count_modes(NEW).tolist() == [2, 2, 2]
 

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 from modalreg import Multimodal, TuningWarning, datasets
-from modalreg.multimodal import pilot
-from modalreg.multimodal.bootstrap import BootstrapError
-from modalreg.multimodal.criteria import Validation
 from modalreg.multimodal.kde.lattice import COARSE, FINE
+from modalreg.multimodal.tuning import pilot
+from modalreg.multimodal.tuning.bootstrap import BootstrapError
+from modalreg.multimodal.tuning.crossval import LeaveOneOut
 from modalreg.stats.kernels import TURN, Gaussian, VonMises, separation
 from modalreg.stats.sample import Sample
 
@@ -60,7 +60,7 @@ def test_criteria_equal_literal_leave_one_out_loops(circular, degree):
         for each in found
     ]
     for accuracy, tolerance in ((FINE, 1e-5), (COARSE, 2e-3)):
-        validation = Validation(sample, sample, degree, np.inf, accuracy)
+        validation = LeaveOneOut(sample, sample, degree, np.inf, accuracy)
         for criterion, terms, least in (
             (validation.modal_cv, losses * counts**2, 0),
             (validation.density_cv, density_terms, 0),
@@ -75,7 +75,7 @@ def test_criteria_equal_literal_leave_one_out_loops(circular, degree):
 @pytest.mark.parametrize("circular", FOUR_CASES)
 def test_bootstrap_criterion_equals_a_literal_loop(circular):
     sample, bandwidths, kernels = small_problem(circular)
-    error = BootstrapError.simulate(pilot.survey(sample, circular), 0, 2, 0)
+    error = BootstrapError.simulate(pilot.measure_scales(sample, circular), 0, 2, 0)
     rows, losses = error.sample, {}
     for point, row in enumerate(error.rows):
         if row in losses:
@@ -187,15 +187,15 @@ def test_with_skewed_noise_the_mode_is_not_dragged_to_the_mean():
     [(2000, 1.3, 0.5), (1500, 1.2, 0.35)],
     ids=["close", "unequal"],
 )
-def test_clear_humps_are_not_merged(n, noise, share, tuned):
+def test_clear_modes_are_not_merged(n, noise, share, tuned):
     rng = np.random.default_rng(0)
     x = rng.random(n)
     res = Multimodal(x + 4 * (rng.random(n) < share) + rng.normal(0, noise, n), x).fit()
     assert res.tuning["modes"][res.tuning["score"].idxmin()] < 1.1
     assert (res.predict(AT).groupby(level=0).size() == 2).mean() > 0.9
     assert res.hausdorff_error(lambda x: [x, x + 4], AT).pointwise.median() < 0.5
-    assert "merge humps" in " ".join(str(res.summary()).split())
-    assert "humps" not in str(tuned.summary())
+    assert "merge modes" in " ".join(str(res.summary()).split())
+    assert "merge" not in str(tuned.summary())
 
 
 def test_the_default_finds_the_quarters_of_the_wind():
@@ -210,7 +210,7 @@ def test_the_default_finds_the_quarters_of_the_wind():
         assert (modes["mode"] - peak).abs().min() < 12
 
 
-def test_heaps_from_partial_rounding_are_not_humps():
+def test_heaps_from_partial_rounding_are_not_modes():
     rng = np.random.default_rng(3)
     x = rng.random(2000)
     y = 120 + 20 * x + rng.normal(0, 12, 2000)

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from modalreg import DataWarning, Multimodal
-from modalreg.multimodal.kde.modesets import ModeSets
-from modalreg.multimodal.sets import merge
+from modalreg.multimodal.prediction import merge
 from modalreg.stats.kernels import TURN, separation
+from modalreg.stats.modesets import ModeSets
 
 from .conftest import two_branches
 from .kde import literal

@@ -135,19 +135,6 @@ class ConditionalDensity:
         for rows in self.blocks(len(points)):
             yield self.slices(self.smoother.at(points[rows]))
 
-    def on_grid(self, points: Array, y: Array) -> tuple[Array, Mask]:
-        """Return the (m, len(y)) densities, and which points have data near them."""
-        parts = [(each.at_all(y), each.supported) for each in self.at(points)]
-        heights, supported = map(np.concatenate, zip(*parts, strict=True))
-        return heights, supported
-
-    def at_pairs(self, points: Array, y: Array) -> tuple[Array, Mask]:
-        """Return the same for one value of `y` at each point."""
-        blocks = zip(self.blocks(len(points)), self.at(points), strict=True)
-        parts = [(each.at_each(y[rows]), each.supported) for rows, each in blocks]
-        heights, supported = map(np.concatenate, zip(*parts, strict=True))
-        return heights, supported
-
     def leaving_out(self, held: Sample) -> Iterator[Slices]:
         """Yield the density at each of some observations, estimated without it."""
         for rows in self.blocks(len(held)):

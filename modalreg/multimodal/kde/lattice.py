@@ -73,7 +73,7 @@ def lagrange_coefficients(stencil: int) -> Array:
 
 @dataclass(frozen=True)
 class Lattice:
-    """The multiples of `step` that lie near data; empty stretches are left out.
+    """The multiples of `step` that lie near data; empty intervals are left out.
 
     Nodes are indexed cyclically, on a line too, where both ends are empty margins.
 

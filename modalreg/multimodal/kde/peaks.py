@@ -15,9 +15,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ...core.arrays import Array, Index, Mask
+from ...stats.modesets import Basins, ModeSets
 from .density import Slices
 from .lattice import lagrange_coefficients
-from .modesets import Basins, ModeSets
 
 #: Brackets in each cell. A mode closer than one of them to an antimode can be missed.
 _BRACKETS = 16
@@ -58,13 +58,13 @@ def find_basins(slices: Slices, min_density: float) -> Basins:
     empty = values <= floor[:, None]
     shore = empty & ~(np.roll(empty, 1, axis=1) & np.roll(empty, -1, axis=1))
     shore_row, shore_node = np.divmod(np.flatnonzero(shore), lattice.size)
-    place = turns.node + turns.fraction
+    position = turns.node + turns.fraction
     edge_row = np.concatenate([turns.row[~turns.is_peak], shore_row])
-    edge = np.concatenate([place[~turns.is_peak], shore_node])
+    edge = np.concatenate([position[~turns.is_peak], shore_node])
     order = np.lexsort((edge, edge_row))
     to_angle = 2 * np.pi / lattice.size
     edges = ModeSets(len(values), True, edge_row[order], edge[order] * to_angle, edge)
-    peak = place[turns.is_peak]
+    peak = position[turns.is_peak]
     before, after = edges.flanking(modes.point, peak * to_angle)
     edge = np.append(edge[order], 0.0)
     below = (peak - edge[before]) % lattice.size
@@ -86,14 +86,14 @@ def find_basins(slices: Slices, min_density: float) -> Basins:
     return basins.take(basins.relative_density() >= min_density)
 
 
-def _cumulative_share(values: Array, row: Index, place: Array) -> Array:
-    """Integrate cyclic rows up to `place`, in steps, as a share of a full cycle."""
+def _cumulative_share(values: Array, row: Index, position: Array) -> Array:
+    """Integrate cyclic rows up to `position`, in steps, as a share of a full cycle."""
     size = values.shape[1]
     running = np.cumsum(values, axis=1)
     # Each node stands for the cell centred on it.
-    node = np.floor(place + 0.5).astype(np.intp)
+    node = np.floor(position + 0.5).astype(np.intp)
     cycles, within = np.divmod(node, size)
-    partial = running[row, within] - (node + 0.5 - place) * values[row, within]
+    partial = running[row, within] - (node + 0.5 - position) * values[row, within]
     return cycles + partial / running[row, -1]
 
 
@@ -136,9 +136,9 @@ def _stationary_points(slices: Slices, floor: Array) -> _Turns:
     slope = height[1:] * powers
     curvature = slope[1:] * powers[:-1]
     for _ in range(NEWTON_STEPS):
-        bend = polynomial.polyval(root, curvature, tensor=False)
-        tilt = polynomial.polyval(root, slope, tensor=False)
-        root -= np.divide(tilt, bend, out=np.zeros_like(root), where=bend != 0)
+        second = polynomial.polyval(root, curvature, tensor=False)
+        first = polynomial.polyval(root, slope, tensor=False)
+        root -= np.divide(first, second, out=np.zeros_like(root), where=second != 0)
         root = np.clip(root, lowest, lowest + 1 / _BRACKETS)
     top = np.asarray(polynomial.polyval(root, height, tensor=False), dtype=float)
     kept = top > floor[row[cell]]
@@ -169,7 +169,7 @@ def _cell_operators(stencil: int) -> tuple[Array, Array, Array]:
     The third array is the central-difference rule for the slope at a node.
     """
     to_coefficients = lagrange_coefficients(stencil)
-    places = np.linspace(-0.5, 0.5, _BRACKETS + 1)
-    to_slopes = polynomial.polyval(places, polynomial.polyder(to_coefficients)).T
+    positions = np.linspace(-0.5, 0.5, _BRACKETS + 1)
+    to_slopes = polynomial.polyval(positions, polynomial.polyder(to_coefficients)).T
     node_slope = lagrange_coefficients(stencil + 1)[1, stencil // 2 + 1 :]
     return to_coefficients, to_slopes.astype(float), node_slope

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import integrate
 
+from modalreg.multimodal.estimate import KernelModes
 from modalreg.multimodal.kde.deconvolution import Deconvolution
-from modalreg.multimodal.kde.estimator import ModeEstimator
 from modalreg.stats.kernels import TURN, Gaussian, VonMises
 from modalreg.stats.sample import Sample
 
@@ -31,7 +31,7 @@ def estimator(sample, circular, bandwidths, **options):
         VonMises(h) if c else Gaussian(h)
         for h, c in zip(bandwidths, circular, strict=True)
     )
-    return ModeEstimator(sample, tuple(predictors), response, **options)
+    return KernelModes(sample, tuple(predictors), response, **options)
 
 
 @pytest.mark.parametrize("degree", [0, 1])
@@ -75,7 +75,7 @@ def at_one_point(y, response, **options):
     sample = Sample(
         np.zeros((len(y), 1)), np.array(y, dtype=float), *np.ones((2, len(y)))
     )
-    return ModeEstimator(sample, (Gaussian(1),), response, **options).basins(sample.x[:1])
+    return KernelModes(sample, (Gaussian(1),), response, **options).basins(sample.x[:1])
 
 
 def test_an_antimode_is_not_a_mode_though_mean_shift_stays_there():

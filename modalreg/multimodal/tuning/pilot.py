@@ -10,13 +10,14 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from ..core.arrays import Array, Mask
-from ..stats.kernels import TURN, bell, separation
-from ..stats.rounding import NARROWEST_STEPS, recording_step
-from ..stats.sample import Sample
-from .kde.density import ConditionalDensity, ResponseFilter
-from .kde.lattice import COARSE
-from .kde.smoother import Smoother
+from ...core.arrays import Array, Mask
+from ...stats.kernels import TURN, bell, separation
+from ...stats.rounding import NARROWEST_STEPS, recording_step
+from ...stats.sample import Sample
+from ..coordinates import embed
+from ..kde.density import ConditionalDensity, ResponseFilter
+from ..kde.lattice import COARSE
+from ..kde.smoother import Smoother
 
 #: Bandwidths are compared on at most this many observations, by number of predictors.
 SEARCH_ROWS = (5000, 2000)
@@ -29,7 +30,7 @@ _MARGIN = 0.05
 
 
 @dataclass(frozen=True)
-class Pilot:
+class BandwidthPilot:
     """Scales of a sample. Each array has the predictors first, then the response.
 
     Attributes
@@ -108,7 +109,7 @@ class Pilot:
         return np.asarray(((x >= low) & (x <= high))[:, real].all(axis=1))
 
 
-def survey(sample: Sample, circular: Sequence[bool]) -> Pilot:
+def measure_scales(sample: Sample, circular: Sequence[bool]) -> BandwidthPilot:
     """Measure the scales of a sample whose predictors all vary."""
     drawn = sample.draw(SEARCH_ROWS[sample.x.shape[1] > 1])
     columns = [*drawn.x.T, drawn.y]
@@ -125,7 +126,7 @@ def survey(sample: Sample, circular: Sequence[bool]) -> Pilot:
     noise = _conditional_scale(drawn, spans, circular)
     noise = max(noise, NARROWEST_STEPS * steps[-1]) or _fallback_scale(sample.y)
     overall = _extent(drawn.y)[1] or noise
-    return Pilot(
+    return BandwidthPilot(
         whole=sample,
         sample=drawn,
         circular=tuple(circular),
@@ -133,17 +134,6 @@ def survey(sample: Sample, circular: Sequence[bool]) -> Pilot:
         scales=np.append(deviations, overall),
         noise=noise,
         steps=steps,
-    )
-
-
-def embed(x: Array, lengths: Array, circular: Sequence[bool]) -> Array:
-    """Place points where Euclidean distance counts each predictor in its `lengths`."""
-    return np.column_stack(
-        [
-            part / length
-            for column, length, angle in zip(x.T, lengths, circular, strict=False)
-            for part in ((np.cos(column), np.sin(column)) if angle else (column,))
-        ]
     )
 
 

@@ -8,14 +8,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..stats.kernels import Bell, Kernel
-from ..stats.sample import Sample
-from .kde.density import ConditionalDensity, ResponseFilter, Slices
-from .kde.lattice import COARSE, Accuracy
-from .kde.modesets import ModeSets
-from .kde.peaks import find_modes
-from .kde.smoother import Smoother
+from ...core.arrays import Array
+from ...stats.kernels import Bell, Kernel
+from ...stats.modesets import ModeSets
+from ...stats.sample import Sample
+from ..kde.density import ConditionalDensity, ResponseFilter, Slices
+from ..kde.lattice import COARSE, Accuracy
+from ..kde.peaks import find_modes
+from ..kde.smoother import Smoother
 
 T = TypeVar("T")
 
@@ -38,7 +38,7 @@ Criterion = Callable[[Sequence[Kernel], Sequence[Bell]], Scores]
 
 
 @dataclass(frozen=True)
-class Validation:
+class LeaveOneOut:
     """Which rows to fit on and which to score.
 
     Attributes

@@ -23,9 +23,8 @@ from ..stats.kernels import Bell, Gaussian, VonMises
 from ..stats.robust import typical_size, weighted_median
 from ..stats.rounding import NARROWEST_STEPS, recording_step
 from ..stats.sample import Sample
-from .bands import condensed
+from .estimate import KernelModes
 from .kde.density import ResponseFilter
-from .kde.estimator import ModeEstimator
 from .kde.smoother import Smoother
 
 #: The test is made at no more than this many points.
@@ -35,8 +34,8 @@ WIDENINGS = (0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
 #: The part of the level spent on the smoothing that shows the most valleys overall.
 _MAIN_SHARE = 0.85
 #: That smoothing is found at this many rows, by counting valleys at these levels.
-_SURVEY_ROWS = 48
-_SURVEY_LEVELS = (0.1, 0.01, 1e-3, 1e-5)
+_PROBE_ROWS = 48
+_PROBE_LEVELS = (0.1, 0.01, 1e-3, 1e-5)
 #: Without their trend, the predictors are smoothed this much more than in the fit.
 _LEVELLED_WIDENING = 1.5
 _TREND_POINTS = 1000
@@ -50,20 +49,19 @@ _FEWEST_ROWS = 7.0
 _CERTAIN = 3.5
 
 
-def count_significant(estimator: ModeEstimator, points: Array, alpha: float) -> Index:
+def count_significant(estimator: KernelModes, points: Array, alpha: float) -> Index:
     """Return the number of significant modes at each of (m, d) points, m >= 1.
 
     A density on a line has at least one mode. On a circle the count is zero where the
     density may be flat. The weights are local constant whatever the degree of the
     fit, since the negative weights of a local line dig valleys of their own.
     """
-    widths = np.array([kernel.width for kernel in estimator.predictors])
-    chosen, stand_in = representatives(points, widths, MOST_POINTS)
-    survey, kernels = estimator.sample.draw(_SURVEY_ROWS).x, list(_kernels(estimator))
+    chosen, stand_in = representatives(points, estimator.widths, MOST_POINTS)
+    probes, kernels = estimator.sample.draw(_PROBE_ROWS).x, list(_kernels(estimator))
     most = -1
     for sample, smoother in _views(estimator):
         trial = [_SlopeTest(sample, smoother, kernel) for kernel in kernels]
-        seen = [test.valleys(survey, _SURVEY_LEVELS).sum() for test in trial]
+        seen = [test.valleys(probes, _PROBE_LEVELS).sum() for test in trial]
         if max(seen) > most:
             tests, main, most = trial, np.argmax(seen), max(seen)
     levels = np.full(len(tests), alpha * (1 - _MAIN_SHARE) / (len(tests) - 1))
@@ -73,13 +71,13 @@ def count_significant(estimator: ModeEstimator, points: Array, alpha: float) -> 
     return valleys if estimator.response.circular else valleys + 1
 
 
-def _views(estimator: ModeEstimator) -> Iterator[tuple[Sample, Smoother]]:
+def _views(estimator: KernelModes) -> Iterator[tuple[Sample, Smoother]]:
     """Yield the rows as they are, and then with their trend taken out.
 
     A steep trend smears the branches across a window and forces it to be narrow. Taking
     a smooth function from the response changes no count, and allows a wider window.
     """
-    sample = condensed(estimator)
+    sample = estimator.coarsened().sample
     yield sample, Smoother(sample, estimator.predictors, 0)
     bells = [k for k in estimator.predictors if isinstance(k, Gaussian | VonMises)]
     # An angle has no trend to subtract, and a mismeasured predictor would add noise.
@@ -87,7 +85,7 @@ def _views(estimator: ModeEstimator) -> Iterator[tuple[Sample, Smoother]]:
         return
     wider = [_widened(kernel, _LEVELLED_WIDENING) for kernel in bells]
     widths = np.array([kernel.width for kernel in wider])
-    places, place = representatives(sample.x, widths, _TREND_POINTS)
+    centres, cell = representatives(sample.x, widths, _TREND_POINTS)
     lines = Smoother(sample, wider, 1, pooled=False)
     block = max(2**18 // len(sample), 1)
     trend = np.zeros(len(sample))
@@ -95,9 +93,11 @@ def _views(estimator: ModeEstimator) -> Iterator[tuple[Sample, Smoother]]:
         residuals = sample.y - trend
         middle = weighted_median(residuals, sample.weights)
         reach = 5 * typical_size(residuals - middle, sample.weights)
-        pulls = sample.weights * (trend + residuals.clip(middle - reach, middle + reach))
-        runs = (places[at : at + block] for at in range(0, len(places), block))
-        trend = np.concatenate([lines.at(run).sites @ pulls for run in runs])[place]
+        clipped = sample.weights * (
+            trend + residuals.clip(middle - reach, middle + reach)
+        )
+        runs = (centres[at : at + block] for at in range(0, len(centres), block))
+        trend = np.concatenate([lines.at(run).sites @ clipped for run in runs])[cell]
     yield replace(sample, y=sample.y - trend), Smoother(sample, wider, 0)
 
 
@@ -107,7 +107,7 @@ def _widened(kernel: Bell, factor: float) -> Bell:
     return Gaussian(kernel.width * factor)
 
 
-def _kernels(estimator: ModeEstimator) -> Iterator[Bell]:
+def _kernels(estimator: KernelModes) -> Iterator[Bell]:
     """Yield the response's kernels, short of any that would resolve its rounding."""
     fitted = estimator.response
     finest = min(NARROWEST_STEPS * recording_step(estimator.sample.y), fitted.width)
@@ -161,8 +161,8 @@ class _SlopeTest:
 
 def _falls_then_rises(signs: Array, circular: bool) -> Index:
     """Count, in each row of -1, 0 and 1, the falls that are next followed by a rise."""
-    place = np.where(signs != 0, np.arange(signs.shape[1]), -1)
-    latest = np.maximum.accumulate(place, axis=1)
+    position = np.where(signs != 0, np.arange(signs.shape[1]), -1)
+    latest = np.maximum.accumulate(position, axis=1)
     if circular:
         latest = np.where(latest < 0, latest[:, -1:], latest)
     last_sign = np.take_along_axis(signs, latest, axis=1) * (latest >= 0)

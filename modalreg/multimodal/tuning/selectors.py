@@ -5,19 +5,26 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from ..core.arrays import Array
-from ..core.notes import Note
-from ..core.parallel import RandomState
-from ..stats.sample import Sample
+from ...core.arrays import Array
+from ...core.notes import Note
+from ...core.parallel import RandomState
+from ...stats.sample import Sample
+from ..coordinates import Coordinates
+from ..record import BandwidthTrials, Selection
 from .bootstrap import BootstrapError
-from .coordinates import Coordinates
-from .criteria import Criterion, Validation
+from .crossval import Criterion, LeaveOneOut
+from .grid import (
+    BandwidthGrid,
+    Eligible,
+    GridDescent,
+    default_grid,
+    edge_notes,
+    given_grid,
+)
 from .guards import EXTRA_MODES, Guard, guard
-from .ladders import Ladders, default_ladders, edge_notes, given_ladders
-from .pilot import Pilot, survey
-from .record import Selection, Trials
-from .search import Eligible, Search
+from .pilot import BandwidthPilot, measure_scales
 from .simex import extrapolate, simex_criteria
 
 SELECTORS = (
@@ -37,7 +44,7 @@ _FEW_VALUES = 7
 
 
 @dataclass(frozen=True)
-class Request:
+class SelectorOptions:
     """What `select` is asked for. The fields are the arguments of `Multimodal.fit`."""
 
     selector: str
@@ -55,7 +62,7 @@ class Request:
 
 
 def select(
-    sample: Sample, coordinates: Coordinates, request: Request
+    sample: Sample, coordinates: Coordinates, request: SelectorOptions
 ) -> tuple[Selection, tuple[Note, ...]]:
     """Choose a bandwidth for each predictor and for the response.
 
@@ -65,10 +72,10 @@ def select(
         The observations, in `coordinates`.
     coordinates : Coordinates
         The variables.
-    request : Request
+    request : SelectorOptions
         The selector and its options.
     """
-    pilot = survey(sample, [axis.circular for axis in coordinates.axes])
+    pilot = measure_scales(sample, [axis.circular for axis in coordinates.axes])
     selection, notes = _apply(pilot, coordinates, request)
     name, distinct = coordinates.response.name, len(np.unique(pilot.sample.y))
     if pilot.steps[-1] and distinct <= _FEW_VALUES:
@@ -88,7 +95,7 @@ def select(
 
 
 def _apply(
-    pilot: Pilot, coordinates: Coordinates, request: Request
+    pilot: BandwidthPilot, coordinates: Coordinates, request: SelectorOptions
 ) -> tuple[Selection, tuple[Note, ...]]:
     """Apply the selector, or the reference rule if the data cannot support a search."""
     notes: tuple[Note, ...] = ()
@@ -114,18 +121,20 @@ def _apply(
     narrowest = [axis.narrowest for axis in coordinates.axes]
     bandwidth = coordinates.bandwidths(np.maximum(widths, narrowest))
     unscored = np.full(1, np.nan)
-    only = Trials(np.array([bandwidth]), unscored, unscored, np.ones(1, dtype=bool))
+    only = BandwidthTrials(
+        np.array([bandwidth]), unscored, unscored, np.ones(1, dtype=bool)
+    )
     return Selection("reference", bandwidth, (only,)), notes
 
 
 def _minimise(
-    pilot: Pilot, coordinates: Coordinates, request: Request
+    pilot: BandwidthPilot, coordinates: Coordinates, request: SelectorOptions
 ) -> tuple[Selection, tuple[Note, ...]]:
     """Search for the least score of any criterion but that of SIMEX."""
     selector, components = request.selector, None
     sample = pilot.sample
     held = sample.take(pilot.typical() & pilot.interior(sample.x))
-    validation = Validation(sample, held, request.degree, pilot.largest_miss)
+    validation = LeaveOneOut(sample, held, request.degree, pilot.largest_miss)
     criterion: Criterion
     if selector == "bootstrap":
         criterion = BootstrapError.simulate(
@@ -142,27 +151,27 @@ def _minimise(
     # The best widths fall as n to the power -1 / (d + 7) for modes, by (13) of the
     # review, and -1 / (d + 5) for the density.
     rate = 1 / (len(pilot.spans) + (5 if selector == "density-cv" else 7))
-    ladders = _ladders(pilot, coordinates, request, rate)
-    search = _explore(criterion, ladders, pilot.noise**power, request)
+    grid = _grid(pilot, coordinates, request, rate)
+    search = _explore(criterion, grid, pilot.noise**power, request)
     best = search.descend() if request.grid is None else search.best()
     limits = Guard()
     if selector == "modal-cv" and request.grid is None:
-        limits = guard(search, best, validation, ladders, pilot.whole)
+        limits = guard(search, best, validation, grid, pilot.whole)
     if limits.eligible is not None:
         best = search.descend(limits.eligible)
     single = selector != "density-cv" and search.modes[best] < 1 + EXTRA_MODES
     selection = Selection(
         selector,
-        ladders.bandwidths(best),
-        (_trials(search, ladders, limits.eligible),),
+        grid.bandwidths(best),
+        (_trials(search, grid, limits.eligible),),
         searched_rows=len(sample) if pilot.shrinkage < 1 else None,
         components=components,
     )
-    return selection, edge_notes(ladders, best, single) + limits.notes
+    return selection, edge_notes(grid, best, single) + limits.notes
 
 
 def _simex(
-    pilot: Pilot, coordinates: Coordinates, request: Request
+    pilot: BandwidthPilot, coordinates: Coordinates, request: SelectorOptions
 ) -> tuple[Selection, tuple[Note, ...]]:
     """Apply CV-SIMEX (Chen, 2018, Section 4.2.1) to the one predictor.
 
@@ -175,15 +184,15 @@ def _simex(
     naive, _ = _minimise(pilot, plain, replace(request, selector="modal-cv"))
 
     # Under normal error the best bandwidth falls only as a power of log n.
-    ladders = _ladders(pilot, coordinates, request, 1 / 12 if law == "laplace" else 0)
-    ladders = ladders.with_response(naive.bandwidth[-1])
+    grid = _grid(pilot, coordinates, request, 1 / 12 if law == "laplace" else 0)
+    grid = grid.with_response(naive.bandwidth[-1])
     criteria = simex_criteria(pilot, law, sd, request.replicates, request.random_state)
-    searches = [_explore(each, ladders, 1 / pilot.noise, request) for each in criteria]
+    searches = [_explore(each, grid, 1 / pilot.noise, request) for each in criteria]
     once, twice = (
         each.descend() if request.grid is None else each.best() for each in searches
     )
-    ends = ladders.bandwidths((0, 0))[0], ladders.bandwidths((-1, 0))[0]
-    trials = tuple(_trials(search, ladders) for search in searches)
+    ends = grid.bandwidths((0, 0))[0], grid.bandwidths((-1, 0))[0]
+    trials = tuple(_trials(search, grid) for search in searches)
     extrapolated = extrapolate(trials, law, pilot.sample.effective_size)
     selection = Selection(
         "simex",
@@ -191,30 +200,58 @@ def _simex(
         trials,
         searched_rows=naive.searched_rows,
     )
-    return selection, edge_notes(ladders, once) or edge_notes(ladders, twice)
+    return selection, edge_notes(grid, once) or edge_notes(grid, twice)
 
 
-def _ladders(
-    pilot: Pilot, coordinates: Coordinates, request: Request, rate: float
-) -> Ladders:
+def _grid(
+    pilot: BandwidthPilot, coordinates: Coordinates, request: SelectorOptions, rate: float
+) -> BandwidthGrid:
     if request.grid is None:
-        return default_ladders(pilot, coordinates, rate)
-    return given_ladders(request.grid, coordinates, pilot.shrinkage, rate)
+        return default_grid(pilot, coordinates, rate)
+    return given_grid(request.grid, coordinates, pilot.shrinkage, rate)
 
 
 def _explore(
-    criterion: Criterion, ladders: Ladders, unit: float, request: Request
-) -> Search:
-    search = Search(criterion, ladders.kernels(), unit, request.n_jobs, request.progress)
-    search.visit(ladders.first)
+    criterion: Criterion, grid: BandwidthGrid, unit: float, request: SelectorOptions
+) -> GridDescent:
+    search = GridDescent(
+        criterion, grid.kernels(), unit, request.n_jobs, request.progress
+    )
+    search.visit(grid.first)
     return search
 
 
-def _trials(search: Search, ladders: Ladders, eligible: Eligible | None = None) -> Trials:
+def _trials(
+    search: GridDescent, grid: BandwidthGrid, eligible: Eligible | None = None
+) -> BandwidthTrials:
     tried = sorted(search.scores)
-    return Trials(
-        np.array([ladders.bandwidths(each) for each in tried]),
+    return BandwidthTrials(
+        np.array([grid.bandwidths(each) for each in tried]),
         np.array([search.scores[each] for each in tried]),
         np.array([search.modes[each] for each in tried]),
         np.array([eligible is None or eligible(each) for each in tried]),
     )
+
+
+def candidate_table(selection: Selection, coordinates: Coordinates) -> pd.DataFrame:
+    """Return a row for each candidate tried."""
+    names = [f"bandwidth_{axis.name}" for axis in coordinates.axes]
+    stages = []
+    for stage, trials in enumerate(selection.searches, start=1):
+        chosen = (trials.bandwidths == selection.bandwidth).all(axis=1)
+        if len(selection.searches) > 1:
+            chosen = np.arange(len(chosen)) == trials.scores.argmin()
+        stages.append(
+            pd.DataFrame(trials.bandwidths, columns=names, copy=True).assign(
+                score=trials.scores,
+                modes=trials.modes,
+                eligible=trials.eligible,
+                chosen=chosen,
+                stage=stage,
+            )
+        )
+    if not stages:
+        table = pd.DataFrame(columns=[*names, "score", "modes"], dtype=float)
+        return table.assign(eligible=False, chosen=False)
+    table = pd.concat(stages, ignore_index=True)
+    return table if len(stages) > 1 else table.drop(columns="stage")

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array, Mask
-from ..core.parallel import RandomState, spawn_seeds
-from ..stats.kernels import Bell, Kernel
-from ..stats.sample import Sample
-from .criteria import MIN_DENSITY, Scores, density_losses
-from .kde.density import ConditionalDensity, ResponseFilter
-from .kde.lattice import COARSE
-from .kde.peaks import find_modes
-from .kde.smoother import Smoother
-from .pilot import Pilot
-from .record import Trials
+from ...core.arrays import Array, Mask
+from ...core.parallel import RandomState, spawn_seeds
+from ...stats.kernels import Bell, Kernel
+from ...stats.sample import Sample
+from ..kde.density import ConditionalDensity, ResponseFilter
+from ..kde.lattice import COARSE
+from ..kde.peaks import find_modes
+from ..kde.smoother import Smoother
+from ..record import BandwidthTrials
+from .crossval import MIN_DENSITY, Scores, density_losses
+from .pilot import BandwidthPilot
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class NoisierValidation:
 
 
 def simex_criteria(
-    pilot: Pilot, law: str, sd: float, replicates: int, random_state: RandomState
+    pilot: BandwidthPilot, law: str, sd: float, replicates: int, random_state: RandomState
 ) -> tuple[NoisierValidation, NoisierValidation]:
     """Return CV* and CV** of Chen (2018), Section 4.2.1."""
     sample, typical = pilot.sample, pilot.typical()
@@ -92,7 +92,7 @@ def simex_criteria(
     return criterion(observed, once), criterion(once, twice)
 
 
-def extrapolate(stages: Sequence[Trials], law: str, size: float) -> float:
+def extrapolate(stages: Sequence[BandwidthTrials], law: str, size: float) -> float:
     """Return the bandwidth for the observed predictor, from the two stages' scores.
 
     It is the square of the first stage's minimiser over the second's. That suits the
@@ -115,5 +115,5 @@ def _minimiser(bandwidths: Array, scores: Array) -> float:
     near = slice(best - 1, best + 2)
     rises = scores[near] - scores[best]
     logs = np.log(bandwidths[near] / bandwidths[best])
-    bend, slope, _ = np.polyfit(logs, rises / rises.max(), 2)
-    return float(bandwidths[best] * np.exp(-slope / (2 * bend)))
+    curvature, slope, _ = np.polyfit(logs, rises / rises.max(), 2)
+    return float(bandwidths[best] * np.exp(-slope / (2 * curvature)))
