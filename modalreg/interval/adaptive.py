@@ -16,6 +16,7 @@ LEAST_ROWS = 20
 """With fewer observations the shape of y is not estimated, and the band is central."""
 
 _LEAST_WINDOW = 30
+_THINNEST = 0.4
 _MOST_LEVERAGE = 0.3
 _ROWS_OUTSIDE = 30
 _LEAST_TAIL, _TAIL_RATE = 0.25, 0.4
@@ -94,7 +95,9 @@ def _term_positions(
     wanted = max(3.2 * np.sqrt(total), 4 / (1 - coverage), 1.5 * _LEAST_WINDOW)
     windows = join_bins(binning, residuals.counts, wanted)
     typical = min(windows.size @ windows.size / total, wanted)
-    usable = windows.size >= max(_LEAST_WINDOW, 0.4 * typical, 2 / (1 - coverage)) - 1e-6
+    usable = (
+        windows.size >= max(_LEAST_WINDOW, _THINNEST * typical, 2 / (1 - coverage)) - 1e-6
+    )
     if windows.size[usable].sum() < total / 2:
         return None
     members = rows_by_code(windows.codes[binning.codes], len(usable))

@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from ..core.checks import counted
 from ..core.notes import Note
 from ..formula import Frame
-from ..smoothing import Roughness, location_scale
+from ..smoothing import LocationScale, Roughness, location_scale
 from ..smoothing.sample import draw_sample, rounding_cells
 from ..splines import AdditiveBasis
 from ..stats.weights import are_frequencies, as_counts
@@ -35,13 +35,13 @@ class IntervalPilot:
     centre : ndarray, shape (n,)
         In the units of y.
     residuals : Residuals
-    edf : float
-        The degrees of freedom of the centre.
+    curves : LocationScale
+        The coefficients of the centre and the spread, which the choice of λ reuses.
     """
 
     centre: Array
     residuals: Residuals
-    edf: float
+    curves: LocationScale
 
 
 def fit_pilot(
@@ -56,7 +56,7 @@ def fit_pilot(
     cells = rounding_cells(y, counts)
     half_step = None if cells is None else cells / (2 * spread)
     return IntervalPilot(
-        centre, Residuals((y - centre) / spread, counts, half_step), curves.edf
+        centre, Residuals((y - centre) / spread, counts, half_step), curves
     )
 
 
@@ -150,7 +150,7 @@ class LevelEstimator:
             rows /= len(own)
         else:
             positions = adaptive_positions(self.pilot.residuals, binnings, coverage)
-            edf = self.pilot.edf
+            edf = self.pilot.curves.edf
             if len(binnings) == 1:
                 totals = binnings[0].totals(self.counts)
                 own = [levels_at(positions[0], totals, coverage, edf)]

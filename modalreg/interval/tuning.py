@@ -25,6 +25,7 @@ def search_lam(
         estimator.roughness,
         counts=estimator.counts,
         aims=estimator.levels("adaptive")[0] if method == "empirical" else None,
+        pilot=estimator.pilot.curves,
     )
 
 
