@@ -26,7 +26,7 @@ from .runner import Case
 
 SEED = 31_000
 COVERAGES = (0.5, 0.9)
-SIZES = (150, 1_000)
+SIZES = (150, 1_000, 10_000)
 X = np.linspace(0.1, 9.9, 50)
 SEVERAL_TERMS = ("skew changes sign", "skew oscillates", "edge changes sides")
 
@@ -85,6 +85,6 @@ def cases(samples: int) -> Iterator[Case]:
         loss = partial(_simulated, name, n, coverage, sample, formula)
         yield Case(f"{name}, {formula}, {n}, {coverage}", "simulated", loss)
     for pair, coverage in product(
-        pairs("develop", 20 * samples, most_rows=1_000), COVERAGES
+        pairs("develop", 20 * samples, most_rows=3_000), COVERAGES
     ):
         yield Case(f"{pair.name}, {coverage}", "real", partial(_held_out, pair, coverage))

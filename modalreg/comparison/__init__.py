@@ -1,7 +1,7 @@
 """The estimators with which Yao et al. (2023) compare their modal interval."""
 
-from .binned import BinnedModalInterval, BinnedModalIntervalResults, FreeCrossing
-from .kernel import KernelModalInterval, KernelModalIntervalResults
+from .model import BinnedModalInterval, KernelModalInterval
+from .results import BinnedModalIntervalResults, FreeCrossing, KernelModalIntervalResults
 
 __all__ = [
     "BinnedModalInterval",

@@ -12,6 +12,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..core.arrays import Array
+from ..stats.kde import linear_binning
+from ..stats.robust import shortest_windows
 
 Search = Callable[[Array], tuple[float, float]]
 """From weights that sum to 1, to the lower and upper end."""
@@ -109,19 +111,14 @@ def _shortest(
 ) -> tuple[float, float] | None:
     """Return the first shortest pair of a start and an end with enough mass between."""
     wanted = mass_before + coverage * (1 - _MASS_ROUNDING)
-    last = np.searchsorted(mass_through, wanted[wanted <= mass_through[-1]])
-    widths = ends[last] - starts[: len(last)]
-    if not len(last) or np.isinf(least := widths.min()):
-        return None
-    rounding = 8 * np.spacing(abs(ends[last[np.argmin(widths)]]) + least)
-    first = np.argmax(widths <= least + rounding)
-    return starts[first], ends[last[first]]
+    first, last = shortest_windows(starts, ends, mass_through, wanted)
+    return (starts[first[0]], ends[last[0]]) if len(first) else None
 
 
 class _Lattice:
     """Evenly spaced nodes near the values, on which to smooth them by a Gaussian kernel.
 
-    Stretches with no value near have no nodes, so outliers cost little and blur nothing.
+    Intervals with no value near have no nodes, so outliers cost little and blur nothing.
     """
 
     def __init__(self, y: Array, deviation: float) -> None:
@@ -133,18 +130,16 @@ class _Lattice:
             if moves.sum() <= _MOST_NODES or self.step > y[-1] - y[0]:
                 break
             self.step *= 2
-        self._places = np.cumsum(moves).astype(np.intp) - reach - 1
-        places = np.arange(self._places[-1] + reach + 2)
-        owner = np.maximum(np.searchsorted(self._places, places + reach, "right") - 1, 0)
-        self.nodes = (places - self._places[owner] + cells[owner]) * self.step
+        self._cells = np.cumsum(moves).astype(np.intp) - reach - 1
+        indices = np.arange(self._cells[-1] + reach + 2)
+        owner = np.maximum(np.searchsorted(self._cells, indices + reach, "right") - 1, 0)
+        self.nodes = (indices - self._cells[owner] + cells[owner]) * self.step
         # Sharing a value between two nodes adds a variance of step² / 6 by itself.
         spread = np.sqrt(max((deviation / self.step) ** 2 - 1 / 6, 1e-6))
         self._taps = np.diff(ndtr(np.arange(-reach - 1, reach + 1) / spread))
 
     def cdf(self, weights: Array) -> Array:
         """Return the smoothed distribution function at the nodes."""
-        right, size = weights * self._fractions, len(self.nodes)
-        mass = np.bincount(self._places, weights - right, size)
-        mass += np.bincount(self._places + 1, right, size)
+        mass = linear_binning(self._cells + self._fractions, weights, len(self.nodes))
         cdf = np.cumsum(np.convolve(mass, self._taps, mode="same"))
         return cdf / cdf[-1]

@@ -15,6 +15,7 @@ from ..core.arrays import Array
 from ..curves import Crossing, CurveResults
 from ..formula import Rows
 from ..reporting.content import SummaryContent
+from ..smoothing import Tuning
 from ..stats.point_masses import Atoms, find_atoms
 from . import plots
 from .diagnostics import FittedBand, joined_bins, score_band
@@ -22,7 +23,7 @@ from .estimate import LevelEstimator
 from .inference import conformal_offset, widen
 from .record import LABELS, Calibration, IntervalFit
 from .summary import interval_summary
-from .tuning import tuning_table
+from .tuning import lam_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,13 +61,15 @@ class ModalIntervalResults(CurveResults):
 
     @property
     def tuning(self) -> pd.DataFrame:
-        """Each ``lam`` tried for each ``curve`` and ``term``; no rows if λ was given.
+        """Each ``value`` of λ tried for each ``curve`` and ``term``; no rows if λ was given.
 
         ``score`` is the check loss per row that the candidate is estimated to add to that
         of the best guess at the true curve. The least is ``chosen``.
         """
         terms = [term.name for term in self._frame.design.smooths]
-        return tuning_table(terms, self._record.tuning)
+        none = np.empty(0)
+        search = self._record.tuning or Tuning(none, none, none, none)
+        return lam_table(terms, search.candidates, search.scores, search.lam)
 
     @property
     def splines(self) -> Any:

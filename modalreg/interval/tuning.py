@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
 from ..smoothing import Tuning, choose_lam
+from ..stats.search import GridSearch, check_grid, tuning_table
 from .estimate import LevelEstimator
 from .record import LABELS
 
@@ -50,18 +52,25 @@ def expected_coverage(
     return float(max(1 - fresh.sum(), 0))
 
 
-def tuning_table(terms: Sequence[str], tuning: Tuning | None) -> pd.DataFrame:
-    """Return a row for each curve, smooth and candidate λ."""
-    if tuning is None:
-        return pd.DataFrame(columns=["curve", "term", "lam", "score", "chosen"])
-    curve, term, candidate = np.indices(tuning.scores.shape).reshape(3, -1)
-    lam = tuning.candidates[term, candidate]
-    return pd.DataFrame(
-        {
-            "curve": np.take(LABELS, curve),
-            "term": np.take(terms, term),
-            "lam": lam,
-            "score": tuning.scores.ravel(),
-            "chosen": lam == tuning.lam[curve, term],
-        }
-    )
+def read_grid(grid: Any, parameter: str, *, searched: bool) -> Array | None:
+    """Return the candidates given for a parameter, rising, or None if there are none."""
+    if grid is None:
+        return None
+    if not searched:
+        raise ValueError(
+            f"grid holds candidates for {parameter}, but {parameter} is given. Pass only one."
+        )
+    return check_grid(grid)
+
+
+def lam_table(
+    terms: Sequence[str], candidates: Array, scores: Array, lam: Array
+) -> pd.DataFrame:
+    """Return a row for each curve, smooth and candidate λ, from arrays as in `Tuning`."""
+    searches = []
+    for curve, term in np.ndindex(lam.shape if scores.size else (0, 0)):
+        values = candidates[term]
+        chosen = int(np.argmax(values == lam[curve, term]))
+        details = {"curve": LABELS[curve], "term": terms[term], "lam": values}
+        searches.append(GridSearch("lam", values, scores[curve, term], chosen, details))
+    return tuning_table(searches, ("curve", "term", "lam"))

@@ -131,7 +131,7 @@ def test_a_bad_lam_is_refused(lam, message):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_few_bins_do_not_take_a_clear_wave_for_noise(seed):
+def test_a_few_bins_do_not_take_a_clear_sine_for_noise(seed):
     rng = np.random.default_rng(seed)
     x = rng.uniform(0, 10, 200)
     res = fit({"x": x, "y": np.sin(x) + rng.gamma(3, 0.3, 200)})

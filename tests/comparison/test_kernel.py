@@ -36,10 +36,12 @@ def test_a_large_sample_is_interpolated_closely_even_beside_a_wild_x():
     model = KernelModalInterval.from_formula("y ~ x", data)
     x = np.linspace(0.05, 9.95, 60)
     res = model.fit(method="density", bandwidth=(0.4, 0.25))
-    exact = res._record.rule.band(model._sample, x)
+    exact = res._record.rule.band(model._prepared.sample, x)
     errors = np.abs(res.predict({"x": x}) - exact) / np.diff(exact)
     assert 0 < np.median(errors) < 0.001
-    assert errors.to_numpy().max() < 0.1  # The estimator jumps between rival intervals.
+    assert (
+        errors.to_numpy().max() < 0.1
+    )  # The estimator jumps between almost equally short intervals.
 
 
 def test_the_default_nears_the_truth_and_holds_its_share():

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import make_smoothing_spline
 
-from modalreg.comparison.natural import likelihood_scores, smoothing_spline
+from modalreg.comparison.reinsch import smoothing_spline
+from modalreg.comparison.tuning import likelihood_scores
 
 
 @pytest.fixture

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array, Index
+from ..formula import Frame
+from ..formula.terms import SmoothTerm, Variable
 from ..stats.robust import weighted_median
-from ..stats.weights import are_frequencies, distinct_rows
+from ..stats.sample import WeightType, merge_rows
 from . import windows
 
 # Beyond this many bandwidths, a row's weight is under 1e-13 of the nearest row's.
@@ -19,8 +22,45 @@ _BLOCK = 4.0
 _MARGIN = 0.01
 
 
+@dataclass(frozen=True, eq=False)
+class OnePredictor:
+    """The rows of a formula with one numeric predictor, as model and results share them."""
+
+    frame: Frame
+
+    @property
+    def variable(self) -> Variable:
+        """The predictor's name and kind."""
+        return self.frame.design.variables[0]
+
+    @property
+    def x(self) -> Array:
+        """Its value in each row."""
+        return self.frame.predictors.values[:, 0]
+
+    @property
+    def term(self) -> SmoothTerm:
+        """The ``s()`` term. A bare predictor stands for one with no options."""
+        smooths = self.frame.design.smooths
+        return smooths[0] if smooths else SmoothTerm(self.variable.name, 0)
+
+    @cached_property
+    def sample(self) -> KernelSample:
+        """The distinct rows, for the kernel estimators."""
+        frame = self.frame
+        return KernelSample.merged(
+            self.x, frame.y, frame.weights, frame.weight_type or "auto"
+        )
+
+    def shown(self, x: float) -> Any:
+        """Return a value of the predictor as the user knows it: days as a date."""
+        return (
+            self.variable.shown(np.array([x]))[0] if self.variable.datetime else float(x)
+        )
+
+
 @dataclass(frozen=True)
-class Sample:
+class KernelSample:
     """Distinct rows, sorted by x and then y. Each array has shape (n,).
 
     Attributes
@@ -38,18 +78,19 @@ class Sample:
     copies: Index
 
     @classmethod
-    def merged(cls, x: Array, y: Array, weights: Array) -> Sample:
+    def merged(
+        cls, x: Array, y: Array, weights: Array, weight_type: WeightType = "auto"
+    ) -> KernelSample:
         """Merge equal rows, so that their order and their repetition cannot matter."""
-        table, which = distinct_rows(np.column_stack([x, y]))
-        copies = np.bincount(which, weights if are_frequencies(weights) else None)
-        totals = np.bincount(which, weights / weights.max()).astype(float)
-        return cls(table[:, 0].copy(), table[:, 1].copy(), totals, copies.astype(np.intp))
+        rows = merge_rows([x, y], weights, weight_type)
+        totals = rows.total(weights / weights.max())
+        return cls(x[rows.index], y[rows.index], totals, rows.copies.astype(np.intp))
 
-    def subset(self, copies: Index) -> Sample:
+    def subset(self, copies: Index) -> KernelSample:
         """Keep this many copies of each row."""
         kept = copies > 0
         weights = self.weights * (copies / self.copies)
-        return Sample(self.x[kept], self.y[kept], weights[kept], copies[kept])
+        return KernelSample(self.x[kept], self.y[kept], weights[kept], copies[kept])
 
     @cached_property
     def median(self) -> float:
@@ -101,7 +142,7 @@ class KernelRule:
     y_bandwidth: float = 0.0
     candidates: Array | None = None
 
-    def band(self, rows: Sample, points: Array) -> Array:
+    def band(self, rows: KernelSample, points: Array) -> Array:
         """Return the lower and upper ends, (m, 2), at increasing values of x.
 
         Nearby points are taken together, so the rows within their reach are sorted once.
@@ -130,7 +171,7 @@ class KernelRule:
         return ends
 
     def _search(
-        self, rows: Sample, near: Index, whole: tuple[float, float]
+        self, rows: KernelSample, near: Index, whole: tuple[float, float]
     ) -> windows.Search:
         y = rows.y[near]
         if self.y_bandwidth == 0:

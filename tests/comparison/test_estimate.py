@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize, stats
 
 from modalreg.comparison import windows
-from modalreg.comparison.bandwidth import search_x_bandwidth
-from modalreg.comparison.estimator import KernelRule, Sample
+from modalreg.comparison.estimate import KernelRule, KernelSample
+from modalreg.comparison.tuning import search_x_bandwidth
 from modalreg.datasets import simulate_interval
 
 from .oracles import algorithm_2, algorithm_3
@@ -18,7 +18,7 @@ def sample(distribution, n=200):
 
 
 def rows_of(x, y):
-    return Sample.merged(x, y, np.ones(len(x)))
+    return KernelSample.merged(x, y, np.ones(len(x)))
 
 
 @pytest.mark.parametrize(
@@ -27,7 +27,7 @@ def rows_of(x, y):
 def test_the_step_search_is_algorithm_2(distribution, coverage, sigma):
     x, y = sample(distribution)
     weights = np.random.default_rng(1).uniform(0.5, 2, len(x))
-    band = KernelRule(coverage, sigma).band(Sample.merged(x, y, weights), POINTS)
+    band = KernelRule(coverage, sigma).band(KernelSample.merged(x, y, weights), POINTS)
     literal = [algorithm_2(x, y, at, coverage, sigma, weights) for at in POINTS]
     np.testing.assert_array_equal(band, literal)
 
