@@ -14,7 +14,7 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array
 from ..formula import Design, Frame
-from ..formula.points import row_place
+from ..formula.points import describe_row
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Bound:
                 "must take arrays and return one number for each row."
             ) from error
         if not np.isfinite(values).all():
-            where = row_place(table, int(np.isfinite(values).argmin()), self.sources)
+            where = describe_row(table, int(np.isfinite(values).argmin()), self.sources)
             raise ValueError(
                 f"The {self.name} {self} is not a finite number{where}. Make it finite "
                 "wherever the curves are fitted or predicted."
@@ -127,7 +127,7 @@ class Bounds:
         # Functions may pinch the curves together at a point, but not everywhere.
         if room[row] >= 0 and room.max() > 0:
             return
-        where = row_place(table, row, (*self.lower.sources, *self.upper.sources))
+        where = describe_row(table, row, (*self.lower.sources, *self.upper.sources))
         pair = f"bounds ({low[row]:.10g}, {high[row]:.10g}){where}"
         if high[row] <= low[row]:
             raise ValueError(

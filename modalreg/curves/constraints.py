@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array, Index, Mask
-from ..formula.points import describe_place
+from ..formula.points import describe_point
 from ..splines.domain import Domain, Inequalities
 from .record import ActiveInterval
 
@@ -53,7 +53,7 @@ class Requirement:
             for (cell, part), own in zip(
                 origins, np.split(active[which], ends), strict=True
             ):
-                group = describe_place(cell.categories)
+                group = describe_point(cell.categories)
                 if own.any() and (part.variable or group or len(origins) == 1):
                     for left, right in _merged(part.intervals[own]):
                         yield ActiveInterval(

@@ -12,7 +12,7 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array
 from ..formula import Frame
-from ..formula.points import Place, describe_place, describe_value, shown_value
+from ..formula.points import Point, describe_point, describe_value, shown_value
 from ..splines.domain import Domain
 from .record import ActiveInterval
 
@@ -62,13 +62,13 @@ class Crossing:
 
 def describe_location(at: Any) -> str:
     """Return `Crossing.at` in words."""
-    return describe_place(at) if isinstance(at, dict) else describe_value(at)
+    return describe_point(at) if isinstance(at, dict) else describe_value(at)
 
 
-def least_gap(domain: Domain, coefficients: Array) -> tuple[float, int, Place]:
+def least_gap(domain: Domain, coefficients: Array) -> tuple[float, int, Point]:
     """Return the exact least gap between neighbouring curves, the lower one, and where."""
     gaps = np.diff(coefficients, axis=0)
-    best: tuple[float, int, Place] = (np.inf, -1, {})
+    best: tuple[float, int, Point] = (np.inf, -1, {})
     floors = domain.floor(gaps.T)
     for pair in np.argsort(floors):
         if floors[pair] >= best[0]:

@@ -25,7 +25,7 @@ from ..splines.control_points import (
     vertex_points,
 )
 from ..splines.domain import Domain, DomainCell
-from ..stats.weights import distinct_rows
+from ..stats.sample import distinct_rows
 from .bounds import Bound
 
 Names = tuple[str, ...]

@@ -18,9 +18,9 @@ from ..formula.basis import additive_basis
 from ..solvers import Penalty, QuantileProblem, QuantileSolution, solve
 from ..splines import AdditiveBasis
 from ..splines.domain import Domain
+from ..stats.kde import kernel_density, reference_bandwidth
 from .bounds import Bound, Bounds
 from .constraints import NON_CROSSING, Constraints, Requirement
-from .density import density_at_rows
 from .domain import formula_domain
 from .record import ActiveInterval, CurveFit
 
@@ -64,9 +64,11 @@ class CurveSetup:
         product = np.ones(len(frame))
         for column, variable in enumerate(design.variables):
             period = periods.get(column) or variable.period
-            product *= density_at_rows(
-                frame.predictors.values[:, column], frame.weights, period
-            )
+            x = frame.predictors.values[:, column]
+            x = x if period is None else x % period
+            width = reference_bandwidth(x, frame.weights, frame.weight_type or "auto")
+            if width:
+                product *= kernel_density(x, frame.weights, width, period=period)
         return product
 
     @property

@@ -1,15 +1,18 @@
-"""Drawing ordered curves on an Axes: a band, a fan of levels, or ranges by category."""
+"""The plot of ordered curves: a band, a fan of levels, or ranges by category."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..reporting.plots import plot_text, style
+from ..formula.points import as_numbers
+from ..reporting.panels import PanelView
+from ..reporting.plots import Keywords, colors, style
+from .bounds import Bounds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,13 +20,72 @@ if TYPE_CHECKING:
 _MOST_LABELS = 11
 
 
-@dataclass(frozen=True)
-class Keywords:
-    """A user's overrides for the points, lines and filled areas."""
+def limits_label(options: dict[str, Any]) -> str:
+    """Return the legend's name for the limits that these options of ``conf_band`` give."""
+    kind = "simultaneous" if options.get("uniform") else "pointwise"
+    return f"{100 * (1 - options.get('alpha', 0.05)):.4g}% {kind} limits"
 
-    scatter: Mapping[str, Any] | None = None
-    line: Mapping[str, Any] | None = None
-    fill: Mapping[str, Any] | None = None
+
+def draw_curves(
+    view: PanelView,
+    labels: Sequence[Any],
+    legend: str | None,
+    bounds: Bounds,
+    keywords: Keywords,
+) -> None:
+    """Draw the curves in one panel, with any confidence limits and function bounds.
+
+    Parameters
+    ----------
+    view : PanelView
+    labels : sequence
+        The names of a band's two edges, or the levels of quantile curves.
+    legend : str or None
+        What the legend calls the curves, when they are not split by group.
+    bounds : Bounds
+    keywords : Keywords
+    """
+    ax, x, values = view.ax, view.x, view.curves
+    title, limits = next(iter(view.bands.items()), (None, None))
+    if view.categorical:
+        draw_ranges(ax, values, limits, colors(1)[0], keywords)
+        return
+    groups, is_fan = list(view.groups()), not isinstance(labels[0], str)
+    if is_fan and len(groups) > 1:  # Shaded fans hide each other.
+        keywords = replace(keywords, fill={"alpha": 0.04, **(keywords.fill or {})})
+    for count, (rows, color, name) in enumerate(groups, start=1):
+        label = name if view.panel.by else legend
+        if is_fan:
+            draw_fan(ax, x[rows], values[rows], labels, color, label, keywords)
+        else:
+            draw_band(ax, x[rows], values[rows], color, label, keywords)
+        if limits is not None:
+            named = view.first and count == len(groups)
+            draw_limits(ax, x[rows], limits[rows], color, title if named else None)
+    draw_bounds(view, bounds)
+    if is_fan:
+        rightmost = as_numbers(view.grid[view.panel.column]).argmax()
+        rows = next(rows for rows, _, _ in groups if rows[rightmost])
+        label_levels(ax, x[rows], values[rows], labels)
+
+
+def draw_bounds(view: PanelView, bounds: Bounds) -> None:
+    """Draw function bounds, without letting them extend the axis."""
+    ax, x, panel = view.ax, view.x, view.panel
+    extent = ax.dataLim.frozen()
+    for bound, dashes in ((bounds.lower, "--"), (bounds.upper, "-.")):
+        if bound is None or panel.column not in bound.sources:
+            continue
+        if panel.by in bound.sources:
+            lines = [rows for rows, _, _ in view.groups()]
+        else:
+            lines = [x.argsort()]
+        heights = bound.at(view.grid)
+        for count, rows in enumerate(lines):
+            label = None if count else bound.name
+            ax.plot(x[rows], heights[rows], dashes, color="0.4", lw=1, label=label)
+    ax.dataLim.set(extent)
+    ax.autoscale_view()
 
 
 def draw_band(
@@ -91,15 +153,10 @@ def draw_limits(ax: Axes, x: Any, limits: Array, color: Any, label: str | None) 
 
 
 def draw_ranges(
-    ax: Axes,
-    names: Sequence[Any],
-    values: Array,
-    limits: Array | None,
-    color: Any,
-    keywords: Keywords,
+    ax: Axes, values: Array, limits: Array | None, color: Any, keywords: Keywords
 ) -> None:
-    """Draw a box from the lowest to the highest curve of each category, (names, curves)."""
-    at = np.arange(len(names))
+    """Draw a box from the lowest to the highest curve of each category, (rows, curves)."""
+    at = np.arange(len(values))
     line = style({"color": color, "linewidth": 1.6, "zorder": 3}, keywords.line)
     fill = {"color": line.get("color", color), "alpha": 0.22, "linewidth": 0, "zorder": 2}
     low, high = values.min(axis=1), values.max(axis=1)
@@ -110,10 +167,3 @@ def draw_ranges(
     ax.plot(sides, values.repeat(3, axis=0), **line)
     if limits is not None:
         draw_limits(ax, sides, limits.repeat(3, axis=0), line.get("color", color), None)
-    step = 1 + len(names) // 25
-    shown = [plot_text(_category(name)) for name in names[::step]]
-    ax.set_xticks(at[::step], shown, rotation=90 if sum(map(len, shown)) > 40 else 0)
-
-
-def _category(name: Any) -> str:
-    return f"{name:g}" if isinstance(name, float) else str(name)

@@ -14,17 +14,17 @@ from ..base.penalties import show_lam
 from ..core import checks
 from ..core import limits as largest
 from ..core.arrays import Array
-from ..core.notes import Note
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..formula import Rows
-from ..formula.points import shown_place
-from . import bootstrap, summary
+from ..formula.points import shown_point
+from ..reporting.panels import band_options, choose_panels, draw_panels
+from ..reporting.plots import Keywords
+from . import plots, summary
 from .bounds import Bounds
 from .constraints import NON_CROSSING
 from .crossing import Crossing, active_table, least_gap
 from .estimate import CurveProblem
-from .figure import plot_terms
-from .plots import Keywords
+from .inference import ResamplingUnits, confidence_limits, converged_replicates
 from .record import CurveFit
 
 if TYPE_CHECKING:
@@ -118,7 +118,7 @@ class CurveResults(Results):
         return Crossing(
             bool(gap < 0),
             float(gap),
-            shown_place(self._frame, point),
+            shown_point(self._frame, point),
             tuple(self._labels[pair : pair + 2]) if pair >= 0 else (),
             active_table(self._frame, fit.active, self._labels),
             bool(would_cross),
@@ -193,14 +193,14 @@ class CurveResults(Results):
         n_boot = checks.whole("n_boot", n_boot, 2, largest.REPLICATES)
         rows = self._rows(new)
         fitted = self._values(rows, extrapolate)
-        resampler = bootstrap.resampler(self._frame, groups)
+        units = ResamplingUnits.of(self._frame, groups)
         seeds = spawn_seeds(random_state, n_boot)
         batches = [seeds[start : start + _BATCH] for start in range(0, n_boot, _BATCH)]
-        work = partial(self._replicates, resampler)
+        work = partial(self._replicates, units)
         done = run_tasks(
             work, batches, n_jobs=n_jobs, progress=progress, label="Bootstrap"
         )
-        replicates = _finished([each for batch in done for each in batch])
+        replicates = converged_replicates([each for batch in done for each in batch])
 
         basis, inside = self._curves.basis, np.flatnonzero(~np.isnan(fitted[:, 0]))
         stacked = replicates.reshape(-1, basis.size).T
@@ -210,13 +210,10 @@ class CurveResults(Results):
             values = basis.evaluate(some, stacked, linear=extrapolate == "linear")
             return values.reshape(len(some), *replicates.shape[:2])
 
-        shape, units = (
-            (len(inside), len(replicates), fitted.shape[1]),
-            resampler.copies.sum(),
-        )
+        shape = (len(inside), len(replicates), fitted.shape[1])
         band = np.full((2, *fitted.shape), np.nan)
-        band[:, inside] = bootstrap.confidence_limits(
-            evaluate, shape, alpha, uniform=uniform, units=units
+        band[:, inside] = confidence_limits(
+            evaluate, shape, alpha, uniform=uniform, units=units.copies.sum()
         )
         low, high = (self._settled(side, rows, ordered=False) for side in band)
         values = np.stack([np.minimum(low, fitted), np.maximum(high, fitted)], axis=2)
@@ -256,8 +253,31 @@ class CurveResults(Results):
         Axes
             The first panel; its ``figure`` holds the others.
         """
-        keywords = Keywords(scatter_kws, line_kws, fill_kws)
-        return plot_terms(self, ax, term, limits, keywords)
+        panels, options = choose_panels(self._frame, term), band_options(limits)
+
+        def bands_at(new: pd.DataFrame) -> dict[str, pd.DataFrame]:
+            if options is None:
+                return {}
+            return {plots.limits_label(options): self.conf_band(new, **options)}
+
+        draw = partial(
+            plots.draw_curves,
+            labels=self._labels,
+            legend=self._legend,
+            bounds=self._bounds,
+            keywords=Keywords(scatter_kws, line_kws, fill_kws),
+        )
+        return draw_panels(
+            self._frame,
+            ax,
+            panels,
+            lambda new: self.predict(new, extrapolate="linear").to_numpy(),
+            draw,
+            basis=self._curves.basis,
+            bands_at=bands_at,
+            scatter_kws=scatter_kws,
+            sharey=True,
+        )
 
     @property
     def _curves(self) -> CurveFit:
@@ -337,11 +357,11 @@ class CurveResults(Results):
         return solution.coefficients, solution.convergence.converged
 
     def _replicates(
-        self, resampler: bootstrap.Resampler, seeds: list[np.random.SeedSequence]
+        self, units: ResamplingUnits, seeds: list[np.random.SeedSequence]
     ) -> list[tuple[Array, bool]]:
         refit = partial(self._refit, self._problem(), ordered=self._curves.ordered)
         return [
-            refit(resampler.draw(seed), tolerance=1e-4, smoothing=_UNDERSMOOTHING)
+            refit(units.draw(seed), tolerance=1e-4, smoothing=_UNDERSMOOTHING)
             for seed in seeds
         ]
 
@@ -353,17 +373,3 @@ class CurveResults(Results):
 
     def _term_table(self) -> pd.DataFrame:
         return summary.term_table(self._frame.design, self._curves)
-
-
-def _finished(outcomes: list[tuple[Array, bool]]) -> Array:
-    """Return the replicates that converged, (replicates, curves, size)."""
-    kept = [coefficients for coefficients, converged in outcomes if converged]
-    if len(kept) < len(outcomes):
-        message = (
-            f"{len(outcomes) - len(kept)} of {len(outcomes)} bootstrap fits did not "
-            "converge, and were left out. Try a larger lam or a simpler formula."
-        )
-        if len(kept) < 2:
-            raise ValueError(message)
-        Note(message, "convergence").warn()
-    return np.array(kept)

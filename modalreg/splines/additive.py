@@ -10,7 +10,6 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 from ..core.arrays import Array, Index, Mask
 from .basis import SplineBasis, chunks, fixed_width, stacked
@@ -152,11 +151,6 @@ class AdditiveBasis:
         chosen = coefficients[self.columns[index]]
         chosen[self.columns[index] < 0] = 0
         return chosen
-
-    def to_scipy(self, coefficients: Array, index: int = 0, group: int = 0) -> BSpline:
-        """Return one smooth, for one group, as a SciPy spline."""
-        own = self.spline_coefficients(coefficients, index)[group]
-        return self.smooths[index].spline.to_scipy(own)
 
     def evaluate(
         self, rows: Encoded, coefficients: Array, *, linear: bool = False

@@ -10,7 +10,7 @@ from ..core import checks, limits
 from ..core.arrays import Array
 from ..core.notes import Note
 from ..stats.robust import weighted_quantile
-from ..stats.weights import as_counts
+from ..stats.sample import WeightType, as_counts
 from .basis import SplineBasis
 
 _FEWEST_PIECES, _MOST_PIECES = 3, 50
@@ -34,6 +34,7 @@ def place_basis(
     range: Sequence[float] | None = None,
     period: float | None = None,
     groups: int = 1,
+    weight_type: WeightType = "auto",
 ) -> tuple[SplineBasis, tuple[Note, ...]]:
     """Build the basis that the arguments of ``s()`` describe.
 
@@ -54,6 +55,8 @@ def place_basis(
     period : float, optional
     groups : int
         The number of groups that each get a curve on this basis.
+    weight_type : {"auto", "frequency", "sampling"}
+        How the weights count towards the sample size.
 
     Returns
     -------
@@ -72,7 +75,7 @@ def place_basis(
         if ends[0] == ends[1]:
             raise ValueError(f"{name} needs a predictor with more than one value.")
         if b is None:
-            wanted = default_pieces(as_counts(weights).sum() / groups)
+            wanted = default_pieces(as_counts(weights, weight_type).sum() / groups)
             # On a circle there is a gap after every value, the last one too.
             gaps = _distinct(x, wanted + 1) - (not periodic)
             wanted = min(wanted, max(gaps, 3 if periodic else 1))

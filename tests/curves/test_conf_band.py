@@ -6,7 +6,7 @@ from scipy import stats
 
 from modalreg import ModalInterval, SplineQuantile, datasets
 from modalreg.core.notes import DataWarning
-from modalreg.curves.bootstrap import confidence_limits
+from modalreg.curves.inference import confidence_limits
 
 DATA = datasets.simulate_interval(3, n=200, random_state=0)
 NEW = pd.DataFrame({"x": [2.0, np.nan, 5.0, 8.0]}, index=list("abca"))

@@ -1,29 +1,27 @@
+"""weights="density" multiplies each row's loss by a kernel density of the predictors."""
+
 import numpy as np
-import pytest
+import pandas as pd
 from scipy import stats
 
-from modalreg.curves.density import density_at_rows, reference_bandwidth
-
-RNG = np.random.default_rng(0)
-SAMPLES = {
-    "normal": RNG.normal(size=300),
-    "far origin": RNG.normal(size=300) + 1e9,
-    "heavy tails": RNG.standard_cauchy(300),
-    "outlier": np.append(RNG.normal(size=299), 1e12),
-    "mostly equal": np.append(np.zeros(200), RNG.normal(size=100)),
-}
-WEIGHTS = RNG.uniform(0.5, 2, 300)
+from modalreg import SplineQuantile
+from modalreg.base import prepared_of
 
 
-@pytest.mark.parametrize("x", SAMPLES.values(), ids=SAMPLES)
-def test_density_is_the_kernel_sum(x):
-    kernels = stats.norm.pdf(x[:, None], x, reference_bandwidth(x, WEIGHTS))
-    expected = kernels @ WEIGHTS / WEIGHTS.sum()
-    np.testing.assert_allclose(density_at_rows(x, WEIGHTS), expected, rtol=5e-5)
+def density(formula, data):
+    model = SplineQuantile.from_formula(formula, data, weights="density")
+    return prepared_of(model).density
+
+
+def test_it_is_the_product_of_the_predictors_kernel_sums(pinched):
+    expected = 1.0
+    for x in pinched[["x", "z"]].to_numpy()[1:].T:
+        scale = stats.median_abs_deviation(x) / 0.6745
+        width = scale * (4 / (3 * len(x))) ** 0.2
+        expected *= stats.norm.pdf(x[:, None], x, width).mean(axis=1)
+    np.testing.assert_allclose(density("y ~ s(x) + z", pinched[1:]), expected, rtol=1e-4)
 
 
 def test_a_periodic_density_has_no_edges():
-    hours = np.arange(24.0).repeat(10)
-    np.testing.assert_allclose(
-        density_at_rows(hours, np.ones(240), 24), 1 / 24, rtol=1e-4
-    )
+    data = pd.DataFrame({"hour": np.arange(240.0), "y": np.sin(np.arange(240))})
+    np.testing.assert_allclose(density("y ~ s(hour, period=24)", data), 1 / 24, rtol=1e-4)
