@@ -14,8 +14,9 @@ from ..core.checks import counted
 from ..core.notes import Note
 from ..formula import Frame
 from ..smoothing import LocationScale, Roughness, location_scale
-from ..smoothing.sample import draw_sample, rounding_cells
+from ..smoothing.sample import draw_sample
 from ..splines import AdditiveBasis
+from ..stats.ties import rounding_cells
 from ..stats.weights import are_frequencies, as_counts
 from .adaptive import LEAST_ROWS, adaptive_positions, levels_at
 from .binning import Binning, term_bins

@@ -14,8 +14,8 @@ from ..core.arrays import Array
 from ..curves import CurveResults
 from ..formula import Rows
 from ..reporting.content import SummaryContent
-from ..stats.point_masses import Atoms, find_atoms
 from ..stats.search import tuning_table
+from ..stats.ties import PointMasses, find_point_masses
 from .percentiles import level_table, locate, solver_slack
 from .plots import draw_diagnostics
 from .record import QuantileFit
@@ -164,11 +164,14 @@ class SplineQuantileResults(CurveResults):
         return np.array(self.quantiles)[:, None], weights * self._density
 
     @cached_property
-    def _atoms(self) -> Atoms:
-        return find_atoms(self._frame.y, self._frame.weights)
+    def _point_masses(self) -> PointMasses:
+        frame = self._frame
+        return find_point_masses(
+            frame.y, frame.weights, weight_type=frame.weight_type or "auto"
+        )
 
     def _adjust(self, values: Array, rows: Rows) -> Array:
-        return self._atoms.snap(values)
+        return self._point_masses.snap(values)
 
     @cached_property
     def _slack(self) -> float:

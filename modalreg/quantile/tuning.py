@@ -21,15 +21,16 @@ from scipy.special import ndtri
 
 from ..core.arrays import Array, Index
 from ..smoothing import Roughness
+from ..smoothing.demmler_reinsch import DemmlerReinsch, demmler_reinsch
 from ..smoothing.sample import draw_sample
-from .pooling import Waves, pooled_curves, waves
+from .pooling import pooled_curves
 from .record import PenaltySearch
 
 _MOST_ROWS = 100_000
 _MOST_ANCHORS = 9
 _LAMS = 81
 _KAPPAS = 24
-_COUPLED = 60  # the smoothest waves, whose coupling by κ is not ignored
+_COUPLED = 60  # the smoothest components, whose coupling by κ is not ignored
 _POWERS = (0, -1, -2, 1)  # of the sensitivity, as which λ may vary across levels
 _MOST_TILT = 1.5  # in log λ, so that no level is given up for the sake of a noisier one
 _MOST_STEEPNESS = 20.0  # of one level's curve over another's
@@ -71,31 +72,35 @@ def search_penalties(
         Values to hold fixed.
     """
     sample = draw_sample(design, y, counts, _MOST_ROWS)
-    places = np.unique(np.linspace(0, len(levels) - 1, _MOST_ANCHORS).round()).astype(int)
-    pooled = pooled_curves(sample, levels[places], constant, roughness, slopes)
+    anchors = np.unique(np.linspace(0, len(levels) - 1, _MOST_ANCHORS).round()).astype(
+        int
+    )
+    pooled = pooled_curves(sample, levels[anchors], constant, roughness, slopes)
     # Each anchor level stands for the levels round it.
-    steps = np.diff(places)
+    steps = np.diff(anchors)
     shares = (np.append(steps, 1) + np.append(1, steps)) / 2
 
     emphasis = weights[sample.rows] / counts[sample.rows]
     gram = sample.gram(emphasis / pooled.spread)
-    pull = np.column_stack([sample.moment(emphasis * each) for each in pooled.residuals])
+    moment = np.column_stack(
+        [sample.moment(emphasis * each) for each in pooled.residuals]
+    )
     mass = len(levels) * float((emphasis / pooled.spread) @ sample.counts)
-    logs = np.interp(np.arange(len(levels)), places, np.log(pooled.sensitivity))
+    logs = np.interp(np.arange(len(levels)), anchors, np.log(pooled.sensitivity))
     logs = np.outer(_POWERS if len(levels) > 1 else [0], logs - logs.mean())
     logs = logs.clip(-_MOST_TILT, _MOST_TILT)
     powers = np.exp(logs - logs.mean(axis=1, keepdims=True))
     searches = []
-    for index, basis in enumerate(waves(gram, constant, roughness, slopes)):
+    for index, basis in enumerate(demmler_reinsch(gram, constant, roughness, slopes)):
         target = basis.amplitudes(gram, pooled.coefficients)
         fit = _LinearisedFit(
-            basis, target, basis.directions.T @ pull, shares, pooled.densities, steps
+            basis, target, basis.directions.T @ moment, shares, pooled.densities, steps
         )
-        grid = _Scorer(fit, places, sample.unit, mass)
+        grid = _Scorer(fit, anchors, sample.unit, mass)
         given = [None if each is None else each[:, index] for each in (lam, kappa)]
         search = grid.search(powers, np.ones(len(levels)), *given)
         if kappa is None and len(levels) > 1 and target.any():
-            logs = np.interp(ndtri(levels), ndtri(levels[places]), fit.log_steepness())
+            logs = np.interp(ndtri(levels), ndtri(levels[anchors]), fit.log_steepness())
             scaled = grid.search(powers, np.exp(2 * (logs.mean() - logs)), *given)
             worth = _WORTH * search.scores[:, 0].min() + 1e-9 * sample.unit
             if scaled.scores.min() < search.scores.min() - worth:
@@ -111,14 +116,14 @@ class _Scorer:
     Attributes
     ----------
     fit : _LinearisedFit
-    places : ndarray of int, shape (anchors,)
+    anchors : ndarray of int, shape (anchors,)
         Which levels are its anchors.
     unit, mass : float
         The unit of the sample's response, and the total weight in a squared distance.
     """
 
     fit: _LinearisedFit
-    places: Index
+    anchors: Index
     unit: float
     mass: float
 
@@ -137,7 +142,7 @@ class _Scorer:
         factor = 2 * self.unit
         if kappa is not None:
             held, kappa_profile = _factorised(kappa)
-        fit = self.fit.divided(np.maximum(kappa_profile[self.places], 1e-12) ** -0.5)
+        fit = self.fit.divided(np.maximum(kappa_profile[self.anchors], 1e-12) ** -0.5)
         lams, kappas = (each / factor for each in fit.candidates())
         if kappa is not None:
             kappas = held
@@ -147,7 +152,7 @@ class _Scorer:
         tried = []
         for profile in profiles:
             squares = fit.surface(
-                factor * np.outer(profile[self.places], lams), factor * kappas
+                factor * np.outer(profile[self.anchors], lams), factor * kappas
             )
             scores = self.unit * np.sqrt(squares / self.mass)
             tried.append(PenaltySearch(lams, kappas, profile, scores, kappa_profile))
@@ -155,23 +160,23 @@ class _Scorer:
         return next(each for each in tried if each.scores.min() <= least)
 
 
-def _factorised(strengths: Array) -> tuple[Array, Array]:
+def _factorised(sizes: Array) -> tuple[Array, Array]:
     """Return a penalty's weights by level as one candidate and a profile."""
-    most = strengths.max(keepdims=True)
-    if not np.ptp(strengths):
-        return most, np.ones(len(strengths))
-    typical = np.exp(np.log(strengths).mean(keepdims=True)) if strengths.all() else most
-    return typical, strengths / typical
+    most = sizes.max(keepdims=True)
+    if not np.ptp(sizes):
+        return most, np.ones(len(sizes))
+    typical = np.exp(np.log(sizes).mean(keepdims=True)) if sizes.all() else most
+    return typical, sizes / typical
 
 
 @dataclass(frozen=True)
 class _LinearisedFit:
-    """One smooth's penalised fit near the best guess, wave by wave.
+    """One smooth's penalised fit near the best guess, component by component.
 
     Attributes
     ----------
-    basis : Waves
-    target, noise : ndarray, shape (waves, anchors)
+    basis : DemmlerReinsch
+    target, noise : ndarray, shape (components, anchors)
         The best guess, and what an unpenalised fit would add to it.
     shares, densities : ndarray, shape (anchors,)
         The number of levels that each anchor stands for, and the density of y there.
@@ -179,7 +184,7 @@ class _LinearisedFit:
         The number of pairs of neighbouring levels between anchors.
     """
 
-    basis: Waves
+    basis: DemmlerReinsch
     target: Array
     noise: Array
     shares: Array
@@ -209,7 +214,7 @@ class _LinearisedFit:
         """Return λ from nearly free to nearly straight, and κ from none to parallel."""
         density = np.exp(np.log(self.densities).mean())
         slopes = self.basis.couplings.diagonal()
-        bent = self.basis.bends[self.basis.bends > 0]
+        bent = self.basis.eigenvalues[self.basis.eigenvalues > 0]
         lams = kappas = np.zeros(1)
         if len(bent):
             lams = density * np.geomspace(1e-4 / np.median(bent), 100 / bent.min(), _LAMS)
@@ -222,52 +227,52 @@ class _LinearisedFit:
     def surface(self, lams: Array, kappas: Array) -> Array:
         """Return the squared distance from the best guess, shape (candidates, kappas).
 
-        `lams` has a row for each anchor. The waves are first taken one by one. But κ
+        `lams` has a row for each anchor. The components are first taken one by one. But κ
         couples them, strongly if the spread varies much, so each κ's column is then
         shifted to be exact at its least.
         """
         lams, kappas = np.minimum(lams, 1e100), np.minimum(kappas, 1e100)
         squares, smooth = np.empty((lams.shape[1], len(kappas))), slice(-_COUPLED, None)
-        for place, kappa in enumerate(kappas):
+        for index, kappa in enumerate(kappas):
             each = self.uncoupled(lams, kappa)
-            column = squares[:, place] = each.sum(axis=1)
+            column = squares[:, index] = each.sum(axis=1)
             if kappa > 0 and len(self.steps) and each.size:
                 best = column.argmin()
                 exact = self.coupled(lams[:, best], kappa, smooth)
-                squares[:, place] += exact - each[best, smooth].sum()
+                squares[:, index] += exact - each[best, smooth].sum()
         return np.maximum(squares, 0)
 
     def uncoupled(self, lams: Array, kappa: float) -> Array:
-        """Return each wave's squared distance at each column of `lams` (Thomas's method)."""
+        """Return each component's squared distance at each column of `lams`."""
         precision = self.shares * self.densities
-        damping = np.multiply.outer(lams, self.basis.bends)
+        damping = np.multiply.outer(lams, self.basis.eigenvalues)
         links = np.multiply.outer(kappa / self.steps, self.basis.couplings.diagonal())
         own = precision[:, None, None] + self.shares[:, None, None] * damping
-        pulls = list((precision * (self.target + self.noise)).T)
-        for place, link in enumerate(links):
-            passed = link / (own[place] + link)
-            own[place + 1] += passed * own[place]
-            pulls[place + 1] = pulls[place + 1] + passed * pulls[place]
-        fitted = pulls[-1] / own[-1]
+        moments = list((precision * (self.target + self.noise)).T)
+        for index, link in enumerate(links):
+            passed = link / (own[index] + link)
+            own[index + 1] += passed * own[index]
+            moments[index + 1] = moments[index + 1] + passed * moments[index]
+        fitted = moments[-1] / own[-1]
         total = self.shares[-1] * (fitted - self.target[:, -1]) ** 2
-        for place, link in reversed(list(enumerate(links))):
-            fitted = (pulls[place] + link * fitted) / (own[place] + link)
-            total += self.shares[place] * (fitted - self.target[:, place]) ** 2
+        for index, link in reversed(list(enumerate(links))):
+            fitted = (moments[index] + link * fitted) / (own[index] + link)
+            total += self.shares[index] * (fitted - self.target[:, index]) ** 2
         return total
 
     def coupled(self, lams: Array, kappa: float, some: slice) -> float:
-        """Return the squared distance of some waves, by the same method on blocks."""
+        """Return the squared distance of some components, by the same method on blocks."""
         precision, target = self.shares * self.densities, self.target[some]
-        diagonals = precision + np.outer(self.basis.bends[some], self.shares * lams)
-        pulls = (precision * (target + self.noise[some])).T
+        diagonals = precision + np.outer(self.basis.eigenvalues[some], self.shares * lams)
+        moments = (precision * (target + self.noise[some])).T
         own, solved = np.diag(diagonals[:, 0]), []
-        for place, step in enumerate(self.steps):
+        for index, step in enumerate(self.steps):
             link = kappa / step * self.basis.couplings[some, some]
-            both = np.linalg.solve(own + link, np.column_stack([link, pulls[place]]))
+            both = np.linalg.solve(own + link, np.column_stack([link, moments[index]]))
             solved.append(both)
-            pulls[place + 1] += pulls[place] @ both[:, :-1]
-            own = np.diag(diagonals[:, place + 1]) + own @ both[:, :-1]
-        fitted = [np.linalg.solve(own, pulls[-1])]
+            moments[index + 1] += moments[index] @ both[:, :-1]
+            own = np.diag(diagonals[:, index + 1]) + own @ both[:, :-1]
+        fitted = [np.linalg.solve(own, moments[-1])]
         for both in reversed(solved):
             fitted.insert(0, both @ np.append(fitted[0], 1))
         return float(self.shares @ ((fitted - target.T) ** 2).sum(axis=1))

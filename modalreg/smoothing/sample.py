@@ -87,17 +87,3 @@ def draw_sample(
     small = columns <= _DENSE_COLUMNS and columns * len(rows) <= _DENSE_CELLS
     matrix = design.toarray() if small else design
     return PilotSample(matrix, (y - origin) / unit, counts, rows, origin, unit)
-
-
-def rounding_cells(y: Array, counts: Array) -> Array | None:
-    """Return the step to which each y seems rounded, or None if y is not rounded.
-
-    It is rounded if it has fewer than half as many values as observations. A value's
-    step is the distance to the nearest other value.
-    """
-    distinct = np.unique(y)
-    if not 1 < len(distinct) < counts.sum() / 2 - 1e-6:
-        return None
-    gaps = np.diff(distinct)
-    steps = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
-    return steps[distinct.searchsorted(y)]

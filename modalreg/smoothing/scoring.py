@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..core.arrays import Array
+from ..stats.ties import rounding_cells
 from .pilot import LocationScale
-from .sample import PilotSample, rounding_cells
+from .sample import PilotSample
 from .working import WorkingModel
 
 _NARROWEST = 0.02

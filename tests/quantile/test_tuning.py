@@ -6,8 +6,8 @@ from scipy.special import ndtri
 
 from benchmarks.quantile_designs import OTHERS, WAVE
 from modalreg import SplineQuantile
-from modalreg.quantile.pooling import Waves
 from modalreg.quantile.tuning import _LinearisedFit
+from modalreg.smoothing.demmler_reinsch import DemmlerReinsch
 
 LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 GRID = np.linspace(-0.95, 0.95, 41)
@@ -99,14 +99,14 @@ def test_a_spread_that_grows_with_the_curves():
 @pytest.mark.parametrize("coupled", [False, True])
 def test_the_linearised_fit_equals_a_dense_solve(coupled):
     rng = np.random.default_rng(0)
-    bends, root = rng.random(3), rng.normal(size=(3, 3))
+    eigenvalues, root = rng.random(3), rng.normal(size=(3, 3))
     couplings = root.T @ root if coupled else np.diag(rng.random(3))
     target, noise = rng.normal(size=(2, 3, 4))
     shares, densities, lam = 1 + rng.random((3, 4))
     steps, chain = np.array([1, 2, 3]), np.diff(np.eye(4), axis=0)
-    basis = Waves(slice(0, 3), np.eye(3), bends, couplings)
+    basis = DemmlerReinsch(slice(0, 3), np.eye(3), eigenvalues, couplings)
     fit = _LinearisedFit(basis, target, noise, shares, densities, steps)
-    matrix = np.diag((shares * (densities + np.outer(bends, lam))).ravel())
+    matrix = np.diag((shares * (densities + np.outer(eigenvalues, lam))).ravel())
     matrix += 5 * np.kron(couplings, (chain.T / steps) @ chain)
     fitted = np.linalg.solve(matrix, (shares * densities * (target + noise)).ravel())
     expected = ((fitted.reshape(3, 4) - target) ** 2 @ shares).sum()

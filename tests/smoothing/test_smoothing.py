@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse, stats
 
 from modalreg.smoothing import Roughness, choose_lam, location_scale
-from modalreg.smoothing.sample import draw_sample, rounding_cells
+from modalreg.smoothing.sample import draw_sample
 from modalreg.smoothing.working import WorkingModel
 from modalreg.solvers import Penalty, QuantileProblem, solve
 from modalreg.splines import SplineBasis
@@ -99,12 +99,6 @@ def test_thinning_ignores_row_order_and_how_repeats_are_written():
     written = draw_sample(design[rows], y[rows], np.ones(len(rows)), 100)
     kept = np.repeat(x[counted.rows], counted.counts.astype(int))
     np.testing.assert_array_equal(np.sort(kept), np.sort(x[rows[written.rows]]))
-
-
-def test_rounding_is_seen_only_where_values_repeat():
-    y = np.tile([0.0, 0.5, 1.0, 9.0], 3)
-    assert rounding_cells(y, np.ones(12))[:4].tolist() == [0.5, 0.5, 0.5, 8.0]
-    assert rounding_cells(np.arange(12.0), np.ones(12)) is None
 
 
 def test_a_given_grid_is_scored_as_the_default_one_is():
