@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..solvers.modal_em import BATCH_CELLS
+from ..stats.resampling import assign_folds
 from .inference import StandardFit, density_width, ranked_residuals, residual_limits
 from .problem import MANY
 from .robust import ESTIMATORS, root_n_fit
@@ -66,7 +67,7 @@ def cross_validate_baselines(
         fold = np.arange(len(sample))
     else:
         generator = np.random.default_rng(spawn_seeds(random_state, 1)[0])
-        fold = generator.permutation(len(sample)) % folds
+        fold = assign_folds(len(sample), folds, generator)
     used = np.unique(fold[sample.weights > 0])
     size = int(np.clip(BATCH_CELLS // len(sample), 1, _FOLDS_PER_TASK))
     small = solved if sample is problem else replace(solved, problem=sample)

@@ -19,7 +19,6 @@ from ..core.arrays import Array
 from ..core.parallel import RandomState
 from ..curves.bootstrap import resampler
 from ..formula import Predictors
-from ..stats.weights import as_counts
 from . import inference
 from .design import LinearDesign
 from .inference import StandardFit
@@ -116,6 +115,7 @@ class Coefficients(Results):
         *,
         uniform: bool = False,
         debias: bool = False,
+        bootstrap: bool = False,
         groups: Any = None,
         n_boot: int | None = None,
         random_state: RandomState = 0,
@@ -136,12 +136,17 @@ class Coefficients(Results):
             Whether the band is to hold at all these rows at once, or at each alone.
         debias : bool
             Whether to remove the bias of the bandwidth too, as in `conf_int`.
+        bootstrap : bool
+            Whether the limits come from a bootstrap of their own, in place of the fit's
+            covariance. Giving `groups` or `n_boot` asks for one too.
         groups : str or array_like, optional
             A column name or a label per row. The bootstrap resamples whole groups, as
             dependent rows need.
-        n_boot, random_state, n_jobs, progress
-            Given `groups`, `n_boot` or a seed, the limits come from a bootstrap of their
-            own. Otherwise they use the fit's covariance.
+        n_boot : int, optional
+            The number of replicates; by default, that given to ``fit``.
+        random_state, n_jobs, progress
+            The seed of that bootstrap and of a uniform band's simulation, the joblib
+            workers, and whether to show a bar.
         extrapolate : str
             As for `predict`.
         """
@@ -151,7 +156,7 @@ class Coefficients(Results):
         count = self._record.resampling.n_boot if n_boot is None else n_boot
         resampling = read_resampling("bootstrap", count, random_state, n_jobs, progress)
         centre = self._evaluate(rows.predictors, extrapolate)
-        if groups is None and n_boot is None and random_state == 0:
+        if not checks.flag("bootstrap", bootstrap) and groups is None and n_boot is None:
             spread = self._covariance
         else:
             clusters = None if groups is None else self._clusters(groups)
@@ -288,5 +293,6 @@ class Coefficients(Results):
 
     def _clusters(self, groups: Any) -> sparse.csr_array:
         codes = resampler(self._frame, groups).unit
-        counts, which = as_counts(self._frame.weights), self._prepared.row_of
-        return sparse.csr_array((counts, (which, codes)))
+        prepared = self._prepared
+        shares = prepared.counts / prepared.problem.counts[prepared.row_of]
+        return sparse.csr_array((shares, (prepared.row_of, codes)))

@@ -16,9 +16,9 @@ from ..formula.basis import additive_basis
 from ..smoothing.working import Roughness
 from ..solvers.modal_em import SharedRows
 from ..splines import AdditiveBasis, combine
-from ..splines.additive import Encoded, indicator_columns
+from ..splines.additive import indicator_columns
 from ..stats.robust import typical_size, weighted_median, weighted_quantile
-from ..stats.weights import are_frequencies, as_counts
+from ..stats.sample import as_counts, merge_rows
 from .problem import DENSE_CELLS, LinearProblem, Scaling
 
 
@@ -32,6 +32,8 @@ class LinearDesign:
     notes : tuple of Note
         On the placing of the basis.
     problem : LinearProblem
+    counts : ndarray
+        The observations that each row of the data stands for.
     row_of : ndarray of int
         The row of `problem` that each row of the data became.
     effects : ndarray, shape (parameters, size of the basis)
@@ -41,6 +43,7 @@ class LinearDesign:
     basis: AdditiveBasis
     notes: tuple[Note, ...]
     problem: LinearProblem
+    counts: Array
     row_of: Index
     effects: Array
 
@@ -52,7 +55,7 @@ def prepare(frame: Frame) -> LinearDesign:
     free += sum(max(len(term.groups or ()), 1) for term in design.smooths)
     purpose = f"a fit of {checks.counted(free, 'coefficient')}"
     observed = frame.weights if frame.event is None else frame.weights[frame.event]
-    if max(len(observed), as_counts(observed).sum()) <= free:
+    if max(len(observed), as_counts(observed, frame.weight_type or "auto").sum()) <= free:
         frame.require_rows(free + 1, purpose)
         raise ValueError(
             f"Too few rows: {purpose} needs at least {free + 1:,} in which "
@@ -65,29 +68,22 @@ def prepare(frame: Frame) -> LinearDesign:
             combine(basis.smooths, seen, observed, design.linear_names)
         except ValueError as error:
             raise ValueError(f"Among the rows that are not censored: {error}") from None
-    problem, row_of = standard_problem(
-        basis, frame.predictors, frame.y, frame.weights, frame.event
-    )
+    counts = as_counts(frame.weights, frame.weight_type or "auto")
+    problem, row_of = _standard_problem(basis, frame, counts)
     effects = basis.linear_effects(frame.predictors, frame.weights)
-    return LinearDesign(basis, notes, problem, row_of, effects)
+    return LinearDesign(basis, notes, problem, counts, row_of, effects)
 
 
-def standard_problem(
-    basis: AdditiveBasis,
-    predictors: Encoded,
-    y: Array,
-    weights: Array,
-    event: Mask | None,
+def _standard_problem(
+    basis: AdditiveBasis, frame: Frame, counts: Array
 ) -> tuple[LinearProblem, Index]:
     """Sort, merge and scale the rows. Also return which distinct row each one became."""
-    counts = as_counts(weights)
-    whole = are_frequencies(weights)
-    event = None if event is None or event.all() else event
+    predictors, y, kind = frame.predictors, frame.y, frame.weight_type or "auto"
+    event = None if frame.event is None or frame.event.all() else frame.event
     keys = [*predictors.linear.T, *predictors.values.T, *predictors.groups.T]
-    keys += ([] if whole else [counts]) + ([] if event is None else [event])
-    first, which = _merge(y, keys)
-    merged = np.asarray(np.bincount(which, counts), float)
-    copies = merged if whole else np.bincount(which).astype(float)
+    keys += ([counts] if kind == "sampling" else []) + ([] if event is None else [event])
+    rows = merge_rows([y, _projection(keys, len(y)), *keys], counts, kind)
+    first, merged, copies = rows.index, rows.weights, rows.copies
 
     y, linear = y[first], predictors.linear[first]
     origin = weighted_median(y, merged) if basis.constant.any() else 0.0
@@ -116,35 +112,21 @@ def standard_problem(
         high_leverage,
         tuple(roughness),
         cone if len(cone) else None,
-        Scaling(origin, unit, unit * back, basis.constant, float(counts[0] / weights[0])),
+        Scaling(
+            origin, unit, unit * back, basis.constant, float(counts[0] / frame.weights[0])
+        ),
     )
-    return problem, which
+    return problem, rows.inverse
 
 
-def _merge(y: Array, keys: list[Array]) -> tuple[Index, Index]:
-    """Order the rows by y, and ties by the keys, and find the runs of identical rows.
-
-    Returns the first row of each run, and each row's run.
-    """
-    order = np.argsort(y)
-    same = y[order[1:]] == y[order[:-1]]
-    if same.any():
-        # One generic mix of the keys orders the ties as well as a pass for each would.
-        mix = np.zeros(len(y))
-        factors = np.random.default_rng(0).uniform(1, 2, len(keys))
-        for factor, key in zip(factors, keys, strict=True):
-            low, high = float(key.min()), float(key.max())
-            mix += (key - low) * (factor / ((high - low) or 1.0))
-        order = np.lexsort((mix, y))
-        pairs = np.flatnonzero(same & (mix[order[1:]] == mix[order[:-1]]))
-        for key in keys:
-            pairs = pairs[key[order[pairs]] == key[order[pairs + 1]]]
-        same[:] = False
-        same[pairs] = True
-    opens = np.append(True, ~same)
-    which = np.empty(len(y), dtype=np.intp)
-    which[order] = np.cumsum(opens) - 1
-    return order[opens], which
+def _projection(keys: list[Array], size: int) -> Array:
+    """Return a generic mix of the columns, which orders rows of equal y in one pass."""
+    mix = np.zeros(size)
+    factors = np.random.default_rng(0).uniform(1, 2, len(keys))
+    for factor, key in zip(factors, keys, strict=True):
+        low, high = float(key.min()), float(key.max())
+        mix += (key - low) * (factor / ((high - low) or 1.0))
+    return mix
 
 
 def _recentring(numeric: Array, counts: Array, constant: Array) -> Array:

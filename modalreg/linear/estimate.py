@@ -14,7 +14,6 @@ from ..stats.censoring import describe_censoring
 from ..stats.peak import Peak
 from ..stats.robust import weighted_quantile
 from ..stats.ties import Ties, find_ties
-from ..stats.weights import as_counts
 from . import tuning
 from .design import LinearDesign
 from .problem import MANY, KernelObjective, LinearProblem
@@ -88,8 +87,8 @@ class _LinearEstimator:
         ratio = tuning.variance_ratio(problem, count, importance)
         return tuning.plugin_bandwidth(peak, self.ties, ratio)
 
-    def cross_validate(self, centre: float) -> tuple[float, Array, Array]:
-        """Return the cross-validated Gaussian width, the candidates and their scores."""
+    def cross_validate(self, candidates: Array) -> tuple[int, Array]:
+        """Return the index of the Gaussian width chosen, and the score of each."""
         problem, start = self.problem, self.at_mode
         if self.request.slopes:
             problem, start = problem.of_residuals(self.base), np.array([self.peak.mode])
@@ -102,9 +101,7 @@ class _LinearEstimator:
             per_lam = penalty_per_lam(problem, width, KERNELS["gaussian"])
             return problem.penalty(per_lam * self.request.lam)
 
-        return tuning.cross_validate(
-            problem, start, self.peak, self.ties, centre, penalty_at
-        )
+        return tuning.cross_validate(problem, start, self.peak, candidates, penalty_at)
 
     def search(self, bandwidth: float) -> _Outcome:
         """Set the penalties at this bandwidth, and find the maxima."""
@@ -211,7 +208,7 @@ def fit_modal_linear(
     """Fit a modal regression (Yao and Li, 2014)."""
     problem, basis, name = prepared.problem, prepared.basis, frame.design.response.name
     observed = slice(None) if frame.event is None else frame.event
-    ties = find_ties(frame.y[observed], as_counts(frame.weights)[observed])
+    ties = find_ties(frame.y[observed], prepared.counts[observed])
     censoring = None
     if frame.event is not None:
         censoring = describe_censoring(frame.y, frame.event, frame.weights, name)
@@ -224,15 +221,19 @@ def fit_modal_linear(
             outcome = estimator.search(width * kernel.width)
             peak = peak_of(problem, outcome.maxima[outcome.majority].coef, estimator.ties)
             width = estimator.plugin(peak)
-        notes += tuning.pilot_notes(peak.rescaled(unit), ties, width * unit, name)
-        if selector == "cv":
-            width, tried, scores = estimator.cross_validate(width)
-            trials.append(
-                LinearTrials("bandwidth", tried * kernel.width * unit, scores / unit)
-            )
-            if width == tried[0] < tried[-1] and width > estimator.ties.floor:
-                notes.append(_narrowest_note(name))
+        if request.grid is None:
+            notes += tuning.pilot_notes(peak.rescaled(unit), ties, width * unit, name)
         selected = width * kernel.width * unit
+        if selector == "cv":
+            grid, per_width = request.grid, kernel.width * unit
+            if grid is None:
+                grid = per_width * tuning.default_grid(width, peak, estimator.ties)
+            best_at, scores = estimator.cross_validate(grid / per_width)
+            selected = float(grid[best_at])
+            trials.append(LinearTrials("bandwidth", grid, scores / unit))
+            on_floor = selected <= kernel.width * ties.floor * (1 + 1e-9)
+            if best_at == 0 and len(grid) > 1 and not on_floor:
+                notes.append(_narrowest_note(name))
         bandwidth, outcome = estimator.resist(selected)
         if bandwidth > selected:
             notes.append(_widened_note(selected, bandwidth))

@@ -19,7 +19,8 @@ from ..core.parallel import run_tasks, spawn_seeds
 from ..solvers.modal_em import BATCH_CELLS, SeparateRows, ridged
 from ..solvers.modal_kernels import GAUSSIAN, KERNELS, QUADRATIC, TRIWEIGHT
 from ..stats.peak import NU_2, Peak, density_at, density_bandwidth
-from ..stats.robust import weighted_quantile
+from ..stats.resampling import bootstrap_weights, max_deviation
+from ..stats.robust import shortest_windows, weighted_quantile
 from . import robust
 from .problem import KernelObjective, LinearProblem
 from .record import CovarianceOptions, LinearFit
@@ -105,7 +106,7 @@ def bootstrap(
     solved : StandardFit
     resampling : CovarianceOptions
     clusters : sparse array, shape (distinct rows, clusters), optional
-        How many observations each row stands for in each cluster.
+        The share that each cluster has of each row.
     """
     size = int(np.clip(BATCH_CELLS // len(solved.problem), 1, _REPLICATES_PER_TASK))
     seeds = spawn_seeds(resampling.seed, resampling.n_boot)
@@ -137,13 +138,10 @@ def _replicates(
     seeds: list[np.random.SeedSequence],
 ) -> Array:
     problem, generators = solved.problem, map(np.random.default_rng, seeds)
-    if clusters is None:
-        counts = [problem.each * g.standard_gamma(problem.copies) for g in generators]
-    else:
-        counts = [
-            clusters @ g.standard_exponential(clusters.shape[1]) for g in generators
-        ]
-    return solved.refit(problem.weigh(np.array(counts)))
+    factors = np.array(
+        [bootstrap_weights(g, problem.copies, clusters) for g in generators]
+    )
+    return solved.refit(problem.weigh(problem.counts * factors))
 
 
 def sandwich(solved: StandardFit, *, theory: bool = False) -> Array:
@@ -278,8 +276,7 @@ def half_widths(
     errors, largest = [np.empty(0)], np.zeros(count)
     for block in blocks:
         errors.append(np.linalg.norm(block, axis=1))
-        scaled = block / np.maximum(errors[-1], 1e-300)[:, None]
-        largest = np.maximum(largest, np.abs(scaled @ draws).max(axis=0))
+        largest = np.maximum(largest, max_deviation((block @ draws).T, errors[-1]))
     uniform = np.quantile(largest, 1 - alpha) if count else 0.0
     return max(-ndtri(alpha / 2), uniform) * np.concatenate(errors)
 
@@ -326,8 +323,8 @@ def residual_limits(
         span = min(math.ceil(n * coverage - 1e-9), n - 1)
         low = (n - 1 - span) // 2
         if method == "shortest":
-            widths = ranked[span:] - ranked[:-span]
-            low = int(np.argmax(widths <= widths.min() * (1 + 1e-9)))
+            ranks = np.arange(n, dtype=float)
+            low = int(shortest_windows(ranked, ranked, ranks, ranks + span)[0][0])
         elif method == "asymmetric":
             tilt = density[span:] - density[:-span]
             tilt = np.sign(tilt) * (np.abs(tilt) > 1e-7 * density.max())

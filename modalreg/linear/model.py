@@ -72,6 +72,7 @@ class ModalLinear(Model):
         self,
         bandwidth: float | str = "plugin",
         *,
+        grid: Any = None,
         method: str = "em",
         kernel: str = "gaussian",
         refine: int = 0,
@@ -91,10 +92,12 @@ class ModalLinear(Model):
 
         Parameters
         ----------
-        bandwidth : float, "plugin" or "cv"
+        bandwidth : float, "auto", "plugin" or "cv"
             h, in the units of the response: the Gaussian kernel's standard deviation,
             or the half-width of the other kernels. ``"plugin"`` estimates (2.9), and
-            ``"cv"`` cross-validates about that value.
+            ``"cv"`` cross-validates about that value. ``"auto"`` is ``"plugin"``.
+        grid : sequence of float, optional
+            Bandwidths to cross-validate, in place of either rule.
         method : {"em", "two-step"}
             ``"em"`` maximises (2.3) over all the coefficients. ``"two-step"`` takes the
             slopes from `slopes` and the intercept from (2.10), with the bandwidth (2.12).
@@ -137,8 +140,11 @@ class ModalLinear(Model):
         arguments = {name: value for name, value in locals().items() if name != "self"}
         frame, problem = self._frame, self._prepared.problem
         name, names = frame.design.response.name, list(frame.design.linear_names)
+        bandwidth, grid = options.read_bandwidth(
+            bandwidth, grid, problem.scaling.unit, name
+        )
         request = LinearOptions(
-            options.read_bandwidth(bandwidth, problem.scaling.unit, name),
+            bandwidth,
             checks.choice("kernel", kernel, KERNELS),
             options.read_slopes(method, slopes, self._prepared.basis),
             checks.whole(
@@ -149,6 +155,7 @@ class ModalLinear(Model):
             options.read_starts(start_params, names),
             checks.whole("maxiter", maxiter, 1),
             checks.positive("tol", tol),
+            grid,
         )
         options.refuse_conflicts(request)
         cov_type = options.read_cov_type(cov_type, request.kernel, problem)

@@ -14,6 +14,7 @@ from ..core.arrays import Array
 from ..core.parallel import RandomState, spawn_seeds
 from ..formula import Design
 from ..splines import AdditiveBasis
+from ..stats.search import check_grid
 from .problem import LinearProblem
 from .record import CovarianceOptions, LinearOptions
 from .robust import ESTIMATORS
@@ -25,19 +26,40 @@ _BOOTSTRAP_ROWS, _BOOTSTRAP_CELLS = 20_000, 1_000_000
 _BANDWIDTH_RANGE = 1e12
 
 
-def read_bandwidth(bandwidth: Any, unit: float, name: str) -> float | str:
-    """Check a bandwidth against `unit`, the spread of the response called `name`."""
+def read_bandwidth(
+    bandwidth: Any, grid: Any, unit: float, name: str
+) -> tuple[float | str, Array | None]:
+    """Return a bandwidth or its selector, and any candidates for cross-validation.
+
+    `unit` is the spread of the response called `name`.
+    """
+    if checks.is_auto(bandwidth):
+        bandwidth = "plugin"
     if isinstance(bandwidth, str):
-        return checks.choice("bandwidth", bandwidth, ("plugin", "cv"))
+        selector = checks.choice("bandwidth", bandwidth, ("auto", "plugin", "cv"))
+        if grid is None:
+            return selector, None
+    elif grid is None:
+        return _width("bandwidth", bandwidth, unit, name), None
+    else:
+        raise ValueError(
+            "bandwidth= fixes the bandwidth, and grid= gives candidates for it. Leave out "
+            "one of the two."
+        )
+    widths = [_width("A value of grid", value, unit, name) for value in check_grid(grid)]
+    return "cv", np.array(widths)
+
+
+def _width(option: str, bandwidth: Any, unit: float, name: str) -> float:
     if np.ndim(bandwidth) > 0:
         raise TypeError(
-            "bandwidth must be one number, 'plugin' or 'cv'. Pass the matrix W of "
-            "equation (2.8) as weight_matrix=."
+            "bandwidth must be one number, 'auto', 'plugin' or 'cv'. Pass candidates as "
+            "grid=, and the matrix W of equation (2.8) as weight_matrix=."
         )
-    value = checks.positive("bandwidth", bandwidth)
+    value = checks.positive(option, bandwidth)
     if not 1 / _BANDWIDTH_RANGE <= value / unit <= _BANDWIDTH_RANGE:
         raise ValueError(
-            f"bandwidth is {value:g}, but {name} varies by about {unit:.3g}. Give it "
+            f"{option} is {value:g}, but {name} varies by about {unit:.3g}. Give it "
             f"in the units of {name}."
         )
     return value
@@ -146,7 +168,9 @@ def refuse_conflicts(request: LinearOptions) -> None:
     }
     for option, given in plugin_only.items():
         if given and request.bandwidth != "plugin":
-            raise ValueError(f"{option}= applies only with bandwidth='plugin'.")
+            raise ValueError(
+                f"{option}= applies only with bandwidth='plugin', and no grid."
+            )
     joint_only = {"weight_matrix": request.weight_matrix, "start_params": request.starts}
     for option, value in joint_only.items():
         if value is not None and request.slopes:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -11,18 +10,16 @@ import pandas as pd
 
 from ..core import checks
 from ..core.arrays import Array
-from ..curves.plots import Keywords
 from ..formula import Frame
-from ..formula.points import describe_value
 from ..reporting import plots
 from ..reporting.panels import (
     Panel,
-    along,
+    PanelView,
+    band_options,
     choose_panels,
-    draw_points,
-    name_panel,
-    panel_grid,
+    draw_panels,
 )
+from ..reporting.plots import Keywords
 from ..solvers.modal_kernels import GAUSSIAN, KERNELS
 from .record import LinearFit
 
@@ -31,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-_MOST_PANELS, _MOST_NAMES = 12, 12
+_MOST_PANELS = 12
 _MOST_LINES = 8
 
 
@@ -62,52 +59,45 @@ def plot_fit(
 ) -> Axes:
     """Draw a panel for each predictor, or for `term`, and return the first."""
     design = frame.design
-    if frame.event is not None:
-        marks = {"censored": ~frame.event, **(keywords.scatter or {})}
-        keywords = replace(keywords, scatter=marks)
     wanted = choose_panels(frame, term) if design.columns else []
     labels = [name for name in design.columns if frame.is_label(name)]
     if term is None and len(wanted) == len(design.columns) == 2 and len(labels) == 1:
         wanted = [Panel(p.column, labels[0]) for p in wanted if p.column not in labels]
     axes = [] if ax is None else list(np.ravel(ax))
     if not 0 < len(wanted) <= (len(axes) or _MOST_PANELS):
-        return _against_fitted(
-            frame, results, axes[0] if axes else plots.axes(), coverage, keywords
-        )
-    if not axes:
-        columns = 3 if len(wanted) == 3 or len(wanted) > 4 else 2
-        axes = plots.panels(len(wanted), columns)[1] if wanted[1:] else [plots.axes()]
+        own = axes[0] if axes else plots.axes()
+        return _against_fitted(frame, results, own, coverage, keywords)
+    return draw_panels(
+        frame,
+        axes or None,
+        wanted,
+        lambda new: results.predict(new, extrapolate="linear").to_numpy()[:, None],
+        lambda view: _draw_panel(view, keywords),
+        basis=fit.basis,
+        bands_at=lambda new: _bands(results, new, coverage, limits),
+        scatter_kws=keywords.scatter,
+    )
 
-    def mode_at(table: pd.DataFrame) -> Array:
-        return results.predict(table, extrapolate="linear").to_numpy()[:, None]
 
-    typical = frame.typical() if len(design.columns) > 1 else {}
-    grids = [panel_grid(frame, fit.basis, panel, typical) for panel in wanted]
-    whole = pd.concat(grids, keys=range(len(grids)))
-    bands = _bands(results, whole, coverage, limits)
-    for at, (axis, panel, grid) in enumerate(zip(axes, wanted, grids, strict=False)):
-        draw_points(frame, axis, panel, typical, mode_at, keywords.scatter)
-        heights = np.asarray(axis.collections[-1].get_offsets())[:, 1]
-        own = {name: band.loc[at].to_numpy() for name, band in bands.items()}
-        mode = mode_at(grid)
-        if frame.is_label(panel.column):
-            _draw_levels(axis, grid[panel.column].tolist(), mode, own, keywords)
-        else:
-            codes, groups = pd.factorize(
-                grid[panel.by] if panel.by else np.zeros(len(grid))
+def _draw_panel(view: PanelView, keywords: Keywords) -> None:
+    """Draw a line for each group, or a short one for each category."""
+    if view.categorical:
+        x = (view.x[:, None] + [-0.35, 0.35, np.nan]).ravel()
+        bands = {name: band.repeat(3, axis=0) for name, band in view.bands.items()}
+        look = {"color": plots.colors(1)[0]}
+        _draw_line(view.ax, x, view.curves.repeat(3, axis=0), bands, look, keywords)
+    else:
+        for at, (rows, color, label) in enumerate(view.groups()):
+            bands = {name: band[rows] for name, band in view.bands.items()}
+            x, mode, look = (
+                view.x[rows],
+                view.curves[rows],
+                {"color": color, "label": label},
             )
-            for code, color in enumerate(plots.colors(len(groups))):
-                rows, name = codes == code, None
-                if panel.by and len(groups) <= _MOST_NAMES:
-                    name = plots.plot_text(describe_value(groups[code]))
-                shown = {key: band[rows] for key, band in own.items()}
-                x, line = along(panel, grid[rows]), {"color": color, "label": name}
-                _draw_line(
-                    axis, x, mode[rows], shown, line, keywords, named=not at + code
-                )
-        name_panel(frame, axis, panel, typical)
-        _zoom(axis, heights, np.hstack([mode, *own.values()]))
-    return axes[0]
+            _draw_line(
+                view.ax, x, mode, bands, look, keywords, named=view.first and not at
+            )
+    _zoom(view.ax, view.y, np.hstack([view.curves, *view.bands.values()]))
 
 
 def _bands(
@@ -121,10 +111,8 @@ def _bands(
     if coverage is not None:
         band = results.predict_interval(new, coverage, extrapolate="linear")
         bands[f"{100 * coverage:g}% of new values"] = band
-    if isinstance(limits, Mapping) or checks.flag("limits", limits):
-        options: dict[str, Any] = {"extrapolate": "linear"} | (
-            dict(limits) if isinstance(limits, Mapping) else {}
-        )
+    if (options := band_options(limits)) is not None:
+        options = {"extrapolate": "linear"} | options
         band = results.conf_band(new, **options)[["lower", "upper"]]
         bands[f"{100 * (1 - options.get('alpha', 0.05)):g}% confidence"] = band
     return bands
@@ -148,20 +136,6 @@ def _draw_line(
     ax.plot(x, mode, **line)
 
 
-def _draw_levels(
-    ax: Axes, names: list[Any], mode: Array, bands: dict[str, Array], keywords: Keywords
-) -> None:
-    """Draw a short line for each category."""
-    at = np.arange(len(names))
-    x = (at[:, None] + [-0.35, 0.35, np.nan]).ravel()
-    wide = {name: band.repeat(3, axis=0) for name, band in bands.items()}
-    look = {"color": plots.colors(1)[0]}
-    _draw_line(ax, x, mode.repeat(3, axis=0), wide, look, keywords)
-    step = 1 + len(names) // 25
-    shown = [plots.plot_text(describe_value(name)) for name in names[::step]]
-    ax.set_xticks(at[::step], shown, rotation=90 if sum(map(len, shown)) > 40 else 0)
-
-
 def _against_fitted(
     frame: Frame,
     results: ModePredictor,
@@ -170,7 +144,8 @@ def _against_fitted(
     keywords: Keywords,
 ) -> Axes:
     fitted, bands = results.predict().to_numpy(), {}
-    plots.scatter(ax, fitted, frame.y, **(keywords.scatter or {}))
+    censored = {} if frame.event is None else {"censored": ~frame.event}
+    plots.scatter(ax, fitted, frame.y, **{**censored, **(keywords.scatter or {})})
     ends = np.array([fitted.min(), fitted.max()])
     if coverage is not None:
         limits = results.predict_interval(None, coverage).to_numpy()

@@ -21,6 +21,7 @@ from ..solvers.modal_em import (
 )
 from ..solvers.modal_kernels import BOX, GAUSSIAN, ModalKernel
 from ..stats.censoring import kaplan_meier_weights
+from ..stats.sample import unequal_probability_sample
 
 #: Rows enough to tell the maxima of the objective apart, and to tell their heights apart.
 FEW, MANY = 1_500, 30_000
@@ -146,7 +147,7 @@ class LinearProblem:
         if len(self) <= 1.25 * size:
             return self
         chance = np.minimum(size * self._importance, 1)
-        kept = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
+        kept = unequal_probability_sample(chance)
         x = self.rows.x[kept]
         if not isinstance(x, np.ndarray) and len(kept) * self.width <= DENSE_CELLS:
             x = x.toarray()
@@ -168,10 +169,6 @@ class LinearProblem:
             leverage[start : start + _BLOCK] = (block * (block @ inverse)).sum(axis=1)
         leverage = np.maximum(leverage, 0) * self.weights
         return (self.weights / self.weights.sum() + leverage / leverage.sum()) / 2
-
-    def reweighted(self, factor: float) -> LinearProblem:
-        """Return the problem with every weight multiplied by a factor."""
-        return replace(self, each=self.each * factor)
 
     def of_residuals(self, coef: Array) -> LinearProblem:
         """Return the problem of finding the mode of a fit's residuals, (2.10)."""

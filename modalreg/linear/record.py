@@ -25,6 +25,7 @@ class LinearOptions:
     starts: Array | None = None
     maxiter: int = 500
     tol: float = 1e-8
+    grid: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Maxima:
 
 @dataclass(frozen=True)
 class LinearTrials:
-    """The candidates for one tuning value, and the score of each."""
+    """The candidates for one tuning value, with a bandwidth's density or λ's deviance."""
 
     parameter: str
     values: Array

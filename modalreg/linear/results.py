@@ -13,10 +13,11 @@ from ..base.penalties import show_lam
 from ..core import checks
 from ..core.arrays import Array
 from ..core.parallel import RandomState
-from ..curves.plots import Keywords
 from ..reporting.content import SummaryContent
+from ..reporting.plots import Keywords
 from ..reporting.summary import Summary
 from ..solvers.modal_kernels import KERNELS
+from ..stats.search import GridSearch, tuning_table
 from . import baselines, inference, plots
 from .coefficients import Coefficients
 from .diagnostics import OCTAVES, Breakdown, breakdown_point, follow_bandwidth
@@ -73,20 +74,19 @@ class ModalLinearResults(Coefficients):
     def tuning(self) -> pd.DataFrame:
         """Each candidate tried: ``parameter``, ``value``, ``score`` and ``chosen``.
 
-        A cross-validated bandwidth scores the held-out density at the fit, and a plug-in
-        one the objective: higher is better. λ scores a deviance: lower is better.
+        A lower score is better. That of a bandwidth is minus the residuals' density at
+        zero: held out under cross-validation, and the objective for the plug-in. That of
+        λ is a deviance.
         """
-        record, tried = self._record, []
+        record, searches = self._record, []
         lams = zip(self._smooth_names, record.lam, strict=True)
         used = {"bandwidth": record.bandwidth} | {f"lam of {n}": lam for n, lam in lams}
         for trials in record.trials:
-            nearest = np.abs(trials.values - used[trials.parameter]).argmin()
-            tried += [
-                (trials.parameter, value, trials.scores[at], at == nearest)
-                for at, value in enumerate(trials.values)
-            ]
-        table = pd.DataFrame(tried, columns=["parameter", "value", "score", "chosen"])
-        return table.astype({"chosen": bool})
+            name, values = trials.parameter, trials.values
+            scores = -trials.scores if name == "bandwidth" else trials.scores
+            nearest = int(np.abs(values - used[name]).argmin())
+            searches.append(GridSearch(name, values, scores, nearest))
+        return tuning_table(searches)
 
     @property
     def objective(self) -> float:

@@ -5,7 +5,7 @@ Each takes a row of weights per problem, so that folds and replicates run togeth
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..smoothing.working import WorkingModel
 from ..solvers.modal_em import SharedRows, modal_em, project, ridged
 from ..solvers.modal_kernels import TRIWEIGHT
 from ..stats.peak import Peak, estimate_peak
-from ..stats.robust import typical_size
+from ..stats.robust import robust_scale
 from ..stats.ties import Ties
 from .problem import FEW, MANY, LinearProblem
 from .tuning import choose_penalties
@@ -198,9 +198,9 @@ def _smooth_pilot(problem: LinearProblem) -> RobustPilot:
     central = (weights * ~problem.high_leverage)[None]
     coef = median_regression(rows, central, coef, penalty, cone, corner=0.01)
     starts = {"median": coef[0]}
-    own = problem.reweighted(1 / inflation)
+    own = replace(problem, each=problem.each / inflation)
     for _ in range(3):
-        scale = typical_size(problem.residuals(coef[0]), weights) / 0.6745
+        scale = robust_scale(problem.residuals(coef[0]), weights, 0.0)
         scale = max(scale, NEGLIGIBLE)
         tuned = choose_penalties(own, coef[0], _WELSCH * scale)
         penalty = problem.penalty(inflation * tuned.chosen)
@@ -222,7 +222,7 @@ def peak_of(problem: LinearProblem, coef: Array, ties: Ties) -> Peak:
     residuals, weights = problem.residuals(coef), problem.weights
     used = ties.continuous(problem.rows.y) & (weights > 0)
     if problem.high_leverage.any():
-        scale = typical_size(residuals, weights * ~problem.high_leverage) / 0.6745
+        scale = robust_scale(residuals, weights * ~problem.high_leverage, 0.0)
         used &= ~problem.high_leverage | (np.abs(residuals) <= _OUTLYING * scale)
     return estimate_peak(residuals[used], weights[used], ties, 1.0)
 

@@ -11,7 +11,7 @@ from ..core import checks
 from ..core.arrays import Array
 from ..formula import Frame
 from ..reporting.content import SummaryContent, number
-from ..stats.weights import as_counts
+from ..stats.sample import as_counts
 from .diagnostics import Breakdown
 from .record import LinearFit
 from .robust import ESTIMATORS
@@ -155,7 +155,7 @@ def _notes(frame: Frame, record: LinearFit, estimates: LinearEstimates) -> list[
 def _thin_categories(frame: Frame, weights: Array) -> list[str]:
     """Name the categories that too few rows support for a standard error to hold."""
     thin = []
-    support = pd.Series(as_counts(frame.weights) * weights)
+    support = pd.Series(as_counts(frame.weights, frame.weight_type or "auto") * weights)
     for name in filter(frame.is_label, frame.design.columns):
         totals = support.groupby(
             frame.table[name].reset_index(drop=True), observed=True

@@ -16,6 +16,7 @@ from ..smoothing.working import WorkingModel
 from ..solvers.modal_em import ridged
 from ..solvers.modal_kernels import GAUSSIAN, ModalKernel
 from ..stats.peak import Peak
+from ..stats.resampling import assign_folds
 from ..stats.ties import Ties
 from .problem import MANY, KernelObjective, LinearProblem
 
@@ -42,7 +43,9 @@ def point_mass_is_mode(peak: Peak, ties: Ties, width: float) -> bool:
 
     Then there is no variance for a wide kernel to save, and only bias for it to add.
     """
-    return ties.atom and ties.share * GAUSSIAN.peak / width > (1 - ties.share) * peak.g
+    return (
+        ties.point_mass and ties.share * GAUSSIAN.peak / width > (1 - ties.share) * peak.g
+    )
 
 
 def _bias_direction(problem: LinearProblem) -> Array:
@@ -69,14 +72,18 @@ def variance_ratio(problem: LinearProblem, edf: float, importance: Array | None)
     return float(variance / max(bias, 1e-12 * variance))
 
 
+def default_grid(plugin: float, peak: Peak, ties: Ties) -> Array:
+    """Return rising multiples of the plug-in bandwidth, within its bounds."""
+    return np.unique(np.clip(plugin * _MULTIPLES, ties.floor, WIDEST * peak.scale))
+
+
 def cross_validate(
     problem: LinearProblem,
     start: Array,
     peak: Peak,
-    ties: Ties,
-    centre: float,
+    candidates: Array,
     penalty_at: Callable[[float], Array | None],
-) -> tuple[float, Array, Array]:
+) -> tuple[int, Array]:
     """Choose the bandwidth whose fit has held-out rows most densely about it.
 
     The score is the kernel density at zero of the residuals from ten folds, with one
@@ -86,13 +93,12 @@ def cross_validate(
 
     Returns
     -------
-    chosen : float
-    candidates, scores : ndarray
-        Rising multiples of `centre`, and the score of each.
+    chosen : int
+        An index into the rising `candidates`.
+    scores : ndarray
     """
-    candidates = np.unique(np.clip(centre * _MULTIPLES, ties.floor, WIDEST * peak.scale))
     sample = problem.thinned(MANY)
-    fold = np.random.default_rng(0).permutation(len(sample)) % _FOLDS
+    fold = assign_folds(len(sample), _FOLDS, np.random.default_rng(0))
     training = sample.weights * (fold != np.arange(_FOLDS)[:, None])
     coef, heights = np.tile(start, (_FOLDS, 1)), np.empty((len(candidates), len(sample)))
     for at in reversed(range(len(candidates))):
@@ -106,7 +112,7 @@ def cross_validate(
     losses = heights[np.argmax(scores)] - heights
     shortfall = losses @ share
     error = np.sqrt((losses - shortfall[:, None]) ** 2 @ share**2)
-    return float(candidates[shortfall <= error + 1e-12].max()), candidates, scores
+    return int(np.flatnonzero(shortfall <= error + 1e-12)[-1]), scores
 
 
 def pilot_notes(peak: Peak, ties: Ties, width: float, name: str) -> list[Note]:
@@ -123,7 +129,7 @@ def pilot_notes(peak: Peak, ties: Ties, width: float, name: str) -> list[Note]:
         return [] if ties.share == 1 else [Note(message)]
     messages = []
     on_mass = point_mass_is_mode(peak, ties, width)
-    if ties.atom:
+    if ties.point_mass:
         message = (
             f"The pilot and the error density leave out the rows where {name} is "
             f"{ties.value:g}: a point mass would shrink the bandwidth to zero."

@@ -24,8 +24,7 @@ from scipy.interpolate import CubicSpline
 from ..core.arrays import Array, Index, Mask
 from ..core.notes import Convergence
 from ..solvers.modal_em import modal_em, ridged
-from ..stats.cells import pool_cells
-from ..stats.sample import Sample
+from ..stats.sample import Sample, pool_cells
 from .windows import LocalWindows, Spacing, WindowBatch
 
 #: Local fits for each bandwidth of the predictor: while searching, and in the end.

@@ -12,13 +12,12 @@ from ..core.notes import Note
 from ..formula import Frame
 from ..stats.censoring import Censoring, describe_censoring, kaplan_meier_weights
 from ..stats.robust import weighted_median
-from ..stats.sample import Sample
+from ..stats.sample import Sample, merge_rows
 from ..stats.ties import Ties, find_ties
-from ..stats.weights import are_frequencies, distinct_rows
 from .curve import COARSE, LocalCurve, fit_curve
 from .plugin import PlugIn
 from .record import LocalFit, Risk
-from .tuning import score_bandwidths
+from .tuning import Grid, score_bandwidths
 from .windows import GAP, Spacing
 
 #: Fewer rows than this get a warning.
@@ -65,19 +64,20 @@ def prepare(frame: Frame, degree: int) -> LocalProblem:
     x, y = frame.predictors.values[:, 0], frame.y
     weights, event = frame.weights, frame.event
     names = frame.design.variables[0].name, frame.design.response.name
-    copies = weights if are_frequencies(weights) else np.ones(len(y))
-    if copies is not weights:
-        weights = weights / weights.max()
+    copies = weights
+    if frame.weight_type == "sampling":
+        copies, weights = np.ones(len(y)), weights / weights.max()
     censoring, extremes = None, (x.min(), x.max())
     if event is not None:
         censoring = describe_censoring(y, event, weights, names[1])
         weights = kaplan_meier_weights(y, event, weights)
     # A row this light could only bring underflow.
     used = weights > 1e-30 * weights.max()
-    rows, row_of = distinct_rows(np.column_stack([x[used], y[used]]))
-    weights, copies = np.array([np.bincount(row_of, w[used]) for w in (weights, copies)])
-    x0, y0 = (weighted_median(column, weights) for column in rows.T)
-    sample = Sample(rows[:, :1] - x0, rows[:, 1] - y0, weights / copies, copies)
+    merged = merge_rows([x[used], y[used]], copies[used], "frequency")
+    x, y = x[used][merged.index], y[used][merged.index]
+    weights, copies = merged.total(weights[used]), merged.copies
+    x0, y0 = weighted_median(x, weights), weighted_median(y, weights)
+    sample = Sample(x[:, None] - x0, y - y0, weights / copies, copies)
 
     distinct = 1 + int(np.count_nonzero(np.diff(sample.x[:, 0])))
     if distinct < max(degree + 1, 2):
@@ -88,7 +88,7 @@ def prepare(frame: Frame, degree: int) -> LocalProblem:
             f"local polynomial of degree {degree}. {remedy}"
         )
     span = (float(extremes[0] - x0), float(extremes[1] - x0))
-    ties = find_ties(rows[:, 1], copies)
+    ties = find_ties(y, copies)
     return LocalProblem(
         sample, Spacing(sample, degree), ties, (x0, y0), span, censoring, names
     )
@@ -98,6 +98,7 @@ def estimate(
     problem: LocalProblem,
     bandwidth: str | tuple[float, float],
     *,
+    grid: Grid | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> LocalFit:
@@ -107,7 +108,7 @@ def estimate(
     if isinstance(bandwidth, str):
         selector = bandwidth
         risk = score_bandwidths(
-            plug_in, problem.ties, selector, n_jobs=n_jobs, progress=progress
+            plug_in, problem.ties, selector, grid, n_jobs=n_jobs, progress=progress
         )
         widths = risk.best
     else:
@@ -163,7 +164,7 @@ def _data_notes(problem: LocalProblem, bandwidth: tuple[float, float]) -> Iterat
     share = longest / np.ptp(edges)
     if share > _WIDE_GAP and longest > GAP * bandwidth[0]:
         yield Note(
-            f"{y_name} is not observed over an interval of {x_name} that is {share:.0%} of "
+            f"{y_name} is not observed over a stretch of {x_name} that is {share:.0%} of "
             "its range. The curve there only joins up the fits beside it."
         )
     if problem.ties.rounded and problem.ties.floor > 0.8 * bandwidth[1]:
@@ -195,7 +196,7 @@ def _mean_notes(
     spreads, shares = plug_in.spreads(sample.y - curve(sample.x[:, 0]))
     spreads = np.maximum(spreads, plug_in.least)
     wide = bandwidth[1] > _MEAN_LIKE * spreads
-    if not wide.any() or problem.ties.atom:
+    if not wide.any() or problem.ties.point_mass:
         return
     where = "" if wide.all() else f" in {shares @ wide:.0%} of the rows"
     across = max(0.7 * float(np.median(spreads[wide])), plug_in.least)
@@ -227,7 +228,9 @@ def _fit_notes(
             "are about equally high. If both are real, Multimodal shows them; if not, "
             "use wider bandwidths."
         )
-    narrowest = risk is not None and bandwidth[0] == risk.predictor[0]
+    narrowest = (
+        risk is not None and bandwidth[0] == risk.predictor[0] < risk.predictor[-1]
+    )
     # Where the rows are too sparse for it anyway, a narrower one would change nothing.
     if narrowest and problem.spacing.widths(np.zeros(1), 0)[0] < 0.7 * bandwidth[0]:
         yield Note(

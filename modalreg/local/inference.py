@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..solvers.modal_em import BATCH_CELLS, SharedRows, modal_em
+from ..stats.resampling import band_radius, bootstrap_weights
 from ..stats.sample import Sample
 from .curve import COARSE, FINE, condensed, thinned
 from .estimate import LocalProblem
@@ -78,11 +79,7 @@ def margins(
         progress=progress,
         label="Bootstrap",
     )
-    moves = np.hstack(batches)
-    radii = np.quantile(moves, 1 - alpha, axis=1, method="higher")
-    if uniform:
-        largest = (moves / np.where(radii > 0, radii, np.inf)[:, None]).max(axis=0)
-        radii *= np.quantile(largest, 1 - alpha, method="higher")
+    radii = band_radius(np.hstack(batches).T, alpha, uniform=uniform)
     radius = np.interp(x, curve.anchors[sites], radii)
     bias = np.interp(x, curve.anchors, fit.bias)
     return radius + np.maximum(bias, 0), radius + np.maximum(-bias, 0)
@@ -110,10 +107,7 @@ def _moves(
     """Return how far each refit lies from the fit, shape (sites, refits)."""
     count, seed = task
     rng, copies = np.random.default_rng(seed), windows.sample.copies
-    if shares is None:
-        factors = rng.standard_gamma(copies, (count, len(copies))) / copies
-    else:
-        factors = (shares @ rng.standard_exponential((shares.shape[1], count))).T
+    factors = bootstrap_weights(rng, copies, shares, count)
     moves, width = np.empty((len(sites), count)), fit.bandwidth[1]
     for at, site in enumerate(sites):
         (batch,) = windows.batches(np.array([site]))

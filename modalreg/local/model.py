@@ -9,9 +9,10 @@ import numpy as np
 
 from ..base import Model
 from ..core import checks
+from ..stats.search import check_grid
 from .estimate import estimate, prepare
 from .results import LocalModalResults
-from .tuning import SELECTORS
+from .tuning import SELECTORS, Grid
 
 #: The least and the greatest bandwidth, over the range of its variable.
 _NARROWEST, _WIDEST = 1e-24, 1e12
@@ -74,6 +75,7 @@ class LocalModal(Model):
         *,
         degree: int = 1,
         bandwidth: str | Sequence[float] = "plugin",
+        grid: Any = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> LocalModalResults:
@@ -83,9 +85,13 @@ class LocalModal(Model):
         ----------
         degree : {0, 1, 2}
             Of the local polynomial.
-        bandwidth : {"plugin", "cv"} or pair of float
+        bandwidth : {"auto", "plugin", "cv"} or pair of float
             The standard deviations of the Gaussian kernels, for the predictor and then
             the response, in their own units (days for dates); or how to choose them.
+            ``"auto"`` is the plug-in rule.
+        grid : pair of sequences of float, optional
+            Bandwidths to cross-validate, for the predictor and then the response, in
+            place of either rule. Every combination is tried.
         n_jobs : int, optional
             Processes for cross-validation, as in joblib.
         progress : bool, optional
@@ -99,33 +105,60 @@ class LocalModal(Model):
         if checks.number("degree", degree) not in (0, 1, 2):
             raise ValueError(f"degree must be 0, 1 or 2, not {degree}.")
         widths = self._read_bandwidth(bandwidth)
+        candidates = None if grid is None else self._read_grid(grid, widths)
         self._frame.require_rows(int(degree) + 3, f"LocalModal of degree {degree}")
         record = estimate(
-            prepare(self._frame, int(degree)), widths, n_jobs=n_jobs, progress=progress
+            prepare(self._frame, int(degree)),
+            widths,
+            grid=candidates,
+            n_jobs=n_jobs,
+            progress=progress,
         )
-        return self._results(record, degree=degree, bandwidth=widths)
+        return self._results(record, degree=degree, bandwidth=widths, grid=grid)
 
     @property
     def _names(self) -> tuple[str, str]:
         return self._frame.design.variables[0].name, self._frame.design.response.name
 
     def _read_bandwidth(self, given: Any) -> str | tuple[float, float]:
+        if checks.is_auto(given):
+            return "plugin"
         if isinstance(given, str):
-            return checks.choice("bandwidth", given, SELECTORS)
+            return checks.choice("bandwidth", given, ("auto", *SELECTORS))
         if np.ndim(given) != 1 or len(given) != 2:
             raise ValueError(
-                "bandwidth must be 'plugin', 'cv' or a pair of numbers, for "
+                "bandwidth must be 'auto', 'plugin', 'cv' or a pair of numbers, for "
                 f"{' and then '.join(self._names)}; not {given!r}."
             )
-        widths = []
-        columns = (self._frame.predictors.values, self._frame.y)
-        for name, value, column in zip(self._names, given, columns, strict=True):
-            width = checks.positive(f"The bandwidth for {name}", value)
-            span = np.ptp(column) or width
-            if not _NARROWEST < width / span < _WIDEST:
-                raise ValueError(
-                    f"The bandwidth for {name}, {width:g}, is out of all proportion to "
-                    f"its range, {span:g}. Give it in the units of {name}."
-                )
-            widths.append(width)
-        return widths[0], widths[1]
+        along, across = given
+        return self._width(along, 0), self._width(across, 1)
+
+    def _read_grid(self, given: Any, bandwidth: str | tuple[float, float]) -> Grid:
+        if not isinstance(bandwidth, str):
+            raise ValueError(
+                "bandwidth= fixes the bandwidths, and grid= gives candidates for them. "
+                "Leave out one of the two."
+            )
+        pair = list(given) if isinstance(given, list | tuple | np.ndarray) else []
+        if len(pair) != 2 or not any(map(np.iterable, pair)):
+            raise ValueError(
+                "grid must be a pair of lists, with the bandwidths to try for "
+                f"{' and then '.join(self._names)}; not {given!r}."
+            )
+        along, across = (
+            np.array([self._width(v, at) for v in check_grid(values, f"grid for {name}")])
+            for at, (name, values) in enumerate(zip(self._names, pair, strict=True))
+        )
+        return along, across
+
+    def _width(self, value: Any, axis: int) -> float:
+        """Check a bandwidth for the predictor, axis 0, or for the response, axis 1."""
+        name = self._names[axis]
+        width = checks.positive(f"The bandwidth for {name}", value)
+        span = np.ptp(self._frame.y if axis else self._frame.predictors.values) or width
+        if not _NARROWEST < width / span < _WIDEST:
+            raise ValueError(
+                f"The bandwidth for {name}, {width:g}, is out of all proportion to "
+                f"its range, {span:g}. Give it in the units of {name}."
+            )
+        return width

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
 
 from ..core.arrays import Array, Index
 from ..solvers.modal_kernels import GAUSSIAN
+from ..stats.kde import gaussian_smooth, linear_binning
 from ..stats.peak import estimate_peak
-from ..stats.robust import typical_size, weighted_median
+from ..stats.robust import robust_scale, weighted_median
 from ..stats.sample import Sample
 from ..stats.ties import Ties
 
@@ -87,14 +87,6 @@ class _Peaks:
         return values * narrowing ** np.array([[-3], [2], [4]])
 
 
-def robust_deviation(residuals: Array, weights: Array) -> float:
-    """Return the median absolute deviation, scaled to a normal standard deviation."""
-    centred = residuals - weighted_median(residuals, weights)
-    # Zeros do not count, so neither may those that rounding error has disguised.
-    centred *= np.abs(centred) > 1e-9 * typical_size(centred, weights)
-    return 1.4826 * typical_size(centred, weights)
-
-
 def describe_noise(
     residuals: Array, sample: Sample, stratum: Index, ties: Ties, least: float
 ) -> Noise:
@@ -136,7 +128,7 @@ def describe_noise(
 def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Peaks:
     weights = sample.weights / sample.weights.sum()
     centre = weighted_median(residuals, weights)
-    unit = max(robust_deviation(residuals, weights), least)
+    unit = max(robust_scale(residuals, weights), least)
     size = sample.effective_size
     peak = estimate_peak(residuals, size * weights, ties, unit)
     pilot = min(peak.pilot / unit, 2)
@@ -146,7 +138,7 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
     mass = _binned(scaled, weights)
     mass_squared = _binned(scaled, weights * sample.unit / sample.weights.sum())
     nodes = (np.arange(_NODES) - _NODES // 2) / _PER_DEVIATION
-    density = _smoothed(mass, widths)
+    density = gaussian_smooth(mass, widths * _PER_DEVIATION)
     peaks, second_mode = _highest(density), nodes[_second_highest(density[reference])]
 
     used = mass > 0
@@ -192,17 +184,7 @@ def _binned(values: Array, weights: Array) -> Array:
     """Share each weight between the two nearest nodes; leave out far values."""
     near = np.abs(values) < 0.375 * _NODES / _PER_DEVIATION
     position = values[near] * _PER_DEVIATION + _NODES // 2
-    node = position.astype(np.intp)
-    spill = weights[near] * (position - node)
-    kept = np.bincount(node, weights[near] - spill, _NODES)
-    return np.asarray(kept + np.bincount(node + 1, spill, _NODES), float)
-
-
-def _smoothed(mass: Array, widths: Array) -> Array:
-    """Return the density of binned data at each bandwidth, shape (k, nodes)."""
-    frequencies = 2 * np.pi * fft.rfftfreq(_NODES, 1 / _PER_DEVIATION)
-    damping = np.exp(-0.5 * np.minimum((widths[:, None] * frequencies) ** 2, 400))
-    return fft.irfft(fft.rfft(mass) * damping)
+    return linear_binning(position, weights[near], _NODES)
 
 
 def _second_highest(density: Array) -> int:

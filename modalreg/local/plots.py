@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..formula import Frame
 from ..reporting import plots
-from ..stats.peak import density_at
+from ..stats.kde import kernel_density
 from ..stats.robust import weighted_quantile
 from ..stats.sample import Sample
 from .curve import LocalCurve
@@ -20,31 +20,29 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Keywords = Mapping[str, Any] | None
-
 
 def plot_curve(
     frame: Frame,
     fit: LocalFit,
     band: Callable[[Array], Array] | None,
     ax: Axes | None,
-    scatter_kws: Keywords,
-    line_kws: Keywords,
-    fill_kws: Keywords,
+    keywords: plots.Keywords,
 ) -> Axes:
     """Draw the data, the curve and, if there is a function for them, its limits."""
     ax, color = plots.axes(ax), plots.colors(1)[0]
     variable, x = frame.design.variables[0], frame.predictors.values[:, 0]
-    _scatter(ax, frame, frame.y, scatter_kws)
+    _scatter(ax, frame, frame.y, keywords.scatter)
     grid = np.union1d(
         np.linspace(x.min(), x.max(), 300), fit.origin[0] + fit.curve.anchors
     )
     line = {"color": color, "linewidth": 2, "label": "mode"}
-    ax.plot(variable.shown(grid), fit(grid), **plots.style(line, line_kws))
+    ax.plot(variable.shown(grid), fit(grid), **plots.style(line, keywords.line))
     if band is not None:
         fill = {"color": color, "alpha": 0.25, "linewidth": 0, "label": "95% limits"}
         _, lower, upper = band(grid).T
-        ax.fill_between(variable.shown(grid), lower, upper, **plots.style(fill, fill_kws))
+        ax.fill_between(
+            variable.shown(grid), lower, upper, **plots.style(fill, keywords.fill)
+        )
     plots.name_axes(
         ax, variable.name, frame.design.response.name, dates=variable.datetime
     )
@@ -78,13 +76,12 @@ def plot_diagnostics(
     title = "Residuals: densest at zero throughout?"
     plots.name_axes(along, variable.name, "residual", title, dates=variable.datetime)
 
-    order = np.argsort(residuals)
     grid = np.linspace(*along.get_ylim(), 400)
-    slots = np.searchsorted(residuals[order], grid)
-    values = np.insert(residuals[order], slots, grid)
-    mass = np.insert(sample.weights[order], slots, 0)
     width = min(fit.bandwidth[1], (grid[-1] - grid[0]) / 25)
-    across.plot(grid, density_at(values, mass, width)[mass == 0], color=palette[0])
+    density = kernel_density(
+        np.r_[grid, residuals], np.r_[0 * grid, sample.weights], width
+    )
+    across.plot(grid, density[: len(grid)], color=palette[0])
     across.axvline(0, color="0.45", linewidth=1)
     across.set_ylim(bottom=0)
     plots.name_axes(across, "residual", "density", "Their density: one peak, at zero?")
@@ -103,7 +100,9 @@ def plot_diagnostics(
     return figure
 
 
-def _scatter(ax: Axes, frame: Frame, y: Array, overrides: Keywords) -> None:
+def _scatter(
+    ax: Axes, frame: Frame, y: Array, overrides: Mapping[str, Any] | None
+) -> None:
     x = frame.design.variables[0].shown(frame.predictors.values[:, 0])
     censored = None if frame.event is None else ~frame.event
     plots.scatter(ax, x, y, censored=censored, **dict(overrides or {}))
@@ -132,6 +131,8 @@ def _draw_risk(ax: Axes, risk: Risk, fit: LocalFit, names: tuple[str, str]) -> N
 
 
 def _edges(centres: Array) -> Array:
-    """Return the edges of cells round a geometric sequence."""
-    half = np.sqrt(centres[1] / centres[0]) if len(centres) > 1 else 1.2
-    return np.r_[centres / half, centres[-1] * half]
+    """Return the edges of cells round rising values, on a logarithmic axis."""
+    if len(centres) == 1:
+        return centres * np.array([1 / 1.2, 1.2])
+    inner = np.sqrt(centres[1:] * centres[:-1])
+    return np.r_[centres[0] ** 2 / inner[0], inner, centres[-1] ** 2 / inner[-1]]

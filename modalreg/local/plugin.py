@@ -25,10 +25,11 @@ from scipy.special import ndtr
 from ..core.arrays import Array, Index
 from ..solvers.modal_em import ridged
 from ..solvers.modal_kernels import GAUSSIAN
+from ..stats.robust import robust_scale
 from ..stats.sample import Sample
 from ..stats.ties import Ties
 from .curve import COARSE, fit_curve
-from .noise import Noise, describe_noise, robust_deviation
+from .noise import Noise, describe_noise
 from .record import Risk
 from .windows import Spacing
 
@@ -104,7 +105,7 @@ class PlugIn:
 
     def __init__(self, sample: Sample, spacing: Spacing, ties: Ties) -> None:
         self.sample, self.spacing = sample, spacing
-        spread = robust_deviation(sample.y, sample.weights) or abs(ties.value) or 1.0
+        spread = robust_scale(sample.y, sample.weights) or abs(ties.value) or 1.0
         self.least = least = max(ties.floor, _FINEST * spread)
         self._group = _groups(sample, _GROUPS)
         self._weights = np.bincount(self._group, sample.weights)
@@ -120,9 +121,7 @@ class PlugIn:
 
         def look(residuals: Array, steps: list[tuple[Score, float | None]]) -> PilotCurve:
             for score, given in steps:
-                width = given or max(
-                    2 * robust_deviation(residuals, sample.weights), least
-                )
+                width = given or max(2 * robust_scale(residuals, sample.weights), least)
                 curve, residuals, dispersion = self._refit(residuals, score, width)
             noise = describe_noise(residuals, sample, self._stratum, ties, least)
             return PilotCurve(self._x, curve, noise, dispersion)
@@ -181,7 +180,7 @@ class PlugIn:
         """Return each stratum's robust standard deviation, and its share of the weight."""
         weights = self.sample.weights
         runs = [self._stratum == k for k in range(self._stratum[-1] + 1)]
-        deviations = [robust_deviation(residuals[run], weights[run]) for run in runs]
+        deviations = [robust_scale(residuals[run], weights[run]) for run in runs]
         return np.array(deviations), np.bincount(self._stratum, weights) / weights.sum()
 
     def _mean(self, values: Array) -> Array:

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..base import Results
-from ..base.ranges import clamp
+from ..base.extrapolation import RULES, clamp
 from ..core import checks, limits
 from ..core.arrays import Array
 from ..core.parallel import RandomState
 from ..curves.bootstrap import resampler
 from ..reporting.content import SummaryContent
+from ..reporting.panels import pick_variable
+from ..reporting.plots import Keywords
 from ..stats.censoring import kaplan_meier_weights
+from ..stats.search import GridSearch, tuning_table
 from . import plots
 from .estimate import prepare, sensitivity
 from .inference import ClusteredRows, margins
@@ -49,19 +53,20 @@ class LocalModalResults(Results):
 
     @property
     def tuning(self) -> pd.DataFrame:
-        """Each pair of bandwidths tried, its ``score``, and whether it was ``chosen``.
+        """Each pair of bandwidths tried: ``parameter``, ``value``, ``score``, ``chosen``.
 
+        ``bandwidth_x`` and ``bandwidth_y`` follow, with the two halves of each value.
         The score is the estimated mean squared error for the plug-in, and minus the
         density of held-out residuals at zero for cross-validation: lower is better.
         """
-        columns = ["bandwidth_x", "bandwidth_y", "score"]
-        risk = self._record.risk
-        tried = np.empty((0, 3))
-        if risk is not None:
-            grids = np.meshgrid(risk.predictor, risk.response, indexing="ij")
-            tried = np.column_stack([grid.ravel() for grid in (*grids, risk.scores)])
-        chosen = (tried[:, :2] == self.bandwidth).all(axis=1)
-        return pd.DataFrame(tried, columns=columns).assign(chosen=chosen)
+        risk, columns = self._record.risk, ("bandwidth_x", "bandwidth_y")
+        if risk is None:
+            return tuning_table([], columns)
+        pairs = list(product(risk.predictor, risk.response))
+        values, chosen = np.array(pairs), pairs.index(self.bandwidth)
+        details = dict(zip(columns, values.T, strict=True))
+        search = GridSearch("bandwidth", values, risk.scores.ravel(), chosen, details)
+        return tuning_table([search], columns)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -89,8 +94,7 @@ class LocalModalResults(Results):
         Series
             Under the labels of `new`.
         """
-        rules = ("constant", "linear", "nan", "raise")
-        rule = checks.choice("extrapolate", extrapolate, rules)
+        rule = checks.choice("extrapolate", extrapolate, RULES)
         rows = self._rows(new)
         inside, outside = clamp(self._frame.design, rows.predictors, rule)
         values = self._record(inside[:, 0])
@@ -172,6 +176,7 @@ class LocalModalResults(Results):
         self,
         ax: Axes | None = None,
         *,
+        term: str | None = None,
         limits: bool = False,
         scatter_kws: Mapping[str, Any] | None = None,
         line_kws: Mapping[str, Any] | None = None,
@@ -182,14 +187,17 @@ class LocalModalResults(Results):
         Parameters
         ----------
         ax : Axes, optional
+        term : str, optional
+            The predictor to draw along. There is only one.
         limits : bool
             Whether to shade the pointwise 95% confidence limits.
         scatter_kws, line_kws, fill_kws : dict, optional
             Keywords for the points, the curve and the shading.
         """
+        pick_variable(self._frame, term)
         band = self._band if checks.flag("limits", limits) else None
         return plots.plot_curve(
-            self._frame, self._record, band, ax, scatter_kws, line_kws, fill_kws
+            self._frame, self._record, band, ax, Keywords(scatter_kws, line_kws, fill_kws)
         )
 
     def plot_diagnostics(self) -> Figure:

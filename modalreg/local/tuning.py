@@ -9,13 +9,16 @@ import numpy as np
 from ..core.arrays import Array, Index
 from ..core.parallel import run_tasks
 from ..solvers.modal_kernels import GAUSSIAN
-from ..stats.sample import Sample
+from ..stats.resampling import assign_folds
+from ..stats.sample import Sample, distinct_rows
 from ..stats.ties import Ties
-from ..stats.weights import distinct_rows
 from .curve import COARSE, fit_curve
 from .plugin import PlugIn
 from .record import Risk
 from .windows import Spacing
+
+#: Rising candidates for the bandwidths of the predictor and of the response.
+Grid = tuple[Array, Array]
 
 SELECTORS = ("plugin", "cv")
 FOLDS = 5
@@ -30,11 +33,12 @@ def score_bandwidths(
     plug_in: PlugIn,
     ties: Ties,
     selector: str,
+    grid: Grid | None,
     *,
     n_jobs: int | None,
     progress: bool | None,
 ) -> Risk:
-    """Score pairs of bandwidths by one of `SELECTORS`."""
+    """Score pairs of bandwidths by one of `SELECTORS`; only ``"cv"`` takes a `grid`."""
     if selector == "plugin":
         return plug_in.risk()
     if len(plug_in.sample) < FOLDS:
@@ -42,18 +46,23 @@ def score_bandwidths(
             f"Cross-validation needs at least {FOLDS} distinct rows, and the data "
             f"have {len(plug_in.sample)}. Use bandwidth='plugin'."
         )
-    return _cross_validate(plug_in, ties, n_jobs=n_jobs, progress=progress)
+    return _cross_validate(plug_in, ties, grid, n_jobs=n_jobs, progress=progress)
 
 
 def _cross_validate(
-    whole: PlugIn, ties: Ties, *, n_jobs: int | None, progress: bool | None
+    whole: PlugIn,
+    ties: Ties,
+    grid: Grid | None,
+    *,
+    n_jobs: int | None,
+    progress: bool | None,
 ) -> Risk:
     """Score bandwidths by the density of held-out residuals at zero, negated.
 
     That density is highest for a curve on the mode, as squared error is least for one
     on the mean. Every candidate is scored with the same kernel. On a large sample the
-    multiples of the plug-in bandwidths are compared on a subsample, and the best is
-    applied to the plug-in bandwidths of the whole.
+    candidates are compared on a subsample, each as the same multiple of the subsample's
+    plug-in bandwidths as it is of those of the whole.
     """
     sample = whole.sample.draw(SEARCH_ROWS)
     plug_in = whole
@@ -62,11 +71,13 @@ def _cross_validate(
     centre, noise = plug_in.risk().best, plug_in.pilot.noise
     yardstick = max(0.75 * min(noise.pilot, centre[1]), whole.least)
     target = whole.risk().best
-    factors = _RESPONSE_FACTORS[_RESPONSE_FACTORS * target[1] > 0.999 * whole.least]
+    if grid is None:
+        across = _RESPONSE_FACTORS * target[1]
+        grid = _PREDICTOR_FACTORS * target[0], across[across > 0.999 * whole.least]
 
     # A row's twin would give it away, unless rounding alone has made them equal.
     row = distinct_rows(np.column_stack([sample.x, sample.y]))[1]
-    fold = (np.arange(len(sample)) if ties.rounded else row) % FOLDS
+    fold = assign_folds(len(sample), FOLDS, groups=None if ties.rounded else row)
     score = partial(
         _scores,
         sample,
@@ -74,16 +85,16 @@ def _cross_validate(
         whole.spacing.degree,
         plug_in.pilot.corners,
         yardstick,
-        np.maximum(factors * centre[1], whole.least),
+        np.maximum(grid[1] * centre[1] / target[1], np.minimum(grid[1], whole.least)),
     )
     scores = run_tasks(
         score,
-        list(_PREDICTOR_FACTORS * centre[0]),
+        list(grid[0] * centre[0] / target[0]),
         n_jobs=n_jobs,
         progress=progress,
         label="Cross-validation",
     )
-    return Risk(_PREDICTOR_FACTORS * target[0], factors * target[1], np.array(scores))
+    return Risk(*grid, np.array(scores))
 
 
 def _scores(

@@ -10,8 +10,9 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtri
 
 from ..core.arrays import Array
-from .botev import botev_bandwidth
+from .kde import botev_bandwidth, linear_binning
 from .kernels import Gaussian
+from .robust import shortest_interval
 from .ties import Ties
 
 #: The integrals of the squared first and third derivatives of the Gaussian kernel.
@@ -116,11 +117,12 @@ def estimate_peak(residuals: Array, counts: Array, ties: Ties, spread: float) ->
     """
     negligible = _EXACT * spread
     values, mass = _pooled(residuals, counts, negligible / 1000)
-    if len(values) > 1 and shortest_window(values, mass, 0.5)[1] <= negligible:
+    low, high = shortest_interval(values, mass, 0.5) if len(values) else (0.0, 0.0)
+    if len(values) > 1 and high - low <= negligible:
         # Most rows lie on the fit itself: a point mass again, but not a flat one.
-        off = np.abs(values - shortest_window(values, mass, 0.5)[0]) > 2 * negligible
+        off = np.abs(values - low) > 2 * negligible
         values, mass = values[off], mass[off]
-    scale = shortest_window(values, mass, 0.5)[1] / 1.349 if len(values) > 1 else 0.0
+    scale = _shortest_width(values, mass, 0.5) / 1.349 if len(values) > 1 else 0.0
     if scale <= negligible:
         return _exact_peak(max(1e-3 * spread, ties.floor), float(counts.sum()))
 
@@ -142,8 +144,7 @@ def estimate_peak(residuals: Array, counts: Array, ties: Ties, spread: float) ->
     mode = float(values[np.argmax(density_at(values, mass, pilot))])
     values, share = _coarsened(values - mode, mass / mass.sum(), pilot, 12 * widest)
     shift, (g, g2, g3), score = _derivatives(values, share, 0.0, pilot)
-    # The bar rises slowly with n, as that of BIC does, so false alarms die out.
-    clear = math.sqrt(max(_CLEAR**2, math.log(size)) / size)
+    clear = _skew_threshold(size) / math.sqrt(size)
     wider, drifted = pilot, shift
     while score < clear and wider < _FARTHEST * scale:
         wider *= _GROWTH
@@ -170,24 +171,12 @@ def density_bandwidth(
     width, source = botev_bandwidth(values, mass, size), "botev"
     if width is None:
         scales = (
-            shortest_window(values, mass, share)[1] / (2 * ndtri(0.5 + share / 2))
+            _shortest_width(values, mass, share) / (2 * ndtri(0.5 + share / 2))
             for share in (0.25, 0.5, 0.75, 0.999)
         )
         scale = next((scale for scale in scales if scale > 0), 0.0)
         width, source = 1.06 * scale * size**-0.2, "reference"
     return (floor, "rounding") if width < floor else (float(width), source)
-
-
-def shortest_window(values: Array, mass: Array, share: float) -> tuple[float, float]:
-    """Return the start and width of the shortest range with over `share` of the mass.
-
-    The values are sorted. Of equally short ranges, the lowest is taken.
-    """
-    through = np.cumsum(mass)
-    ends = np.searchsorted(through, through - mass + through[-1] * (share + 1e-9))
-    widths = values[ends[ends < len(values)]] - values[ends < len(values)]
-    start = int(np.argmax(widths <= widths.min() * (1 + 1e-9)))
-    return float(values[start]), float(widths[start])
 
 
 def density_at(values: Array, mass: Array, width: float) -> Array:
@@ -198,10 +187,21 @@ def density_at(values: Array, mass: Array, width: float) -> Array:
     steps = np.minimum(np.diff(values, prepend=values[0]) / width, 6.0)
     position = _CELLS_PER_WIDTH * np.cumsum(steps)
     smooth = gaussian_filter1d(
-        _binned(position, mass), _CELLS_PER_WIDTH, mode="constant", truncate=5.0
+        linear_binning(position, mass), _CELLS_PER_WIDTH, mode="constant", truncate=5.0
     )
     height = np.interp(position, np.arange(len(smooth)), smooth)
     return height * (_CELLS_PER_WIDTH / (width * mass.sum()))
+
+
+def _skew_threshold(size: float) -> float:
+    """Return the standard errors from zero at which g‴ counts as found."""
+    # It rises slowly with n, as the penalty of BIC does, so that false alarms die out.
+    return math.sqrt(max(_CLEAR**2, math.log(size)))
+
+
+def _shortest_width(values: Array, mass: Array, share: float) -> float:
+    low, high = shortest_interval(values, mass, share)
+    return high - low
 
 
 def _pooled(residuals: Array, counts: Array, tolerance: float) -> tuple[Array, Array]:
@@ -214,17 +214,6 @@ def _pooled(residuals: Array, counts: Array, tolerance: float) -> tuple[Array, A
     )
 
 
-def _binned(position: Array, mass: Array) -> Array:
-    """Share each mass between the two whole numbers either side of its position."""
-    cell = position.astype(np.intp)
-    spill, cells = mass * (position - cell), int(cell[-1]) + 2
-    below, above = (
-        np.bincount(cell, mass - spill, cells),
-        np.bincount(cell + 1, spill, cells),
-    )
-    return np.asarray(below + above, float)
-
-
 def _coarsened(
     values: Array, share: Array, width: float, reach: float
 ) -> tuple[Array, Array]:
@@ -233,7 +222,7 @@ def _coarsened(
     values, share, cell = values[near], share[near], width / 64
     if len(values) < (values[-1] - values[0]) / cell + 2:
         return values, share
-    binned = _binned((values - values[0]) / cell, share)
+    binned = linear_binning((values - values[0]) / cell, share)
     return values[0] + cell * np.arange(len(binned)), binned
 
 

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 from modalreg import datasets
-from modalreg.stats.botev import botev_bandwidth
-from modalreg.stats.peak import density_at, estimate_peak, shortest_window
+from modalreg.stats.kde import botev_bandwidth
+from modalreg.stats.peak import density_at, estimate_peak
 from modalreg.stats.ties import find_ties
 
 from .samples import fit, normal, skewed, text
@@ -103,8 +103,8 @@ def test_other_kernels_take_the_same_standard_deviation():
 def test_cross_validation_stays_narrow_only_where_skew_asks_for_it():
     res = fit("y ~ x", skewed(1000), "cv")
     tuning = res.tuning.set_index("value").score
-    assert 0.5 < res.bandwidth < 2 and res.bandwidth >= tuning.idxmax()
-    assert tuning[res.bandwidth] > tuning.iloc[-1]
+    assert 0.5 < res.bandwidth < 2 and res.bandwidth >= tuning.idxmin()
+    assert tuning[res.bandwidth] < tuning.iloc[-1]
     assert fit("y ~ x + z", normal(1000), "cv").bandwidth > 1
 
 
@@ -158,13 +158,10 @@ def test_a_small_point_mass_far_from_the_mode_leaves_the_bandwidth_alone():
     assert res.params.to_numpy() == pytest.approx(clean.params.to_numpy(), abs=0.01)
 
 
-def test_binned_density_and_shortest_window_match_direct_sums():
+def test_binned_density_matches_the_direct_sum():
     values = np.sort(np.append(np.random.default_rng(0).normal(size=99), 1e9))
     direct = stats.norm.pdf(values[:, None], values, 0.3).mean(axis=1)
     assert density_at(values, np.ones(100), 0.3) == pytest.approx(direct, rel=0.01)
-    assert (
-        shortest_window(values, np.ones(100), 0.5)[1] == (values[50:] - values[:50]).min()
-    )
 
 
 def test_fine_rounding_of_many_rows_leaves_the_bandwidth_alone():
@@ -173,3 +170,27 @@ def test_fine_rounding_of_many_rows_leaves_the_bandwidth_alone():
     data = pd.DataFrame({"x": x, "y": x + rng.gamma(2, size=len(x))})
     rounded = fit("y ~ x", data.round({"y": 1}))
     assert rounded.bandwidth == pytest.approx(fit("y ~ x", data).bandwidth, rel=0.1)
+
+
+def test_auto_is_the_plug_in_and_its_score_is_minus_the_objective():
+    res = fit("y ~ x", skewed(100), "auto")
+    assert res.bandwidth == fit("y ~ x", skewed(100), "plugin").bandwidth
+    assert res.tuning.to_dict("records") == [
+        {
+            "parameter": "bandwidth",
+            "value": res.bandwidth,
+            "score": pytest.approx(-stats.norm.pdf(res.resid, 0, res.bandwidth).mean()),
+            "chosen": True,
+        }
+    ]
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "quadratic"])
+def test_a_grid_is_cross_validated_as_the_default_candidates_are(kernel):
+    data = skewed()
+    default = fit("y ~ x", data, "cv", kernel=kernel)
+    same = fit("y ~ x", data, grid=default.tuning.value[::-1], kernel=kernel)
+    pd.testing.assert_frame_equal(same.tuning, default.tuning)
+    res = fit("y ~ x", data, grid=[50, 2, 0.01], kernel=kernel)
+    assert (res.selector, res.bandwidth) == ("cv", 2)
+    assert res.tuning.value.tolist() == [0.01, 2, 50]

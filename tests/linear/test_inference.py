@@ -10,7 +10,7 @@ from statsmodels.iolib.summary2 import summary_col
 from modalreg import DataWarning, ModalLinear, datasets
 from modalreg.linear import inference
 from modalreg.linear.diagnostics import breakdown_point
-from modalreg.stats.botev import botev_bandwidth
+from modalreg.stats.kde import botev_bandwidth
 
 from .samples import fit, normal, skewed, text
 
@@ -320,3 +320,14 @@ def test_two_step_bootstrap_works_with_the_box_kernel():
     )
     assert box.x == pytest.approx(smooth.x, rel=0.02)
     assert 0.7 < box.Intercept / smooth.Intercept < 2
+
+
+def test_a_seed_alone_never_turns_the_band_into_a_bootstrap():
+    res, new = fit("y ~ x", skewed(), cov_type="sandwich", n_boot=30), {"x": [0.2, 0.8]}
+    plain = res.conf_band(new)
+    for seed in (1, None, np.random.default_rng(0)):
+        pd.testing.assert_frame_equal(res.conf_band(new, random_state=seed), plain)
+    own = res.conf_band(new, bootstrap=True, random_state=1)
+    expected = fit("y ~ x", skewed(), n_boot=30, random_state=1).conf_band(new)
+    pd.testing.assert_frame_equal(own, expected)
+    assert not np.allclose(own, plain)

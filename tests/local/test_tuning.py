@@ -147,3 +147,29 @@ def test_the_plot_draws_the_fit_and_its_limits():
     x, y = line.get_xdata()[1:-1], line.get_ydata()[1:-1]
     np.testing.assert_allclose(y, res.predict(x))
     assert line.get_linewidth() == 5 and len(ax.collections) == 2
+
+
+def test_a_grid_is_cross_validated_and_listed():
+    model = LocalModal.from_formula("y ~ x", skewed(150))
+    res = model.fit(grid=([5, 0.08, 1], 0.8))
+    assert (res.selector, res.bandwidth) == ("cv", (0.08, 0.8))
+    assert list(res.tuning)[:4] == ["parameter", "value", "score", "chosen"]
+    assert res.tuning.value.tolist() == [(0.08, 0.8), (1, 0.8), (5, 0.8)]
+    assert res.tuning.chosen.tolist() == [True, False, False]
+    assert list(model.fit(bandwidth=res.bandwidth).tuning) == list(res.tuning)
+    assert res.plot(term="x").get_xlabel() == "x"
+    with pytest.raises(ValueError, match="term"):
+        res.plot(term="z")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"grid": [0.1, 0.2]}, "pair of lists"),
+        ({"grid": ([0.1], [])}, "grid for y is empty"),
+        ({"grid": ([0.1], [1]), "bandwidth": (0.1, 1)}, "Leave out one"),
+    ],
+)
+def test_a_bad_grid_is_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        LocalModal.from_formula("y ~ x", skewed(50)).fit(**options)
