@@ -110,10 +110,20 @@ def confidence_limits(
             scores = max_deviation(deviations.swapaxes(0, 1), spread[run])
             largest = np.maximum(largest, scores)
     largest = _leave_one_out(largest, replicates)
-    normal, df = stats.norm.isf(alpha / 2), max(units - 1, 1)
-    multiple = np.maximum(upper_quantile(largest, alpha), normal)
-    multiple *= stats.t.isf(alpha / 2, df) / normal * np.sqrt((df + 2) / df)
+    multiple = np.maximum(upper_quantile(largest, alpha), stats.norm.isf(alpha / 2))
+    multiple *= _student_factor(units, alpha)
     return centre - multiple * spread, centre + multiple * spread
+
+
+def _student_factor(units: float, alpha: float) -> float:
+    """Return how much wider than normal limits those from so few units must be.
+
+    The Bayesian bootstrap's variance of a mean is also (n - 1) / (n + 1) of the unbiased
+    estimate, which this undoes.
+    """
+    df = max(units - 1, 1)
+    ratio = stats.t.isf(alpha / 2, df) / stats.norm.isf(alpha / 2)
+    return float(ratio * np.sqrt((df + 2) / df))
 
 
 def _leave_one_out(scores: Array, count: int) -> Array:

@@ -41,13 +41,10 @@ def term_table(design: Design, fit: CurveFit) -> pd.DataFrame:
     for smooth, span, lam in zip(
         fit.basis.smooths, fit.basis.spans, fit.lam.T, strict=True
     ):
-        spline = smooth.spline
-        form = [f"b={spline.pieces}", f"degree {spline.degree}", *smooth.shape]
-        form += [f"period {spline.span:g}"] if spline.periodic else []
         joint = ", " if len(lam) == 2 else " to "
         ends = lam if len(lam) == 2 else (lam.min(), lam.max())
         shown = joint.join(dict.fromkeys(number(each, 3) for each in ends))
-        rows[smooth.name] = (", ".join(form), span.stop - span.start, shown)
+        rows[smooth.name] = (smooth.form, span.stop - span.start, shown)
     for term in design.linear_terms:
         if term.sources or not (rows or len(design.linear_terms) > 1):
             kind = "categorical" if term.categorical and term.sources else "linear"

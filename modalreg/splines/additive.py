@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Protocol
 
@@ -12,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from ..core.arrays import Array, Index, Mask
-from .basis import SplineBasis, chunks, fixed_width, stacked
+from .basis import chunks, fixed_width, stacked
+from .smooth import Smooth
 
 
 class Encoded(Protocol):
@@ -29,37 +31,6 @@ class Encoded(Protocol):
     @property
     def groups(self) -> NDArray:
         """For each smooth, the code of the row's ``by=`` group, (n, smooths)."""
-
-
-@dataclass(frozen=True, eq=False)
-class Smooth:
-    """One ``s()`` term: a spline for each of its groups.
-
-    Attributes
-    ----------
-    name : str
-    spline : SplineBasis
-    column : int
-        Its predictor's column in `Encoded.values`.
-    groups : tuple of str
-        The labels of its ``by=`` groups; empty without ``by=``.
-    shape : tuple of str
-    pinned : tuple of int
-        For each group, the coefficient held at zero because other terms already supply
-        that group's constant, or -1.
-    """
-
-    name: str
-    spline: SplineBasis
-    column: int
-    groups: tuple[str, ...] = ()
-    shape: tuple[str, ...] = ()
-    pinned: tuple[int, ...] = (-1,)
-
-    @property
-    def curves(self) -> int:
-        """The number of splines: one for each group."""
-        return max(len(self.groups), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +62,7 @@ class AdditiveBasis:
         """Each smooth's coefficient numbers, (groups, spline size); -1 where pinned."""
         tables, start = [], 0
         for smooth in self.smooths:
-            free = np.arange(smooth.spline.size) != np.array(smooth.pinned)[:, None]
+            free = np.arange(smooth.size) != np.array(smooth.pinned)[:, None]
             table = np.full(free.shape, -1, dtype=np.intp)
             table[free] = start + np.arange(free.sum())
             tables.append(table)
@@ -117,7 +88,7 @@ class AdditiveBasis:
     @property
     def is_single(self) -> bool:
         """Whether this is one smooth, without groups or any other term."""
-        return len(self.smooths) == 1 and self.size == self.smooths[0].spline.size
+        return len(self.smooths) == 1 and self.size == self.smooths[0].size
 
     def linear_columns(self, linear: Array) -> Array:
         """Return the basis's own linear columns, from those of the formula."""
@@ -126,15 +97,16 @@ class AdditiveBasis:
     def matrix(self, rows: Encoded) -> sparse.csr_array:
         """Return the design matrix, (n, size). A smooth stays level beyond its range."""
         if self.is_single:
-            return self.smooths[0].spline.design(rows.values[:, self.smooths[0].column])
+            return _design(self.smooths[0], rows.values, rows.groups[:, 0])
         parts = []
         for run in chunks(len(rows.linear)):
             linear = self.linear_columns(rows.linear[run])
             linear[np.abs(linear) < 1e-13] = 0
             values, columns = [], []
             for index, smooth in enumerate(self.smooths):
-                local, reached = smooth.spline.local(rows.values[run, smooth.column])
-                where = self.columns[index][rows.groups[run, index, None], reached]
+                codes = rows.groups[run, index]
+                local, reached = smooth.local(rows.values[run], codes)
+                where = self.columns[index][codes[:, None], reached]
                 values.append(np.where(where < 0, 0.0, local))
                 columns.append(np.maximum(where, 0))
             last = np.broadcast_to(np.arange(self.linear_start, self.size), linear.shape)
@@ -168,11 +140,11 @@ class AdditiveBasis:
                 self.linear_columns(rows.linear[run]) @ coefficients[self.linear_start :]
             )
             for index, smooth in enumerate(self.smooths):
-                x, codes = rows.values[run, smooth.column], rows.groups[run, index]
+                values, codes = rows.values[run], rows.groups[run, index]
                 for group in range(smooth.curves):
                     members = codes == group if smooth.groups else slice(None)
-                    part[members] += smooth.spline.evaluate(
-                        x[members], own[index][group], linear=linear
+                    part[members] += smooth.evaluate(
+                        values[members], group, own[index][group], linear=linear
                     )
             total[run] = part
         return total
@@ -181,7 +153,7 @@ class AdditiveBasis:
         """Say which rows lie beyond each smooth's range, (n, smooths)."""
         beyond = np.zeros((len(rows.linear), len(self.smooths)), dtype=bool)
         for index, smooth in enumerate(self.smooths):
-            beyond[:, index] = smooth.spline.outside(rows.values[:, smooth.column])
+            beyond[:, index] = smooth.outside(rows.values, rows.groups[:, index])
         return beyond
 
     def embed(self, matrix: sparse.csr_array, index: int, group: int) -> sparse.csr_array:
@@ -200,14 +172,17 @@ class AdditiveBasis:
         placed.eliminate_zeros()
         return placed
 
-    def _for_groups(self, matrix: sparse.csr_array, index: int) -> sparse.csr_array:
+    def _for_groups(
+        self, rows_of: Callable[[int], sparse.csr_array], index: int
+    ) -> sparse.csr_array:
         groups = range(self.smooths[index].curves)
-        return stacked([self.embed(matrix, index, group) for group in groups], self.size)
+        parts = [self.embed(rows_of(group), index, group) for group in groups]
+        return stacked(parts, self.size)
 
     def penalty_roots(self, order: int = 2) -> tuple[sparse.csr_array, ...]:
         """Return R for each smooth: ``|R c|²`` is its penalty over all its groups."""
         return tuple(
-            self._for_groups(smooth.spline.penalty_root(order), index)
+            self._for_groups(partial(smooth.penalty_root, order), index)
             for index, smooth in enumerate(self.smooths)
         )
 
@@ -227,7 +202,7 @@ class AdditiveBasis:
     def shape_rows(self) -> sparse.csr_array:
         """Return rows G such that ``G c >= 0`` gives every smooth its shape."""
         parts = [
-            self._for_groups(smooth.spline.shape_rows(smooth.shape), index)
+            self._for_groups(smooth.shape_rows, index)
             for index, smooth in enumerate(self.smooths)
             if smooth.shape
         ]
@@ -245,7 +220,7 @@ class AdditiveBasis:
             members = group_indicators(rows.groups[:, index], smooth.curves)
             totals, shares = members.T @ weights, weighted @ members
             held = np.linalg.solve(weighted @ plain, shares).T @ shares
-            design = smooth.spline.design(rows.values[:, smooth.column])
+            design = _design(smooth, rows.values, rows.groups[:, index])
             own = (members.T.multiply(weights) @ design).toarray()
             sums, where = np.zeros((smooth.curves, self.size)), self.columns[index]
             sums[np.nonzero(where >= 0)[0], where[where >= 0]] = own[where >= 0]
@@ -271,6 +246,13 @@ class AdditiveBasis:
             held = np.linalg.solve(weighted @ rows.linear[:, plain], shares)
             effects[plain] += held @ means
         return effects
+
+
+def _design(smooth: Smooth, values: Array, codes: NDArray) -> sparse.csr_array:
+    """Return the design matrix of one term, with each row in its own group's basis."""
+    matrix = fixed_width(*smooth.local(values, codes), smooth.size)
+    matrix.sum_duplicates()
+    return matrix
 
 
 def indicator_columns(linear: Array) -> Mask:

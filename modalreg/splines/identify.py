@@ -14,8 +14,9 @@ from scipy import linalg, sparse
 
 from ..core import checks, limits
 from ..core.arrays import Array, Index, Mask
-from .additive import AdditiveBasis, Encoded, Smooth, group_indicators, indicator_columns
+from .additive import AdditiveBasis, Encoded, group_indicators, indicator_columns
 from .basis import chunks
+from .smooth import Smooth
 
 _DEPENDENT = 1e-11
 """The share of a column's sum of squares under which what others leave is nothing."""
@@ -49,7 +50,7 @@ def combine(
     if len(smooths) == 1 and not smooths[0].groups and _is_intercept(rows.linear):
         lone = replace(smooths[0], pinned=(-1,))
         nothing = np.zeros((len(plain), 0))
-        return AdditiveBasis((lone,), np.arange(0), nothing, np.ones(lone.spline.size))
+        return AdditiveBasis((lone,), np.arange(0), nothing, np.ones(lone.size))
 
     weights = weights / weights.max()
     weights = weights / weights.sum()
@@ -66,7 +67,7 @@ def combine(
     labels = [label for index in order for label in _labels(smooths[index])]
     constant_names = np.array([*labels, *names[plain]], dtype=object)[kept]
 
-    slopes, slope_names = _slopes(smooths, rows, weights)
+    slopes, slope_names = _unpenalised(smooths, rows, weights)
     free = sparse.csr_array(sparse.hstack([constants[:, np.flatnonzero(kept)], *slopes]))
     gram = _gram(free, weights)
     if smooths:  # Without them, the checks above have covered every column.
@@ -81,9 +82,9 @@ def combine(
     placed, shares, start = list(smooths), [np.zeros(0)] * len(smooths), 0
     for index in order:
         smooth, own = smooths[index], slice(start, start + smooths[index].curves)
-        pin = -1 if kept[own].all() else _busiest(smooth, rows, weights)
+        pin = -1 if kept[own].all() else smooth.best_determined(rows.values, weights)
         placed[index] = replace(smooth, pinned=tuple(-1 if k else pin for k in kept[own]))
-        shares[index] = np.repeat(ones[own], smooth.spline.size - ~kept[own])
+        shares[index] = np.repeat(ones[own], smooth.size - ~kept[own])
         start = own.stop
     constant = [*shares, ones[start:][kept[start:]], np.zeros(transform.shape[1])]
     used: Index = np.flatnonzero(plain)[kept[start:]]
@@ -91,7 +92,7 @@ def combine(
 
 
 def _check_size(smooths: Sequence[Smooth], linear: int) -> None:
-    sizes = {smooth.name: smooth.curves * smooth.spline.size for smooth in smooths}
+    sizes = {smooth.name: smooth.curves * smooth.size for smooth in smooths}
     total = linear + sum(sizes.values())
     if total > limits.DESIGN_COLUMNS:
         parts = [f"{size:,} for {name}" for name, size in sizes.items()]
@@ -174,9 +175,8 @@ def _standardise(
     peaks = np.abs(columns).max(axis=0)
     transform[numeric, np.arange(len(numeric))] = 1
     gram = _gram(indicators, weights)
-    for _ in range(
-        2 if plain.any() else 0
-    ):  # The second pass mends the first's rounding.
+    # The second pass mends the first's rounding.
+    for _ in range(2 if plain.any() else 0):
         means = np.linalg.solve(gram, indicators.T @ (weights[:, None] * columns))
         columns -= indicators @ means
         transform[plain] -= means
@@ -208,41 +208,28 @@ def _labels(smooth: Smooth) -> list[str]:
     return [f"{smooth.name} for {group}" for group in smooth.groups] or [smooth.name]
 
 
-def _slopes(
+def _unpenalised(
     smooths: Sequence[Smooth], rows: Encoded, weights: Array
 ) -> tuple[list[sparse.csr_array], list[str]]:
-    """Return the straight lines in the smooths, which the penalty leaves free."""
-    slopes, names = [], []
-    for index, smooth in enumerate(smooths):
-        if smooth.spline.periodic:
-            continue
-        codes = rows.groups[:, index]
-        x = (rows.values[:, smooth.column] - smooth.spline.breaks[0]) / smooth.spline.span
-        members = group_indicators(codes, smooth.curves)
-        totals = np.maximum(members.T @ weights, np.finfo(float).tiny)
-        members.data = x - (members.T @ (weights * x) / totals)[codes]
-        spreads = np.sqrt(members.power(2).T @ weights / totals)
-        for group in np.flatnonzero(spreads <= 1e-12):
-            raise ValueError(
-                f"{_labels(smooth)[group]} has only one value of its predictor, which "
-                "cannot determine a curve. Leave that group out, or merge it."
-            )
-        slopes.append(members)
-        names.extend(_labels(smooth))
-    return slopes, names
+    """Return the columns of the penalties' null spaces, centred in each group, and names."""
+    columns, names = [], []
+    for smooth, codes in zip(smooths, rows.groups.T, strict=False):
+        for x in smooth.null_space(rows.values, codes):
+            members = group_indicators(codes, smooth.curves)
+            totals = np.maximum(members.T @ weights, np.finfo(float).tiny)
+            members.data = x - (members.T @ (weights * x) / totals)[codes]
+            spreads = np.sqrt(members.power(2).T @ weights / totals)
+            for group in np.flatnonzero(spreads <= 1e-12):
+                raise ValueError(
+                    f"{_labels(smooth)[group]} has only one value of its predictor, "
+                    "which cannot determine a curve. Leave that group out, or merge it."
+                )
+            columns.append(members)
+            names.extend(_labels(smooth))
+    return columns, names
 
 
 def _constant(gram: Array, means: Array, count: int) -> Array:
     """Return how the first columns add up to one, or zeros if they cannot."""
     share = np.linalg.solve(gram[:count, :count], means[:count])
     return np.round(share, 9) if share @ means[:count] > 1 - 1e-9 else np.zeros(count)
-
-
-def _busiest(smooth: Smooth, rows: Encoded, weights: Array) -> int:
-    """Return a coefficient that the data determine well: that of the fullest piece."""
-    spline = smooth.spline
-    totals = np.bincount(spline.piece(rows.values[:, smooth.column]), weights)
-    piece = int(totals.round(9).argmax())
-    return (
-        piece * (spline.degree - spline.smoothness) + spline.degree // 2
-    ) % spline.size
