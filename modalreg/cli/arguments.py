@@ -114,7 +114,7 @@ COMMANDS = {
         '"area ~ temp + RH + wind + rain" forest_fires',
         (_WEIGHTS, _EVENT),
         (
-            Option("bandwidth", "H", "a number, plugin (default) or cv"),
+            Option("bandwidth", "H", "a number, auto or plugin (default), or cv"),
             Option("method", "NAME", "em (default) or two-step"),
             Option("kernel", "NAME", "gaussian (default), quadratic or box"),
             Option("cov_type", "NAME", "how standard errors are found"),
@@ -135,8 +135,8 @@ COMMANDS = {
                 "bandwidth",
                 "HX,HY",
                 "a number per predictor and one for the response, or a selector: "
-                "modal-cv (default), bootstrap, density-cv, prediction-band, reference "
-                "or simex",
+                "auto (default), modal-cv, bootstrap, density-cv, prediction-band, "
+                "reference or simex",
             ),
             Option("degree", "0|1", "local constant (default) or local linear"),
             Option("min_density", "SHARE", "drop modes below this share of the highest"),

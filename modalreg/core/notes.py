@@ -42,7 +42,7 @@ _CATEGORIES: dict[str, type[Warning]] = {
 
 @dataclass(frozen=True)
 class Note:
-    """A remark for the summary that names the variable, the cause and a remedy.
+    """A message for the summary that names the variable, the cause and a remedy.
 
     Every kind but ``"note"`` is also raised as a warning, of the class of that name.
     """

@@ -61,7 +61,7 @@ def run_tasks(
         pool = Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # Some backends hand back only a finished list.
         pool = Parallel(n_jobs=n_jobs)
-    if progress is None:
+    if checks.is_auto(progress):
         shown, delay = _is_watched(), _QUIET_SECONDS
     else:
         shown, delay = checks.flag("progress", progress), 0.0

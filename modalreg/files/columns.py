@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..core.notes import DataWarning, Note
 from . import dates, numbers
 from .cells import MISSING, MISSING_VALUE, Cell, numeric_codes, trimmed
-from .layout import Grid
+from .layout import CellGrid
 
 _SAMPLE = 200
 _TRUTH = {"true": True, "false": False}
@@ -43,7 +43,7 @@ class Spelling:
     point_is_usual: bool
 
 
-def to_frame(grid: Grid, spelling: Spelling) -> tuple[pd.DataFrame, list[str]]:
+def to_frame(grid: CellGrid, spelling: Spelling) -> tuple[pd.DataFrame, list[str]]:
     """Return a grid with typed columns, and a message for each with stray entries."""
     columns = [
         _Column(name, grid.cells[:, j], grid.lines, spelling)
@@ -107,11 +107,11 @@ class _Column:
         return np.union1d(spread, np.argsort(-self.counts, kind="stable")[:10])
 
     @cached_property
-    def _sampled_numbers(self) -> list[numbers.Written | None]:
+    def _sampled_numbers(self) -> list[numbers.WrittenNumber | None]:
         return [numbers.written(self.cells[i]) for i in self._sample]
 
     @cached_property
-    def _sampled_dates(self) -> list[dates.Written | None]:
+    def _sampled_dates(self) -> list[dates.WrittenDate | None]:
         return [dates.written(self.cells[i]) for i in self._sample]
 
     @cached_property
@@ -172,13 +172,13 @@ class _Column:
         return self._numbers(values.astype(np.int64) if whole else values)
 
     def _spelt(
-        self, parsed: Iterable[tuple[int, numbers.Written | None]]
-    ) -> list[numbers.Written | None]:
+        self, parsed: Iterable[tuple[int, numbers.WrittenNumber | None]]
+    ) -> list[numbers.WrittenNumber | None]:
         """Blank the numbers, given with their positions, that say nothing of spelling."""
         return [None if self._is_stored[i] else each for i, each in parsed]
 
     def _decimal(
-        self, parsed: list[numbers.Written | None], table: Sequence[_Column]
+        self, parsed: list[numbers.WrittenNumber | None], table: Sequence[_Column]
     ) -> str:
         if self.spelling.decimal is not None:
             return self.spelling.decimal
@@ -252,7 +252,7 @@ class _Column:
         return self._spread(values)
 
     def _dayfirst(
-        self, parsed: list[dates.Written | None], table: Sequence[_Column]
+        self, parsed: list[dates.WrittenDate | None], table: Sequence[_Column]
     ) -> bool:
         if self.spelling.dayfirst is not None:
             return self.spelling.dayfirst

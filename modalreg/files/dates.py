@@ -40,7 +40,7 @@ _FORMS = [
 ]
 
 
-class Written(NamedTuple):
+class WrittenDate(NamedTuple):
     """The parts of a date, taking the day to come first where the order is open.
 
     ``gap`` is the mark between day and month if they could be swapped, else empty.
@@ -62,7 +62,7 @@ class Written(NamedTuple):
         return f"{century}{self.year}-{month:02}-{day:02}T{self.time}{self.zone}"
 
 
-def written(cell: str) -> Written | None:
+def written(cell: str) -> WrittenDate | None:
     """Take a cell apart, or return None if it is not a date."""
     cell = cell.lower().replace("\u202f", " ").replace("\xa0", " ")
     match = next(filter(None, (form.fullmatch(cell) for form in _FORMS)), None)
@@ -79,7 +79,7 @@ def written(cell: str) -> Written | None:
         hour = hour % 12 + 12 * (parts["half"] == "pm")
     second = (parts.get("second") or "00").replace(",", ".")
     zone = parts.get("zone", "")
-    return Written(
+    return WrittenDate(
         year=parts["year"],
         month=month,
         day=int(parts.get("day") or 1),
@@ -99,7 +99,7 @@ def numeric_format(cell: str, dayfirst: bool) -> str | None:
     return parts[2].join(f"%{part}" for part in order) + time * bool(parts[3])
 
 
-def proven_orders(dates: Iterable[Written | None]) -> list[bool]:
+def proven_orders(dates: Iterable[WrittenDate | None]) -> list[bool]:
     """Return, for each date that can be read in only one order, whether the day leads."""
     return [
         date.day > 12
@@ -108,7 +108,7 @@ def proven_orders(dates: Iterable[Written | None]) -> list[bool]:
     ]
 
 
-def is_ambiguous(date: Written | None) -> bool:
+def is_ambiguous(date: WrittenDate | None) -> bool:
     """Say whether swapping day and month gives another date that someone would mean.
 
     No country puts the month first between points, so 03.04.2021 is not ambiguous.

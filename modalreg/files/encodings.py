@@ -110,13 +110,13 @@ def _code_page(raw: bytes) -> str:
     }
     # A few words identify a language poorly, so the commoner page has a head start.
     best = max(pages, key=lambda page: scores.get(page, -1) + 0.3 * (page == pages[0]))
-    rivals = [p for p in pages if p != "mac_roman" and readings[p] != readings[best]]
-    if rivals:
+    others = [p for p in pages if p != "mac_roman" and readings[p] != readings[best]]
+    if others:
         example = next(iter(fields)).decode(best, "replace").strip()[:40]
         Note(
             f"The file does not state its encoding and was read as {best}, which gives "
             f"{example!r}. If that is misspelt, name another, as in "
-            f"encoding={rivals[0]!r}.",
+            f"encoding={others[0]!r}.",
             "data",
         ).warn()
     return best

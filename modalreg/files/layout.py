@@ -29,7 +29,7 @@ _TOTAL = re.compile(
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """A rectangle of cells, with a name for each column and a line for each row.
 
     ``row_names`` says that the first column labels the rows, as R and pandas write it.
@@ -149,7 +149,7 @@ class _Shape:
         return {kind(cells[j]) for j in self.valued if j < len(cells)}
 
 
-def arrange(rows: list[Row], header_line: int | None, sep: str | None) -> Grid:
+def arrange(rows: list[Row], header_line: int | None, sep: str | None) -> CellGrid:
     """Return the table within a file's rows. ``sep`` is None for a spreadsheet."""
     rows = [row for row in rows if not is_blank(row)]
     if not rows:
@@ -167,7 +167,7 @@ def arrange(rows: list[Row], header_line: int | None, sep: str | None) -> Grid:
     keep = [j for j, name in enumerate(names) if name or any(map(_holds, cells[:, j]))]
     first = cells[:, keep[0]]
     row_names = len(keep) > 1 and not names[keep[0]] and len(set(first)) == len(first)
-    return Grid(
+    return CellGrid(
         names=_distinct([names[j] or f"column_{j + 1}" for j in keep]),
         cells=cells[:, keep],
         lines=np.array([row.line for row in body]),

@@ -31,7 +31,7 @@ _DRESSED = re.compile(
 )
 
 
-class Written(NamedTuple):
+class WrittenNumber(NamedTuple):
     """A number's sign and digits, its unit, and the decimal marks it could be using."""
 
     digits: str
@@ -45,33 +45,33 @@ class Written(NamedTuple):
         return float(self.digits.translate(_TO_PYTHON[decimal]))
 
 
-def written(cell: str) -> Written | None:
+def written(cell: str) -> WrittenNumber | None:
     """Take a cell apart, or return None if it is not a number."""
     if marks := _marks(cell):
-        return Written(cell, "", marks)
+        return WrittenNumber(cell, "", marks)
     cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
     if cell.startswith("(") and cell.endswith(")"):
         cell = "-" + cell[1:-1]
     if marks := _marks(cell):
-        return Written(cell, "", marks)
+        return WrittenNumber(cell, "", marks)
     parts = _DRESSED.fullmatch(cell)
     if parts is None:
         return None
     digits = parts["sign"] + parts["minus"] + parts["digits"]
     unit = parts["currency"] + (parts["unit"] or "").strip()
     marks = _marks(digits)
-    return Written(digits, unit, marks) if marks else None
+    return WrittenNumber(digits, unit, marks) if marks else None
 
 
 def _marks(cell: str) -> str:
     return "".join([mark for mark, form in _NUMBER.items() if form.fullmatch(cell)])
 
 
-def proven_marks(numbers: Iterable[Written | None]) -> list[str]:
+def proven_marks(numbers: Iterable[WrittenNumber | None]) -> list[str]:
     """Return the decimal mark of each number that can be read in only one way."""
     return [each.marks for each in numbers if each and len(each.marks) == 1]
 
 
-def is_ambiguous(number: Written | None, mark: str) -> bool:
+def is_ambiguous(number: WrittenNumber | None, mark: str) -> bool:
     """Say whether a mark in a number could as well group thousands as end the units."""
     return number is not None and len(number.marks) == 2 and mark in number.digits

@@ -11,7 +11,7 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -35,10 +35,10 @@ def read_table(
     sep: str | None = None,
     decimal: str | None = None,
     thousands: str | None = None,
-    dayfirst: bool | None = None,
+    dayfirst: bool | Literal["auto"] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    header_line: int | None = None,
+    header_line: int | Literal["auto"] | None = None,
     skip_lines: Iterable[int] = (),
     na_values: Iterable[str | float] = (),
     text: Iterable[str] | Callable[[str], bool] = (),
@@ -48,7 +48,8 @@ def read_table(
     The format, encoding, separator, header and the spelling of numbers and dates are
     found from the content. The options are for files that leave one of them open, and
     the error or warning then names the option to pass. Parquet states its own types, so
-    only `na_values` applies to it.
+    only `na_values` applies to it. The options from `sep` to `encoding`, and
+    `header_line`, take ``"auto"`` for their default.
 
     Parameters
     ----------
@@ -96,6 +97,9 @@ def read_table(
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file's path, not {type(path).__name__}.")
     path = Path(path).expanduser()
+    sep, decimal, thousands, dayfirst, encoding, header_line = map(
+        _unless_auto, (sep, decimal, thousands, dayfirst, encoding, header_line)
+    )
     decimal = _decimal_mark(decimal, thousands)
     if dayfirst is not None:
         dayfirst = checks.flag("dayfirst", dayfirst)
@@ -126,6 +130,10 @@ def read_table(
     for message in strays:
         warnings.warn(message, StrayEntryWarning, stacklevel=2)
     return table
+
+
+def _unless_auto(value: Any) -> Any:
+    return None if checks.is_auto(value) else value
 
 
 def _contents(path: Path) -> bytes:

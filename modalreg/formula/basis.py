@@ -26,13 +26,13 @@ def additive_basis(
     -------
     basis : AdditiveBasis
     notes : tuple of Note
-        Remarks on the knots.
+        Notes on the knots.
     """
     smooths = []
     notes: list[Note] = []
     for term in design.smooths:
         groups = tuple(str(group) for group in term.groups or ())
-        spline, remarks = place_basis(
+        spline, on_knots = place_basis(
             predictors.values[:, term.column],
             weights,
             name=term.name,
@@ -45,5 +45,5 @@ def additive_basis(
             groups=max(len(groups), 1),
         )
         smooths.append(Smooth(term.name, spline, term.column, groups, tuple(term.shape)))
-        notes.extend(remarks)
+        notes.extend(on_knots)
     return combine(smooths, predictors, weights, design.linear_names), tuple(notes)

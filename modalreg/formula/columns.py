@@ -111,6 +111,11 @@ def to_days(values: pd.Series) -> Array:
     return np.asarray((values.to_numpy() - np.datetime64(0, "s")) / _DAY)
 
 
+def as_numbers(column: pd.Series) -> Array:
+    """Return a column as numbers: dates and durations become days."""
+    return to_days(column) if is_time(column) else column.to_numpy(float)
+
+
 def from_days(days: Array, zone: Any = None) -> pd.DatetimeIndex:
     """Return the dates, to the microsecond, that are so many days after 1970 began."""
     ticks = np.round(np.atleast_1d(days) * 86_400e6)

@@ -15,7 +15,7 @@ from ..core import checks
 from ..core.arrays import Array, Index, Mask
 from ..core.notes import Note
 from ..stats.robust import weighted_median
-from ..stats.weights import are_frequencies
+from ..stats.sample import are_frequencies
 from . import columns
 from .binding import bind
 from .design import Design
@@ -84,7 +84,7 @@ class Frame:
         True where the response was observed and False where it was censored.
     row_counts : RowCounts
     notes : tuple of Note
-        Remarks on how the data were read.
+        Notes on how the data were read.
     positions : ndarray or None
         Where the rows stood in the data given, unless they are all of it, in order.
     origin : Table or None
@@ -177,7 +177,7 @@ class Frame:
                     np.bincount(codes[known], self.weights[known]).argmax()
                 ]
             else:
-                values = _as_floats(column)
+                values = columns.as_numbers(column)
                 known = ~np.isnan(values)
                 middle = weighted_median(values[known], self.weights[known])
                 found[name] = column.iloc[int(np.argmax(values == middle))]
@@ -270,10 +270,6 @@ def build_frame(
 
 def _take(column: pd.Series, positions: Index | None) -> pd.Series:
     return column if positions is None else column.iloc[positions]
-
-
-def _as_floats(column: pd.Series) -> Array:
-    return columns.to_days(column) if columns.is_time(column) else column.to_numpy(float)
 
 
 def _subset(given: Table, subset: Any) -> Index | None:

@@ -9,15 +9,11 @@ import pandas as pd
 
 from ..core.arrays import Array
 from . import columns
+from .columns import as_numbers as as_numbers
 from .frame import Frame
 
 Point = dict[str, Any]
 """Predictor values by name, with dates as days."""
-
-
-def as_numbers(column: pd.Series) -> Array:
-    """Return a column as numbers: dates and durations become days."""
-    return columns.to_days(column) if columns.is_time(column) else column.to_numpy(float)
 
 
 def categories(frame: Frame, name: str) -> pd.Index:

@@ -61,7 +61,7 @@ class LinearTerm:
     sources : tuple of str
         The columns of the data that it is computed from; none for the intercept.
     variable : int or None
-        Its place in `Design.variables`, if it is one variable and nothing more.
+        Its index in `Design.variables`, if it is one variable and nothing more.
     """
 
     name: str
@@ -80,7 +80,7 @@ class SmoothTerm:
     name : str
         ``s(temp)`` or ``s(temp, by=station)``.
     column : int
-        The place of its variable in `Design.variables` and `Predictors.values`.
+        The index of its variable in `Design.variables` and `Predictors.values`.
     b : int or None
         The number of pieces, unless it is left to the sample size.
     degree, smoothness : int
@@ -120,8 +120,11 @@ def spline_options(
 ) -> dict[str, Any]:
     """Check the options of one ``s()`` against each other and against the data."""
     given = {name: value for name, value in given.items() if value is not None}
+    for name in ("b", "range"):
+        if checks.is_auto(given.get(name)):
+            given.pop(name, None)
 
-    def place(option: str, value: Any) -> float:
+    def read_point(option: str, value: Any) -> float:
         if variable.datetime:
             return columns.time_in_days(value, variable.zone, f"{option} in {term}")
         return checks.number(f"{option} in {term}", value)
@@ -140,7 +143,9 @@ def spline_options(
         else None
     )
     span = (
-        _breakpoints(term, "range", given["range"], place) if "range" in given else None
+        _breakpoints(term, "range", given["range"], read_point)
+        if "range" in given
+        else None
     )
     if span is not None and len(span) != 2:
         raise ValueError(f"range in {term} must be a pair (lo, hi).")
@@ -148,7 +153,7 @@ def spline_options(
     if isinstance(knots, str):
         knots = checks.choice(f"knots in {term}", knots, ("uniform", "quantile"))
     else:
-        knots = _breakpoints(term, "knots", knots, place)
+        knots = _breakpoints(term, "knots", knots, read_point)
         if b not in (None, len(knots) - 1) or span not in (None, (knots[0], knots[-1])):
             raise ValueError(
                 f"The knots in {term} give {len(knots) - 1} pieces and their own range, "
@@ -177,7 +182,7 @@ def period_of(term: str, value: Any) -> float:
 
 
 def _breakpoints(
-    term: str, option: str, values: Any, place: Callable[[str, Any], float]
+    term: str, option: str, values: Any, read_point: Callable[[str, Any], float]
 ) -> tuple[float, ...]:
     if isinstance(values, str) or not hasattr(values, "__len__") or len(values) < 2:
         raise ValueError(
@@ -185,7 +190,7 @@ def _breakpoints(
             f"{values!r}. For a number of pieces, write b=."
         )
     checks.whole(f"The number of pieces in {term}", len(values) - 1, 1, limits.PIECES)
-    points = tuple(place(option, value) for value in values)
+    points = tuple(read_point(option, value) for value in values)
     if not (np.diff(points) > 0).all():
         raise ValueError(f"{option} in {term} must increase strictly, with no repeats.")
     return points

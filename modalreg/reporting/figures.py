@@ -55,15 +55,15 @@ def _stack(figure: Figure) -> bool:
     """Move the panels into one column that a phone can show; say whether that was done."""
     from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    # Twin axes share a place, and a colour bar has none: it follows its panel.
-    places = {ax: ax.get_subplotspec() for ax in figure.axes if ax.get_subplotspec()}
-    distinct = list(dict.fromkeys(places.values()))
+    # Twin axes share a slot, and a colour bar has none: it follows its panel.
+    slots = {ax: ax.get_subplotspec() for ax in figure.axes if ax.get_subplotspec()}
+    distinct = list(dict.fromkeys(slots.values()))
     arranges_itself = isinstance(figure.get_layout_engine(), ConstrainedLayoutEngine)
     if not arranges_itself or figure.legends or not 0 < len(distinct) <= _MOST_STACKED:
         return False
     column = figure.add_gridspec(len(distinct), 1)
-    for ax, place in places.items():
-        ax.set_subplotspec(column[distinct.index(place)])
+    for ax, slot in slots.items():
+        ax.set_subplotspec(column[distinct.index(slot)])
         ax.title.set_wrap(True)
     for text in figure.texts:
         text.set_wrap(True)

@@ -304,11 +304,8 @@ def draw_points(
     if frame.event is not None:
         overrides.setdefault("censored", ~frame.event)
     if len(y) > shared.MOST_POINTS:
-        rows = np.sort(random.choice(len(y), shared.MOST_POINTS, replace=False))
-        overrides = {
-            name: np.asarray(value)[rows] if np.shape(value)[:1] == y.shape else value
-            for name, value in overrides.items()
-        }
+        rows = shared.rows_drawn(len(y))
+        overrides = shared.keywords_at(overrides, rows, len(y))
         table, y = table.iloc[rows], y[rows]
     if held:
         y = adjust(y, curves_at(table), curves_at(table.assign(**held)))

@@ -92,6 +92,21 @@ def style(
     return merged
 
 
+def rows_drawn(size: int) -> Index:
+    """Return the rows that a scatter shows: all, or a fixed sample of `MOST_POINTS`."""
+    if size <= MOST_POINTS:
+        return np.arange(size)
+    return np.sort(np.random.default_rng(0).choice(size, MOST_POINTS, replace=False))
+
+
+def keywords_at(keywords: Mapping[str, Any], rows: Index, size: int) -> dict[str, Any]:
+    """Narrow to some rows each keyword that has a value for all `size` of them."""
+    return {
+        name: np.asarray(value)[rows] if np.shape(value)[:1] == (size,) else value
+        for name, value in keywords.items()
+    }
+
+
 def scatter(
     ax: Axes, x: Any, y: Array, *, censored: Mask | None = None, **overrides: Any
 ) -> Any:
@@ -102,9 +117,7 @@ def scatter(
     the rows.
     """
     size = len(y)
-    rows = np.arange(size)
-    if size > MOST_POINTS:
-        rows = np.sort(np.random.default_rng(0).choice(size, MOST_POINTS, replace=False))
+    rows = rows_drawn(size)
     crowd = math.sqrt(max(len(rows), 1))
     defaults = {
         "s": float(np.clip(300 / crowd, 3, 22)),
@@ -121,10 +134,7 @@ def scatter(
     def draw(some: Index, look: dict[str, Any]) -> Any:
         if len(some) == size:
             return ax.scatter(x, y, **style(look, overrides))
-        own = {
-            name: np.asarray(value)[some] if np.shape(value)[:1] == (size,) else value
-            for name, value in overrides.items()
-        }
+        own = keywords_at(overrides, some, size)
         return ax.scatter(x[some], y[some], **style(look, own))
 
     if censored is not None and censored[rows].any():

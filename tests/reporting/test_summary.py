@@ -61,8 +61,8 @@ def test_wide_tables_and_long_names_fit_the_page_and_lose_nothing():
     table = pd.DataFrame(
         np.arange(1001, 1121, 2).reshape(2, 30) / 2, ["n" * 100, "short"]
     )
-    digest = SummaryContent("T" * 100, (("Formula", "x + " * 50),), (("Wide", table),))
-    text = str(Summary(digest))
+    content = SummaryContent("T" * 100, (("Formula", "x + " * 50),), (("Wide", table),))
+    text = str(Summary(content))
     assert max(map(len, text.splitlines())) <= 80
     assert all(f"{value:.1f}" in text for value in table.to_numpy().ravel())
 
