@@ -205,7 +205,7 @@ def _tally(values: Array, counts: Array | None) -> tuple[Array, Array]:
     """Return the distinct values in rising order, and the observations at each."""
     if counts is None or counts.min() == counts.max():  # Quicker without an inverse.
         distinct, copies = np.unique(values, return_counts=True)
-        return distinct, copies * (1.0 if counts is None else float(counts[0]))
+        return distinct, copies.astype(float) * (1 if counts is None else counts[0])
     distinct, inverse = np.unique(values, return_inverse=True)
     return distinct, np.asarray(np.bincount(inverse, counts), float)
 
