@@ -16,7 +16,7 @@ from ..core.notes import Convergence
 from ..interval.shortest import binned_intervals
 from ..interval.tuning import read_grid
 from ..splines import SplineBasis, place_basis
-from ..stats.sample import as_counts
+from ..stats.sample import WeightType, as_counts
 from .estimate import KernelRule, OnePredictor, nodes_near
 from .record import BinnedFit, BinSmoothing, KernelFit
 from .reinsch import smooth_bins
@@ -131,6 +131,7 @@ class BinnedModalInterval(BandModel):
         values = read_grid(grid, "lam", searched=automatic)
         penalties = None if automatic else read_per_curve("lam", lam, 2)
         frame, term = self._frame, self._prepared.term
+        weight_type: WeightType = frame.weight_type or "auto"
         bins, notes = place_basis(
             self._prepared.x,
             frame.weights,
@@ -141,7 +142,9 @@ class BinnedModalInterval(BandModel):
         )
         if term.b is None:
             counts = np.bincount(
-                bins.piece(self._prepared.x), as_counts(frame.weights), bins.pieces
+                bins.piece(self._prepared.x),
+                as_counts(frame.weights, weight_type),
+                bins.pieces,
             )
             bins = SplineBasis(
                 join_sparse_bins(bins.breaks, counts.astype(float), self.coverage)
@@ -152,6 +155,7 @@ class BinnedModalInterval(BandModel):
             bins.piece(self._prepared.x),
             bins.pieces,
             self.coverage,
+            weight_type,
         )
         filled = found.n > 0
         middles = (bins.breaks[:-1] + np.diff(bins.breaks) / 2)[filled]

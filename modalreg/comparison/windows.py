@@ -62,7 +62,7 @@ def candidate_search(
         def distribution(weights: Array) -> Array:
             return weights @ shares
     else:
-        lattice = _Lattice(y - origin, deviation)
+        lattice = _ResponseLattice(y - origin, deviation)
 
         def distribution(weights: Array) -> Array:
             return np.interp(candidates - origin, lattice.nodes, lattice.cdf(weights))
@@ -80,7 +80,7 @@ def smooth_search(y: Array, origin: float, deviation: float, coverage: float) ->
 
     The density is computed on a lattice through `origin`, which is any typical y.
     """
-    lattice = _Lattice(y - origin, deviation)
+    lattice = _ResponseLattice(y - origin, deviation)
     nodes = lattice.nodes
 
     def search(weights: Array) -> tuple[float, float]:
@@ -115,7 +115,7 @@ def _shortest(
     return (starts[first[0]], ends[last[0]]) if len(first) else None
 
 
-class _Lattice:
+class _ResponseLattice:
     """Evenly spaced nodes near the values, on which to smooth them by a Gaussian kernel.
 
     Intervals with no value near have no nodes, so outliers cost little and blur nothing.

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, Index, Mask
-from ..formula import Design, LinearTerm
+from ..formula import Design, Frame, LinearTerm
 from ..splines import AdditiveBasis, SplineBasis
 from ..stats.robust import weighted_quantile
-from ..stats.weights import as_counts
+from ..stats.sample import as_counts
 
 _MOST_BINS = 20
 _MOST_WINDOWS = 24
@@ -69,16 +69,15 @@ class Binning:
         return np.interp(wanted, known, values, period=1.0 if self.periodic else None)
 
 
-def term_bins(
-    design: Design, basis: AdditiveBasis, weights: Array
-) -> tuple[Binning, ...]:
+def term_bins(frame: Frame, basis: AdditiveBasis) -> tuple[Binning, ...]:
     """Return the bins of every term, over the training rows.
 
     A smooth's bins are its pieces, in each ``by=`` group. A numeric predictor outside
     ``s()`` gets bins of about equal count, and a factor a bin per category. A formula
     with no predictor has one bin.
     """
-    predictors = design.training.predictors
+    design, predictors = frame.design, frame.predictors
+    counts = as_counts(frame.weights, frame.weight_type or "auto")
     binnings = []
     for index, smooth in enumerate(basis.smooths):
         spline = smooth.spline
@@ -99,7 +98,7 @@ def term_bins(
     for column, variable in enumerate(design.variables):
         if column not in smoothed:
             x = predictors.values[:, column]
-            bins = _even_bins(x, weights, variable.period)
+            bins = _even_bins(x, counts, variable.period)
             binnings.append(
                 Binning(
                     variable.name, bins.piece(x), (), bins.breaks, column, bins.periodic
@@ -110,16 +109,16 @@ def term_bins(
             factor = _categories(term, design)
             if not _splits_a_smooth(factor, binnings):
                 binnings.append(factor)
-    return tuple(binnings) or (Binning("all", np.zeros(len(weights), dtype=np.intp)),)
+    return tuple(binnings) or (Binning("all", np.zeros(len(frame), dtype=np.intp)),)
 
 
-def _even_bins(x: Array, weights: Array, period: float | None) -> SplineBasis:
+def _even_bins(x: Array, counts: Array, period: float | None) -> SplineBasis:
     """Return about n^(1/3) bins of equal count; on a circle, of equal length."""
-    count = int(np.clip(round(as_counts(weights).sum() ** (1 / 3)), 1, _MOST_BINS))
+    count = int(np.clip(round(counts.sum() ** (1 / 3)), 1, _MOST_BINS))
     if period is not None:
         return SplineBasis(np.linspace(0, period, count + 1), periodic=True)
     distinct = np.unique(x)
-    tops = weighted_quantile(x, weights, np.arange(1, count) / count)
+    tops = weighted_quantile(x, counts, np.arange(1, count) / count)
     # An edge lies halfway between two values, so that tied values share a bin.
     below = np.unique(np.minimum(distinct.searchsorted(tops), len(distinct) - 2))
     edges = (distinct[below] + distinct[below + 1]) / 2

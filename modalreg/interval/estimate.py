@@ -16,8 +16,8 @@ from ..formula import Frame
 from ..smoothing import LocationScale, Roughness, location_scale
 from ..smoothing.sample import draw_sample
 from ..splines import AdditiveBasis
+from ..stats.sample import WeightType, as_counts
 from ..stats.ties import rounding_cells
-from ..stats.weights import are_frequencies, as_counts
 from .adaptive import LEAST_ROWS, adaptive_positions, levels_at
 from .binning import Binning, term_bins
 from .shortest import BinIntervals, binned_intervals
@@ -68,6 +68,7 @@ class LevelEstimator:
     Attributes
     ----------
     y, weights : ndarray, shape (n,)
+    weight_type : {"frequency", "sampling"}
     binnings : sequence of Binning
     coverage : float
     basis : AdditiveBasis
@@ -79,6 +80,7 @@ class LevelEstimator:
 
     y: Array
     weights: Array
+    weight_type: WeightType
     binnings: Sequence[Binning]
     coverage: float
     basis: AdditiveBasis
@@ -94,13 +96,21 @@ class LevelEstimator:
         matrix: Callable[[], sparse.csr_array],
     ) -> LevelEstimator:
         """Bin the rows of a frame by each term."""
-        binnings = term_bins(frame.design, basis, frame.weights)
-        return cls(frame.y, frame.weights, binnings, coverage, basis, matrix)
+        weight_type = frame.weight_type or "frequency"
+        return cls(
+            frame.y,
+            frame.weights,
+            weight_type,
+            term_bins(frame, basis),
+            coverage,
+            basis,
+            matrix,
+        )
 
     @cached_property
     def counts(self) -> Array:
         """The observations that each row stands for."""
-        counts = as_counts(self.weights)
+        counts = as_counts(self.weights, self.weight_type)
         return counts if self.factors is None else counts * self.factors
 
     @cached_property
@@ -126,7 +136,6 @@ class LevelEstimator:
         """
         found = []
         weights = self.weights if self.factors is None else self.weights * self.factors
-        counted = are_frequencies(self.weights)
         for bins in self.binnings:
             y = self.y
             if len(self.binnings) > 1:
@@ -134,7 +143,7 @@ class LevelEstimator:
                 y = y - centre + bins.means(centre, weights)[bins.codes]
             found.append(
                 binned_intervals(
-                    y, weights, bins.codes, bins.size, self.coverage, counted=counted
+                    y, weights, bins.codes, bins.size, self.coverage, self.weight_type
                 )
             )
         return found

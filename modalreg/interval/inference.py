@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array, Mask
 from ..core.checks import counted
+from ..stats.resampling import conformal_quantile
 
 
 def conformal_offset(y: Array, band: Array, possible: Mask, coverage: float) -> float:
@@ -23,15 +24,14 @@ def conformal_offset(y: Array, band: Array, possible: Mask, coverage: float) -> 
         Whether y lies within the bounds. No band can reach the other rows.
     coverage : float
     """
-    rank = math.ceil((len(y) + 1) * coverage - 1e-9)
-    if rank > len(y):
-        least = math.ceil(coverage / (1 - coverage) - 1e-9)
+    least = math.ceil(coverage / (1 - coverage) * (1 - 1e-12))
+    if len(y) < least:
         raise ValueError(
             f"holdout has {counted(len(y), 'complete row')}, but a guarantee of coverage "
             f"{coverage:g} takes at least {least:,}. Hold out more rows."
         )
     misses = np.where(possible, np.maximum(band[:, 0] - y, y - band[:, 1]), np.inf)
-    offset = float(np.partition(misses, rank - 1)[rank - 1])
+    offset = conformal_quantile(misses, coverage)
     if math.isinf(offset):
         raise ValueError(
             f"The response lies outside bounds in {int((~possible).sum()):,} of the "

@@ -7,11 +7,10 @@ from typing import Any
 from ..core import checks
 from ..curves import CurveModel
 from ..solvers import SOLVERS
-from ..stats.weights import are_frequencies
 from .estimate import METHODS, LevelEstimator
 from .record import IntervalFit
 from .results import ModalIntervalResults
-from .tuning import expected_coverage, search_lam
+from .tuning import expected_coverage, read_grid, search_lam
 
 _FEWEST_ROWS = 10
 
@@ -67,14 +66,19 @@ class ModalInterval(CurveModel):
     ) -> None:
         self.coverage = checks.probability("coverage", coverage)
         super().__init__(endog, exog, bounds=bounds, weights=weights, missing=missing)
-        self._set_limits(curves=2, min_width=min_width)
-        self.min_width = self._limits.gap
-        weights = self._frame.weights
-        if not are_frequencies(weights) or weights.sum() < _FEWEST_ROWS:
-            self._frame.require_rows(_FEWEST_ROWS, "a modal interval")
+        self._set_bounds(curves=2, min_width=min_width)
+        self.min_width = self._bounds.gap
+        frame = self._frame
+        if frame.weight_type == "sampling" or frame.weights.sum() < _FEWEST_ROWS:
+            frame.require_rows(_FEWEST_ROWS, "a modal interval")
 
     def fit(
-        self, *, method: str = "adaptive", lam: Any = "auto", solver: str = "qp"
+        self,
+        *,
+        method: str = "adaptive",
+        lam: Any = "auto",
+        solver: str = "qp",
+        grid: Any = None,
     ) -> ModalIntervalResults:
         """Estimate the levels, then fit both curves as one convex programme.
 
@@ -90,6 +94,9 @@ class ModalInterval(CurveModel):
             own. By default it is chosen from the data.
         solver : {"qp", "admm"}
             cvxopt's interior-point method, or Algorithm 1 of the paper.
+        grid : array_like, optional
+            The values of λ to choose from, for every curve and smooth. By default they
+            run from a nearly free spline to a straight line.
 
         Returns
         -------
@@ -98,6 +105,7 @@ class ModalInterval(CurveModel):
         method = checks.choice("method", method, METHODS)
         solver = checks.choice("solver", solver, SOLVERS)
         automatic = checks.is_auto(lam)
+        candidates = read_grid(grid, "lam", searched=automatic, zero=True)
         penalties = self._read_lam(0.0 if automatic else lam)
         problem, tuning = self._problem(), None
         estimator = LevelEstimator.of(
@@ -105,7 +113,7 @@ class ModalInterval(CurveModel):
         )
         levels, by_bin = estimator.levels(method)
         if automatic and penalties.size:
-            tuning = search_lam(estimator, method, levels, self._loss_weights)
+            tuning = search_lam(estimator, method, levels, self._loss_weights, candidates)
             penalties = tuning.lam
         notes = estimator.notes(method, self._frame.design.response.name)
         expected = expected_coverage(estimator, levels, tuning)
@@ -122,4 +130,4 @@ class ModalInterval(CurveModel):
             curves.convergence,
             notes,
         )
-        return self._results(record, method=method, lam=lam, solver=solver)
+        return self._results(record, method=method, lam=lam, solver=solver, grid=grid)

@@ -16,7 +16,7 @@ from ..curves import Crossing, CurveResults
 from ..formula import Rows
 from ..reporting.content import SummaryContent
 from ..smoothing import Tuning
-from ..stats.point_masses import Atoms, find_atoms
+from ..stats.ties import PointMasses, find_point_masses
 from . import plots
 from .diagnostics import FittedBand, joined_bins, score_band
 from .estimate import LevelEstimator
@@ -146,14 +146,18 @@ class ModalIntervalResults(CurveResults):
                 "calibrate needs holdout, a table of rows not used in the fit."
             )
         checks.choice("extrapolate", extrapolate, ("constant", "linear", "raise"))
+        if self._record.calibration is not None:
+            return self._changed(calibration=None).calibrate(
+                holdout, extrapolate=extrapolate
+            )
         rows = self._rows(holdout, response=True)
-        band = self._changed(calibration=None)._values(rows, extrapolate)
-        low, high = self.model._limits.at(rows.table)
+        band = self._values(rows, extrapolate)
+        low, high = self._bounds.at(rows.table)
         possible = (rows.y >= low) & (rows.y <= high)
         offset = conformal_offset(rows.y, band, possible, self.model.coverage)
-        calibrated = self._changed(calibration=Calibration(offset, len(rows.y)))
-        calibrated._call = self._call.removesuffix(_CALIBRATED) + _CALIBRATED
-        return calibrated
+        record = replace(self._record, calibration=Calibration(offset, len(rows.y)))
+        call = self._call.removesuffix(_CALIBRATED) + _CALIBRATED
+        return type(self)(self.model, record, call)
 
     def plot(
         self,
@@ -239,8 +243,11 @@ class ModalIntervalResults(CurveResults):
         return FittedBand(self._frame, self._record, self._estimator, self._ends)
 
     @cached_property
-    def _point_masses(self) -> Atoms:
-        return find_atoms(self._frame.y, self._frame.weights)
+    def _point_masses(self) -> PointMasses:
+        frame = self._frame
+        return find_point_masses(
+            frame.y, frame.weights, weight_type=frame.weight_type or "auto"
+        )
 
     def _changed(self, **fields: Any) -> Self:
         return type(self)(self.model, replace(self._record, **fields), self._call)
@@ -269,13 +276,9 @@ class ModalIntervalResults(CurveResults):
         estimator = self._estimator
         if weights is not own:
             estimator = replace(estimator, factors=weights / own)
-        return estimator.levels(self.method)[0], weights * self.model._density
+        return estimator.levels(self.method)[0], weights * self._density
 
     def _summary_content(self) -> SummaryContent:
-        facts = list(self._bound_facts())
-        if self.model.min_width:
-            facts.append(("Least width δ", self.model.min_width))
-        facts += self._crossing_facts()
         return interval_summary(
-            self._band, facts, self._term_table(), self.params, self._point_masses
+            self._band, self._bounds, self.crossing, self.params, self._point_masses
         )

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, Index, Mask
-from ..stats.weights import are_frequencies
+from ..stats.robust import shortest_windows
+from ..stats.sample import WeightType, are_frequencies, as_counts
 
 _TINY_BIN = 5
 _SLACK = 1e-9
-_ROUNDING = 4 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,7 @@ def binned_intervals(
     codes: Index,
     n_bins: int,
     coverage: float,
-    *,
-    counted: bool = False,
+    weight_type: WeightType = "auto",
 ) -> BinIntervals:
     """Find the shortest interval that holds a share of y in each bin.
 
@@ -66,25 +65,22 @@ def binned_intervals(
     Parameters
     ----------
     y, weights : ndarray, shape (rows,)
-        Whole-number weights repeat rows. Others are relative, and are scaled in each bin
+        Frequencies repeat rows. Sampling weights are scaled in each bin
         to sum to its effective size. All are above zero.
     codes : ndarray of int, shape (rows,)
         The bin of each row, from 0 to ``n_bins - 1``.
     n_bins : int
     coverage : float
-    counted : bool
-        Whether weights count observations even if they are not whole numbers.
+    weight_type : {"auto", "frequency", "sampling"}
     """
     table = np.full((n_bins, 7), np.nan)
     table[:, [0, 1, 6]] = 0
-    frequencies = counted or are_frequencies(weights)
-    for code, rows in rows_by_code(codes, n_bins):
-        values, counts = sort_weighted(y[rows], weights[rows])
+    frequencies = are_frequencies(weights, weight_type)
+    for code, members in rows_by_code(codes, n_bins):
+        rows = members[np.argsort(y[members])]
+        counts = as_counts(weights[rows], "frequency" if frequencies else "sampling")
         n = counts.sum() if frequencies else len(rows)
-        if not frequencies:
-            counts = counts / counts.max()
-            counts *= counts.sum() / (counts @ counts)
-        table[code] = n, counts.sum(), *_shortest_window(values, counts, coverage)
+        table[code] = n, counts.sum(), *_shortest_window(y[rows], counts, coverage)
     n, size, y_low, y_up, p_low, p_up, tied = table.T.copy()
     return BinIntervals(n, size, y_low, y_up, p_low, p_up, tied > 0)
 
@@ -99,14 +95,6 @@ def rows_by_code(codes: Index, n_codes: int) -> Iterator[tuple[int, Index]]:
             yield code, rows
 
 
-def sort_weighted(values: Array, weights: Array) -> tuple[Array, Array]:
-    """Return values in rising order, and their weights."""
-    if weights.min() == weights.max():
-        return np.sort(values), weights
-    order = np.argsort(values)
-    return values[order], weights[order]
-
-
 def _shortest_window(
     values: Array, counts: Array, coverage: float
 ) -> tuple[float, float, float, float, bool]:
@@ -118,19 +106,14 @@ def _shortest_window(
     span = np.ceil(coverage * total - slack)
     # Among the copies of one value, the first starts the shortest window.
     first = np.minimum(np.append(0.0, ranks[:-1]) + 1, ranks)
-    ends = np.searchsorted(ranks, first + span - slack)
-    ends = ends[ends < len(values)]
-    if not len(ends):
+    starts, ends = shortest_windows(values, values, ranks, first + span - slack)
+    if not len(starts):
         return values[0], values[-1], np.nan, np.nan, False
-    widths = values[ends] - values[: len(ends)]
-    best = np.argmin(widths)
-    noise = _ROUNDING * max(abs(values[best]), abs(values[ends[best]]))
-    starts = np.flatnonzero(widths <= widths[best] * (1 + _SLACK) + noise)
-    last = np.minimum(ranks[starts], ranks[ends[starts]] - span)
+    last = np.minimum(ranks[starts], ranks[ends] - span)
     windows = np.cumsum(np.floor(np.maximum(last - first[starts], 0) + slack) + 1)
     middle = (windows[-1] + 1) // 2
     which = np.searchsorted(windows, middle)
     start = starts[which]
     rank = first[start] + middle - 1 - (windows[which - 1] if which else 0)
     levels = rank / total, min((rank + span) / total, 1.0)
-    return values[start], values[ends[start]], *levels, bool(windows[-1] > 1)
+    return values[start], values[ends[which]], *levels, bool(windows[-1] > 1)

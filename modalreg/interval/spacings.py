@@ -18,7 +18,7 @@ from scipy.special import digamma, ndtr, ndtri
 
 from ..core.arrays import Array, Index
 from ..smoothing.working import posterior
-from .shortest import sort_weighted
+from ..stats.robust import weighted_quantile
 
 _PRIOR_VARIANCES = np.geomspace(0.03, 1e7, 40)
 _CELLS = (6, 60)
@@ -54,9 +54,8 @@ class Residuals:
         """Return the order statistics, with rounded values spread over their cells."""
         values = np.clip(self.values, -_FARTHEST, _FARTHEST)
         if self.half_step is None:
-            values, counts = sort_weighted(values, self.counts)
-            found = np.cumsum(counts).searchsorted(ranks - 1e-6)
-            return values[np.minimum(found, len(values) - 1)]
+            levels = np.minimum((ranks - 1e-6) / self.counts.sum(), 1)
+            return weighted_quantile(values, self.counts, levels)
         half_step = np.clip(self.half_step, 1 / _FARTHEST, _FARTHEST)
         height = self.counts / (2 * half_step)
         edges = np.concatenate([values - half_step, values + half_step])

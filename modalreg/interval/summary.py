@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
+from ..curves import Bounds, Crossing
+from ..curves.summary import bound_facts, crossing_facts, term_table
 from ..formula import Frame
 from ..formula.points import describe_value
 from ..reporting.content import SummaryContent, as_text_table, number
 from ..reporting.summary import WIDTH
-from ..stats.point_masses import Atoms
+from ..stats.ties import PointMasses
 from .diagnostics import FittedBand, has_clusters, score_band
 
 _MOST_BINS = 20
@@ -28,16 +29,12 @@ _AUTOCORRELATION = 0.5
 
 def interval_summary(
     band: FittedBand,
-    constraints: Sequence[tuple[str, Any]],
-    terms: pd.DataFrame,
+    bounds: Bounds,
+    crossing: Crossing,
     params: pd.DataFrame,
-    point_masses: Atoms,
+    point_masses: PointMasses,
 ) -> SummaryContent:
-    """Return the facts, tables, sentences and notes of a summary or report.
-
-    `constraints` are the lines on bounds and crossing, `terms` and `params` the tables of
-    terms and coefficients, and `point_masses` the point masses of y.
-    """
+    """Return the facts, tables, sentences and notes of a summary or report."""
     frame, record, coverage = band.frame, band.record, band.estimator.coverage
     curves = record.curves
     score = score_band(frame.y, band.ends, frame.weights)
@@ -52,8 +49,17 @@ def interval_summary(
         facts.append(
             ("λ chosen by", "the user" if record.tuning is None else "least risk")
         )
-    facts += [*constraints, ("Objective", curves.objective), ("Solver", record.solver)]
-    tables = [] if curves.basis.is_single else [("Terms", terms)]
+    facts += bound_facts(bounds)
+    if bounds.gap:
+        facts.append(("Least width δ", bounds.gap))
+    facts += [
+        *crossing_facts(crossing),
+        ("Objective", curves.objective),
+        ("Solver", record.solver),
+    ]
+    tables = (
+        [] if curves.basis.is_single else [("Terms", term_table(frame.design, curves))]
+    )
     if tables and any(term.sources for term in frame.design.linear_terms):
         caption = "Coefficients"
         if len(params) > _MOST_COEFFICIENTS:
@@ -146,7 +152,7 @@ def _skew_sentences(band: FittedBand) -> tuple[str, ...]:
     )
 
 
-def _notes(band: FittedBand, point_masses: Atoms) -> tuple[str, ...]:
+def _notes(band: FittedBand, point_masses: PointMasses) -> tuple[str, ...]:
     """Return the notes that take a look at the finished band."""
     name = band.frame.design.response.name
     notes = [_clusters(band, name), _ties(point_masses, name)]
@@ -169,7 +175,7 @@ def _clusters(band: FittedBand, name: str) -> str | None:
     )
 
 
-def _ties(point_masses: Atoms, name: str) -> str | None:
+def _ties(point_masses: PointMasses, name: str) -> str | None:
     if not _HEAVY_MASS <= point_masses.shares.max(initial=0) < 1:
         return None
     most, share = point_masses.shares.argmax(), point_masses.shares.max()

@@ -16,7 +16,11 @@ from .record import LABELS
 
 
 def search_lam(
-    estimator: LevelEstimator, method: str, levels: Array, loss_weights: Array
+    estimator: LevelEstimator,
+    method: str,
+    levels: Array,
+    loss_weights: Array,
+    grid: Array | None,
 ) -> Tuning:
     """Choose λ for each curve and smooth, at the rows' levels, shape (2, n)."""
     return choose_lam(
@@ -27,6 +31,7 @@ def search_lam(
         estimator.roughness,
         counts=estimator.counts,
         aims=estimator.levels("adaptive")[0] if method == "empirical" else None,
+        grid=grid,
         pilot=estimator.pilot.curves,
     )
 
@@ -52,7 +57,9 @@ def expected_coverage(
     return float(max(1 - fresh.sum(), 0))
 
 
-def read_grid(grid: Any, parameter: str, *, searched: bool) -> Array | None:
+def read_grid(
+    grid: Any, parameter: str, *, searched: bool, zero: bool = False
+) -> Array | None:
     """Return the candidates given for a parameter, rising, or None if there are none."""
     if grid is None:
         return None
@@ -60,7 +67,7 @@ def read_grid(grid: Any, parameter: str, *, searched: bool) -> Array | None:
         raise ValueError(
             f"grid holds candidates for {parameter}, but {parameter} is given. Pass only one."
         )
-    return check_grid(grid)
+    return check_grid(grid, zero=zero)
 
 
 def lam_table(

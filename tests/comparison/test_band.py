@@ -75,3 +75,11 @@ def test_terms_that_would_be_ignored_are_refused(fit, formula, message):
     data = simulate_interval(1, 40).assign(z=np.arange(40.0), g=["a", "b"] * 20)
     with pytest.raises(ValueError, match=message):
         fit(data, formula)
+
+
+def test_tuning_and_term_are_spelt_as_in_every_model(fit):
+    res = fit(simulate_interval(1, 150))
+    assert list(res.tuning)[:4] == ["parameter", "value", "score", "chosen"]
+    assert res.plot(term="x").get_xlabel() == "x"
+    with pytest.raises(ValueError, match="term"):
+        res.plot(term="z")

@@ -137,3 +137,13 @@ def test_a_few_bins_do_not_take_a_clear_sine_for_noise(seed):
     res = fit({"x": x, "y": np.sin(x) + rng.gamma(3, 0.3, 200)})
     crest, trough = res.predict({"x": [7.9, 4.7]}).mean(axis=1)
     assert crest - trough > 1.2
+
+
+def test_lam_is_chosen_from_a_grid():
+    data = simulate_interval(3, 400)
+    best = fit(data, ", b=10").lam
+    res = fit(data, ", b=10", grid=[1e-9, *best, 1e9])
+    assert res.lam == best and set(res.tuning.value) == {1e-9, *best, 1e9}
+    assert fit(data, ", b=3", grid=[5, 2]).lam == (2, 2)  # Too few bins to choose.
+    with pytest.raises(ValueError, match="but lam is given"):
+        fit(data, lam=1, grid=[1, 2])

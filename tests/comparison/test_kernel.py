@@ -95,6 +95,8 @@ def test_candidates_that_miss_the_data_bring_a_warning():
         ({"method": "densty"}, "Did you mean 'density'"),
         ({"bandwidth": 0}, "above zero"),
         ({"bandwidth": 1e-200}, "out of all proportion"),
+        ({"grid": [1e-200, 1]}, "out of all proportion"),
+        ({"bandwidth": 1, "grid": [1, 2]}, "but bandwidth is given"),
         ({"bandwidth": "cv"}, "'auto'"),
         ({"bandwidth": (1, 1)}, "takes one bandwidth"),
         ({"method": "density", "bandwidth": 1}, "takes a pair"),
@@ -106,3 +108,12 @@ def test_candidates_that_miss_the_data_bring_a_warning():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         model_of(simulate_interval(1, 50)).fit(**arguments)
+
+
+def test_the_bandwidth_is_chosen_from_a_grid():
+    model = model_of(simulate_interval(1, 200))
+    default = model.fit()
+    res = model.fit(grid=default.tuning.value)
+    assert res.bandwidth == default.bandwidth
+    np.testing.assert_allclose(res.tuning.score, default.tuning.score)
+    assert model.fit(grid=[0.7]).bandwidth == 0.7

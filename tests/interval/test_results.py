@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,8 @@ from scipy import signal
 
 import modalreg
 from modalreg import ModalInterval, datasets
+from modalreg.interval import estimate
+from modalreg.smoothing import location_scale, tuning
 
 FORMULA = "y ~ s(x, range=(0, 10))"
 GRID = pd.DataFrame({"x": np.linspace(0, 10, 201)})
@@ -192,3 +196,24 @@ def test_the_summary_notes_dependence_along_time(memory):
     }
     text = str(ModalInterval.from_formula("y ~ s(day)", series).summary())
     assert ("neighbours in day" in text) == bool(memory)
+
+
+def test_lam_is_chosen_from_a_grid(fitted):
+    grid = [1e6, fitted.lam[0], fitted.lam[1], 0]
+    res = fitted.model.fit(grid=grid)
+    assert res.lam == fitted.lam and set(res.tuning.value) == set(grid)
+    assert list(res.tuning)[:4] == ["parameter", "value", "score", "chosen"]
+    assert len(res.plot_diagnostics().axes) == 4
+    assert fitted.model.fit(grid=[3.0]).lam == (3.0, 3.0)
+    with pytest.raises(ValueError, match="but lam is given"):
+        fitted.model.fit(lam=1.0, grid=grid)
+
+
+def test_the_pilot_is_fitted_once(fitted):
+    spy = mock.Mock(wraps=location_scale)
+    with (
+        mock.patch.object(estimate, "location_scale", spy),
+        mock.patch.object(tuning, "location_scale", spy),
+    ):
+        fitted.model.fit()
+    assert spy.call_count == 1
