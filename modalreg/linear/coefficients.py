@@ -14,10 +14,10 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from ..base import Results, prepared_of
 from ..base.extrapolation import evaluate
+from ..base.resampling import resampler
 from ..core import checks
 from ..core.arrays import Array
 from ..core.parallel import RandomState
-from ..curves.bootstrap import resampler
 from ..formula import Predictors
 from . import inference
 from .design import LinearDesign

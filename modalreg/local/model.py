@@ -109,7 +109,7 @@ class LocalModal(Model):
         self._frame.require_rows(int(degree) + 3, f"LocalModal of degree {degree}")
         record = estimate(
             prepare(self._frame, int(degree)),
-            widths,
+            "cv" if candidates else widths,
             grid=candidates,
             n_jobs=n_jobs,
             progress=progress,

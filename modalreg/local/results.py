@@ -11,10 +11,10 @@ import pandas as pd
 
 from ..base import Results
 from ..base.extrapolation import RULES, clamp
+from ..base.resampling import resampler
 from ..core import checks, limits
 from ..core.arrays import Array
 from ..core.parallel import RandomState
-from ..curves.bootstrap import resampler
 from ..reporting.content import SummaryContent
 from ..reporting.panels import pick_variable
 from ..reporting.plots import Keywords

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from modalreg import LocalModal, datasets
+from modalreg import LocalModal, TuningWarning, datasets
 
 from .test_curve import skewed, wave
 
@@ -151,7 +151,8 @@ def test_the_plot_draws_the_fit_and_its_limits():
 
 def test_a_grid_is_cross_validated_and_listed():
     model = LocalModal.from_formula("y ~ x", skewed(150))
-    res = model.fit(grid=([5, 0.08, 1], 0.8))
+    with pytest.warns(TuningWarning, match="narrowest"):
+        res = model.fit(grid=([5, 0.08, 1], 0.8))
     assert (res.selector, res.bandwidth) == ("cv", (0.08, 0.8))
     assert list(res.tuning)[:4] == ["parameter", "value", "score", "chosen"]
     assert res.tuning.value.tolist() == [(0.08, 0.8), (1, 0.8), (5, 0.8)]
