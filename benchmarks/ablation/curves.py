@@ -1,7 +1,8 @@
 """The bootstrap's heuristics, judged by the interval score of 95% limits for a median.
 
 The score is the width plus 2 / 0.05 times the distance by which the limits miss the true
-curve. A real table has no true curve, so every case is simulated.
+curve. A real table has no true curve, so every case is simulated. A case is the mean
+over a design's samples: the logarithms of single scores would discount the rare misses.
 """
 
 from __future__ import annotations
@@ -46,9 +47,13 @@ def _interval_score(design: Design, clustered: bool, seed: int) -> float:
     return float(np.mean(high - low + 2 / ALPHA * missed))
 
 
+def _mean_score(design: Design, clustered: bool, seeds: range) -> float:
+    return float(np.mean([_interval_score(design, clustered, seed) for seed in seeds]))
+
+
 def cases(samples: int) -> Iterator[Case]:
     for number, (name, design) in enumerate(OTHERS.items()):
+        seeds = range(number * samples, (number + 1) * samples)
         for clustered in (False, True):
-            for seed in range(number * samples, (number + 1) * samples):
-                loss = partial(_interval_score, design, clustered, seed)
-                yield Case(name + ", clustered" * clustered, "simulated", loss)
+            loss = partial(_mean_score, design, clustered, seeds)
+            yield Case(name + ", clustered" * clustered, "simulated", loss)

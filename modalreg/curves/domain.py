@@ -14,7 +14,8 @@ from scipy import sparse
 
 from ..core.arrays import Array
 from ..formula import Frame, Predictors
-from ..formula.points import as_numbers, categories, like_column
+from ..formula.columns import as_numbers
+from ..formula.points import categories, like_column
 from ..splines import AdditiveBasis
 from ..splines.control_points import (
     ControlPoints,

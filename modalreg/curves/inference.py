@@ -3,57 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from ..core.arrays import Array, Index
+from ..core.arrays import Array
 from ..core.notes import Note
-from ..formula import Frame
 from ..splines.basis import chunks
-from ..stats.resampling import bootstrap_weights, max_deviation, upper_quantile
-from ..stats.sample import merge_rows
-from .bootstrap import resampler
-
-
-@dataclass(frozen=True)
-class ResamplingUnits:
-    """The observations or clusters that the bootstrap weights independently.
-
-    Attributes
-    ----------
-    unit : ndarray of int, (rows,)
-        The unit of each row, numbered in a way that row order does not change.
-    copies : ndarray, (units,)
-        The number of independent observations that each stands for.
-    weights : ndarray, (rows,)
-        The rows' own weights.
-    """
-
-    unit: Index
-    copies: Array
-    weights: Array
-
-    @classmethod
-    def of(cls, frame: Frame, groups: Any) -> ResamplingUnits:
-        """Return a frame's distinct observations, or the clusters in `groups`."""
-        if groups is not None:
-            codes = resampler(frame, groups).unit
-            return cls(codes, np.ones(codes.max() + 1), frame.weights)
-        rows = frame.predictors
-        keys = [frame.y, *rows.values.T, *rows.linear.T, *rows.groups.T]
-        if frame.weight_type == "sampling":
-            keys.append(frame.weights)
-        merged = merge_rows(keys, frame.weights, frame.weight_type or "auto")
-        return cls(merged.inverse, merged.copies, frame.weights)
-
-    def draw(self, seed: np.random.SeedSequence) -> Array:
-        """Return one replicate's weights: positive, with the total of the original ones."""
-        factors = bootstrap_weights(np.random.default_rng(seed), self.copies)
-        drawn = self.weights * np.maximum(factors, 1e-9)[self.unit]
-        return drawn * (self.weights.sum() / drawn.sum())
+from ..stats.resampling import max_deviation, upper_quantile
 
 
 def converged_replicates(outcomes: list[tuple[Array, bool]]) -> Array:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..formula.points import as_numbers
+from ..formula.columns import as_numbers
 from ..reporting.panels import PanelView
 from ..reporting.plots import Keywords, colors, style
 from .bounds import Bounds

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..base import Results, extrapolation, prepared_of
 from ..base.penalties import show_lam
+from ..base.resampling import Resampler, resampler
 from ..core import checks
 from ..core import limits as largest
 from ..core.arrays import Array
@@ -24,7 +25,7 @@ from .bounds import Bounds
 from .constraints import NON_CROSSING
 from .crossing import Crossing, active_table, least_gap
 from .estimate import CurveProblem
-from .inference import ResamplingUnits, confidence_limits, converged_replicates
+from .inference import confidence_limits, converged_replicates
 from .record import CurveFit
 
 if TYPE_CHECKING:
@@ -193,7 +194,7 @@ class CurveResults(Results):
         n_boot = checks.whole("n_boot", n_boot, 2, largest.REPLICATES)
         rows = self._rows(new)
         fitted = self._values(rows, extrapolate)
-        units = ResamplingUnits.of(self._frame, groups)
+        units = resampler(self._frame, groups)
         seeds = spawn_seeds(random_state, n_boot)
         batches = [seeds[start : start + _BATCH] for start in range(0, n_boot, _BATCH)]
         work = partial(self._replicates, units)
@@ -357,7 +358,7 @@ class CurveResults(Results):
         return solution.coefficients, solution.convergence.converged
 
     def _replicates(
-        self, units: ResamplingUnits, seeds: list[np.random.SeedSequence]
+        self, units: Resampler, seeds: list[np.random.SeedSequence]
     ) -> list[tuple[Array, bool]]:
         refit = partial(self._refit, self._problem(), ordered=self._curves.ordered)
         return [

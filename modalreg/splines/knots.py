@@ -19,6 +19,7 @@ _CROWDED, _VERY_CROWDED = 0.5, 0.95
 
 def default_pieces(nobs: float) -> int:
     """Return the number of pieces for a sample size: 2 n^(1/3), from 3 to 50."""
+    # A fixed number cannot follow the finer detail that a large sample shows.
     return int(np.clip(round(2 * nobs ** (1 / 3)), _FEWEST_PIECES, _MOST_PIECES))
 
 
@@ -75,7 +76,9 @@ def place_basis(
         if ends[0] == ends[1]:
             raise ValueError(f"{name} needs a predictor with more than one value.")
         if b is None:
+            # Counting per group keeps many groups within the cap on design columns.
             wanted = default_pieces(as_counts(weights, weight_type).sum() / groups)
+            # Pieces beyond the gaps between values would hold no rows, and only cost time.
             # On a circle there is a gap after every value, the last one too.
             gaps = _distinct(x, wanted + 1) - (not periodic)
             wanted = min(wanted, max(gaps, 3 if periodic else 1))

@@ -142,6 +142,13 @@ def test_default_pieces_follow_the_sample_size_and_distinct_values():
     assert place_basis(np.arange(3.0).repeat(5000), np.ones(15000))[0].pieces == 2
 
 
+def test_default_pieces_count_the_observations_in_a_group():
+    x, weights = np.linspace(0, 1, 1000), np.full(1000, 8.0)
+    assert place_basis(x, weights)[0].pieces == 40
+    assert place_basis(x, weights, groups=8)[0].pieces == 20
+    assert place_basis(x, weights, weight_type="sampling")[0].pieces == 20
+
+
 def test_each_hour_of_a_day_gets_its_own_piece():
     basis, _ = place_basis(np.arange(24.0).repeat(500), np.ones(12000), period=24)
     np.testing.assert_array_equal(basis.breaks, np.arange(25))
