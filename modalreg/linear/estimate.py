@@ -117,7 +117,9 @@ class _LinearEstimator:
         if request.slopes:
             return _Outcome(objective, self._intercepts(objective), penalties, tuned)
         if request.starts is None:
+            # Under skew the highest maximum lies off the robust fit, towards the mode.
             levels = {"mode of residuals": self.at_mode}
+            # With many predictors, no elemental plane lies wholly in a point mass.
             if self.ties.share >= 0.05:
                 levels["commonest value"] = self.ties.value * problem.scaling.constant
             names, starts = default_starts(problem, self.pilot, objective, levels)

@@ -15,6 +15,7 @@ from . import robust
 from .problem import FEW, MANY, KernelObjective, LinearProblem
 from .robust import RobustPilot
 
+# The best elemental planes often share a maximum, so some that lie apart are added.
 _BEST_PLANES, _VARIED_PLANES = 3, 4
 _SAME = 0.02  # bandwidths between the fitted values of two maxima that are one
 _CARRIED = 3  # maxima that go on to a larger sample, if within
@@ -47,6 +48,7 @@ def default_starts(
     wide = replace(smooth, bandwidth=2 * smooth.bandwidth)
     starts["wider kernel"] = wide.maximise(few, pilot.coef[None]).coef[0]
     names, coef = list(starts), np.array(list(starts.values()))
+    # At a narrow bandwidth, the highest maximum is often near none of the fits above.
     if len(pilot.elemental):
         planes = pilot.elemental
         for _ in range(2):

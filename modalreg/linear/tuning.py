@@ -20,7 +20,8 @@ from ..stats.resampling import assign_folds
 from ..stats.ties import Ties
 from .problem import MANY, KernelObjective, LinearProblem
 
-#: The widest automatic bandwidth, in robust standard deviations of the residuals.
+#: The widest automatic bandwidth, in robust standard deviations of the residuals. Where
+#: the coefficients that count have no bias, (2.8) is infinite and resists no outlier.
 WIDEST = 3.0
 _FOLDS = 10
 _MULTIPLES = 2.0 ** np.linspace(1.5, -2.5, 17)
@@ -30,6 +31,7 @@ def plugin_bandwidth(peak: Peak, ties: Ties, variance_ratio: float) -> float:
     """Return (2.8), (2.9) or (2.12) of Yao and Li (2014), kept within bounds."""
     if peak.source == "exact":
         return peak.pilot
+    # Below the floor, the fit would lie flat on one value of a rounded response.
     width = np.clip(
         peak.optimal_bandwidth(variance_ratio), ties.floor, WIDEST * peak.scale
     )

@@ -22,13 +22,12 @@ WIDEST = 1.5
 _CLEAR = 2.0  # the fewest standard errors from zero at which g‴ counts as found
 _GROWTH, _FARTHEST = 2**0.5, 2.0  # how the search for skew widens, and to how many scales
 _CAUTION = 2.0  # variances of the estimate of g‴ that are added to its square
-# From the best rate for a density to that for its third derivative.
+# From the best rate for a density to that for g‴, which is mostly noise at the first.
 _RATE = 1 / 5 - 1 / 11
 _KERNEL = Gaussian(1.0)
 _PHI_0 = 1 / _KERNEL.area
 _EXACT = 1e-8  # a spread of residuals, over that of y, that is only rounding error
 _CELLS_PER_WIDTH = 8
-_SHARPEST = 0.53  # half the normal reference rule, for peaks sharper than a normal's
 
 
 @dataclass(frozen=True)
@@ -129,14 +128,7 @@ def estimate_peak(residuals: Array, counts: Array, ties: Ties, spread: float) ->
     # Repeated rows say no more about the shape than one does, unless rounding tied them.
     size = float(mass.sum() if ties.rounded else mass.sum() ** 2 / (mass @ mass))
     botev, source = density_bandwidth(values, mass, size, ties.floor)
-    pilot = botev * size**_RATE
-    if source == "rounding":
-        # Botev's rule may have seen only the steps of y. With many rows and fine steps,
-        # the derivatives still need a pilot that is wider than those.
-        own = max(
-            density_bandwidth(values, mass, size)[0], _SHARPEST * scale * size**-0.2
-        )
-        pilot = max(botev, own * size**_RATE)
+    pilot = _pilot_bandwidth(values, mass, size, botev, source)
     scale = max(scale, ties.floor)
     widest = max(WIDEST * scale, ties.floor)
     pilot = min(pilot, widest)
@@ -146,13 +138,16 @@ def estimate_peak(residuals: Array, counts: Array, ties: Ties, spread: float) ->
     shift, (g, g2, g3), score = _derivatives(values, share, 0.0, pilot)
     clear = _skew_threshold(size) / math.sqrt(size)
     wider, drifted = pilot, shift
+    # A narrow pilot can miss a real skew, which would leave a biased, mean-like fit.
     while score < clear and wider < _FARTHEST * scale:
         wider *= _GROWTH
         drifted, _, score = _derivatives(values, share, drifted, wider)
     skewed = bool(score >= clear)
     if not skewed:
+        # With no bias to limit, the widest pilot gives the least variance.
         pilot = widest
         shift, (g, g2, g3), _ = _derivatives(values, share, shift, pilot)
+    # An estimate of g‴ that is near zero by chance would send the bandwidth to its bound.
     used = math.sqrt(g3**2 + _CAUTION * g * NU_6 / size)
     mode, scale, botev = (mode + shift) / pilot, scale / pilot, botev / pilot
     return Peak(mode, scale, size, botev, 1.0, g, g2, g3, used, skewed, source).rescaled(
@@ -191,6 +186,16 @@ def density_at(values: Array, mass: Array, width: float) -> Array:
     )
     height = np.interp(position, np.arange(len(smooth)), smooth)
     return height * (_CELLS_PER_WIDTH / (width * mass.sum()))
+
+
+def _pilot_bandwidth(
+    values: Array, mass: Array, size: float, botev: float, source: str
+) -> float:
+    """Widen the density's bandwidth to the rate of its third derivative."""
+    if source != "rounding":
+        return botev * size**_RATE
+    # The floor only has to hide the steps of y. Widening it too would blur the peak.
+    return max(botev, density_bandwidth(values, mass, size)[0] * size**_RATE)
 
 
 def _skew_threshold(size: float) -> float:

@@ -264,8 +264,8 @@ def test_compare_reproduces_table_3():
     )
     assert (widths.loc["MODLR"] <= [0.05, 0.15, 0.75, 28]).all()
     assert (table["coverage"] - [0.1, 0.3, 0.5, 0.9]).abs().max(axis=None) < 0.03
-    for name, rival in (("least squares", sm.OLS), ("median", sm.QuantReg)):
-        expected = rival(model.endog, model.exog).fit().params
+    for name, baseline in (("least squares", sm.OLS), ("median", sm.QuantReg)):
+        expected = baseline(model.endog, model.exog).fit().params
         assert table["coef"].loc[name].to_numpy() == pytest.approx(expected, abs=2e-3)
 
 

@@ -28,8 +28,8 @@ def test_minimises_the_published_objective():
     res = fit("y ~ s(x, b=5, range=(0, 1))", data, h, lam=lam, weights="w")
     splines = BSpline(np.r_[0, 0, 0, np.linspace(0, 1, 6), 1, 1, 1], np.eye(8), 3)
     fine = (np.arange(2000) + 0.5) / 2000
-    matrix, bends = splines(data.x), splines(fine, 2)
-    y, w, roughness = data.y.to_numpy(), data.w.to_numpy(), bends.T @ bends / 2000
+    matrix, second = splines(data.x), splines(fine, 2)
+    y, w, roughness = data.y.to_numpy(), data.w.to_numpy(), second.T @ second / 2000
 
     def cost(coef):
         kernel = stats.norm._pdf((y - matrix @ coef) / h)

@@ -14,15 +14,15 @@ AT = np.array([0.0213, 0.3371, 0.5, 0.7777, 0.95])
 WIDTHS = (0.1, 0.7)
 
 
-def wave(x):
+def sine(x):
     return 2 * np.sin(2 * np.pi * x)
 
 
 def skewed(n=400, seed=0):
-    """The mode of y is wave(x), and its mean is 0.6 higher."""
+    """The mode of y is sine(x), and its mean is 0.6 higher."""
     rng = np.random.default_rng(seed)
     x = rng.random(n)
-    return pd.DataFrame({"x": x, "y": wave(x) + rng.gamma(3, 0.6, n) - 1.2})
+    return pd.DataFrame({"x": x, "y": sine(x) + rng.gamma(3, 0.6, n) - 1.2})
 
 
 def modal_em(data, at, degree, weights=1.0):
@@ -30,10 +30,10 @@ def modal_em(data, at, degree, weights=1.0):
     x, y = data.x.to_numpy(), data.y.to_numpy()
     design = np.vander(x - at, degree + 1, increasing=True)
     local = weights * np.exp(-0.5 * ((x - at) / WIDTHS[0]) ** 2)
-    coef = np.array([wave(at), 4 * np.pi * np.cos(2 * np.pi * at), 0])[: degree + 1]
+    coef = np.array([sine(at), 4 * np.pi * np.cos(2 * np.pi * at), 0])[: degree + 1]
     for _ in range(400):
-        pull = local * np.exp(-0.5 * ((y - design @ coef) / WIDTHS[1]) ** 2)
-        coef = np.linalg.solve(design.T * pull @ design, design.T @ (pull * y))
+        irls = local * np.exp(-0.5 * ((y - design @ coef) / WIDTHS[1]) ** 2)
+        coef = np.linalg.solve(design.T * irls @ design, design.T @ (irls * y))
     return coef[0]
 
 
@@ -74,8 +74,8 @@ def test_the_highest_of_two_branches_is_found():
     noise = np.where(
         rng.random(800) < 0.4, rng.normal(0, 0.1, 800), rng.normal(4, 1, 800)
     )
-    res = LocalModal(wave(x) + noise, x).fit()
-    assert np.abs(res.predict(AT) - wave(AT)).max() < 0.15
+    res = LocalModal(sine(x) + noise, x).fit()
+    assert np.abs(res.predict(AT) - sine(AT)).max() < 0.15
 
 
 def test_a_jump_is_noted_and_does_not_ring():

@@ -7,13 +7,13 @@ from scipy import stats
 
 from modalreg import LocalModal, TuningWarning, datasets
 
-from .test_curve import skewed, wave
+from .test_curve import sine, skewed
 
 GRID = np.linspace(0.05, 0.95, 19)
 
 
 def rmse(res, shift=0.0):
-    return np.sqrt(np.mean((res.predict(GRID) - wave(GRID) - shift) ** 2))
+    return np.sqrt(np.mean((res.predict(GRID) - sine(GRID) - shift) ** 2))
 
 
 @pytest.fixture(scope="module")
@@ -28,14 +28,14 @@ def test_it_tracks_the_mode_and_not_the_mean(fitted):
 def test_skew_that_changes_sign_is_not_mistaken_for_symmetry():
     data = skewed(2000)
     side = np.where(data.x < 0.5, 1, -1)
-    res = LocalModal(wave(data.x) + side * (data.y - wave(data.x)), data.x).fit()
+    res = LocalModal(sine(data.x) + side * (data.y - sine(data.x)), data.x).fit()
     assert rmse(res) < 0.3
 
 
 def test_gross_outliers_are_ignored():
     rng = np.random.default_rng(0)
     x = rng.random(500)
-    y = wave(x) + rng.normal(0, 0.5, 500) + 20 * (rng.random(500) < 0.1)
+    y = sine(x) + rng.normal(0, 0.5, 500) + 20 * (rng.random(500) < 0.1)
     assert rmse(LocalModal(y, x).fit()) < 0.13
 
 
@@ -103,7 +103,7 @@ def test_limits_have_the_width_of_the_sampling_error():
 def test_limits_hold_the_true_mode_and_do_not_depend_on_the_other_rows(fitted):
     band = fitted.conf_band(np.r_[GRID, np.nan], n_boot=100)
     assert band.iloc[-1].isna().all()
-    assert ((band.lower[:-1] < wave(GRID)) & (wave(GRID) < band.upper[:-1])).mean() > 0.85
+    assert ((band.lower[:-1] < sine(GRID)) & (sine(GRID) < band.upper[:-1])).mean() > 0.85
     alone = fitted.conf_band(GRID[[4]], n_boot=100)
     np.testing.assert_allclose(alone.iloc[0], band.iloc[4])
     narrow = fitted.conf_band(GRID[[4]], 0.5, n_boot=100)
