@@ -24,7 +24,7 @@ from ..core.arrays import Array, Index, Mask
 from ..formula import Variable
 from ..stats.kernels import TURN, separation
 from ..stats.modesets import Basins
-from ..stats.weights import distinct_rows
+from ..stats.sample import distinct_rows
 from .coordinates import Coordinates, ModeAxis, embed
 from .estimate import ModalDensity
 from .kde.lattice import Lattice, LatticeTooFineError

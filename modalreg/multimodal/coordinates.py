@@ -16,8 +16,7 @@ from ..core.arrays import Array, Mask
 from ..formula import Frame
 from ..stats.censoring import kaplan_meier_weights
 from ..stats.kernels import TURN, Bell, Gaussian, Kernel, VonMises
-from ..stats.sample import Sample
-from ..stats.weights import are_frequencies, distinct_rows
+from ..stats.sample import Sample, merge_rows
 from .kde.deconvolution import SPREAD, Deconvolution
 
 #: Radians are rounded to multiples of this, so that 0 and 360 degrees stay tied.
@@ -146,11 +145,9 @@ def prepare(
 
     coordinates = _choose_origins(x, y, axes, weights / weights.max())
     table = np.column_stack([coordinates.points(x), coordinates.response.inward(y)])
-    rows, row_of = distinct_rows(table)
-    total = np.bincount(row_of, weights * inflation)
-    copies = np.ones(len(rows))
-    if _ties_are_by_chance(rows):
-        copies[:] = np.bincount(row_of, weights if are_frequencies(weights) else None)
+    merged = merge_rows(list(table.T), weights, frame.weight_type or "auto")
+    rows, total = table[merged.index], merged.total(weights * inflation)
+    copies = merged.copies if _ties_are_by_chance(rows) else np.ones(len(rows))
     unit = total / copies
     return coordinates, Sample(rows[:, :-1], rows[:, -1], unit / unit.max(), copies)
 

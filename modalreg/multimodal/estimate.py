@@ -11,10 +11,9 @@ import numpy as np
 
 from ..core.arrays import Array, Mask
 from ..core.notes import Convergence
-from ..stats.cells import pool_cells
 from ..stats.kernels import Bell, Kernel
 from ..stats.modesets import Basins, ModeSets
-from ..stats.sample import Sample
+from ..stats.sample import Sample, pool_cells
 from .coordinates import Coordinates
 from .kde.density import ConditionalDensity, ResponseFilter
 from .kde.lattice import COARSE, FINE, Accuracy

@@ -13,8 +13,9 @@ from ..core import checks
 from ..core.arrays import Array, Mask
 from ..core.notes import Note
 from ..core.parallel import run_tasks
-from ..stats.cells import representatives
 from ..stats.modesets import ModeSets
+from ..stats.resampling import bootstrap_weights, upper_quantile
+from ..stats.sample import representatives
 from .branches import Branches
 from .estimate import KernelModes, ModalDensity
 from .prediction import Query
@@ -112,7 +113,7 @@ def _radii(
         if decisive.mean() > alpha:
             often = recounted.mean(axis=0)
             unsettled = often >= min(alpha, often.max())
-    radius = np.quantile(distances, 1 - alpha, axis=0, method="higher")
+    radius = upper_quantile(distances, alpha)
     return np.broadcast_to(radius, len(unsettled)), unsettled
 
 
@@ -126,7 +127,7 @@ def _replicates(
     sample, least = estimator.sample, estimator.min_density
     distances, recounted = [], []
     for seed in seeds:
-        factors = np.random.default_rng(seed).gamma(sample.copies) / sample.copies
+        factors = bootstrap_weights(np.random.default_rng(seed), sample.copies)
         resample = replace(sample, unit=sample.unit * factors)
         modes = estimator.refit(resample, least / 2).modes(points)
         high = modes.take(modes.relative_density() >= max(least, _PROMINENT))

@@ -14,10 +14,11 @@ from ..core.arrays import Array
 from ..formula import Frame, Variable
 from ..reporting import plots
 from ..reporting.content import cell, cells
+from ..reporting.plots import Keywords
 from ..stats.kernels import TURN
 from ..stats.modesets import Basins
 from ..stats.robust import weighted_median, weighted_quantile
-from ..stats.weights import distinct_rows
+from ..stats.sample import distinct_rows
 from .branches import Branches, strokes
 from .coordinates import Coordinates, ModeAxis
 from .record import Selection
@@ -108,14 +109,7 @@ class Section:
 
 
 def branches(
-    section: Section,
-    ax: Axes | None,
-    *,
-    density: bool,
-    polar: bool,
-    scatter_kws: Mapping[str, Any] | None,
-    line_kws: Mapping[str, Any] | None,
-    fill_kws: Mapping[str, Any] | None,
+    section: Section, ax: Axes | None, keywords: Keywords, *, density: bool, polar: bool
 ) -> Axes:
     """Draw the data, the shading and the branches, as `MultimodalResults.plot` says."""
     response = section.coordinates.response
@@ -147,8 +141,8 @@ def branches(
         bottom = heights.min()
         defaults |= {"vmin": bottom, "vmax": bottom + 1.6 * (top - bottom)}
         heights = heights if polar and response.circular else heights.T
-        ax.pcolormesh(*project(x, y), heights, **plots.style(defaults, fill_kws))
-    x, y, marks = _marks(section, scatter_kws or {})
+        ax.pcolormesh(*project(x, y), heights, **plots.style(defaults, keywords.fill))
+    x, y, marks = _marks(section, keywords.scatter or {})
     plots.scatter(ax, *project(x, y), **marks)
 
     curves = _curves(section, cut_at_seam=not polar)
@@ -156,7 +150,7 @@ def branches(
     for number, (x, y) in sorted(curves.items()):
         label = str(number) if 1 < len(curves) <= _LISTED else None
         defaults = {"color": palette[number], "linewidth": 2.2, "label": label}
-        ax.plot(*project(x, y), **plots.style(defaults, line_kws))
+        ax.plot(*project(x, y), **plots.style(defaults, keywords.line))
 
     if polar:
         _dress_polar(ax, section)

@@ -14,11 +14,11 @@ from ..core.notes import Note
 from ..formula import Rows
 from ..stats.kernels import TURN
 from ..stats.modesets import Basins, ModeSets
-from ..stats.weights import distinct_rows
+from ..stats.resampling import conformal_quantile
+from ..stats.sample import distinct_rows
 from .branches import Branches
 from .coordinates import Coordinates
 from .estimate import ModalDensity
-from .tuning.crossval import covering_radius
 
 #: The most observations that calibrate a set, for one predictor and for several.
 CALIBRATION_ROWS = (20_000, 3000)
@@ -153,7 +153,7 @@ def set_radius(misses: Array, weights: Array, coverage: float, name: str) -> flo
             f"{len(misses) / (len(misses) + 1):.3g}. Ask for less, or add rows.",
             "data",
         ).warn()
-    return covering_radius(misses, weights, coverage)
+    return min(conformal_quantile(misses, coverage, weights), float(misses.max()))
 
 
 def leave_one_out_misses(estimator: ModalDensity) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from ..core.parallel import RandomState, spawn_seeds
 from ..metrics import HausdorffError
 from ..reporting.content import SummaryContent
 from ..reporting.panels import pick_variable
+from ..reporting.plots import Keywords
 from . import plots
 from .accuracy import hausdorff_error
 from .branches import Branches, branch_table, trace
@@ -73,9 +74,10 @@ class MultimodalResults(Results):
     def tuning(self) -> pd.DataFrame:
         """A row for each candidate that the selector tried.
 
-        Its columns are ``bandwidth_`` with the name of each variable, the ``score``, the
-        mean number of ``modes``, and whether the candidate was ``eligible`` and
-        ``chosen``. SIMEX adds the ``stage``, and extrapolates from the choice of each.
+        Its columns are the ``parameter``, its ``value`` as ``fit`` takes it, the ``score``
+        (lower is better) and whether it was ``chosen``; then ``bandwidth_`` with the name
+        of each variable, the mean number of ``modes``, and whether the candidate was
+        ``eligible``. SIMEX adds the ``stage``, and extrapolates from the choice of each.
         """
         return candidate_table(self._record.selection, self._coordinates)
 
@@ -309,11 +311,9 @@ class MultimodalResults(Results):
         return plots.branches(
             self._section(term, along),
             ax,
+            Keywords(scatter_kws, line_kws, fill_kws),
             density=checks.flag("density", density),
             polar=checks.flag("polar", polar),
-            scatter_kws=scatter_kws,
-            line_kws=line_kws,
-            fill_kws=fill_kws,
         )
 
     def plot_diagnostics(

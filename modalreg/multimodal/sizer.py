@@ -18,11 +18,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..core.arrays import Array, Index
-from ..stats.cells import representatives
 from ..stats.kernels import Bell, Gaussian, VonMises
 from ..stats.robust import typical_size, weighted_median
-from ..stats.rounding import NARROWEST_STEPS, recording_step
-from ..stats.sample import Sample
+from ..stats.sample import Sample, representatives
+from ..stats.ties import NARROWEST_STEPS, rounding_step
 from .estimate import KernelModes
 from .kde.density import ResponseFilter
 from .kde.smoother import Smoother
@@ -110,7 +109,7 @@ def _widened(kernel: Bell, factor: float) -> Bell:
 def _kernels(estimator: KernelModes) -> Iterator[Bell]:
     """Yield the response's kernels, short of any that would resolve its rounding."""
     fitted = estimator.response
-    finest = min(NARROWEST_STEPS * recording_step(estimator.sample.y), fitted.width)
+    finest = min(NARROWEST_STEPS * rounding_step(estimator.sample.y), fitted.width)
     for factor in WIDENINGS:
         if factor * fitted.width >= finest:
             yield _widened(fitted, factor)

@@ -7,8 +7,7 @@ from scipy.special import ndtri
 
 from modalreg import DataWarning, ExtrapolationWarning, Multimodal
 from modalreg.multimodal import estimate
-from modalreg.stats.cells import pool_cells, representatives
-from modalreg.stats.sample import Sample
+from modalreg.stats.sample import Sample, pool_cells, representatives
 
 NEW = pd.DataFrame({"x": [0.3, 0.5, 0.7], "z": 0.5})
 

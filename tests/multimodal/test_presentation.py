@@ -52,9 +52,12 @@ def test_the_polar_view_puts_the_angle_round_the_circle(torus, tuned):
         tuned.plot(polar=True)
 
 
-def test_plot_along_another_predictor():
+@pytest.mark.parametrize("keyword", ["term", "along"])
+def test_plot_along_another_predictor(keyword):
     data = two_branches().assign(z=np.linspace(10, 20, 300))
-    ax = Multimodal.from_formula("y ~ x + z", data).fit((0.1, 3, 0.7)).plot(along="z")
+    res = Multimodal.from_formula("y ~ x + z", data).fit((0.1, 3, 0.7))
+    assert res.plot_diagnostics(**{keyword: "z"}).axes[0].get_xlabel() == "z"
+    ax = res.plot(**{keyword: "z"})
     assert ax.get_xlabel() == "z"
     assert ax.get_title().startswith("Modes at x = 0.5")
     assert ax.lines[0].get_xdata()[[0, -1]].tolist() == [10, 20]

@@ -108,11 +108,23 @@ def test_each_selector_finds_two_branches(selector, circular):
 
     tuning = res.tuning
     widths = ["bandwidth_x", "bandwidth_y"]
-    assert list(tuning.columns) == [*widths, "score", "modes", "eligible", "chosen"]
+    common = ["parameter", "value", "score", "chosen"]
+    assert list(tuning.columns) == [*common, *widths, "modes", "eligible"]
     least = tuning[tuning["eligible"]].sort_values("score").iloc[0]
-    assert tuple(least[widths]) == res.bandwidth
+    assert tuple(least[widths]) == least["value"] == res.bandwidth
     assert tuning.index[tuning["chosen"]].tolist() == [least.name]
     pd.testing.assert_frame_equal(model.fit(res.bandwidth).predict(AT), res.predict(AT))
+
+
+def test_auto_is_the_default(tuned):
+    assert tuned.model.fit("auto").tuning.equals(tuned.tuning)
+
+
+def test_given_bandwidths_leave_an_empty_table_with_the_same_columns(tuned):
+    empty = tuned.model.fit(tuned.bandwidth).tuning
+    assert empty.empty
+    assert list(empty.columns) == list(tuned.tuning.columns)
+    assert empty["chosen"].dtype == empty["eligible"].dtype == bool
 
 
 def test_the_bootstrap_does_not_take_a_changing_spread_for_branches():

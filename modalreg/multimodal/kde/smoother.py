@@ -12,8 +12,7 @@ from scipy import sparse
 
 from ...core.arrays import Array, Mask
 from ...stats.kernels import Gaussian, Kernel
-from ...stats.sample import Sample
-from ...stats.weights import distinct_rows
+from ...stats.sample import Sample, distinct_rows
 from .deconvolution import Deconvolution
 from .lattice import FINE, Lattice, LatticeTooFineError, by_rows
 

@@ -11,6 +11,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...stats.kernels import Bell, Kernel
 from ...stats.modesets import ModeSets
+from ...stats.resampling import conformal_quantile
 from ...stats.sample import Sample
 from ..kde.density import ConditionalDensity, ResponseFilter, Slices
 from ..kde.lattice import COARSE, Accuracy
@@ -77,7 +78,10 @@ class LeaveOneOut:
         """Compute the mean size of the prediction band (Chen, 2018, Section 4.3)."""
 
         def criterion(modes: ModeSets) -> float:
-            radius = covering_radius(self._misses(modes), self.held.unit, BAND_COVERAGE)
+            misses = self._misses(modes)
+            radius = min(
+                conformal_quantile(misses, BAND_COVERAGE, self.held.unit), misses.max()
+            )
             pieces = np.minimum(modes.gaps(), 2 * radius)
             size = np.bincount(modes.point, pieces, minlength=modes.points)
             return self._mean(np.where(modes.counts > 0, size, 2 * self.largest_miss))
@@ -154,15 +158,3 @@ def density_losses(slices: Slices, y: Array) -> Array:
 def mode_loss(distance: Array, circular: bool) -> Array:
     """Return the squared distance or, for an arc, one minus its cosine."""
     return 2 * np.sin(np.minimum(distance, np.pi) / 2) ** 2 if circular else distance**2
-
-
-def covering_radius(distances: Array, weights: Array, coverage: float) -> float:
-    """Return the distance within which a new observation falls with that probability.
-
-    This is the conformal quantile: the new observation counts as one more row. Where
-    the rows are too few for that, it is the largest distance.
-    """
-    order = np.argsort(distances)
-    running = np.cumsum(weights[order])
-    needed = coverage * (running[-1] + weights.mean()) * (1 - 1e-12)
-    return float(distances[order[min(np.searchsorted(running, needed), len(order) - 1)]])

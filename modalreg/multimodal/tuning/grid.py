@@ -15,6 +15,7 @@ from ...core.arrays import Array
 from ...core.notes import Note
 from ...core.parallel import run_tasks
 from ...stats.kernels import Kernel
+from ...stats.search import geometric_grid
 from ..coordinates import Coordinates
 from .crossval import Criterion, Scores
 from .pilot import BandwidthPilot
@@ -113,9 +114,7 @@ def default_grid(
         low, high = max(lows[j], pilot.floors[j], axis.narrowest), highs[j]
         if axis.circular:
             high = min(high, _WIDEST_ARCS[j == len(spans)])
-        high = max(high, 2 * low)
-        count = math.floor(_STEPS_PER_DOUBLING * math.log2(high / low) + 1e-6)
-        widths = high * 2 ** (np.arange(-count, 1) / _STEPS_PER_DOUBLING)
+        widths = geometric_grid(low, max(high, 2 * low), _STEPS_PER_DOUBLING)
         values.append(np.array([axis.bandwidth(width) for width in widths]))
 
     # At first the predictors move together, by halves, and the response by root halves.

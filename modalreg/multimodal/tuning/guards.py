@@ -24,8 +24,8 @@ from ...core.arrays import Array, Index
 from ...core.notes import Note
 from ...stats.kernels import Bell, Gaussian, Kernel, separation, wrap
 from ...stats.robust import weighted_quantile
-from ...stats.rounding import NARROWEST_STEPS, heap_spacing
 from ...stats.sample import Sample
+from ...stats.ties import NARROWEST_STEPS, heap_spacing
 from ..estimate import KernelModes
 from ..kde.density import ResponseFilter, Slices
 from ..kde.lattice import COARSE

@@ -12,8 +12,8 @@ from scipy.special import ndtri
 
 from ...core.arrays import Array, Mask
 from ...stats.kernels import TURN, bell, separation
-from ...stats.rounding import NARROWEST_STEPS, recording_step
 from ...stats.sample import Sample
+from ...stats.ties import NARROWEST_STEPS, rounding_step
 from ..coordinates import embed
 from ..kde.density import ConditionalDensity, ResponseFilter
 from ..kde.lattice import COARSE
@@ -120,7 +120,7 @@ def measure_scales(sample: Sample, circular: Sequence[bool]) -> BandwidthPilot:
             for part, whole in zip(drawn.x.T, sample.x.T, strict=True)
         ]
     )
-    steps = np.array([recording_step(column) for column in columns])
+    steps = np.array([rounding_step(column) for column in columns])
     if len(np.unique(drawn.y)) == 2:  # Two values are two clusters, not a scale.
         steps[-1] = 0.0
     noise = _conditional_scale(drawn, spans, circular)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from ...core.arrays import Array
 from ...core.notes import Note
 from ...core.parallel import RandomState
 from ...stats.sample import Sample
+from ...stats.search import GridSearch, tuning_table
 from ..coordinates import Coordinates
 from ..record import BandwidthTrials, Selection
 from .bootstrap import BootstrapError
@@ -236,22 +238,18 @@ def _trials(
 def candidate_table(selection: Selection, coordinates: Coordinates) -> pd.DataFrame:
     """Return a row for each candidate tried."""
     names = [f"bandwidth_{axis.name}" for axis in coordinates.axes]
-    stages = []
+    searches = []
     for stage, trials in enumerate(selection.searches, start=1):
-        chosen = (trials.bandwidths == selection.bandwidth).all(axis=1)
+        details: dict[str, Any] = dict(zip(names, trials.bandwidths.T, strict=True))
+        details |= {"modes": trials.modes, "eligible": trials.eligible}
+        chosen = (trials.bandwidths == selection.bandwidth).all(axis=1).argmax()
         if len(selection.searches) > 1:
-            chosen = np.arange(len(chosen)) == trials.scores.argmin()
-        stages.append(
-            pd.DataFrame(trials.bandwidths, columns=names, copy=True).assign(
-                score=trials.scores,
-                modes=trials.modes,
-                eligible=trials.eligible,
-                chosen=chosen,
-                stage=stage,
+            chosen, details["stage"] = trials.scores.argmin(), stage
+        searches.append(
+            GridSearch(
+                "bandwidth", trials.bandwidths, trials.scores, int(chosen), details
             )
         )
-    if not stages:
-        table = pd.DataFrame(columns=[*names, "score", "modes"], dtype=float)
-        return table.assign(eligible=False, chosen=False)
-    table = pd.concat(stages, ignore_index=True)
-    return table if len(stages) > 1 else table.drop(columns="stage")
+    return tuning_table(searches, [*names, "modes", "eligible"]).astype(
+        {"eligible": bool}
+    )
