@@ -76,7 +76,7 @@ for fit in fits.values():
 
 # %% [markdown]
 # - `"modal-cv"`, the default, scores how near each record lies to a mode and charges for
-#   every extra mode, but keeps apart the humps that stand clear of the noise. It finds
+#   every extra mode, but keeps apart the ones that stand clear of the noise. It finds
 #   {{ per_hour["modal-cv"]:.1f }} modes an hour on average.
 # - `"density-cv"` aims at the whole density, for which a spurious bump costs little. It
 #   finds {{ per_hour["density-cv"]:.1f }}.

@@ -11,7 +11,7 @@ from scipy import linalg, stats
 from ...core.arrays import Array, Index
 from ...core.parallel import RandomState, spawn_seeds
 from ...mixture.distribution import Mixture
-from ...mixture.em import fit_mixture
+from ...mixture.estimate import fit_mixture
 from ...splines import place_basis
 from ...stats.kernels import TURN, Bell, Kernel
 from ...stats.modesets import ModeSets

@@ -35,7 +35,7 @@ from .crossval import MIN_DENSITY, LeaveOneOut
 from .grid import BandwidthGrid, Candidate, Eligible, GridDescent, at_indices
 
 #: A narrower response kernel may add this much to the mean number of modes.
-EXTRA_MODES = 0.03
+_EXTRA_MODES = 0.03
 #: It may lose this much of it, counted at this many values of the predictors.
 _LOST_MODES, _COUNT_POINTS = 0.1, 40
 #: The predictors' kernels may widen by this many steps to make up for it.
@@ -162,8 +162,8 @@ def _steady_candidates(
     def keeps_modes(other: Candidate) -> bool:
         # A narrow kernel can sink a broad branch below min_density, and split the rest.
         extra = search.modes[other] - search.modes[best]
-        if extra > EXTRA_MODES or search.modes[best] < 1 + _LOST_MODES:
-            return extra <= EXTRA_MODES
+        if extra > _EXTRA_MODES or search.modes[best] < 1 + _LOST_MODES:
+            return extra <= _EXTRA_MODES
         return bool(np.maximum(counts(best) - counts(other), 0).mean() <= _LOST_MODES)
 
     for widest in range(steady, best[-1]):

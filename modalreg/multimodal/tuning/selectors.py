@@ -25,7 +25,7 @@ from .grid import (
     edge_notes,
     given_grid,
 )
-from .guards import EXTRA_MODES, Guard, guard
+from .guards import Guard, guard
 from .pilot import BandwidthPilot, measure_scales
 from .simex import extrapolate, simex_criteria
 
@@ -43,6 +43,8 @@ FEWEST_ROWS = 10
 REPLICATES = {"bootstrap": 25, "simex": 6}
 #: A response with no more values than this gets a note.
 _FEW_VALUES = 7
+#: A fit with fewer modes than this, on average, has a single one.
+_SINGLE_MODE = 1.03
 
 
 @dataclass(frozen=True)
@@ -156,20 +158,20 @@ def _minimise(
     grid = _grid(pilot, coordinates, request, rate)
     search = _explore(criterion, grid, pilot.noise**power, request)
     best = search.descend() if request.grid is None else search.best()
-    limits = Guard()
+    guarded = Guard()
     if selector == "modal-cv" and request.grid is None:
-        limits = guard(search, best, validation, grid, pilot.whole)
-    if limits.eligible is not None:
-        best = search.descend(limits.eligible)
-    single = selector != "density-cv" and search.modes[best] < 1 + EXTRA_MODES
+        guarded = guard(search, best, validation, grid, pilot.whole)
+    if guarded.eligible is not None:
+        best = search.descend(guarded.eligible)
+    single = selector != "density-cv" and search.modes[best] < _SINGLE_MODE
     selection = Selection(
         selector,
         grid.bandwidths(best),
-        (_trials(search, grid, limits.eligible),),
+        (_trials(search, grid, guarded.eligible),),
         searched_rows=len(sample) if pilot.shrinkage < 1 else None,
         components=components,
     )
-    return selection, edge_notes(grid, best, single) + limits.notes
+    return selection, edge_notes(grid, best, single) + guarded.notes
 
 
 def _simex(
