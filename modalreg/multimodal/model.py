@@ -267,7 +267,7 @@ def _search_grid(given: Any, axes: Sequence[ModeAxis]) -> tuple[Array, ...]:
     size = math.prod(len(each) for each in lists)
     checks.whole("The number of candidates in grid", size, 1, limits.SEARCH_GRID)
     return tuple(
-        np.array([_bandwidth(value, axis) for value in each])
+        np.array([_bandwidth(value, axis, " in grid") for value in each])
         for each, axis in zip(lists, axes, strict=True)
     )
 
@@ -293,8 +293,8 @@ def _one_for_each(name: str, given: Any, axes: Sequence[ModeAxis], entry: str) -
         )
 
 
-def _bandwidth(value: Any, axis: ModeAxis) -> float:
-    name = f"The bandwidth of {axis.name}"
+def _bandwidth(value: Any, axis: ModeAxis, where: str = "") -> float:
+    name = f"The bandwidth of {axis.name}{where}"
     clean = checks.positive(name, value)
     if axis.circular and clean < _LEAST_CONCENTRATION:
         raise ValueError(

@@ -116,6 +116,11 @@ def test_each_selector_finds_two_branches(selector, circular):
     pd.testing.assert_frame_equal(model.fit(res.bandwidth).predict(AT), res.predict(AT))
 
 
+def test_a_bad_candidate_is_blamed_on_the_grid(tuned):
+    with pytest.raises(ValueError, match="bandwidth of x in grid"):
+        tuned.model.fit(grid=[-1, 2])
+
+
 def test_auto_is_the_default(tuned):
     assert tuned.model.fit("auto").tuning.equals(tuned.tuning)
 
