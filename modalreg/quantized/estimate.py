@@ -124,7 +124,7 @@ def _notes(
     gap: GapStatistic | None,
 ) -> Iterator[Note]:
     data, ties = quantizer.data, quantizer.ties
-    if ties.atom:
+    if ties.point_mass:
         yield Note(
             f"{ties.share:.0%} of the values of {name} are exactly {ties.value:g}. A "
             "neighbourhood with fewer distinct values than centres has fewer centres."

@@ -154,11 +154,6 @@ class Ties:
     rounded: bool
 
     @property
-    def atom(self) -> bool:
-        """The former name of `point_mass`."""
-        return self.point_mass
-
-    @property
     def floor(self) -> float:
         """The least Gaussian bandwidth that smooths over the steps."""
         return NARROWEST_STEPS * self.step

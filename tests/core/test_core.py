@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from modalreg.core import checks
 from modalreg.core.parallel import run_tasks, spawn_seeds
 from modalreg.stats.robust import weighted_quantile
-from modalreg.stats.weights import as_counts
+from modalreg.stats.sample import as_counts
 
 
 @given(st.integers(0, 10**6))
