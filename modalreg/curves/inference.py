@@ -68,6 +68,7 @@ def confidence_limits(
             largest = np.maximum(largest, scores)
     largest = _leave_one_out(largest, replicates)
     multiple = np.maximum(upper_quantile(largest, alpha), stats.norm.isf(alpha / 2))
+    # With ten clusters, normal limits would miss too often.
     multiple *= _student_factor(units, alpha)
     return centre - multiple * spread, centre + multiple * spread
 

@@ -8,7 +8,6 @@ from typing import Any
 from ..base import Model
 from ..base.penalties import read_lam
 from ..core.arrays import Array
-from ..splines import AdditiveBasis
 from .bounds import read_bounds
 from .estimate import CurveProblem, CurveSetup
 
@@ -47,26 +46,13 @@ class CurveModel(Model):
     def _set_bounds(self, curves: int, min_width: Any = 0.0) -> None:
         """Check the bounds, and the least gap between so many curves."""
         self._curve_count = curves
-        self._limits = self._bounds = read_bounds(
-            self.bounds, min_width, self._frame, curves
-        )
+        self._bounds = read_bounds(self.bounds, min_width, self._frame, curves)
         both = (self._bounds.lower, self._bounds.upper)
         self.bounds = tuple(None if bound is None else bound.value for bound in both)
-
-    def _set_limits(self, curves: int, min_width: Any = 0.0) -> None:
-        self._set_bounds(curves, min_width)
 
     @cached_property
     def _prepared(self) -> CurveSetup:
         return CurveSetup(self._frame, self._bounds, self._weight_rule is not None)
-
-    @property
-    def _basis(self) -> AdditiveBasis:
-        return self._prepared.basis
-
-    @property
-    def _density(self) -> Array | float:
-        return self._prepared.density
 
     @property
     def _loss_weights(self) -> Array:

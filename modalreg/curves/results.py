@@ -20,7 +20,7 @@ from ..formula import Rows
 from ..formula.points import shown_point
 from ..reporting.panels import band_options, choose_panels, draw_panels
 from ..reporting.plots import Keywords
-from . import plots, summary
+from . import plots
 from .bounds import Bounds
 from .constraints import NON_CROSSING
 from .crossing import Crossing, active_table, least_gap
@@ -365,12 +365,3 @@ class CurveResults(Results):
             refit(units.draw(seed), tolerance=1e-4, smoothing=_UNDERSMOOTHING)
             for seed in seeds
         ]
-
-    def _crossing_facts(self) -> tuple[tuple[str, Any], ...]:
-        return summary.crossing_facts(self.crossing)
-
-    def _bound_facts(self) -> tuple[tuple[str, Any], ...]:
-        return summary.bound_facts(self._bounds)
-
-    def _term_table(self) -> pd.DataFrame:
-        return summary.term_table(self._frame.design, self._curves)

@@ -76,6 +76,25 @@ def test_simultaneous_limits_hold_a_further_replicate_at_their_level():
     assert np.mean(held) == pytest.approx(0.9, abs=0.03)
 
 
+def test_limits_lean_towards_a_peak_that_the_fit_smooths_down():
+    rng = np.random.default_rng(0)
+    x = np.linspace(-1, 1, 400)
+    y = np.exp(-8 * x**2) + 0.1 * rng.normal(size=400)
+    fit = SplineQuantile(y, x, quantiles=[0.5]).fit(lam=0.3)
+    assert fit.predict([0.0]).iloc[0, 0] < 0.8
+    assert fit.conf_band([0.0], n_boot=30).iloc[0, 1] > 0.9
+
+
+def test_limits_for_the_mean_of_a_few_units_are_students():
+    y, rng = np.array([0.3, 1.0, 1.4, 2.5, 4.0]), np.random.default_rng(0)
+    means = (rng.dirichlet(np.ones(5), 20_000) @ y)[None, :, None]
+    limits = confidence_limits(
+        means.__getitem__, means.shape, 0.1, uniform=False, units=5
+    )
+    expected = stats.ttest_1samp(y, 0).confidence_interval(0.9)
+    np.testing.assert_allclose(np.ravel(limits), expected, atol=0.03)
+
+
 def test_clusters_of_copies_carry_no_more_information_than_one_row():
     data = DATA.loc[DATA.index[:60].repeat(9)].reset_index(names="day")
     fit = median("y ~ x", data)
