@@ -49,6 +49,11 @@ def fit_quantiles(
     frame, problem = setup.frame, setup.problem()
     counts = as_counts(frame.weights, frame.weight_type or "auto")
     searches = _search(setup, problem, counts, levels, lam, kappa, grids)
+    if grids and not searches:
+        raise ValueError(
+            "grid has candidates for the penalties of smooths, and the formula has none. "
+            "Leave it out, or add a term such as s(x)."
+        )
     if lam is None:
         lam = np.reshape([each.choice[0] for each in searches], (-1, len(levels))).T
     if kappa is None:
@@ -92,6 +97,7 @@ def _search(
         basis.constant,
         list(map(Roughness.from_root, basis.spans, basis.roots(2))),
         [root.T @ root for root in basis.roots(1)],
+        grids=grids,
         lam=lam,
         kappa=None if kappa is None else np.broadcast_to(kappa, shape),
     )
@@ -120,5 +126,5 @@ def _tuning_notes(
         else ", so its pieces may be too few to follow the data. Try a larger b."
     )
     for term, search in zip(design.smooths, searches, strict=False):
-        if len(search.lams) > 1 and search.best[0] == 0:
+        if len(search.lams) > 1 and search.best[0] == 0 and search.lams[0] > 0:
             yield Note(f"The least smoothing tried was best for {term.name}{advice}")

@@ -12,6 +12,7 @@ from ..core import checks, limits
 from ..core.arrays import Array
 from ..curves import CurveModel
 from ..solvers import SOLVERS
+from ..stats.search import check_grid
 from .estimate import fit_quantiles
 from .results import SplineQuantileResults
 
@@ -75,6 +76,7 @@ class SplineQuantile(CurveModel):
         *,
         lam: Any = "auto",
         kappa: Any = "auto",
+        grid: Any = None,
         solver: str = "qp",
         non_crossing: bool | None = None,
     ) -> SplineQuantileResults:
@@ -90,6 +92,9 @@ class SplineQuantile(CurveModel):
             number draws the curves towards parallel, and also acts on the slopes of linear
             terms. With one for each level, each slope is multiplied by its √κ before they
             are compared, so a level with a quarter of the κ is drawn to be twice as steep.
+        grid : sequence of float, or dict, optional
+            Candidates for `lam`, or a dict of candidates with the keys ``"lam"`` and
+            ``"kappa"``. Every smooth and level has the same ones.
         solver : {"qp", "admm"}
             cvxopt's interior-point method, or ADMM, whose objective is good to 1e-4.
         non_crossing : bool, optional
@@ -108,12 +113,17 @@ class SplineQuantile(CurveModel):
             np.array(self.quantiles),
             None if checks.is_auto(lam) else self._read_lam(lam),
             None if checks.is_auto(kappa) else self._read_kappa(kappa),
-            {},
+            _read_grid(grid, lam=lam, kappa=kappa),
             ordered=ordered,
             solver=solver,
         )
         return self._results(
-            record, lam=lam, kappa=kappa, solver=solver, non_crossing=non_crossing
+            record,
+            lam=lam,
+            kappa=kappa,
+            grid=grid,
+            solver=solver,
+            non_crossing=non_crossing,
         )
 
     def _read_kappa(self, kappa: Any) -> Array:
@@ -131,6 +141,22 @@ class SplineQuantile(CurveModel):
                 "them. Make it positive at all levels, or zero at all."
             )
         return kappas
+
+
+def _read_grid(grid: Any, **penalties: Any) -> dict[str, Array]:
+    """Return the user's candidates, by the name of the penalty."""
+    grids = {}
+    for name, values in (grid if isinstance(grid, Mapping) else {"lam": grid}).items():
+        checks.choice("A key of grid", name, penalties)
+        if checks.is_auto(values):
+            continue
+        if not checks.is_auto(penalties[name]):
+            raise ValueError(
+                f"grid has candidates for {name}, but {name} is given. Pass one of the "
+                "two. Candidates for kappa alone go in grid={'kappa': [...]}."
+            )
+        grids[name] = check_grid(values, f"The grid of {name}", zero=True)
+    return grids
 
 
 def _read_levels(quantiles: Any) -> tuple[float, ...]:

@@ -113,8 +113,8 @@ def _search(
         tried = search.kappas if axis else search.lams
         scores = search.scores[row] if axis else search.scores[:, column]
         if len(tried) > 1:
-            # A candidate of zero stands one step to the left of the next.
-            tried = np.where(tried > 0, tried, tried[1] ** 2 / tried[2])
+            # A candidate of zero stands a little to the left of the next.
+            tried = np.where(tried > 0, tried, tried[1] / 2)
             best = search.best[axis]
             ax.semilogx(tried, scores, color=color, label=plots.plot_text(name))
             ax.plot(tried[best], scores[best], "o", color=color)

@@ -23,24 +23,21 @@ from ..smoothing.demmler_reinsch import backfit, demmler_reinsch, unpenalised
 from ..smoothing.sample import PilotSample
 from ..smoothing.working import posterior
 
-_NARROWEST = 0.02
+_NARROWEST = 0.02  # half-width of a density's window, in spreads: ties would make it zero
 _SIZES = 30
-_STEPS = 2
-_HELPERS = (0.1, 0.3, 0.5, 0.7, 0.9)  # levels that are fitted for what they tell the rest
-_DECAYS = (
-    1.0,
-    1.5,
-    2.0,
-)  # a component's prior variance falls as these powers of its roughness
-_LOOSENESS = (
-    0.003,
-    0.1,
-    3.0,
-)  # how far a component may depart from its pattern across levels
 _ANGLES = 6
+# One step leaves too much of the pilot in curves that are not of its location-scale form.
+_STEPS = 2
+# These are fitted too, so that a few extreme levels can borrow their shape from the middle.
+_AUXILIARY_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
+# A component's prior variance falls as one of these powers of its eigenvalue. The first
+# alone, a cubic spline's, leaves noise in very smooth curves.
+_DECAYS = (1.0, 1.5, 2.0)
+# How far a component may depart from its pattern: only the data can say how well it holds.
+_DEPARTURES = (0.003, 0.1, 3.0)
 # The prior of the signal's size rises as this power of it: to miss a faint signal costs
 # more than to follow a little noise.
-_BOLDNESS = 0.75
+_SIZE_POWER = 0.75
 
 
 @dataclass(frozen=True)
@@ -55,15 +52,12 @@ class PooledCurves:
         The density of y at each curve, times the spread.
     residuals : ndarray, shape (levels, rows)
         The slope of the check loss over the density: the working residuals, in spreads.
-    sensitivity : ndarray, shape (levels,)
-        See `_sensitivity`.
     """
 
     coefficients: Array
     spread: Array
     densities: Array
     residuals: Array
-    sensitivity: Array
 
 
 def pooled_curves(
@@ -74,8 +68,8 @@ def pooled_curves(
     slopes: Sequence[Array],
 ) -> PooledCurves:
     """Estimate the curves at a few levels, by Fisher scoring from a location-scale fit."""
-    helpers = [p for p in _HELPERS if np.abs(wanted - p).min() > 0.06]
-    levels = np.sort(np.concatenate([wanted, helpers]))
+    auxiliary = [p for p in _AUXILIARY_LEVELS if np.abs(wanted - p).min() > 0.06]
+    levels = np.sort(np.concatenate([wanted, auxiliary]))
     pilot = location_scale(sample, roughness)
     spread, centre = pilot.spread(sample.design), sample.design @ pilot.centre
     heights = sample.quantiles((sample.y - centre) / spread, levels)
@@ -89,8 +83,7 @@ def pooled_curves(
 
     for _ in range(_STEPS):
         densities, residuals = _working(sample, spread, levels, coefficients)
-        sensitivity = _sensitivity(levels, densities)
-        patterns = _patterns(levels, heights, sensitivity)
+        patterns = _patterns(levels, heights, _sensitivity(levels, densities))
         noise = bridge / np.outer(densities, densities)
         noise += 1e-6 * np.diag(np.diag(noise))
         moment = np.column_stack([sample.moment(each / spread) for each in residuals])
@@ -105,9 +98,7 @@ def pooled_curves(
         coefficients += free @ (free.T @ moment)
     kept = np.isin(levels, wanted)
     densities, residuals = _working(sample, spread, wanted, coefficients[:, kept])
-    return PooledCurves(
-        coefficients[:, kept], spread, densities, residuals, sensitivity[kept]
-    )
+    return PooledCurves(coefficients[:, kept], spread, densities, residuals)
 
 
 def _working(
@@ -126,13 +117,7 @@ def _working(
         residuals = (sample.y - sample.design @ coefficients[:, index]) / spread
         low, high = sample.quantiles(residuals, level + np.array([-window, window]))
         width = max((high - low) / 2, _NARROWEST)
-        # On a tied value the window holds more rows than it was meant to.
-        held = sample.mean(
-            (residuals >= low - _NARROWEST / 2) & (residuals <= high + _NARROWEST / 2)
-        )
-        densities[index] = (2 * window if high - low > 2 * _NARROWEST else held) / (
-            2 * width
-        )
+        densities[index] = window / width
         below = np.clip(0.5 - residuals / width, 0, 1)
         working[index] = (level - below) / densities[index]
     return densities, working
@@ -154,13 +139,15 @@ def _patterns(levels: Array, heights: Array, sensitivity: Array) -> tuple[Array,
     scores = ndtri(levels)
     scaling = heights - np.interp(0.5, levels, heights)
     scaling = scaling / (np.sqrt(np.mean(scaling**2)) or 1.0)
-    wander = 0.3 * np.exp(-(np.subtract.outer(scores, scores) ** 2) / 2)
+    correlation = 0.3 * np.exp(-(np.subtract.outer(scores, scores) ** 2) / 2)
     covariances, odds = [], []
-    for looseness in _LOOSENESS:
-        departure = looseness * (wander + np.outer(scores, scores))
+    for variance in _DEPARTURES:
+        # The normal-score pattern suits a skewed y whose spread grows with its centre.
+        departure = variance * (correlation + np.outer(scores, scores))
         covariances.append(np.outer(sensitivity, sensitivity) * (1 + departure))
         odds.append(1.0)
-        departure = looseness * (wander + 1 + np.outer(scaling, scaling))
+        # The location-scale patterns suit a spread that moves on its own.
+        departure = variance * (correlation + 1 + np.outer(scaling, scaling))
         for angle in np.arange(_ANGLES) * np.pi / _ANGLES:
             mixture = np.cos(angle) + np.sin(angle) * scaling
             covariances.append(np.outer(mixture, mixture) + departure)
@@ -212,11 +199,11 @@ def _error(
         for size in np.geomspace(0.1, most, _SIZES):
             variances = 1 + size * decay[:, None] * ratios[:, None, :]
             misfit = (squares / variances + np.log(variances)).sum(axis=(1, 2))
-            deviances.append(misfit - 2 * np.log(odds * size**_BOLDNESS))
+            deviances.append(misfit - 2 * np.log(odds * size**_SIZE_POWER))
             priors.append(size * decay)
-    beliefs = posterior(np.ravel(deviances)).reshape(len(priors), -1)
+    probabilities = posterior(np.ravel(deviances)).reshape(len(priors), -1)
     kept = np.zeros_like(seen)
-    for belief, prior in zip(beliefs, priors, strict=True):
-        if belief.sum() > 1e-12:
-            kept += belief[:, None, None] / (1 + prior[:, None] * ratios[:, None, :])
+    for probability, prior in zip(probabilities, priors, strict=True):
+        if probability.sum() > 1e-12:
+            kept += probability[:, None, None] / (1 + prior[:, None] * ratios[:, None, :])
     return ((kept * seen) @ turns.transpose(0, 2, 1)).sum(axis=0) @ white @ noise

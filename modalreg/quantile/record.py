@@ -11,7 +11,7 @@ from ..core.notes import Convergence, Note
 from ..curves import CurveFit
 from ..stats.search import GridSearch
 
-_LEANING = 1.05
+_LEANING = 1.05  # a score within this factor of the least is near it
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,8 @@ class SplineQuantileResults(CurveResults):
         The columns are ``parameter``, ``value`` (the pair), ``score``, ``chosen``,
         ``term``, ``lam`` and ``kappa``. A κ by level is shown as its geometric mean. The
         score is the root mean square distance, in the units of the response, from the fit
-        to a best guess at the true curves.
+        to a best guess at the true curves. Of the κ that score within 5% of the least,
+        the largest is chosen, with its best λ.
         """
         searches = zip(self._frame.design.smooths, self._record.searches, strict=False)
         return tuning_table(

@@ -14,7 +14,6 @@ from .sample import PilotSample
 from .working import WorkingModel
 
 _NARROWEST = 0.02
-_SECANTS = 2
 _LIGHT = 1e-2
 _WIDEST_CELL = 3.0
 _CAUTION = 1.2
@@ -55,6 +54,7 @@ class QuantileSmoother:
         self.model = WorkingModel(sample.gram(self.precision), pilot.roughness)
         self.projection = self.model.inverse(self.model.anchors * _LIGHT)
         self.residuals = (sample.y - self.centre) / self.spread
+        # Ties would make the density seem infinite in a window narrower than their cell.
         cells = rounding_cells(sample.y, sample.counts)
         self.blur = (
             None if cells is None else np.minimum(cells / (2 * self.spread), _WIDEST_CELL)
@@ -76,40 +76,18 @@ class QuantileSmoother:
             width = max(np.sqrt(below * above), _NARROWEST)
             if self.blur is not None:
                 width = self.blur * np.maximum(np.round(width / self.blur), 1)
-            scores = _scores(residuals, levels, width)
+            scores = levels - np.clip(0.5 - residuals / (2 * width), 0, 1)
             near = np.abs(residuals) < width
             density = sample.mean(near / (2 * width)) or window / np.mean(width)
             response = fitted + spread * scores / density
-            variance = level * (1 - level)
-            variance = np.clip(sample.mean(scores**2), variance / 4, variance)
-            moment = sample.moment(response * self.precision)
-            fit = model.smooth(moment, _CAUTION * variance / density**2, lam)
-            lam, move = fit.lam, fit.coefficients - current
-            # Where the density is higher than assumed, a whole step would overshoot.
-            change = sample.design @ move / spread
-            penalty = density * model.penalty_gradient(move, lam)
-            first = penalty @ current - (scores * change) @ sample.counts
-            length = 1.0
-            for _ in range(_SECANTS):
-                scores = _scores(residuals - length * change, levels, width)
-                slope = (
-                    penalty @ (current + length * move)
-                    - (scores * change) @ sample.counts
-                )
-                if not first < 0 < slope:
-                    break
-                length *= float(first / (first - slope))
-            current = current + length * move
+            dispersion = _CAUTION * level * (1 - level) / density**2
+            fit = model.smooth(sample.moment(response * self.precision), dispersion, lam)
+            lam, current = fit.lam, fit.coefficients
         if self.blur is not None:
             # The exact loss sticks to the recorded values; only smoothing keeps it off them.
-            fitted = sample.design @ fit.coefficients
+            fitted = sample.design @ current
             response = fitted + spread * (levels - (sample.y < fitted)) / density
-        return QuantileCurve(fit.coefficients, response, density)
-
-
-def _scores(residuals: Array, levels: Array, width: Array | float) -> Array:
-    """Return the slope of the check loss, its kink rounded over ± `width`."""
-    return levels - np.clip(0.5 - residuals / (2 * width), 0, 1)
+        return QuantileCurve(current, response, density)
 
 
 def _window(level: float, size: float) -> float:

@@ -16,9 +16,9 @@ from .scoring import QuantileSmoother
 from .working import CANDIDATES, Roughness, WorkingModel
 
 _MOST_ROWS = 100_000
-_STEPS = 3
+_STEPS = 3  # of scoring; after one, the curve still depends on a rough start
 _SWEEPS = 2
-_TAIL_ROWS = 20
+_TAIL_ROWS = 20  # with fewer beyond a curve, its density cannot be estimated
 _RIDGE = 1e-9  # stands in for a λ of zero, which may leave the fit undetermined
 
 

@@ -156,13 +156,6 @@ class WorkingModel:
         scale = np.outer(size, size)
         return np.linalg.inv(matrix / scale) / scale
 
-    def penalty_gradient(self, coefficients: Array, lam: Array) -> Array:
-        """Return half the gradient of the summed penalties."""
-        gradient = np.zeros(len(coefficients))
-        for weight, term in zip(lam, self.roughness, strict=True):
-            gradient[term.columns] += weight * (term.matrix @ coefficients[term.columns])
-        return gradient
-
     def path(self, smooth: int, lam: Array) -> SmoothingPath:
         """Return the solutions along one smooth's λ, with the others as in `lam`."""
         if self._only_path is not None:
@@ -201,12 +194,12 @@ class WorkingModel:
         for smooth in range(len(lam)):
             path = self.path(smooth, lam)
             deviance = path.deviance(moment, dispersion, path.candidates)
-            belief = posterior(deviance)
-            evidence += -deviance.min() / 2 - np.log(belief.max() * CANDIDATES)
+            probabilities = posterior(deviance)
+            evidence += -deviance.min() / 2 - np.log(probabilities.max() * CANDIDATES)
             # The fourth root of λ is a bandwidth; its inverse goes with the edf.
-            lam[smooth] = (belief @ path.candidates**-0.25) ** -4
-            edf[smooth] = belief @ path.edf(path.candidates)
-        coefficients = belief @ path.solutions(moment, path.candidates)
+            lam[smooth] = (probabilities @ path.candidates**-0.25) ** -4
+            edf[smooth] = probabilities @ path.edf(path.candidates)
+        coefficients = probabilities @ path.solutions(moment, path.candidates)
         return AveragedFit(coefficients, lam, edf, evidence)
 
 

@@ -96,19 +96,57 @@ def test_a_spread_that_grows_with_the_curves():
     )
 
 
-@pytest.mark.parametrize("coupled", [False, True])
-def test_the_linearised_fit_equals_a_dense_solve(coupled):
+def test_the_linearised_fit_equals_a_dense_solve():
     rng = np.random.default_rng(0)
-    eigenvalues, root = rng.random(3), rng.normal(size=(3, 3))
-    couplings = root.T @ root if coupled else np.diag(rng.random(3))
+    eigenvalues, slopes = rng.random((2, 3))
     target, noise = rng.normal(size=(2, 3, 4))
-    shares, densities, lam = 1 + rng.random((3, 4))
-    steps, chain = np.array([1, 2, 3]), np.diff(np.eye(4), axis=0)
-    basis = DemmlerReinsch(slice(0, 3), np.eye(3), eigenvalues, couplings)
-    fit = _LinearisedFit(basis, target, noise, shares, densities, steps)
+    sizes, densities, lam = 1 + rng.random((3, 4))
+    anchors, shares = np.array([0, 1, 3, 6]), np.array([1, 1.5, 2.5, 2])
+    basis = DemmlerReinsch(slice(0, 3), np.eye(3), eigenvalues, slopes)
+    fit = _LinearisedFit(basis, target, noise, densities, anchors, 1.0)
+    chain = np.diff(np.eye(4), axis=0) / sizes
     matrix = np.diag((shares * (densities + np.outer(eigenvalues, lam))).ravel())
-    matrix += 5 * np.kron(couplings, (chain.T / steps) @ chain)
+    matrix += 5 * np.kron(np.diag(slopes), (chain.T / np.diff(anchors)) @ chain)
     fitted = np.linalg.solve(matrix, (shares * densities * (target + noise)).ravel())
     expected = ((fitted.reshape(3, 4) - target) ** 2 @ shares).sum()
-    assert fit.surface(lam[:, None], np.array([5.0])).item() == pytest.approx(expected)
-    assert np.isclose(fit.uncoupled(lam[:, None], 5.0).sum(), expected) != coupled
+    assert fit.squared_distance(lam[:, None], 5.0, sizes).item() == pytest.approx(
+        expected
+    )
+
+
+def test_the_choice_is_among_the_given_candidates():
+    given = model(WAVE.sample(300, 0))
+    res = given.fit(grid={"lam": [10, 0, 0.02], "kappa": [0, 3]})
+    table = res.tuning
+    assert list(table) == [
+        "parameter",
+        "value",
+        "score",
+        "chosen",
+        "term",
+        "lam",
+        "kappa",
+    ]
+    assert set(table["value"]) == {(a, b) for a in (0, 0.02, 10) for b in (0, 3)}
+    assert table["value"][table["chosen"]].item() == (res.lam, res.kappa)
+    assert res.lam == 0.02 and len(res.plot_diagnostics().axes) == 4
+    full = given.fit(kappa=0).tuning[::20]
+    part = given.fit(kappa=0, grid=full["lam"]).tuning
+    np.testing.assert_allclose(part["score"], full["score"])
+    assert "smaller values of lam" in " ".join(
+        str(given.fit(grid=[5, 50]).summary()).split()
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ("y ~ s(x)", {"grid": [1, 2], "lam": 1}, "but lam is given"),
+        ("y ~ s(x)", {"grid": {"lambda": [1, 2]}}, "'lam' or 'kappa'"),
+        ("y ~ s(x)", {"grid": {"kappa": [-1, 2]}}, "grid of kappa holds -1"),
+        ("y ~ x", {"grid": [1, 2]}, "the formula has none"),
+    ],
+)
+def test_a_grid_that_cannot_be_used_is_refused(formula, options, message):
+    with pytest.raises(ValueError, match=message):
+        model(WAVE.sample(100, 0), formula).fit(**options)
