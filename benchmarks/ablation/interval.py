@@ -2,7 +2,8 @@
 
 A simulation's loss is the RMSE of the two curves. No loss on held-out rows is least at
 the modal interval, so a real table's is the mean width once the band is moved to hold
-its share of those rows, plus the size of that move.
+its share of those rows, plus the size of that move. The leverage correction is there for
+coverage, not for either loss; ``interval_accuracy`` measures that.
 """
 
 from __future__ import annotations
@@ -36,8 +37,7 @@ def _off(module: Any, name: str, value: Any) -> Any:
 
 
 SWITCHES = {
-    "leverage correction": _off(adaptive, "_EDF_RATIO", 0.0),
-    "edf ratio": _off(adaptive, "_EDF_RATIO", 1.0),
+    "leverage correction": _off(adaptive, "_MOST_LEVERAGE", 0.0),
     "fading of that correction": _off(adaptive, "_ROWS_OUTSIDE", 0),
     "floor on each tail": _off(adaptive, "_LEAST_TAIL", 0.0),
     "thin windows": _off(adaptive, "_THINNEST", 0.0),
@@ -49,11 +49,8 @@ SWITCHES = {
         adaptive, "_joint_parts", lambda terms, *_: np.ones(len(terms))
     ),
     "halved cells": _off(spacings, "_ROWS_TO_HALVE", np.inf),
-    "trimmed extremes": _off(spacings, "_TRIM", 0.0),
-    "spacing offset": _off(spacings, "_SPACING_OFFSET", 0.0),
-    "digamma": _off(spacings, "digamma", np.log),
-    "rounded gaps": _off(spacings, "_ROUNDED_GAPS", 0),
-    "floor on spacings": _off(spacings, "_FLATTEST", 1e-6),
+    "bias of log spacings": _off(spacings, "digamma", np.log),
+    "floor on slopes": _off(spacings, "_LEAST_SLOPE", 1e-12),
     "rounded y is spread out": _off(estimate, "rounding_cells", lambda *_: None),
 }
 
@@ -65,6 +62,26 @@ def _simulated(name: str, n: int, coverage: float, sample: int, formula: str) ->
     res = ModalInterval.from_formula(formula, data, coverage=coverage).fit()
     truth = np.column_stack(shortest(DESIGNS[name].quantile, X, coverage))
     return total_rmse([res.predict(pd.DataFrame({"x": X, "z": X})).to_numpy() - truth])
+
+
+def _small_category(sample: int) -> float:
+    """Return the error in a large category, beside one of 35 rows."""
+    law = DESIGNS["two clusters"].quantile
+    y = law(np.zeros(1), np.random.default_rng([SEED, sample]).random(3_035))
+    data = {"y": y, "g": np.repeat(["large", "small"], [3_000, 35])}
+    band = ModalInterval.from_formula("y ~ g", data).predict({"g": ["large"]})
+    return total_rmse(
+        [band.to_numpy() - np.column_stack(shortest(law, np.zeros(1), 0.5))]
+    )
+
+
+def _equal_clusters(sample: int) -> float:
+    """Return the held-out loss where two intervals are equally short, so neither is true."""
+    rng = np.random.default_rng([SEED, sample])
+    x, y = rng.uniform(0, 10, 4_000), rng.normal(5.0 * (rng.random(4_000) < 0.5))
+    return _held_out(
+        Pair("equal clusters", "x", "y", pd.DataFrame({"x": x, "y": y})), 0.4
+    )
 
 
 def _held_out(pair: Pair, coverage: float) -> float:
@@ -84,6 +101,9 @@ def cases(samples: int) -> Iterator[Case]:
     ):
         loss = partial(_simulated, name, n, coverage, sample, formula)
         yield Case(f"{name}, {formula}, {n}, {coverage}", "simulated", loss)
+    for sample in range(4 * samples):
+        yield Case("small category", "simulated", partial(_small_category, sample))
+        yield Case("equal clusters", "simulated", partial(_equal_clusters, sample))
     for pair, coverage in product(
         pairs("develop", 20 * samples, most_rows=3_000), COVERAGES
     ):

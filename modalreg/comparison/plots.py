@@ -87,6 +87,7 @@ def _draw_bandwidth_search(ax: Axes, tuning: pd.DataFrame, name: str) -> None:
     ax.errorbar(tuning["value"], tuning["score"], tuning["se"], color=color)
     ax.plot(chosen["value"], chosen["score"], "o", color=color, label="chosen")
     ax.set_xscale("log")
+    ax.tick_params("x", which="minor", labelrotation=90, labelsize="x-small")
     plots.name_axes(
         ax, f"bandwidth along {name}", "held-out check loss", "Choice of bandwidth"
     )

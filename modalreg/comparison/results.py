@@ -174,7 +174,7 @@ class BandResults(Results):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FreeCrossing(Crossing):
-    """How near two unconstrained curves come, and where they have changed places.
+    """How near two unconstrained curves come, and where they have crossed.
 
     Attributes
     ----------

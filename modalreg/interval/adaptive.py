@@ -16,12 +16,12 @@ LEAST_ROWS = 20
 """With fewer observations the shape of y is not estimated, and the band is central."""
 
 _LEAST_WINDOW = 30
-_THINNEST = 0.4
-_MOST_LEVERAGE = 0.3
+_THINNEST = (
+    0.4  # All windows share the cells of the thinnest, so a thin one blurs them all.
+)
+_MOST_LEVERAGE = 0.3  # The correction for leverage has a pole at 1.
 _ROWS_OUTSIDE = 30
 _LEAST_TAIL, _TAIL_RATE = 0.25, 0.4
-_EDF_RATIO = 0.9
-"""The degrees of freedom of a quantile curve, over those of the pilot's centre."""
 _POSITIONS = np.linspace(-8.0, 8.0, 97)
 _NODES = 33
 _JUMP_COST = 2.0
@@ -76,7 +76,7 @@ def levels_at(positions: Array, counts: Array, coverage: float, edf: float) -> A
     """
     size = counts.sum()
     trust = 1 / (1 + (_ROWS_OUTSIDE / (size * (1 - coverage))) ** 2)
-    leverage = min(trust * _EDF_RATIO * edf / size, _MOST_LEVERAGE)
+    leverage = min(trust * edf / size, _MOST_LEVERAGE)
     margin = min(1 / size, (1 - coverage) / 10)
     apart = min(coverage / (1 - leverage), 1 - 2 * margin)
     low = ((1 - coverage) * expit(positions) - leverage / 2) / (1 - leverage)
@@ -115,7 +115,10 @@ def _term_positions(
 
 
 def _similarity(binning: Binning, group: Index, middle: Array) -> Array:
-    """Return the prior correlation of shapes: Matérn along x, halved between groups."""
+    """Return the prior correlation of shapes: Matérn along x, halved between groups.
+
+    With it, a shape that drifts along x is estimated from the neighbouring windows too.
+    """
     apart = np.abs(middle[:, None] - middle)
     if binning.periodic:
         apart = np.sin(np.pi * apart) / np.pi

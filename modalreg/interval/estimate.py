@@ -54,6 +54,7 @@ def fit_pilot(
     curves = location_scale(sample, roughness)
     centre = sample.origin + sample.unit * (design @ curves.centre)
     spread = sample.unit * curves.spread(design)
+    # The ties of a rounded y would pass for spikes of density, and attract the band.
     cells = rounding_cells(y, counts)
     half_step = None if cells is None else cells / (2 * spread)
     return IntervalPilot(

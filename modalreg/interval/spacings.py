@@ -23,10 +23,9 @@ from ..stats.robust import weighted_quantile
 _PRIOR_VARIANCES = np.geomspace(0.03, 1e7, 40)
 _CELLS = (6, 60)
 _ROWS_TO_HALVE = 8
-_TRIM = 1 / 4.5
-_SPACING_OFFSET = 0.5
-_ROUNDED_GAPS = 3
-_FLATTEST = 0.01
+_LEAST_SLOPE = (
+    0.01  # The log of a spacing near zero, as at a tie, would swamp the others.
+)
 _FARTHEST = 1e4
 
 
@@ -111,8 +110,6 @@ def estimate_shapes(groups: list[Residuals], similarity: Array) -> Shapes:
     slopes = np.array([_log_slopes(group, edges) for group in groups])
     scores = ndtri(edges)
     centres, shares = (scores[1:] + scores[:-1]) / 2, np.diff(edges)
-    # The logarithm of a sum of m spacings has a variance near 1 / (m - 1/2).
-    shares = shares**2 / (shares + _SPACING_OFFSET / sizes.mean())
     shapes, shape_variances = _components(centres, shares)
     patterns, pattern_variances = _patterns(similarity, sizes)
     effects = patterns.T @ (slopes * sizes[:, None] * shares) @ shapes
@@ -130,7 +127,7 @@ def _cell_edges(size: float) -> Array:
     the rows beside it.
     """
     cells = int(np.clip(round(0.75 * size**0.6), *_CELLS))
-    extreme = -ndtri(max(_TRIM * size ** (1 / 3), 1.0) / (size + 1))
+    extreme = -ndtri(1 / (size + 1))
     edges = ndtr(np.linspace(-extreme, extreme, cells + 1))
     ranks = np.unique(np.round(edges * (size + 1)))
     middles = np.round((ranks[1:] + ranks[:-1]) / 2)[np.diff(ranks) >= _ROWS_TO_HALVE]
@@ -144,12 +141,8 @@ def _log_slopes(group: Residuals, edges: Array) -> Array:
     gaps = np.maximum(np.diff(ranks), 1)
     scores = ndtri((ranks - 0.375) / (size + 0.25))
     lengths = np.maximum(np.diff(scores), 1 / size)
-    slopes = np.diff(group.at_ranks(ranks)) / lengths
-    least = _FLATTEST * max(float(np.median(slopes)), _FLATTEST)
-    slopes = np.maximum(slopes, least)
-    if group.half_step is not None:  # A spread-out spacing draws on rows beyond its cell.
-        half_step = np.average(np.minimum(group.half_step, 1), weights=group.counts)
-        gaps *= 1 + _ROUNDED_GAPS * half_step / (slopes * lengths)
+    slopes = np.maximum(np.diff(group.at_ranks(ranks)) / lengths, _LEAST_SLOPE)
+    # The log of a sum of few spacings is biased low, which would shorten the tails.
     return np.log(slopes) + np.log(gaps) - digamma(gaps)
 
 

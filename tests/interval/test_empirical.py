@@ -37,8 +37,10 @@ def test_the_objective_is_equation_16_at_the_levels_shown(skewed, method):
         level = res.bins[f"p_{end}_used"].to_numpy()[(skewed.x // 2).astype(int)]
         residuals = skewed.y - spline(skewed.x)
         total += weights @ (residuals * (level - (residuals < 0)))
-        bend = spline.derivative(2)
-        total += lam * quad(lambda x, f=bend: f(x) ** 2, 0, 10, points=[2, 4, 6, 8])[0]
+        curvature = spline.derivative(2)
+        total += (
+            lam * quad(lambda x, f=curvature: f(x) ** 2, 0, 10, points=[2, 4, 6, 8])[0]
+        )
     assert res.objective == pytest.approx(total, rel=1e-8)
 
 
