@@ -13,6 +13,7 @@ from scipy import sparse
 from ..core.arrays import Array, Index
 from ..stats.robust import typical_size, weighted_median
 from ..stats.sample import merge_rows, systematic_sample
+from ..stats.ties import find_ties
 from .distribution import TURN
 
 Basis: TypeAlias = Array | sparse.csr_array
@@ -133,7 +134,7 @@ def standardise(
         rotation=rotation,
         offset=offset,
         unit=unit,
-        rounding=_rounding_step(y, weights) / unit,
+        rounding=_rounding(y, weights) / unit,
         span=TURN if circular else float(np.ptp(response)),
         positions=np.empty((len(rows), 0)) if positions is None else positions[rows],
     )
@@ -192,12 +193,7 @@ def _whitening(
     return rotation, np.array(units), roots
 
 
-def _rounding_step(y: Array, weights: Array) -> float:
-    """Return the step of the lattice on which tied responses lie, or zero."""
-    gaps = np.diff(np.unique(y))
-    if len(gaps) < 3 or weights.sum() < 1.2 * len(gaps):
-        return 0.0
-    step = np.sort(gaps)[len(gaps) // 4]
-    multiples = gaps / step
-    on_lattice = (np.abs(multiples - np.round(multiples)) < 0.01) & (multiples > 0.5)
-    return float(step) if on_lattice.mean() >= 0.9 else 0.0
+def _rounding(y: Array, weights: Array) -> float:
+    """Return the step to which `y` is rounded; zero if it is not, or is a mere code."""
+    ties = find_ties(y, weights)
+    return ties.step if ties.rounded and len(np.unique(y)) > 3 else 0.0

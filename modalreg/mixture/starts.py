@@ -15,6 +15,7 @@ from .steps import SMALLEST_SCALE, MixtureParameters, expect, maximise, residual
 
 #: Curves are cut and rejoined in this many intervals of each predictor.
 _INTERVALS = 16
+_PILOT_STEPS = 8
 
 
 def pilot_fit(problem: MixtureProblem) -> tuple[MixtureParameters, Array]:
@@ -31,7 +32,7 @@ def pilot_fit(problem: MixtureProblem) -> tuple[MixtureParameters, Array]:
     distances = np.zeros(len(problem.weights))
     if not problem.circular:
         distances = problem.response / _robust_scale(problem, problem.response)
-    for _ in range(8):
+    for _ in range(_PILOT_STEPS):
         cauchy_weights = 1 / (1 + (distances[None] / 4) ** 2) ** 2
         pilot = maximise(problem, cauchy_weights, lam, outliers=False)
         lam = pilot.lam
@@ -53,26 +54,40 @@ def starting_memberships(
     of `smaller` find branches that it had merged, or a sharp one inside a broad one.
     Splits that change sides along the basis find branches that cross.
     """
-    components = len(smaller.shares) + 1
     memberships, _ = expect(problem, smaller)
-    inliers = memberships.sum(axis=0)
+    scores = residuals(problem, smaller.coefficients) / smaller.scales[:, None]
+    yield from _slices(problem, pilot, memberships)
+    yield from _from_outliers(smaller, memberships)
+    yield from _splits(memberships, scores)
+    for _ in range(random_starts):
+        k = int(np.searchsorted(np.cumsum(smaller.shares), rng.random()))
+        k = min(k, smaller.components - 1)
+        yield _split(memberships, k, (scores[k] > 0) == _random_side(problem, rng))
+
+
+def _slices(
+    problem: MixtureProblem, pilot: MixtureParameters, memberships: Array
+) -> Iterator[Array]:
+    components, inliers = len(memberships) + 1, memberships.sum(axis=0)
     offsets = residuals(problem, pilot.coefficients)[0]
     slices = np.arange(components)[:, None]
     ranks = _ranks(offsets, problem.weights * inliers)
     yield inliers * (np.minimum(ranks * components, components - 1) // 1 == slices)
-    if smaller.outlier_share > 0:
-        yield np.vstack([memberships, np.maximum(1 - inliers, 0) * 0.9])
 
-    scores = residuals(problem, smaller.coefficients) / smaller.scales[:, None]
+
+def _from_outliers(smaller: MixtureParameters, memberships: Array) -> Iterator[Array]:
+    if smaller.outlier_share > 0:
+        yield np.vstack([memberships, np.maximum(1 - memberships.sum(axis=0), 0) * 0.9])
+
+
+def _splits(memberships: Array, scores: Array) -> Iterator[Array]:
     for k, score in enumerate(scores):
-        for part in (score > 0, np.abs(score) > 1, score > 1, score < -1):
+        for part in _parts(score):
             yield _split(memberships, k, part)
 
-    for _ in range(random_starts):
-        k = int(np.searchsorted(np.cumsum(smaller.shares), rng.random()))
-        k = min(k, components - 2)
-        side = _random_side(problem, rng)
-        yield _split(memberships, k, (scores[k] > 0) == side)
+
+def _parts(score):
+    return (score > 0, np.abs(score) > 1, score > 1, score < -1)
 
 
 def exchanges(

@@ -19,6 +19,7 @@ _RESIDUAL_DF = 4.0
 _EXCHANGES = 8
 #: The search ends once this many components in a row have failed to lower BIC.
 _PATIENCE = 2
+_FINALISTS = 2
 
 
 def select_components(
@@ -66,7 +67,7 @@ def _forward_fits(
             )
             trials.append(iterate(problem, start, tol=1e-3, max_iter=11))
         finished = [
-            _resume(problem, trial, outliers) for trial in _ranked(problem, trials)[:2]
+            _resume(problem, trial, outliers) for trial in _ranked(problem, trials)[:_FINALISTS]
         ]
         if not (ranked := _ranked(problem, finished)):
             return

@@ -79,7 +79,7 @@ def cross_validate(
     if len(data.y) > SEARCH_ROWS:
         data = data.take(simple_random_sample(np.ones(len(data.y)), SEARCH_ROWS))
     trained = data.total * (1 - 1 / FOLDS)
-    growth = (whole / trained) ** (4 / (4 + data.x.shape[1]))
+    growth = (whole / trained) ** _rate(data.x.shape[1])
     if grid is None:
         least = min(ROWS_PER_CENTRE * centres, trained)
         sizes = geometric_grid(least, trained, per_doubling=2)[-_MOST_CANDIDATES:]
@@ -96,6 +96,10 @@ def cross_validate(
     )
     numbers, first = np.unique(grid.astype(np.intp), return_index=True)
     return NeighbourCV(numbers, np.array(scores)[first])
+
+
+def _rate(predictors: int) -> float:
+    return 4 / (4 + predictors)
 
 
 def _score(data: Neighbours, fold: Index, centres: int, size: float) -> float:
