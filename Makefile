@@ -1,13 +1,15 @@
-# Each target creates the environment in .venv if it is missing or out of date.
+# Each target creates the environment in .venv if it is missing or out of date. The demo
+# installs the package alone; the other targets add the development tools.
 PYTHON ?= python3
 VENV ?= .venv
 INSTALL ?= ".[dev]"
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+PACKAGE := $(VENV)/.package
 
 .PHONY: demo test test-oldest lint vignettes docs
 
-demo: $(READY)
+demo: $(PACKAGE)
 	$(BIN)/modalreg interval "vapor ~ s(temp, b=10)" weather --plot demo.png
 
 test: $(READY)
@@ -20,6 +22,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 vignettes: $(READY)
 	$(BIN)/python vignettes/render.py
@@ -27,8 +30,14 @@ vignettes: $(READY)
 docs: $(READY)
 	$(BIN)/python -m sphinx -W --keep-going -q docs/api build/api
 
-$(READY): setup.cfg
+$(BIN)/python:
 	$(PYTHON) -c "import sys; sys.exit('modalreg needs Python 3.11 or later: run make PYTHON=python3.11' if sys.version_info < (3, 11) else 0)"
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable $(INSTALL)
+
+$(PACKAGE): setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
+
+$(READY): setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable $(INSTALL)
+	touch $@ $(PACKAGE)
