@@ -54,6 +54,10 @@ def data(tmp_path, monkeypatch):
             {"quantiles": [0.2, 0.7]},
             {"lam": 1, "kappa": 2},
         ),
+        ("interval", FORMULA, "--lam auto --sep auto", "ModalInterval", {}, {}),
+        ("quantiles", FORMULA, "--lam auto --kappa auto", "SplineQuantile", {}, {}),
+        ("linear", "y ~ x", "--bandwidth auto --cov-type auto", "ModalLinear", {}, {}),
+        ("modes", "y ~ x", "--bandwidth auto", "Multimodal", {}, {}),
         ("linear", "y ~ x + g", "--bandwidth 0.6", "ModalLinear", {}, {"bandwidth": 0.6}),
         (
             "modes",

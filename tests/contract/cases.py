@@ -1,6 +1,7 @@
 """One case for each public model. Every contract test runs over all of them."""
 
 import warnings
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,12 +14,26 @@ OUR_WARNINGS = (modalreg.ModalregWarning, modalreg.ConvergenceWarning)
 UNITLESS = {"density", "mass", "branch", "component", "share", "weight", "scale", "sd"}
 
 
+@contextmanager
+def ours_allowed():
+    with warnings.catch_warnings():
+        for category in OUR_WARNINGS:
+            warnings.simplefilter("ignore", category)
+        yield
+
+
+def quietly(function, *args, **options):
+    with ours_allowed():
+        return function(*args, **options)
+
+
 @dataclass(frozen=True)
 class Case:
     name: str
     term: str
     options: dict = field(default_factory=dict)
     categories: bool = False
+    several: bool = True
 
     @property
     def model_class(self):
@@ -34,19 +49,17 @@ class Case:
 
     def fit(self, data, formula=None, **options):
         """Make the default fit. Our own warnings are allowed; any other is a failure."""
-        with warnings.catch_warnings():
-            for category in OUR_WARNINGS:
-                warnings.simplefilter("ignore", category)
+        with ours_allowed():
             return self.model(data, formula, **options).fit()
 
 
 CASES = [
     Case("ModalInterval", "s({})", categories=True),
     Case("SplineQuantile", "s({})", {"quantiles": [0.2, 0.5, 0.8]}, categories=True),
-    Case("BinnedModalInterval", "s({})"),
-    Case("KernelModalInterval", "{}"),
+    Case("BinnedModalInterval", "s({})", several=False),
+    Case("KernelModalInterval", "{}", several=False),
     Case("ModalLinear", "{}", categories=True),
-    Case("LocalModal", "{}"),
+    Case("LocalModal", "{}", several=False),
     Case("Multimodal", "{}"),
     Case("MixtureRegression", "{}", categories=True),
     Case("QuantizedRegression", "{}"),
@@ -64,10 +77,7 @@ def sample(n=120, seed=0):
 
 
 def predicted(res, new=GRID, **options):
-    with warnings.catch_warnings():
-        for category in OUR_WARNINGS:
-            warnings.simplefilter("ignore", category)
-        return res.predict(new, **options)
+    return quietly(res.predict, new, **options)
 
 
 def locations(res, new=GRID):

@@ -4,7 +4,6 @@ import inspect
 import re
 import subprocess
 import sys
-import warnings
 from contextlib import nullcontext
 
 import matplotlib as mpl
@@ -20,7 +19,7 @@ from statsmodels.iolib.summary import Summary
 import modalreg
 
 from ..reporting.pdflatex import compiled
-from .cases import CASES, GRID, OUR_WARNINGS, assert_same, locations, predicted, sample
+from .cases import CASES, GRID, assert_same, locations, predicted, quietly, sample
 
 
 def test_every_public_model_has_a_case():
@@ -82,10 +81,7 @@ def test_tuning_values_reproduce_the_fit(case, clean):
     names = {"lam", "kappa", "bandwidth", "n_components", "n_neighbors", "n_centers"}
     chosen = {name: getattr(clean, name) for name in names & set(accepted)}
     assert chosen
-    with warnings.catch_warnings():
-        for category in OUR_WARNINGS:
-            warnings.simplefilter("ignore", category)
-        again = clean.model.fit(**chosen)
+    again = quietly(clean.model.fit, **chosen)
     assert_same(locations(again), locations(clean))
 
 
