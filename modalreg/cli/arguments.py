@@ -78,6 +78,7 @@ _WEIGHTS = Option("weights", "COLUMN", "the column of weights", str)
 _EVENT = Option("event", "COLUMN", "1 where the response is observed, 0 if censored", str)
 _BOUNDS = Option("bounds", "LO,HI", "limits of the response; 'none' leaves one open")
 _LAM = Option("lam", "LAM", "the roughness penalty (default: auto)")
+_GRID = Option("grid", "V,V,...", "the values of --lam to choose from", _items)
 _SOLVER = Option("solver", "NAME", "qp (default) or admm")
 
 COMMANDS = {
@@ -91,7 +92,12 @@ COMMANDS = {
             Option("min_width", "WIDTH", "the least width of the band (default: 0)"),
             _WEIGHTS,
         ),
-        (Option("method", "NAME", "adaptive (default) or empirical"), _LAM, _SOLVER),
+        (
+            Option("method", "NAME", "adaptive (default) or empirical"),
+            _LAM,
+            _GRID,
+            _SOLVER,
+        ),
     ),
     "quantiles": Command(
         "SplineQuantile",
@@ -105,6 +111,7 @@ COMMANDS = {
         (
             _LAM,
             Option("kappa", "KAPPA", "the similarity penalty (default: auto)"),
+            _GRID,
             _SOLVER,
         ),
     ),
@@ -115,6 +122,7 @@ COMMANDS = {
         (_WEIGHTS, _EVENT),
         (
             Option("bandwidth", "H", "a number, auto or plugin (default), or cv"),
+            Option("grid", "H,H,...", "the bandwidths to cross-validate", _items),
             Option("method", "NAME", "em (default) or two-step"),
             Option("kernel", "NAME", "gaussian (default), quadratic or box"),
             Option("cov_type", "NAME", "how standard errors are found"),
@@ -160,7 +168,15 @@ SPELLING_OPTIONS = (
 )
 """How numbers are written, in DATA and in the file of ``--predict``."""
 
-_LISTS = {"--bounds", "--lam", "--quantiles", "--bandwidth", "--x-error", "--skip-lines"}
+_LISTS = {
+    "--bounds",
+    "--grid",
+    "--lam",
+    "--quantiles",
+    "--bandwidth",
+    "--x-error",
+    "--skip-lines",
+}
 
 
 class _Parser(argparse.ArgumentParser):

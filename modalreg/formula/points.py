@@ -72,7 +72,3 @@ def describe_value(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.{4 if abs(value) < 1e3 else 6 if abs(value) < 1e6 else 12}g}"
     return str(value)
-
-
-Place, describe_place = Point, describe_point
-shown_place, row_place = shown_point, describe_row

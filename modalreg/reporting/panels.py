@@ -84,7 +84,7 @@ class PanelView:
         """The position of each row of `grid` on the axis."""
         if self.categorical:
             return np.arange(len(self.grid))
-        return along(self.panel, self.grid)
+        return _positions(self.panel, self.grid)
 
     def groups(self) -> Iterator[tuple[Mask, Any, str | None]]:
         """Yield each group's rows of `grid`, its colour, and its label if it gets one."""
@@ -149,7 +149,7 @@ def choose_panels(frame: Frame, term: str | None) -> list[Panel]:
     return [panels[_column_of(frame, "term", term)]]
 
 
-def shift_and_scale(y: Array, curves: Array, target: Array) -> Array:
+def _shift_and_scale(y: Array, curves: Array, target: Array) -> Array:
     """Move responses to lie about the target curves as they did about their own."""
     old, new = np.ptp(curves, axis=1), np.ptp(target, axis=1)
     ratio = np.divide(new, old, out=np.ones(len(y)), where=old > 0).clip(1 / 3, 3)
@@ -165,7 +165,7 @@ def draw_panels(
     *,
     basis: AdditiveBasis | None = None,
     bands_at: Callable[[pd.DataFrame], Mapping[str, Any]] | None = None,
-    adjust: Adjustment = shift_and_scale,
+    adjust: Adjustment = _shift_and_scale,
     scatter_kws: Mapping[str, Any] | None = None,
     sharey: bool = False,
 ) -> Axes:
@@ -195,11 +195,11 @@ def draw_panels(
     axes = _new_axes(len(panels), sharey) if ax is None else list(np.ravel(ax))
     panels = panels[: len(axes)]
     typical = frame.typical() if len(frame.design.columns) > 1 else {}
-    grids = [panel_grid(frame, basis, panel, typical) for panel in panels]
+    grids = [_panel_grid(frame, basis, panel, typical) for panel in panels]
     bands = bands_at(pd.concat(grids, ignore_index=True)) if bands_at else {}
     start = 0
     for own, panel, grid in zip(axes, panels, grids, strict=False):
-        y = draw_points(frame, own, panel, typical, curves_at, scatter_kws, adjust)
+        y = _draw_points(frame, own, panel, typical, curves_at, scatter_kws, adjust)
         rows = slice(start, start + len(grid))
         limits = {name: np.asarray(band)[rows] for name, band in bands.items()}
         categorical = frame.is_label(panel.column)
@@ -209,7 +209,7 @@ def draw_panels(
         draw(view)
         if categorical:
             _name_categories(own, grid[panel.column].tolist())
-        name_panel(frame, own, panel, typical)
+        _name_panel(frame, own, panel, typical)
         start = rows.stop
     return axes[0]
 
@@ -238,7 +238,7 @@ def _name_categories(ax: Axes, names: list[Any]) -> None:
     ax.set_xticks(np.arange(len(names))[::step], shown, rotation=rotation)
 
 
-def panel_grid(
+def _panel_grid(
     frame: Frame, basis: AdditiveBasis | None, panel: Panel, typical: Point
 ) -> pd.DataFrame:
     """Return the rows at which a panel's curves are drawn, one group after another."""
@@ -276,7 +276,7 @@ def _ends(
     return low, high
 
 
-def along(panel: Panel, table: pd.DataFrame) -> Any:
+def _positions(panel: Panel, table: pd.DataFrame) -> Any:
     """Return the positions of rows on a numeric panel's axis."""
     column = table[panel.column]
     return pd.DatetimeIndex(column) if column.dtype.kind == "M" else as_numbers(column)
@@ -288,14 +288,14 @@ def _held(panel: Panel, typical: Point) -> Point:
     }
 
 
-def draw_points(
+def _draw_points(
     frame: Frame,
     ax: Axes,
     panel: Panel,
     typical: Point,
     curves_at: Curves,
     keywords: Mapping[str, Any] | None,
-    adjust: Adjustment = shift_and_scale,
+    adjust: Adjustment,
 ) -> Array:
     """Draw the rows, adjusted for the predictors held, and return their heights."""
     held, random = _held(panel, typical), np.random.default_rng(0)
@@ -315,7 +315,7 @@ def draw_points(
         x = categories(frame, panel.column).get_indexer(table[panel.column].tolist())
         x = x + random.uniform(-0.3, 0.3, len(x))
     else:
-        x = along(panel, table)
+        x = _positions(panel, table)
     if panel.by:
         groups = categories(frame, panel.by)
         palette = shared.colors(len(groups))
@@ -325,7 +325,7 @@ def draw_points(
     return y
 
 
-def name_panel(frame: Frame, ax: Axes, panel: Panel, typical: Point) -> None:
+def _name_panel(frame: Frame, ax: Axes, panel: Panel, typical: Point) -> None:
     """Name the axes, what is held, and the groups."""
     held = describe_point(_held(panel, typical))
     title = (

@@ -4,6 +4,7 @@ import pytest
 import statsmodels.api as sm
 
 from modalreg import ConvergenceWarning
+from modalreg.base import frame_of
 
 from .toy import Toy
 
@@ -50,3 +51,19 @@ def test_an_unfinished_fit_warns_at_the_users_line_and_in_the_summary():
     assert "NO (stopped)" in str(res.summary()) and "did not converge" in str(
         res.summary()
     )
+
+
+@pytest.mark.parametrize(
+    ("weights", "meaning"),
+    [(None, None), ([1, 2, 3], "frequency"), ([1, 2, 2.5], "sampling")],
+)
+def test_the_frame_says_what_the_weights_mean(weights, meaning):
+    model = Toy([1.0, 3.0, 2.0], [0.0, 1.0, 2.0], weights=weights)
+    assert frame_of(model).weight_type == meaning
+
+
+def test_auto_is_the_default_of_a_smooth():
+    data = {"x": np.arange(30.0), "y": np.cos(np.arange(30.0))}
+    formulas = ["y ~ s(x)", "y ~ s(x, b='auto', range='auto')"]
+    plain, spelt = (frame_of(Toy.from_formula(f, data)).design.smooths for f in formulas)
+    assert plain == spelt

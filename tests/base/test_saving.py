@@ -6,6 +6,7 @@ import json
 import os
 import pickle
 import zipfile
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ import pytest
 import modalreg
 from modalreg import ModalInterval, ModalLinear
 from modalreg.base import saving
+from modalreg.base.encoding import Decoder, Encoder
+from modalreg.core.records import saved_as
 
 pytestmark = pytest.mark.filterwarnings("ignore::modalreg.ModalregWarning")
 
@@ -209,3 +212,15 @@ def test_labels_and_levels_keep_their_type(data, path, labels):
     res = fit("y ~ C(g, levels=order)", data, order=data.g.unique())
     res.save(path)
     assert modalreg.load(path).predict(data).equals(res.predict(data))
+
+
+@dataclass
+class Renamed:
+    lam: float = field(metadata=saved_as("penalty"))
+
+
+def test_a_renamed_field_keeps_its_name_in_the_file(monkeypatch):
+    saved = {"$": "record", "fields": {"penalty": 2.0}}
+    assert Decoder(None, None)(saved, Renamed) == Renamed(lam=2.0)
+    monkeypatch.setattr(Renamed, "__module__", "modalreg.example")
+    assert Encoder(None)(Renamed(lam=2.0)) == saved

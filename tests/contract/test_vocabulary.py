@@ -40,7 +40,7 @@ def test_tuning_starts_with_the_same_columns(clean):
     tuning = clean.tuning
     assert list(tuning.columns[:4]) == FIRST_COLUMNS
     assert tuning["score"].dtype == float and tuning["chosen"].dtype == bool
-    assert set(tuning["parameter"]) <= TUNED
+    assert all(set(names.split(", ")) <= TUNED for names in tuning["parameter"])
 
 
 def test_a_fit_without_a_search_has_the_same_tuning_columns(clean):
@@ -64,8 +64,10 @@ def test_the_chosen_row_scores_lowest(clean):
 def test_grid_gives_the_candidates(case, clean):
     grid, parameter, candidates = GRIDS[case.name]
     tuning = quietly(clean.model.fit, grid=grid).tuning
-    search = tuning[tuning["parameter"] == parameter]
-    np.testing.assert_allclose(sorted(set(search["value"])), candidates)
+    search = tuning[tuning["parameter"].str.contains(parameter)]
+    together = (search["parameter"] != parameter).any()
+    tried = search[parameter if together else "value"]
+    np.testing.assert_allclose(sorted(set(tried)), candidates)
     assert search["chosen"].any()
 
 

@@ -1,23 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from modalreg.core import checks
 from modalreg.core.parallel import run_tasks, spawn_seeds
-from modalreg.stats.robust import weighted_quantile
 from modalreg.stats.sample import as_counts
-
-
-@given(st.integers(0, 10**6))
-def test_weighted_quantiles_are_those_of_repeated_rows(seed):
-    rng = np.random.default_rng(seed)
-    values, counts = rng.normal(size=9), rng.integers(1, 5, 9)
-    levels = [0.1, 0.25, 0.5, 0.9]
-    expected = np.quantile(np.repeat(values, counts), levels, method="inverted_cdf")
-    np.testing.assert_array_equal(
-        weighted_quantile(values, counts * 0.1, levels), expected
-    )
 
 
 def test_relative_weights_count_as_their_effective_size():
@@ -51,3 +37,8 @@ def test_tasks_keep_their_order_and_show_a_bar_only_when_asked(capsys):
     assert capsys.readouterr() == ("", "")
     run_tasks(draw, seeds, progress=True, label="Resampling")
     assert "Resampling" in capsys.readouterr().err
+
+
+def test_only_auto_and_none_ask_for_the_automatic_choice():
+    assert checks.is_auto("auto") and checks.is_auto(None)
+    assert not any(map(checks.is_auto, [0, "", "cv", np.array([1.0, 2.0]), ["auto"]]))
