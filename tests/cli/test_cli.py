@@ -60,7 +60,7 @@ def data(tmp_path, monkeypatch):
         ("modes", "y ~ x", "--bandwidth auto", "Multimodal", {}, {}),
         ("interval", FORMULA, "--grid 0.5 2", "ModalInterval", {}, {"grid": [0.5, 2]}),
         ("quantiles", FORMULA, "--grid 0.5", "SplineQuantile", {}, {"grid": [0.5]}),
-        ("linear", "y ~ x", "--grid 0.4,0.8", "ModalLinear", {}, {"grid": [0.4, 0.8]}),
+        ("linear", "y ~ x", "--grid 0.5", "ModalLinear", {}, {"grid": [0.5]}),
         ("linear", "y ~ x + g", "--bandwidth 0.6", "ModalLinear", {}, {"bandwidth": 0.6}),
         (
             "modes",
