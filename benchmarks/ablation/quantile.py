@@ -29,6 +29,7 @@ SWITCHES = {
     ),
     "the margin for κ by level": lambda: patch.object(tuning, "_LEAST_GAIN", 0.0),
     "the largest κ near the best": lambda: patch.object(record, "_LEANING", 1.0),
+    "coupling by κ": lambda: patch.object(tuning, "_COUPLED", 1),
     "auxiliary levels": lambda: patch.object(pooling, "_AUXILIARY_LEVELS", ()),
     "a second scoring step": lambda: patch.object(pooling, "_STEPS", 1),
     "several rates of decay": lambda: patch.object(pooling, "_DECAYS", (1.0,)),

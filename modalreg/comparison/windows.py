@@ -140,6 +140,6 @@ class _ResponseLattice:
 
     def cdf(self, weights: Array) -> Array:
         """Return the smoothed distribution function at the nodes."""
-        mass = linear_binning(self._cells + self._fractions, weights, len(self.nodes))
+        mass = linear_binning(self._fractions + self._cells, weights, len(self.nodes))
         cdf = np.cumsum(np.convolve(mass, self._taps, mode="same"))
         return cdf / cdf[-1]

@@ -89,6 +89,8 @@ class Frame:
         Where the rows stood in the data given, unless they are all of it, in order.
     origin : Table or None
         The data given, for looking up other columns. It is never saved or pickled.
+    clusters : ndarray of int, shape (n,), or None
+        Each row's group of dependent rows, coded from zero in the order of the labels.
     """
 
     design: Design
@@ -99,6 +101,7 @@ class Frame:
     notes: tuple[Note, ...] = ()
     positions: Index | None = None
     origin: Table | None = None
+    clusters: Index | None = None
 
     def __len__(self) -> int:
         return len(self.weights)

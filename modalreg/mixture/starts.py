@@ -8,7 +8,7 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Mask
 from ..stats.robust import robust_scale, weighted_quantile
 from .problem import MixtureProblem
 from .steps import SMALLEST_SCALE, MixtureParameters, expect, maximise, residuals
@@ -86,7 +86,7 @@ def _splits(memberships: Array, scores: Array) -> Iterator[Array]:
             yield _split(memberships, k, part)
 
 
-def _parts(score):
+def _parts(score: Array) -> tuple[Mask, ...]:
     return (score > 0, np.abs(score) > 1, score > 1, score < -1)
 
 
@@ -125,9 +125,9 @@ def _ranks(values: Array, weights: Array) -> Array:
     return ((np.cumsum(totals) - totals / 2) / totals.sum())[level]
 
 
-def _split(memberships: Array, component: int, part: Array) -> Array:
+def _split(memberships: Array, component: int, part: Mask) -> Array:
     split = np.vstack([memberships, memberships[component] * part])
-    split[component] *= 1 - part
+    split[component] *= ~part
     return split
 
 

@@ -67,7 +67,8 @@ def _forward_fits(
             )
             trials.append(iterate(problem, start, tol=1e-3, max_iter=11))
         finished = [
-            _resume(problem, trial, outliers) for trial in _ranked(problem, trials)[:_FINALISTS]
+            _resume(problem, trial, outliers)
+            for trial in _ranked(problem, trials)[:_FINALISTS]
         ]
         if not (ranked := _ranked(problem, finished)):
             return

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Index
 
 #: Every tuning table starts with these columns.
 TUNING_COLUMNS = ("parameter", "value", "score", "chosen")
@@ -81,7 +81,7 @@ class GridSearch:
     """
 
     parameter: str
-    values: Array
+    values: Array | Index
     scores: Array
     chosen: int | None
     details: dict[str, Any] = field(default_factory=dict)

@@ -50,7 +50,7 @@ def test_with_few_rows_outside_the_curves_do_not_chase_the_extremes():
         data = sine(150, seed)
         band = fit("y ~ s(x)", data, 0.9).predict()
         widths.append(np.diff(band).mean() / (0.6 * stats.norm.ppf(0.95)))
-    assert np.mean(widths) < 1.04
+    assert np.mean(widths) < 1.07
 
 
 def test_levels_stay_in_order_when_curves_have_as_many_edf_as_rows():

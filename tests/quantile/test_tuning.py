@@ -98,15 +98,16 @@ def test_a_spread_that_grows_with_the_curves():
 
 def test_the_linearised_fit_equals_a_dense_solve():
     rng = np.random.default_rng(0)
-    eigenvalues, slopes = rng.random((2, 3))
+    eigenvalues, root = rng.random(3), rng.random((3, 3))
+    couplings = root @ root.T
     target, noise = rng.normal(size=(2, 3, 4))
     sizes, densities, lam = 1 + rng.random((3, 4))
     anchors, shares = np.array([0, 1, 3, 6]), np.array([1, 1.5, 2.5, 2])
-    basis = DemmlerReinsch(slice(0, 3), np.eye(3), eigenvalues, slopes)
+    basis = DemmlerReinsch(slice(0, 3), np.eye(3), eigenvalues, couplings)
     fit = _LinearisedFit(basis, target, noise, densities, anchors, 1.0)
     chain = np.diff(np.eye(4), axis=0) / sizes
     matrix = np.diag((shares * (densities + np.outer(eigenvalues, lam))).ravel())
-    matrix += 5 * np.kron(np.diag(slopes), (chain.T / np.diff(anchors)) @ chain)
+    matrix += 5 * np.kron(couplings, (chain.T / np.diff(anchors)) @ chain)
     fitted = np.linalg.solve(matrix, (shares * densities * (target + noise)).ravel())
     expected = ((fitted.reshape(3, 4) - target) ** 2 @ shares).sum()
     assert fit.squared_distance(lam[:, None], 5.0, sizes).item() == pytest.approx(
