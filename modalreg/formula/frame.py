@@ -16,7 +16,7 @@ from ..core.arrays import Array, Index, Mask
 from ..core.notes import Note
 from ..stats.robust import weighted_median
 from ..stats.sample import are_frequencies
-from . import columns
+from . import columns, roles
 from .binding import bind
 from .design import Design
 from .rows import Predictors
@@ -91,6 +91,8 @@ class Frame:
         The data given, for looking up other columns. It is never saved or pickled.
     clusters : ndarray of int, shape (n,), or None
         Each row's group of dependent rows, coded from zero in the order of the labels.
+    stated_type : {"frequency", "sampling"} or None
+        The `weight_type` that was given, if any.
     """
 
     design: Design
@@ -102,6 +104,7 @@ class Frame:
     positions: Index | None = None
     origin: Table | None = None
     clusters: Index | None = None
+    stated_type: roles.StatedType | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -133,11 +136,13 @@ class Frame:
     def weight_type(self) -> Literal["frequency", "sampling"] | None:
         """What the weights mean, or None if none were given.
 
-        Whole numbers are frequencies, which count repeated rows. Any others are sampling
-        weights, of which only the ratios matter.
+        Frequencies count repeated rows; of sampling weights only the ratios matter.
+        Unless the type was stated, whole numbers are frequencies.
         """
         if not self.weighted:
             return None
+        if self.stated_type:
+            return self.stated_type
         return "frequency" if are_frequencies(self.weights) else "sampling"
 
     def require_rows(self, least: int, purpose: str) -> None:
@@ -211,10 +216,17 @@ class Frame:
 
 
 def build_frame(
-    source: Source, *, weights: Any = None, event: Any = None, missing: str = "drop"
+    source: Source,
+    *,
+    weights: Any = None,
+    event: Any = None,
+    groups: Any = None,
+    weight_type: str | None = None,
+    missing: str = "drop",
 ) -> Frame:
     """Apply the subset, drop incomplete and weightless rows, and learn the design."""
     missing = checks.choice("missing", missing, ("drop", "raise", "none"))
+    stated = roles.read_weight_type(weight_type, weighted=weights is not None)
     binding = bind(source.formula, source.data, source.namespace)
     scope, given = binding.scope, binding.scope.table
     raw = {name: scope.column(name) for name in scope.aliases}
@@ -223,7 +235,7 @@ def build_frame(
     positions, row_counts = _complete(needed, chosen, len(given))
     extras = {
         role: given.aligned(values, role, positions)
-        for role, values in (("weights", weights), ("event", event))
+        for role, values in (("weights", weights), ("event", event), ("groups", groups))
         if values is not None
     }
     if extras:
@@ -238,7 +250,7 @@ def build_frame(
         return _take(column.set_axis(given.index), positions)
 
     if "weights" in extras:
-        positive = np.flatnonzero(_weights(kept(extras["weights"])))
+        positive = np.flatnonzero(roles.read_weights(kept(extras["weights"])))
         before = len(given) if positions is None else len(positions)
         row_counts = replace(row_counts, zero_weight=before - len(positive))
         if row_counts.zero_weight:
@@ -259,15 +271,20 @@ def build_frame(
         for name, column in raw.items()
         if table[name].dtype.kind == "f" and isinstance(kept(column).iloc[0], str)
     ]
+    used = np.ones(len(index))
+    if "weights" in extras:
+        used = roles.of_type(roles.read_weights(kept(extras["weights"])), stated)
     return Frame(
         Design(binding, table, from_arrays=source.from_arrays),
-        _weights(kept(extras["weights"])) if "weights" in extras else np.ones(len(index)),
+        used,
         "weights" in extras,
-        _event(kept(extras["event"])) if "event" in extras else None,
+        roles.read_event(kept(extras["event"])) if "event" in extras else None,
         row_counts,
-        tuple(notes),
+        (*notes, *roles.notes_on_weights(used, stated)),
         positions,
         given,
+        roles.read_groups(kept(extras["groups"])) if "groups" in extras else None,
+        stated,
     )
 
 
@@ -314,34 +331,6 @@ def _complete(
     if counts:
         positions = np.flatnonzero(~absent) if positions is None else positions[~absent]
     return positions, RowCounts(given, max(given - size, 0), int(absent.sum()), 0, counts)
-
-
-def _weights(column: pd.Series) -> Array:
-    values = columns.numbers(column, "weights").to_numpy()
-    for fault, rows in (("infinite", np.isinf(values)), ("negative", values < 0)):
-        if rows.any():
-            raise ValueError(
-                f"weights are {fault} in {checks.counted(int(rows.sum()), 'row')}, the "
-                f"first labelled {label_at(column.index, int(rows.argmax()))}. Weights "
-                "must be finite and zero or more; zero leaves a row out."
-            )
-    return values
-
-
-def _event(column: pd.Series) -> Mask:
-    values = columns.numbers(column, "event").to_numpy()
-    odd = values[(values != 0) & (values != 1)]
-    if len(odd):
-        raise ValueError(
-            f"event holds {odd[0]:g}. Code it 1 where the response was observed and 0 "
-            "where it was censored."
-        )
-    if not values.any():
-        raise ValueError(
-            "event is 0 in every row, so no response was observed. Code it 1 where the "
-            "response was observed and 0 where it was censored."
-        )
-    return values == 1
 
 
 def _too_few(count: int, least: int, purpose: str, row_counts: RowCounts) -> str:
