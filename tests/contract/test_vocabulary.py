@@ -56,6 +56,9 @@ def test_the_chosen_row_scores_lowest(clean):
     for _, search in tuning.groupby(keys, dropna=False):
         if "eligible" in search:
             search = search[search["eligible"]]
+        if "kappa" in search:  # The largest κ near the best is taken.
+            kappa = search["kappa"][search["chosen"]].item()
+            search = search[search["kappa"] == kappa]
         (score,) = search["score"][search["chosen"]]
         slack = search["se"].fillna(0).max() if "se" in search else 0
         assert score <= search["score"].min() + slack
