@@ -127,8 +127,11 @@ def _rebuild(contents: dict[str, Any], decode: Decoder) -> Model:
         from_arrays=contents["from_arrays"],
         restored=True,
     )
-    if contents["event"] is not None:
-        options["event"] = decode(contents["event"])
+    for role in ("event", "groups"):
+        if contents.get(role) is not None:
+            options[role] = decode(contents[role])
+    if "weight_type" in contents["named"]:
+        options["weight_type"] = contents["named"]["weight_type"]
     model = family(source, weights=decode(contents["weights"]), **options)
     restore(
         model,

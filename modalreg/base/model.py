@@ -26,10 +26,10 @@ class Model(Specification):
     """A model of the rows in a `Frame`.
 
     A family writes its own ``__init__`` with keyword-only options, passes `endog`,
-    `exog`, `weights`, `missing` and `event` up, and keeps each option as an attribute
-    of the same name, in a form that its constructor accepts again. Its ``fit`` ends with
-    ``return self._results(record, **arguments)``. Constructors must be cheap and
-    deterministic, since loading a saved fit runs them again.
+    `exog`, `weights`, `weight_type`, `groups`, `missing` and `event` up, and keeps each
+    option as an attribute of the same name, in a form that its constructor accepts again.
+    Its ``fit`` ends with ``return self._results(record, **arguments)``. Constructors must
+    be cheap and deterministic, since loading a saved fit runs them again.
     """
 
     _results_class: ClassVar[type[Results]]

@@ -46,13 +46,21 @@ class Resampler:
         return drawn * (self.weights.sum() / drawn.sum())
 
 
-def resampler(frame: Frame, groups: Any) -> Resampler:
-    """Return the resampler of a frame's observations, or of the clusters in `groups`."""
-    if groups is not None:
-        labels = frame.aligned(groups, "groups")
-        unit, distinct = pd.factorize(labels.astype(object), sort=True)
-        _check_groups(len(distinct))
-        return Resampler(unit, np.ones(len(distinct)), frame.weights)
+def clusters_of(frame: Frame, groups: Any = None) -> Index | None:
+    """Return each row's cluster, from zero up: by `groups`, or else by the model's own."""
+    if groups is None:
+        return frame.clusters
+    labels = frame.aligned(groups, "groups")
+    return np.asarray(pd.factorize(labels.astype(object), sort=True)[0], dtype=np.intp)
+
+
+def resampler(frame: Frame, groups: Any = None) -> Resampler:
+    """Return the resampler of `groups`, the model's own groups, or else its observations."""
+    clusters = clusters_of(frame, groups)
+    if clusters is not None:
+        count = int(clusters.max()) + 1
+        _check_groups(count)
+        return Resampler(clusters, np.ones(count), frame.weights)
     rows, weight_type = frame.predictors, frame.weight_type or "frequency"
     keys = [frame.y, *rows.values.T, *rows.linear.T, *rows.groups.T]
     if weight_type == "sampling":

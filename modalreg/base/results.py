@@ -16,6 +16,7 @@ from ..formula import Frame, Rows
 from ..reporting.content import SummaryContent
 from ..reporting.page import FitSection, describe_fit, write_page
 from ..reporting.summary import Summary
+from ..stats.sample import as_counts
 from . import saving
 from .specification import arguments_of, frame_of
 
@@ -137,6 +138,12 @@ class Results(statsmodels_model.Results):
         if "weights" in named:
             weights = named["weights"]
             facts.append(("Weights", weights if isinstance(weights, str) else "given"))
+        if frame.weight_type:
+            effective = as_counts(frame.weights, frame.weight_type).sum()
+            facts.append(("Weight type", frame.weight_type))
+            facts.append(("Effective rows", round(float(effective))))
+        if frame.clusters is not None:
+            facts.append(("Groups", int(frame.clusters.max()) + 1))
         return (
             *facts,
             *content.facts,

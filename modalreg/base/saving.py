@@ -65,6 +65,7 @@ def _describe(
         "from_arrays": frame.design.from_arrays,
         "table": encode(frame.table),
         "weights": encode(frame.weights if frame.weighted else given.weight_rule),
+        "groups": encode(frame.clusters),
         "event": encode(frame.event),
         "named": {
             role: None if name is ... else name for role, name in given.named.items()

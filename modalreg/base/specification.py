@@ -32,7 +32,8 @@ class Arguments:
     weight_rule : str or None
         The word given as `weights`, if it names a rule.
     named : dict
-        The name given for ``weights``, ``event`` and ``subset``; ``...`` for values.
+        The name given for ``weights``, ``weight_type``, ``groups``, ``event`` and
+        ``subset``; ``...`` for values.
     """
 
     family: str
@@ -59,6 +60,8 @@ class Specification(statsmodels_model.Model):
         exog: Any = None,
         *,
         weights: Any = None,
+        weight_type: str | None = None,
+        groups: Any = None,
         event: Any = None,
         missing: str = "drop",
     ) -> None:
@@ -72,12 +75,19 @@ class Specification(statsmodels_model.Model):
                 )
             self._weight_rule, weights = weights, None
         self._frame: Frame = build_frame(
-            source, weights=weights, event=event, missing=missing
+            source,
+            weights=weights,
+            weight_type=weight_type,
+            groups=groups,
+            event=event,
+            missing=missing,
         )
         self._named = {
             role: given if isinstance(given, str) else ...
             for role, given in (
                 ("weights", self._weight_rule or weights),
+                ("weight_type", weight_type),
+                ("groups", groups),
                 ("event", event),
             )
             if given is not None
@@ -111,13 +121,16 @@ class Specification(statsmodels_model.Model):
         missing : {"drop", "raise"}
             What to do with rows that have a missing value in a column that is used.
         weights : str, array_like or Series, optional
-            A column name or a value per row. A Series is aligned by label. Whole numbers
-            are frequencies, and rows of weight zero are left out.
+            A column name or a value per row. A Series is aligned by label. Rows of
+            weight zero are left out.
         eval_env : int or mapping
             Where to find names that are not columns: so many calls above the caller, or
             in this mapping.
         **options
-            The model's own options, as its class lists them.
+            The model's own options, as its class lists them. Every model takes
+            ``weight_type``, ``"frequency"`` or ``"sampling"``, without which whole numbers
+            are frequencies; and ``groups``, a column name or a label per row, for
+            clusters or blocks of time.
 
         Returns
         -------
@@ -221,7 +234,7 @@ def prepared_of(model: Specification) -> Any:
 def arguments_of(model: Specification) -> Arguments:
     """Return what a model was given, besides its formula and its rows."""
     family = next(c for c in type(model).__mro__ if c.__module__.startswith("modalreg."))
-    shared = ("endog", "exog", "weights", "event", "missing")
+    shared = inspect.signature(Specification).parameters
     names = [name for name in inspect.signature(family).parameters if name not in shared]
     options = {name: getattr(model, name) for name in names}
     return Arguments(family.__name__, options, model._weight_rule, model._named)

@@ -42,10 +42,19 @@ class BandModel(Model):
         *,
         coverage: float = 0.5,
         weights: Any = None,
+        weight_type: str | None = None,
+        groups: Any = None,
         missing: str = "drop",
     ) -> None:
         self.coverage = checks.probability("coverage", coverage)
-        super().__init__(endog, exog, weights=weights, missing=missing)
+        super().__init__(
+            endog,
+            exog,
+            weights=weights,
+            weight_type=weight_type,
+            groups=groups,
+            missing=missing,
+        )
         self._prepared = OnePredictor(self._frame)
         self._check_formula()
 
@@ -97,6 +106,11 @@ class BinnedModalInterval(BandModel):
     weights : array_like, optional
         Whole numbers are frequencies; others are relative. They weigh the rows within a
         bin. Every bin counts equally in (14).
+    weight_type : {"frequency", "sampling"}, optional
+        Whether a weight counts repeated rows, or only the ratios of weights matter.
+    groups : str, array_like or Series, optional
+        A label for each row's cluster or block of time. Groups are then the independent
+        units in tuning and inference.
     missing : {"drop", "raise"}
 
     Examples
@@ -194,6 +208,11 @@ class KernelModalInterval(BandModel):
         The share of y that the band should hold.
     weights : array_like, optional
         Whole numbers are frequencies; others are relative.
+    weight_type : {"frequency", "sampling"}, optional
+        Whether a weight counts repeated rows, or only the ratios of weights matter.
+    groups : str, array_like or Series, optional
+        A label for each row's cluster or block of time. Groups are then the independent
+        units in tuning and inference.
     missing : {"drop", "raise"}
 
     Examples

@@ -28,9 +28,18 @@ class CurveModel(Model):
         *,
         bounds: Any = (None, None),
         weights: Any = None,
+        weight_type: str | None = None,
+        groups: Any = None,
         missing: str = "drop",
     ) -> None:
-        super().__init__(endog, exog, weights=weights, missing=missing)
+        super().__init__(
+            endog,
+            exog,
+            weights=weights,
+            weight_type=weight_type,
+            groups=groups,
+            missing=missing,
+        )
         design = self._frame.design
         if design.response.period is not None:
             raise ValueError(

@@ -39,6 +39,11 @@ class ModalInterval(CurveModel):
     weights : str, array_like or Series, optional
         Whole numbers are frequencies; others are relative. ``"density"`` weights the
         loss by the density of the predictor, equation (35), and leaves the levels alone.
+    weight_type : {"frequency", "sampling"}, optional
+        Whether a weight counts repeated rows, or only the ratios of weights matter.
+    groups : str, array_like or Series, optional
+        A label for each row's cluster or block of time. Groups are then the independent
+        units in tuning and inference.
     missing : {"drop", "raise"}
         What to do with rows that have a missing value.
 
@@ -62,10 +67,20 @@ class ModalInterval(CurveModel):
         bounds: Any = (None, None),
         min_width: float = 0.0,
         weights: Any = None,
+        weight_type: str | None = None,
+        groups: Any = None,
         missing: str = "drop",
     ) -> None:
         self.coverage = checks.probability("coverage", coverage)
-        super().__init__(endog, exog, bounds=bounds, weights=weights, missing=missing)
+        super().__init__(
+            endog,
+            exog,
+            bounds=bounds,
+            weights=weights,
+            weight_type=weight_type,
+            groups=groups,
+            missing=missing,
+        )
         self._set_bounds(curves=2, min_width=min_width)
         self.min_width = self._bounds.gap
         frame = self._frame

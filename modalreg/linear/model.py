@@ -32,6 +32,11 @@ class ModalLinear(Model):
         The design. As in statsmodels, no intercept is added: use ``add_constant``.
     weights : array_like, optional
         A weight per row. Whole numbers are frequencies; others are relative.
+    weight_type : {"frequency", "sampling"}, optional
+        Whether a weight counts repeated rows, or only the ratios of weights matter.
+    groups : str, array_like or Series, optional
+        A label for each row's cluster or block of time. Groups are then the independent
+        units in tuning and inference.
     event : array_like, optional
         1 where the response was observed, 0 where it was censored on the right. With
         `from_formula`, this and `weights` may be column names.
@@ -56,10 +61,20 @@ class ModalLinear(Model):
         exog: Any = None,
         *,
         weights: Any = None,
+        weight_type: str | None = None,
+        groups: Any = None,
         event: Any = None,
         missing: str = "drop",
     ) -> None:
-        super().__init__(endog, exog, weights=weights, event=event, missing=missing)
+        super().__init__(
+            endog,
+            exog,
+            weights=weights,
+            weight_type=weight_type,
+            groups=groups,
+            event=event,
+            missing=missing,
+        )
         design = self._frame.design
         if design.response.period is not None:
             raise ValueError(

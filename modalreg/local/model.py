@@ -30,6 +30,11 @@ class LocalModal(Model):
         The response and the predictor. See also `from_formula`.
     weights : array_like, optional
         Whole numbers are frequencies; other weights are relative.
+    weight_type : {"frequency", "sampling"}, optional
+        Whether a weight counts repeated rows, or only the ratios of weights matter.
+    groups : str, array_like or Series, optional
+        A label for each row's cluster or block of time. Groups are then the independent
+        units in tuning and inference.
     event : array_like, optional
         1 where the response was observed, and 0 where it was censored on the right.
     missing : {"drop", "raise"}
@@ -51,10 +56,20 @@ class LocalModal(Model):
         exog: Any = None,
         *,
         weights: Any = None,
+        weight_type: str | None = None,
+        groups: Any = None,
         event: Any = None,
         missing: str = "drop",
     ) -> None:
-        super().__init__(endog, exog, weights=weights, event=event, missing=missing)
+        super().__init__(
+            endog,
+            exog,
+            weights=weights,
+            weight_type=weight_type,
+            groups=groups,
+            event=event,
+            missing=missing,
+        )
         design = self._frame.design
         design.require_plain("LocalModal")
         instead = "Use Multimodal, whose predict(which='global') is the highest mode"

@@ -44,6 +44,11 @@ class MixtureRegression(Model):
         Predictors, which enter linearly, with an intercept.
     weights : array_like, optional
         Whole numbers are frequencies; other weights are relative.
+    weight_type : {"frequency", "sampling"}, optional
+        Whether a weight counts repeated rows, or only the ratios of weights matter.
+    groups : str, array_like or Series, optional
+        A label for each row's cluster or block of time. Groups are then the independent
+        units in tuning and inference.
     missing : {"drop", "raise"}
 
     Examples
@@ -58,9 +63,23 @@ class MixtureRegression(Model):
     _results_class = MixtureRegressionResults
 
     def __init__(
-        self, endog: Any, exog: Any = None, *, weights: Any = None, missing: str = "drop"
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        weights: Any = None,
+        weight_type: str | None = None,
+        groups: Any = None,
+        missing: str = "drop",
     ) -> None:
-        super().__init__(endog, exog, weights=weights, missing=missing)
+        super().__init__(
+            endog,
+            exog,
+            weights=weights,
+            weight_type=weight_type,
+            groups=groups,
+            missing=missing,
+        )
         for term in self._frame.design.smooths:
             if term.shape:
                 raise ValueError(

@@ -50,6 +50,11 @@ class Multimodal(Model):
         undoes (Chen, 2018, equation 10).
     weights : str, array_like or Series, optional
         A weight for each row. Whole numbers are frequencies.
+    weight_type : {"frequency", "sampling"}, optional
+        Whether a weight counts repeated rows, or only the ratios of weights matter.
+    groups : str, array_like or Series, optional
+        A label for each row's cluster or block of time. Groups are then the independent
+        units in tuning and inference.
     event : str, array_like or Series, optional
         1 where the response was observed and 0 where it was censored from the right.
         Observed rows then get Kaplan-Meier weights (Chen, 2018, equation 6).
@@ -74,10 +79,20 @@ class Multimodal(Model):
         *,
         x_error: tuple[str, float] | None = None,
         weights: Any = None,
+        weight_type: str | None = None,
+        groups: Any = None,
         event: Any = None,
         missing: str = "drop",
     ) -> None:
-        super().__init__(endog, exog, weights=weights, event=event, missing=missing)
+        super().__init__(
+            endog,
+            exog,
+            weights=weights,
+            weight_type=weight_type,
+            groups=groups,
+            event=event,
+            missing=missing,
+        )
         design = self._frame.design
         design.require_plain("Multimodal")
         checks.whole(

@@ -41,6 +41,11 @@ class SplineQuantile(CurveModel):
     weights : array_like or "density", optional
         Of each row's check loss. Whole numbers are frequencies. ``"density"`` weights
         each row by the estimated density of its predictors, as the paper suggests.
+    weight_type : {"frequency", "sampling"}, optional
+        Whether a weight counts repeated rows, or only the ratios of weights matter.
+    groups : str, array_like or Series, optional
+        A label for each row's cluster or block of time. Groups are then the independent
+        units in tuning and inference.
     missing : {"drop", "raise"}
         What to do with rows that have a missing value.
 
@@ -64,11 +69,21 @@ class SplineQuantile(CurveModel):
         bounds: Any = (None, None),
         non_crossing: bool = True,
         weights: Any = None,
+        weight_type: str | None = None,
+        groups: Any = None,
         missing: str = "drop",
     ) -> None:
         self.quantiles = _read_levels(quantiles)
         self.non_crossing = checks.flag("non_crossing", non_crossing)
-        super().__init__(endog, exog, bounds=bounds, weights=weights, missing=missing)
+        super().__init__(
+            endog,
+            exog,
+            bounds=bounds,
+            weights=weights,
+            weight_type=weight_type,
+            groups=groups,
+            missing=missing,
+        )
         self._set_bounds(len(self.quantiles))
 
     def fit(

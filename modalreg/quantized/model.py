@@ -29,6 +29,11 @@ class QuantizedRegression(Model):
         formula they may be angles, ``circ(x)``.
     weights : array_like, optional
         Whole numbers are frequencies; other weights are relative.
+    weight_type : {"frequency", "sampling"}, optional
+        Whether a weight counts repeated rows, or only the ratios of weights matter.
+    groups : str, array_like or Series, optional
+        A label for each row's cluster or block of time. Groups are then the independent
+        units in tuning and inference.
     missing : {"drop", "raise"}
 
     Examples
@@ -43,9 +48,23 @@ class QuantizedRegression(Model):
     _results_class = QuantizedRegressionResults
 
     def __init__(
-        self, endog: Any, exog: Any = None, *, weights: Any = None, missing: str = "drop"
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        weights: Any = None,
+        weight_type: str | None = None,
+        groups: Any = None,
+        missing: str = "drop",
     ) -> None:
-        super().__init__(endog, exog, weights=weights, missing=missing)
+        super().__init__(
+            endog,
+            exog,
+            weights=weights,
+            weight_type=weight_type,
+            groups=groups,
+            missing=missing,
+        )
         design = self._frame.design
         design.require_plain("QuantizedRegression")
         if design.response.period is not None:
