@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 PACKAGE := $(VENV)/.package
 
-.PHONY: demo test test-oldest lint vignettes docs
+.PHONY: demo test test-oldest lint pages docs
 
 demo: $(PACKAGE)
 	$(BIN)/modalreg interval "vapor ~ s(temp, b=10)" weather --plot demo.png
@@ -24,11 +24,11 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-vignettes: $(READY)
-	$(BIN)/python vignettes/render.py
+pages: $(READY)
+	$(BIN)/python -m docs.pages $(PAGES)
 
 docs: $(READY)
-	$(BIN)/python -m sphinx -W --keep-going -q docs/api build/api
+	$(BIN)/python -m sphinx -W --keep-going -q docs build/site
 
 $(BIN)/python:
 	$(PYTHON) -c "import sys; sys.exit('modalreg needs Python 3.11 or later: run make PYTHON=python3.11' if sys.version_info < (3, 11) else 0)"

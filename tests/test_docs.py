@@ -1,45 +1,56 @@
-"""Every example in the README and the manual runs, and every link leads somewhere.
-
-A page's Python blocks and ``modalreg`` commands run in order, in one namespace and one
-empty folder. Show code that cannot run here, such as a cluster's address, as ``text``.
-"""
+"""Every page's code runs and gives what the page shows, and every link leads somewhere."""
 
 import doctest
 import importlib
 import re
-import shlex
-from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
 
 import modalreg
+from docs import pages
+from docs.pages import BLOCK, PAGES, ROOT
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-LINKED = [*PAGES, *sorted(ROOT.glob("vignettes/*.md")), *sorted(ROOT.glob("data/*.md"))]
-
-BLOCK = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
-COMMAND = re.compile(r"^(?:\$ )?(?:\S*python3? -m |\S*/)?modalreg (.*)", re.MULTILINE)
+LINKED = [*PAGES, *sorted(ROOT.glob("data/*.md"))]
 LINK = re.compile(r"\]\(([^)\s]+)[^)]*\)|<img [^>]*src=\"([^\"]+)\"")
+NUMBER = re.compile(r"(-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?)")
+
+EXAMPLE = """```python
+import matplotlib.pyplot as plt
+from modalreg.core.notes import Note
+print("first")
+Note("Few rows.", "data").warn()
+plt.plot([0, 1])
+```
+<!-- OUTPUT:START -->
+{output}
+<!-- OUTPUT:END -->
+![A line](figures/line.png)
+<!--
+```python
+share = 0.25
+```
+-->
+About <data value="share:.0%">{share}</data> of the rows.
+"""
 
 
 def name(page):
     return page.relative_to(ROOT).as_posix()
 
 
-def examples(page):
-    """Yield each Python block as a code object and each command as its arguments."""
-    text = page.read_text(encoding="utf-8")
-    for block in BLOCK.finditer(text):
-        indent, language, body = block.groups()
-        body = re.sub(f"(?m)^{indent}", "", body)
-        if language in ("python", "py"):
-            above = "\n" * text.count("\n", 0, block.start(3))
-            yield compile(above + body, str(page), "exec")
-        elif language in ("sh", "bash", "shell", "console"):
-            for arguments in COMMAND.findall(body.replace("\\\n", " ")):
-                yield shlex.split(arguments, comments=True)
+def agree(shown, made):
+    """Say whether two lines are the same, but for rounding in a number's last digit."""
+    shown, made = (NUMBER.split(line) for line in (shown, made))
+    if "#".join(shown[::2]).replace(" ", "") != "#".join(made[::2]).replace(" ", ""):
+        return False
+    for old, new in zip(shown[1::2], made[1::2], strict=True):
+        digits, _, power = old.partition("e")
+        decimals = len(digits.partition(".")[2])
+        slack = 1.01 * 10.0 ** (int(power or 0) - decimals) if decimals else 0
+        if abs(float(old.replace(",", "")) - float(new.replace(",", ""))) > slack + 1e-9:
+            return False
+    return True
 
 
 def anchors(page):
@@ -50,20 +61,14 @@ def anchors(page):
     }
 
 
-# Pages may show what the package warns of; any other warning is still a fault.
-@pytest.mark.filterwarnings("ignore::modalreg.ModalregWarning")
-@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 @pytest.mark.parametrize("page", PAGES, ids=name)
-def test_examples_run(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
-    for example in examples(page):
-        if isinstance(example, list):
-            from modalreg.cli import main
-
-            assert main(example) == 0, f"{shlex.join(example)}\n{capsys.readouterr().err}"
-        else:
-            exec(example, namespace)
+def test_a_page_shows_what_its_code_gives(page):
+    text, figures = pages.run(page)
+    remedy = f"Run: make pages PAGES={name(page)}"
+    shown, made = page.read_text(encoding="utf-8").splitlines(), text.splitlines()
+    assert len(shown) == len(made), remedy
+    assert not [two for two in zip(shown, made, strict=True) if not agree(*two)], remedy
+    assert all(path.exists() for path in figures), remedy
 
 
 @pytest.mark.parametrize("page", LINKED, ids=name)
@@ -105,12 +110,34 @@ def test_api_reference_has_every_public_name():
     assert set(modalreg.__all__) - listed == {"__version__"}
 
 
-def test_examples_are_found(tmp_path):
+def test_every_figure_is_on_a_page():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    drawn = ROOT.glob("docs/**/figures/*")
+    assert not [path for path in drawn if f"figures/{path.name})" not in text]
+
+
+def test_a_page_gets_its_output_figures_and_numbers(tmp_path):
     page = tmp_path / "page.md"
-    page.write_text(
-        "- item\n  ```python\n  x = 1\n  ```\n\n```text\nmodalreg no\n```\n"
-        '```sh\npip install modalreg\nmodalreg linear "y ~ x" \\\n  a.csv  # why\n```\n'
-    )
-    code, command = examples(page)
-    assert code.co_names == ("x",)
-    assert command == ["linear", "y ~ x", "a.csv"]
+    page.write_text(EXAMPLE.format(output="stale", share="99%"))
+    pages.update(page)
+    output = "```text\nfirst\nDataWarning: Few rows.\n```"
+    assert page.read_text() == EXAMPLE.format(output=output, share="25%")
+    assert (tmp_path / "figures" / "line.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "block", ["```python\n1 / 0\n```", '```sh\nmodalreg linear "y ~ x" \\\n  no.csv\n```']
+)
+def test_a_failure_names_its_line_and_keeps_the_old_page(block, tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(f"Title\n\n{block}\n")
+    with pytest.raises((ZeroDivisionError, RuntimeError), match="line 3"):
+        pages.update(page)
+    assert page.read_text() == f"Title\n\n{block}\n"
+
+
+def test_a_stale_number_is_noticed():
+    assert agree("width:  4.42", "width: 4.43")
+    assert not agree("width: 4.42", "width: 4.45")
+    assert not agree("modes: 2", "modes: 3")
+    assert not agree("width: 4.42", "height: 4.42")

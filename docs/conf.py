@@ -1,15 +1,29 @@
-"""Build the API reference: ``python -m sphinx -W docs/api build/api``."""
+"""Build the documentation site: ``python -m sphinx -W docs build/site``."""
 
 import modalreg
 
 project = "modalreg"
 release = version = modalreg.__version__
-extensions = ["sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx-mathjax-offline",  # The site needs no network.
+]
 default_role = "literal"
+toc_object_entries_show_parents = "hide"
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 4
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"modalreg {release}"
+html_static_path = ["static"]
+html_css_files = ["site.css"]
 html_show_copyright = False
 html_show_sourcelink = False
-html_theme_options = {"page_width": "1100px", "sidebar_width": "280px"}
-toc_object_entries_show_parents = "hide"
+html_sidebars = {"index": [], "getting-started": []}
+html_theme_options = {"header_links_before_dropdown": 7, "show_toc_level": 2}
 
 napoleon_google_docstring = False
 napoleon_use_ivar = True
