@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -119,6 +120,7 @@ class CurveProblem:
         weights: Array,
         lam: ArrayLike,
         *,
+        profiles: Sequence[Array] = (),
         kappa: ArrayLike = 0.0,
         ordered: bool = True,
         solver: str = "qp",
@@ -133,6 +135,8 @@ class CurveProblem:
         weights : ndarray, (rows,)
             Zero or more.
         lam : array_like, broadcast to (curves, smooths)
+        profiles : sequence of ndarray, optional
+            For each smooth, the factor on λ in each of its parts, (curves, parts).
         kappa : array_like, (), (smooths,) or (curves, smooths)
         ordered : bool
             Whether to keep the curves from crossing.
@@ -148,7 +152,9 @@ class CurveProblem:
             levels,
             constant if constant.any() else None,
             self._penalties(
-                self._lam_by_curve(lam, len(levels)), np.asarray(kappa, dtype=float)
+                self._lam_by_curve(lam, len(levels)),
+                profiles,
+                np.asarray(kappa, dtype=float),
             ),
             *constraints.system,
         )
@@ -165,6 +171,7 @@ class CurveProblem:
         weights: Array,
         lam: ArrayLike,
         *,
+        profiles: Sequence[Array] = (),
         kappa: ArrayLike = 0.0,
         ordered: bool = True,
         **options: Any,
@@ -177,7 +184,13 @@ class CurveProblem:
             If no curves can meet the bounds, least gap and shapes together.
         """
         solution = self.solve(
-            levels, weights, lam, kappa=kappa, ordered=ordered, **options
+            levels,
+            weights,
+            lam,
+            profiles=profiles,
+            kappa=kappa,
+            ordered=ordered,
+            **options,
         )
         constraints = self.constraints(len(levels), ordered)
         active = constraints.intervals(solution.active)
@@ -197,6 +210,7 @@ class CurveProblem:
             solution.convergence,
             active,
             tuple(notes),
+            tuple(profiles),
         )
 
     def constraints(self, curves: int, ordered: bool) -> Constraints:
@@ -249,12 +263,24 @@ class CurveProblem:
         slopes = self.basis.linear_columns(np.eye(linear.shape[1])[lines])
         return np.sqrt(np.ptp(linear[:, lines], axis=0))[:, None] * slopes
 
-    def _penalties(self, lam: Array, kappa: Array) -> tuple[Penalty, ...]:
+    def _roughness(self, lam: Array, profiles: Sequence[Array]) -> Iterator[Penalty]:
+        """Yield one penalty for each smooth and each profile that its curves have."""
+        basis = self.basis
+        for index, root in enumerate(self._roughness_roots):
+            span, contrasts = basis.spans[index], np.diag(np.sqrt(lam[:, index]))
+            if not profiles:
+                yield Penalty(span, root, contrasts)
+                continue
+            for profile in np.unique(profiles[index], axis=0):
+                scale = np.sqrt(profile[basis.parts[index], None])
+                sharing = (profiles[index] == profile).all(axis=1)
+                yield Penalty(span, scale * root, contrasts[sharing])
+
+    def _penalties(
+        self, lam: Array, profiles: Sequence[Array], kappa: Array
+    ) -> tuple[Penalty, ...]:
         spans, neighbours = self.basis.spans, np.diff(np.eye(len(lam)), axis=0)
-        penalties = [
-            Penalty(span, root, np.diag(np.sqrt(own)))
-            for span, root, own in zip(spans, self._roughness_roots, lam.T, strict=True)
-        ]
+        penalties = list(self._roughness(lam, profiles))
         if not kappa.any() or len(lam) == 1:
             return tuple(penalties)
         roots = np.sqrt(np.broadcast_to(kappa, lam.shape)).T

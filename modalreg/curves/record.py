@@ -58,6 +58,8 @@ class CurveFit:
     active : tuple of ActiveInterval
         Where ordering or a bound holds the fit back.
     notes : tuple of Note
+    profiles : tuple of ndarray, each (curves, parts), or empty
+        For each smooth, the factor on λ in each part of its penalty.
     """
 
     basis: AdditiveBasis
@@ -70,3 +72,4 @@ class CurveFit:
     convergence: Convergence
     active: tuple[ActiveInterval, ...]
     notes: tuple[Note, ...]
+    profiles: tuple[Array, ...] = ()

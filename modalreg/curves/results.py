@@ -350,6 +350,7 @@ class CurveResults(Results):
         solution = problem.solve(
             *self._loss(weights),
             smoothing * fit.lam,
+            profiles=fit.profiles,
             kappa=smoothing * fit.kappa,
             ordered=ordered,
             start=fit.coefficients,

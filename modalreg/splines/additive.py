@@ -186,6 +186,19 @@ class AdditiveBasis:
             for index, smooth in enumerate(self.smooths)
         )
 
+    @cached_property
+    def parts(self) -> tuple[Index, ...]:
+        """For each smooth, the part that each row of its roughness root belongs to.
+
+        The parts are what a profile of λ can weight: the pieces of each group in turn.
+        """
+        found = []
+        for smooth in self.smooths:
+            own = smooth.penalty_parts(0)
+            starts = np.arange(smooth.curves) * smooth.spline.pieces
+            found.append(np.add.outer(starts, own).ravel())
+        return tuple(found)
+
     def roots(self, order: int = 2) -> tuple[Array, ...]:
         """Return `penalty_roots` as dense matrices over each smooth's own `spans`."""
         pairs = zip(self.penalty_roots(order), self.spans, strict=True)

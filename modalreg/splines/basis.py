@@ -274,6 +274,12 @@ class SplineBasis:
             parts.append(sparse.csr_array(jumps.multiply(between[:, None] ** -0.5)))
         return stacked(parts, self.size)
 
+    def penalty_parts(self) -> Index:
+        """Return the piece of each row of ``penalty_root(2)``; a corner's is to its left."""
+        pieces = np.arange(self.pieces)
+        corners = (self.pieces - (not self.periodic)) * (self.smoothness == 0)
+        return np.append(pieces.repeat(max(self.degree - 1, 0)), pieces[:corners])
+
     def penalty(self, order: int = 2) -> Array:
         """Return Q, (size, size), such that ``c' Q c`` is `penalty_root`'s integral."""
         root = self.penalty_root(order)

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..core.arrays import Array, Mask
+from ..core.arrays import Array, Index, Mask
 from .basis import SplineBasis
 
 
@@ -80,6 +80,10 @@ class Smooth:
     def penalty_root(self, order: int, group: int) -> sparse.csr_array:
         """Return R such that ``|R c|²`` is one group's penalty on a derivative."""
         return self.spline.penalty_root(order)
+
+    def penalty_parts(self, group: int) -> Index:
+        """Return the part of the penalty, here the piece, of each row of its root."""
+        return self.spline.penalty_parts()
 
     def shape_rows(self, group: int) -> sparse.csr_array:
         """Return rows G such that ``G c >= 0`` gives one group the term's shapes."""
