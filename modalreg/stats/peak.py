@@ -9,9 +9,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtri
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Index
 from .kde import botev_bandwidth, linear_binning
 from .kernels import Gaussian
+from .resampling import design_effect
 from .robust import shortest_interval
 from .ties import Ties
 
@@ -94,7 +95,13 @@ class Peak:
         return float(self.pilot * (3 * NU_2 * variance_ratio / signal) ** (1 / 7))
 
 
-def estimate_peak(residuals: Array, counts: Array, ties: Ties, spread: float) -> Peak:
+def estimate_peak(
+    residuals: Array,
+    counts: Array,
+    ties: Ties,
+    spread: float,
+    clusters: Index | None = None,
+) -> Peak:
     """Estimate g, g″ and g‴ at the mode of the residuals.
 
     Botev's bandwidth suits the density itself; with it, the estimate of g‴ is mostly
@@ -113,6 +120,8 @@ def estimate_peak(residuals: Array, counts: Array, ties: Ties, spread: float) ->
         The ties of the response, in the residuals' units.
     spread : float
         A positive measure of the response's spread, to judge what is rounding error.
+    clusters : ndarray of int, shape (n,), optional
+        Groups of dependent rows, which count for fewer independent ones.
     """
     negligible = _EXACT * spread
     values, mass = _pooled(residuals, counts, negligible / 1000)
@@ -127,6 +136,10 @@ def estimate_peak(residuals: Array, counts: Array, ties: Ties, spread: float) ->
 
     # Repeated rows say no more about the shape than one does, unless rounding tied them.
     size = float(mass.sum() if ties.rounded else mass.sum() ** 2 / (mass @ mass))
+    if clusters is not None:
+        u = np.clip((residuals - (low + high) / 2) / scale, -30, 30)
+        dependence = design_effect(_KERNEL(u) * u * (u * u - 3), counts, clusters)
+        size = max(min(size, float(counts.sum()) / dependence), 2.0)
     botev, source = density_bandwidth(values, mass, size, ties.floor)
     pilot = _pilot_bandwidth(values, mass, size, botev, source)
     scale = max(scale, ties.floor)

@@ -46,6 +46,25 @@ def bootstrap_weights(
     return np.asarray(groups @ rng.standard_exponential((groups.shape[1], *count))).T
 
 
+def cluster_sums(values: Array, groups: Index) -> Array:
+    """Sum the rows of `values`, shape (n, ...), within each cluster."""
+    rows = np.arange(len(groups))
+    return np.asarray(sparse.csr_array((np.ones(len(rows)), (groups, rows))) @ values)
+
+
+def design_effect(scores: Array, counts: Array, groups: Index | None) -> float:
+    """Return how many times more a total of scores varies than under independence.
+
+    It is the sum of the clusters' squared totals over that of the observations' squares,
+    both about the mean, and at least one. `counts` are the observations in each row.
+    """
+    if groups is None:
+        return 1.0
+    scores = scores - np.average(scores, weights=counts)
+    totals = np.bincount(groups, counts * scores)
+    return max(float(totals @ totals / (counts @ scores**2 or 1.0)), 1.0)
+
+
 def assign_folds(
     size: int,
     folds: int,
