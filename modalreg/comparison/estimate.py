@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array, Index
 from ..formula import Frame
-from ..formula.terms import SmoothTerm, Variable
+from ..formula.terms import Margin, SmoothTerm, Variable
 from ..stats.robust import weighted_median
 from ..stats.sample import WeightType, merge_rows
 from . import windows
@@ -42,7 +42,8 @@ class OnePredictor:
     def term(self) -> SmoothTerm:
         """The ``s()`` term. A bare predictor stands for one with no options."""
         smooths = self.frame.design.smooths
-        return smooths[0] if smooths else SmoothTerm(self.variable.name, 0)
+        name = self.variable.name
+        return smooths[0] if smooths else SmoothTerm(name, (Margin(name, 0),))
 
     @cached_property
     def sample(self) -> KernelSample:

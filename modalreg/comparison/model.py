@@ -62,7 +62,10 @@ class BandModel(Model):
         design, model = self._frame.design, type(self).__name__
         linear = [term for term in design.linear_terms if term.sources]
         names = [term.name for term in design.smooths] + [term.name for term in linear]
-        if len(names) != 1 or any(term.variable is None for term in linear):
+        plain = all(term.variable is not None for term in linear) and all(
+            term.is_curve for term in design.smooths
+        )
+        if len(names) != 1 or not plain:
             raise ValueError(
                 f"{model} takes one predictor, a number or a date, as in 'y ~ s(x)'. The "
                 f"formula has {checks.listed(names) or 'none'}. ModalInterval fits any terms."
@@ -73,12 +76,13 @@ class BandModel(Model):
                 "line. Multimodal fits angles."
             )
         term = self._prepared.term
+        (margin,) = term.margins
         asked = {
             "by": term.by is not None,
             "period": (term.period or self._prepared.variable.period) is not None,
             "shape": bool(term.shape),
-            "degree": term.degree != 3,
-            "smoothness": term.smoothness != min(2, term.degree - 1),
+            "degree": margin.degree != 3,
+            "smoothness": margin.smoothness != min(2, margin.degree - 1),
         }
         if unusable := [option for option, given in asked.items() if given]:
             raise ValueError(
@@ -145,16 +149,17 @@ class BinnedModalInterval(BandModel):
         values = read_grid(grid, "lam", searched=automatic)
         penalties = None if automatic else read_per_curve("lam", lam, 2)
         frame, term = self._frame, self._prepared.term
+        (margin,) = term.margins
         weight_type: WeightType = frame.weight_type or "auto"
         bins, notes = place_basis(
             self._prepared.x,
             frame.weights,
             name=term.name,
-            b=term.b,
-            knots=term.knots,
-            range=term.range,
+            b=margin.b,
+            knots="uniform" if margin.knots == "auto" else margin.knots,
+            range=margin.range,
         )
-        if term.b is None:
+        if margin.b is None:
             counts = np.bincount(
                 bins.piece(self._prepared.x),
                 as_counts(frame.weights, weight_type),
@@ -258,7 +263,7 @@ class KernelModalInterval(BandModel):
         along_x, along_y = _read_bandwidth(bandwidth, method)
         y_values = _read_candidates(candidates, method)
         sample, search = self._prepared.sample, None
-        low, high = self._prepared.term.range or sample.x[[0, -1]]
+        low, high = self._prepared.term.margins[0].range or sample.x[[0, -1]]
         widths = read_grid(grid, "bandwidth", searched=along_x is None)
         for name, given in ("bandwidth", along_x), ("A value of grid", widths):
             for width in () if given is None else np.ravel(given):

@@ -3,12 +3,13 @@
 from .design import Design
 from .frame import Frame, RowCounts, Source, build_frame
 from .rows import Predictors, Rows
-from .terms import LinearTerm, SmoothTerm, Variable
+from .terms import LinearTerm, Margin, SmoothTerm, Variable
 
 __all__ = [
     "Design",
     "Frame",
     "LinearTerm",
+    "Margin",
     "Predictors",
     "RowCounts",
     "Rows",

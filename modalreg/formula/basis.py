@@ -31,16 +31,21 @@ def additive_basis(
     smooths = []
     notes: list[Note] = []
     for term in design.smooths:
+        if not term.is_curve:
+            raise ValueError(
+                f"{term.name} cannot be fitted. Use smooths of one variable."
+            )
+        (margin,) = term.margins
         groups = tuple(str(group) for group in term.groups or ())
         spline, on_knots = place_basis(
             predictors.values[:, term.column],
             weights,
             name=term.name,
-            b=term.b,
-            degree=term.degree,
-            smoothness=term.smoothness,
-            knots=term.knots,
-            range=term.range,
+            b=margin.b,
+            degree=margin.degree,
+            smoothness=margin.smoothness,
+            knots="uniform" if margin.knots == "auto" else margin.knots,
+            range=margin.range,
             period=term.period,
             groups=max(len(groups), 1),
         )

@@ -3,34 +3,54 @@
 from __future__ import annotations
 
 import ast
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+import patsy
 
 from .scope import Expression, Scope
-from .syntax import Factor, Syntax, display_name, parse
+from .spelling import as_python, expand_dot
+from .syntax import DIALECT, MARKERS, Factor, Syntax, check_text, display_name, parse
 from .tables import as_table
-from .terms import period_of
+
+_PER_ROW = ("by", "event")
 
 
 @dataclass(frozen=True)
 class Binding:
-    """The bound argument and options of each factor, under the factor's code."""
+    """The bound arguments and options of each factor, under the factor's code."""
 
     formula: str
+    dialect: int
     syntax: Syntax
     scope: Scope
-    arguments: dict[str, Expression]
-    options: dict[str, dict[str, Expression]]
+    arguments: dict[str, tuple[Expression, ...]] = field(default_factory=dict)
+    options: dict[str, dict[str, Expression]] = field(default_factory=dict)
+
+    def add(self, factor: Factor) -> None:
+        """Resolve the names in a factor."""
+        scope, bound = self.scope, {}
+        self.arguments[factor.code] = tuple(
+            scope.bind(node, display_name(node)) for node in factor.arguments
+        )
+        for option, node in factor.options.items():
+            if option not in _PER_ROW:
+                name = f"{option} in {factor.code}"
+                bound[option] = scope.bind(node, name, option=True)
+            elif not isinstance(node, ast.Constant):
+                bound[option] = scope.bind(node, display_name(node), label=option == "by")
+            elif node.value is not None:
+                quoted = ast.Call(ast.Name("Q", ast.Load()), [node], [])
+                bound[option] = scope.bind(quoted, str(node.value), label=option == "by")
+        self.options[factor.code] = bound
 
     def settings(self, factor: Factor, table: pd.DataFrame) -> dict[str, Any]:
-        """Evaluate the options of ``s()`` or ``circ()``, other than ``by``."""
+        """Evaluate the options of a marker, other than those with a value per row."""
         scope, settings = self.scope, {}
         for option, expression in self.options[factor.code].items():
-            if option != "by":
+            if option not in _PER_ROW:
                 data = {scope.aliases[name]: table[name] for name in expression.sources}
                 try:
                     settings[option] = scope.environment().eval(expression.code, "", data)
@@ -38,33 +58,37 @@ class Binding:
                     raise ValueError(f"{expression.name} fails: {error}.") from error
         return settings
 
-    def angle_period(self, factor: Factor, table: pd.DataFrame) -> float | None:
-        """Return the period of a ``circ()`` factor, and None for any other."""
-        if factor.marker != "circ":
-            return None
-        return period_of(
-            factor.code, self.settings(factor, table).get("period", math.tau)
-        )
+
+def bind(
+    formula: str,
+    data: Any,
+    namespace: Mapping[str, Any],
+    *,
+    dialect: int = DIALECT,
+    reserved: Collection[str] = (),
+) -> Binding:
+    """Parse a formula and resolve its names: columns first, then the caller's.
+
+    The `reserved` columns have another role, such as weights, and ``.`` leaves them out.
+    """
+    check_text(formula)
+    table = as_table(data)
+    spelt = formula
+    if dialect > 1:
+        formula = expand_dot(formula, table.names, reserved)
+        spelt = as_python(formula, table.names, namespace)
+    syntax = parse(spelt, _markers(namespace, dialect), dialect)
+    binding = Binding(formula, dialect, syntax, Scope(table, namespace))
+    factors = (each for term in syntax.terms for each in term)
+    for factor in (syntax.response, *factors, *syntax.offsets):
+        binding.add(factor)
+    return binding
 
 
-def bind(formula: str, data: Any, namespace: Mapping[str, Any]) -> Binding:
-    """Parse a formula and resolve its names: columns first, then the caller's."""
-    syntax, scope = parse(formula), Scope(as_table(data), namespace)
-    arguments, options = {}, {}
-    for factor in (syntax.response, *(each for term in syntax.terms for each in term)):
-        arguments[factor.code] = scope.bind(
-            factor.argument, display_name(factor.argument)
-        )
-        bound = {}
-        for option, node in factor.options.items():
-            if option != "by":
-                bound[option] = scope.bind(
-                    node, f"{option} in {factor.code}", option=True
-                )
-            elif not isinstance(node, ast.Constant):
-                bound[option] = scope.bind(node, display_name(node), label=True)
-            elif node.value is not None:
-                quoted = ast.Call(ast.Name("Q", ast.Load()), [node], [])
-                bound[option] = scope.bind(quoted, str(node.value), label=True)
-        options[factor.code] = bound
-    return Binding(formula, syntax, scope, arguments, options)
+def _markers(namespace: Mapping[str, Any], dialect: int) -> set[str]:
+    """Return the special calls. A function of the caller's wins over any but two."""
+    always = {"s", "circ"}
+    if dialect == 1:
+        return always
+    own = {name: namespace.get(name) for name in MARKERS}
+    return always | {n for n, f in own.items() if not callable(f) or f is patsy.te}

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
 from types import ModuleType
@@ -13,15 +15,16 @@ import pandas as pd
 
 from ..core import checks
 from ..core.arrays import Array
-from . import columns
+from . import columns, smooths
 from .binding import Binding, bind
-from .coding import LinearCoding, check_width
+from .coding import LinearCoding
 from .factors import Evaluator
+from .options import period_of
 from .rows import Predictors, Rows
 from .scope import Expression, Scope
-from .syntax import Factor
+from .syntax import Factor, unmarked
 from .tables import as_table, from_array, is_table
-from .terms import SmoothTerm, Variable, spline_options
+from .terms import Variable
 
 
 class Design:
@@ -30,6 +33,9 @@ class Design:
     Attributes
     ----------
     formula : str
+        As given, with any ``.`` written out.
+    dialect : int
+        How the formula was read; see `syntax.DIALECT`.
     response : Variable
     variables : tuple of Variable
         The distinct numeric predictors, bare or inside ``s()`` or ``circ()``.
@@ -46,6 +52,8 @@ class Design:
         Those of them whose own values are categories, as in ``C(month)``.
     captured : dict
         The caller's functions and constants that the formula uses.
+    notes : tuple of Note
+        On parts of the formula that may not mean what was intended.
     training : Rows
         The training rows, with their response.
     """
@@ -54,32 +62,42 @@ class Design:
         self, binding: Binding, table: pd.DataFrame, *, from_arrays: bool
     ) -> None:
         scope, syntax = binding.scope, binding.syntax
+        if syntax.offsets or syntax.response.marker == "Surv":
+            raise ValueError(
+                "Write I(y - z) ~ x for an offset, and event= for censoring."
+            )
         self.formula, self.captured = binding.formula, scope.captured
-        self.from_arrays = from_arrays
+        self.from_arrays, self.dialect = from_arrays, binding.dialect
         self._labels, self._required = scope.labels, scope.required
         self._evaluators: dict[tuple[str, bool], Evaluator] = {}
         self._variables: dict[Evaluator, Variable] = {}
-        self._by: list[Evaluator | None] = []
         self._linear: dict[str, tuple[Evaluator, float | None]] = {}
 
-        expression = binding.arguments[syntax.response.code]
+        (expression,) = binding.arguments[syntax.response.code]
         self._response = Evaluator(expression, scope, table, label=False)
         self.response = self._describe_response(binding, table)
-        smooth = [term[0] for term in syntax.terms if term and term[0].marker == "s"]
-        plain = [term for term in syntax.terms if not term or term[0].marker != "s"]
-        for factor in (each for term in syntax.terms for each in term):
-            self._learn(factor, binding, table)
-        self.smooths = tuple(self._smooth(factor, binding, table) for factor in smooth)
+        terms = [
+            tuple(self._learn(factor, binding, table) for factor in term)
+            for term in syntax.terms
+        ]
+        plain = [term for term in terms if not any(each.is_smooth for each in term)]
+        requests = smooths.distinct(
+            [self._request(term, binding, table) for term in terms if term not in plain]
+        )
+        self.smooths = smooths.describe(requests, self._variables)
+        self._by = [request.by for request in requests]
+        self.notes = syntax.notes
+        for request, term in zip(requests, self.smooths, strict=True):
+            self.notes += tuple(smooths.notes_on_cycles(request, term))
         self.variables = tuple(self._variables.values())
         used = (name for each in self._evaluators.values() for name in each.sources)
         self.columns = tuple(dict.fromkeys(used))
         self.label_columns = frozenset(
             each.sources[0] for each in self._evaluators.values() if each.is_plain_label
         )
-        self._check_names()
-        self._coding = LinearCoding(
-            plain, self._linear, list(self._variables), from_arrays
-        )
+        codes = {factor.code for term in plain for factor in term}
+        linear = {code: each for code, each in self._linear.items() if code in codes}
+        self._coding = LinearCoding(plain, linear, list(self._variables), from_arrays)
         self.linear_names, self.linear_terms = self._coding.names, self._coding.terms
         self.intercept = self._coding.intercept
         values = {each: each.training for each in self._evaluators.values()}
@@ -155,7 +173,7 @@ class Design:
             key: value for key, value in self.captured.items() if key not in modules
         }
         state = (self.formula, self.training.table, others, modules, self.from_arrays)
-        return _relearn, state
+        return _relearn, (*state, self.dialect)
 
     @cached_property
     def _entangled(self) -> list[str]:
@@ -177,64 +195,60 @@ class Design:
                 f"The response {found.name} {_what_it_holds(found)}, but must be one "
                 "number per row. Convert it, or choose another response."
             )
-        period = binding.angle_period(binding.syntax.response, table)
-        return Variable(found.name, found.sources, period)
+        variable = Variable(found.name, found.sources, duration=found.duration)
+        period = _angle_period(binding.syntax.response, variable, binding, table)
+        return replace(variable, period=period)
 
     def _as_response(self, values: Any) -> Array:
         levels = self._response.levels
         return values if levels is None else np.array(levels, dtype=float)[values]
 
-    def _learn(self, factor: Factor, binding: Binding, table: pd.DataFrame) -> None:
-        found = self._evaluator(
-            binding.arguments[factor.code], binding.scope, table, False
-        )
-        period = binding.angle_period(factor, table)
-        if factor.marker and not _is_number(found):
-            raise ValueError(
-                f"{factor.code} needs one number per row, but {found.name} "
-                f"{_what_it_holds(found)}. Convert it with pd.to_numeric or "
-                f"pd.to_datetime; for categories write C({found.name})."
+    def _learn(self, factor: Factor, binding: Binding, table: pd.DataFrame) -> Factor:
+        """Evaluate a factor, note its variables, and return it as it is to be read."""
+        if factor.marker == "te" and _has_basis(factor, binding, table):
+            factor = unmarked(factor)
+            binding.add(factor)
+        for expression in binding.arguments[factor.code]:
+            found = self._evaluator(expression, binding.scope, table, False)
+            if factor.marker and not _is_number(found):
+                raise ValueError(
+                    f"{factor.code} needs one number per row, but {found.name} "
+                    f"{_what_it_holds(found)}. Convert it with pd.to_numeric or "
+                    f"pd.to_datetime; for categories write C({found.name})."
+                )
+            variable = Variable(
+                found.name,
+                found.sources,
+                None,
+                found.datetime,
+                found.zone,
+                found.duration,
             )
-        if _is_number(found) and (found not in self._variables or period):
-            self._variables[found] = Variable(
-                found.name, found.sources, period, found.datetime, found.zone
-            )
-        if factor.marker != "s":
-            self._linear[factor.code] = (found, period)
+            period = _angle_period(factor, variable, binding, table)
+            if _is_number(found) and (found not in self._variables or period):
+                self._variables[found] = replace(variable, period=period)
+            if not factor.is_smooth:
+                self._linear[factor.code] = (found, period)
+        return factor
 
-    def _smooth(
-        self, factor: Factor, binding: Binding, table: pd.DataFrame
-    ) -> SmoothTerm:
-        found = self._evaluators[binding.arguments[factor.code].code, False]
+    def _request(
+        self, term: tuple[Factor, ...], binding: Binding, table: pd.DataFrame
+    ) -> smooths.Request:
+        factor = next(each for each in term if each.is_smooth)
         grouping = binding.options[factor.code].get("by")
-        by = self._evaluator(grouping, binding.scope, table, True) if grouping else None
-        self._by.append(by)
-        name = f"s({found.name}, by={by.name})" if by else f"s({found.name})"
-        if np.ptp(found.training) == 0:
-            raise found.constant_error()
-        groups = by.levels or () if by else ()
-        if by and len(groups) > len(table) / 2 and isinstance(groups[0], float):
-            raise ValueError(
-                f"by= in {name} takes groups, but {by.name} is a number with "
-                f"{len(groups):,} distinct values. Cut it into groups with pd.cut, or "
-                f"add s({by.name}) as a term of its own."
-            )
-        check_width(len(groups), f"{name} has {len(groups):,} groups")
-        given = binding.settings(factor, table)
-        return SmoothTerm(
-            name,
-            list(self._variables).index(found),
-            by=by.name if by else None,
-            groups=groups,
-            sources=tuple(dict.fromkeys((*found.sources, *(by.sources if by else ())))),
-            **spline_options(name, given, self._variables[found], found.training),
+        request = smooths.Request(
+            tuple(
+                self._evaluators[e.code, False] for e in binding.arguments[factor.code]
+            ),
+            binding.settings(factor, table),
+            self._evaluator(grouping, binding.scope, table, True) if grouping else None,
         )
-
-    def _check_names(self) -> None:
-        names = [term.name for term in self.smooths]
-        for name in names:
-            if names.count(name) > 1:
-                raise ValueError(f"The formula has {name} twice. Keep one.")
+        written = ":".join(each.code for each in term)
+        for other in term:
+            if other is not factor:
+                found, period = self._linear[other.code]
+                request = request.times(found, written, angle=period is not None)
+        return request
 
     def _assemble(self, values: Mapping[Evaluator, Any], size: int) -> Predictors:
         numeric = np.empty((size, len(self._variables)), order="F")
@@ -253,9 +267,29 @@ def _relearn(
     captured: dict[str, Any],
     modules: dict[str, str],
     from_arrays: bool,
+    dialect: int = 1,
 ) -> Design:
     namespace = captured | {name: import_module(home) for name, home in modules.items()}
-    return Design(bind(formula, table, namespace), table, from_arrays=from_arrays)
+    binding = bind(formula, table, namespace, dialect=dialect)
+    return Design(binding, table, from_arrays=from_arrays)
+
+
+def _angle_period(
+    factor: Factor, variable: Variable, binding: Binding, table: pd.DataFrame
+) -> float | None:
+    """Return the period of a ``circ()`` factor, and None for any other."""
+    if factor.marker != "circ":
+        return None
+    given = binding.settings(factor, table).get("period", math.tau)
+    return period_of(factor.code, given, variable)
+
+
+def _has_basis(factor: Factor, binding: Binding, table: pd.DataFrame) -> bool:
+    """Say whether an argument has several columns, as those of patsy's ``te()`` do."""
+    return any(
+        Evaluator(expression, binding.scope, table, label=False).training.ndim > 1
+        for expression in binding.arguments[factor.code]
+    )
 
 
 def _is_number(found: Evaluator, *, flags: bool = False) -> bool:

@@ -12,8 +12,11 @@ import patsy
 from ..core import checks, limits
 from ..core.arrays import Array, Index
 from . import columns
-from .scope import Expression, Labels, Scope
+from .functions import Labels
+from .scope import Expression, Scope
 from .tables import label_at
+
+_PLAIN_LABEL = r"((C|_r_factor|_r_as_factor|_r_relevel)\()*_column\d+(\)+|\)?,.*)?"
 
 
 class Evaluator:
@@ -25,8 +28,8 @@ class Evaluator:
         Its categories, in order; None if it is numeric.
     contrast : object
         The coding given to ``C()``.
-    datetime : bool
-        Whether it gives dates, which come back as days.
+    datetime, duration : bool
+        Whether it gives dates, or durations. Both come back as days.
     training : ndarray
         Its value on the training rows: floats, shape (n,) or (n, k), or integer codes.
     """
@@ -46,6 +49,7 @@ class Evaluator:
         data = self._per_row(marked.data, table, label or value is marked)
         self.contrast = marked.contrast
         self.datetime = data.ndim == 1 and data.dtype.kind == "M"
+        self.duration = data.ndim == 1 and data.dtype.kind == "m"
         self.zone = data.dt.tz if self.datetime else None
         self.levels: tuple[Any, ...] | None = None
         if label or value is marked or data.dtype.kind in "Ob":
@@ -65,7 +69,7 @@ class Evaluator:
     @property
     def is_plain_label(self) -> bool:
         """Whether the categories are a column's own values, untransformed."""
-        bare = re.fullmatch(r"(C\()?_column\d+(\)|,.*)?", self._factor.code)
+        bare = re.fullmatch(_PLAIN_LABEL, self._factor.code)
         return self.levels is not None and bare is not None
 
     def is_rowwise(self, table: pd.DataFrame) -> bool:

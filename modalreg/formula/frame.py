@@ -20,6 +20,7 @@ from . import columns, roles
 from .binding import bind
 from .design import Design
 from .rows import Predictors
+from .syntax import DIALECT
 from .tables import Table, as_table, label_at
 
 
@@ -33,6 +34,7 @@ class Source:
     subset: Any = None
     from_arrays: bool = False
     restored: bool = False
+    dialect: int = DIALECT
 
 
 @dataclass(frozen=True)
@@ -227,7 +229,13 @@ def build_frame(
     """Apply the subset, drop incomplete and weightless rows, and learn the design."""
     missing = checks.choice("missing", missing, ("drop", "raise", "none"))
     stated = roles.read_weight_type(weight_type, weighted=weights is not None)
-    binding = bind(source.formula, source.data, source.namespace)
+    binding = bind(
+        source.formula,
+        source.data,
+        source.namespace,
+        dialect=source.dialect,
+        reserved=[name for name in (weights, event, groups) if isinstance(name, str)],
+    )
     scope, given = binding.scope, binding.scope.table
     raw = {name: scope.column(name) for name in scope.aliases}
     needed = [(name, raw[name]) for name in raw if name in scope.required]
@@ -274,13 +282,14 @@ def build_frame(
     used = np.ones(len(index))
     if "weights" in extras:
         used = roles.of_type(roles.read_weights(kept(extras["weights"])), stated)
+    design = Design(binding, table, from_arrays=source.from_arrays)
     return Frame(
-        Design(binding, table, from_arrays=source.from_arrays),
+        design,
         used,
         "weights" in extras,
         roles.read_event(kept(extras["event"])) if "event" in extras else None,
         row_counts,
-        (*notes, *roles.notes_on_weights(used, stated)),
+        (*design.notes, *notes, *roles.notes_on_weights(used, stated)),
         positions,
         given,
         roles.read_groups(kept(extras["groups"])) if "groups" in extras else None,

@@ -21,21 +21,23 @@ import patsy
 import patsy.builtins
 
 from ..core import checks, limits
-from .syntax import called, instead_of
+from .functions import R_CONSTANTS, R_FUNCTIONS, Labels, instead_of
+from .syntax import called
 from .tables import Table, is_table
 
 _SPLINES = ("bs", "cr", "cc")
+_CATEGORICAL = ("C", "factor", "as_factor", "relevel")
 _FUNCTIONS = (ast.Lambda, ast.comprehension)
-_FILLS_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"}
-
-
-@dataclass(frozen=True)
-class Labels:
-    """What ``C()`` returns: values to read as categories, and how to code them."""
-
-    data: Any
-    contrast: Any = None
-    levels: Any = None
+_FILLS_MISSING = {
+    "fillna",
+    "isna",
+    "is_na",
+    "isnull",
+    "notna",
+    "notnull",
+    "isnan",
+    "nan_to_num",
+}
 
 
 _RESERVED = {
@@ -43,6 +45,7 @@ _RESERVED = {
     "I": patsy.builtins.I,
     "_df": lambda df: df and checks.whole("df", df, 1, limits.DESIGN_COLUMNS),
     "_stack": lambda *columns: np.column_stack(columns),
+    **{f"_r_{name}": value for name, value in (R_FUNCTIONS | R_CONSTANTS).items()},
 }
 _SUPPLIED = (
     vars(builtins)
@@ -104,9 +107,15 @@ class Scope:
         words = {getattr(part, "attr", None) or getattr(part, "id", "") for part in parts}
         if not words & _FILLS_MISSING:
             self.required.update(binder.sources)
-        if label or called(node) == "C":
+        if label or self.is_categorical(node):
             self.labels.update(binder.sources)
         return Expression(name, code, tuple(dict.fromkeys(binder.sources)))
+
+    def is_categorical(self, node: ast.expr) -> bool:
+        """Say whether a node calls ``C()``, or R's ``factor()`` or the like."""
+        name = called(node)
+        own = name != "C" and callable(self.namespace.get(str(name)))
+        return name in _CATEGORICAL and not own
 
     def column(self, name: str) -> pd.Series:
         """Return a column that the formula uses, labelled by position."""
@@ -155,15 +164,17 @@ class _Binder(ast.NodeTransformer):
         name, namespace = called(node), self.scope.namespace
         if name == "Q" and len(node.args) == 1:
             return self._variable(self._quoted(node.args[0]), quoted=True)
+        data = 1 if self.scope.is_categorical(node) else len(node.args)
         if name is None:
             node.func = self.visit(node.func)
         elif name not in _RESERVED and callable(namespace.get(name)):
             self.scope.capture(name)
+        elif name in R_FUNCTIONS:
+            node.func = ast.Name(f"_r_{name}", ast.Load())
         elif name not in _RESERVED and not callable(_SUPPLIED.get(name)):
             raise ValueError(
                 f"The formula calls {name}(), which is not defined. {instead_of(name)}"
             )
-        data = 1 if name == "C" else len(node.args)
         node.args = [
             self.visit(argument) if at < data else self._setting(argument)
             for at, argument in enumerate(node.args)
@@ -207,6 +218,10 @@ class _Binder(ast.NodeTransformer):
             return self._columns(parts, matrix=True)
         if name in namespace and not self.settings and _has_rows(namespace[name], table):
             return self._outside(name, namespace[name])
+        # T and F are too like a column's name to be taken as flags outside an option.
+        constant = name in R_CONSTANTS and (self.settings or len(name) > 1)
+        if constant and not quoted and name not in namespace:
+            return ast.Name(f"_r_{name}", ast.Load())
         if quoted or (name not in namespace and name not in _SUPPLIED):
             raise ValueError(table.absence(name) + self._dotted(name))
         if name in namespace:

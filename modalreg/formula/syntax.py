@@ -1,44 +1,42 @@
-"""Parse a formula, and find ``s()`` and ``circ()`` in its syntax tree."""
+"""Parse a formula, and find the calls that mark a term, such as ``s()``, in its tree."""
 
 from __future__ import annotations
 
 import ast
 import math
 import re
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import patsy
 from patsy.parse_formula import parse_formula
 
 from ..core import checks, limits
+from ..core.notes import Note
+from .spelling import sides, without_text
 
+DIALECT = 2
+"""How formulas are read. A saved fit keeps the dialect that it was made in.
+
+In dialect 1 every ``te()`` is patsy's product, the left side is a list of terms, and a
+period on zoned times follows UTC.
+"""
+
+_SPLINE = ("b", "degree", "smoothness", "knots", "range", "shape", "period", "by")
 _OPTIONS = {
-    "s": ("b", "degree", "smoothness", "knots", "range", "shape", "period", "by"),
+    "s": (*_SPLINE, "k", "bs"),
+    "te": (*_SPLINE, "k", "bs"),
     "circ": ("period",),
+    "offset": (),
+    "Surv": ("event",),
 }
-_QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
-_R_SYNTAX = {
-    r"`": "Write a name with spaces or symbols as Q('wind speed'), not in backticks.",
-    # Python would take it for "exclusive or", which whole numbers accept.
-    r"\^\s*\(?-?\.?\d": "Write a power as **, not ^: I(x**2), or (a + b)**2.",
-    r"[~+]\s*\.\s*($|[-+])": "'.' does not stand for the other columns. Name each one.",
-    r"\(\s*1\s*\|": "There are no random effects. Write C(g) for an effect per group.",
-}
-_R_FUNCTIONS = {
-    "c": "Write a list as [1, 2, 3].",
-    "factor": "Write C(g).",
-    "ifelse": "Write np.where(test, a, b).",
-    "ns": "Write s(x), or cr(x, df=4, constraints='center').",
-    "offset": "Subtract it from the response: I(y - z) ~ x.",
-    "poly": "Write x + I(x**2), or s(x).",
-    "relevel": "Write C(g, Treatment('level')).",
-}
+MARKERS = frozenset(_OPTIONS)
+"""The calls that say what kind of term their argument is."""
+_BASES = ("bs", "cr", "cc", "ns", "poly")
 _R_OPTIONS = {
-    "k": " For k coefficients write b=k-3.",
-    "df": " For df degrees of freedom write b=df-2.",
-    "bs": " For a cyclic spline write period=.",
+    "df": " For df degrees of freedom write k=df+1, and fit with lam=0.",
+    "fx": " For no penalty, fit with lam=0.",
     "sp": " Pass the penalty to fit() as lam=.",
     "lam": " Pass it to fit().",
 }
@@ -53,81 +51,83 @@ class Factor:
     code : str
         As written, such as ``s(np.log(x), b=10)``.
     marker : str or None
-        ``"s"`` or ``"circ"``, if it is a call to one of them.
-    argument : ast.expr
-        What is evaluated on the data: the marker's first argument, or all of the code.
+        The member of `MARKERS` that it calls, if any.
+    arguments : tuple of ast.expr
+        What is evaluated on the data: the marker's variables, or all of the code.
     options : dict of str to ast.expr
         The marker's other arguments.
     """
 
     code: str
     marker: str | None
-    argument: ast.expr
+    arguments: tuple[ast.expr, ...]
     options: dict[str, ast.expr]
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it is a penalised spline."""
+        return self.marker in ("s", "te")
 
 
 @dataclass(frozen=True)
 class Syntax:
-    """A formula's response, and its terms as products of factors (none: intercept)."""
+    """A formula's response, and its terms as products of factors (none: intercept).
+
+    The ``offset()`` terms are kept apart. The notes are on parts that have no effect.
+    """
 
     response: Factor
     terms: tuple[tuple[Factor, ...], ...]
+    offsets: tuple[Factor, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
-def parse(formula: str) -> Syntax:
-    """Parse a formula, refusing one that is too large before it is expanded."""
+def check_text(formula: Any) -> None:
+    """Refuse a formula that is not text, or that nests too deeply to parse."""
     if not isinstance(formula, str):
         raise TypeError(
             f"formula must be text such as 'y ~ s(x)', not a {type(formula).__name__}. "
             "The formula comes first, and then the data."
         )
     _check_depth(formula)
-    for habit, remedy in _R_SYNTAX.items():
-        if re.search(habit, _QUOTED.sub("''", formula)):
-            raise ValueError(f"The formula {formula!r} has R's syntax. {remedy}")
-    try:
-        tree = parse_formula(formula)
-        if _most_terms(tree) > limits.FORMULA_TERMS:
-            raise ValueError(
-                f"The formula expands to more than {limits.FORMULA_TERMS:,} terms, the "
-                "limit. Use fewer interactions."
-            )
-        description = patsy.ModelDesc.from_formula(tree)
-    except patsy.PatsyError as error:
+
+
+def parse(formula: str, markers: Collection[str], dialect: int) -> Syntax:
+    """Parse a formula in Python's spelling, in which `markers` are the special calls."""
+    if re.search(r"\(\s*1\s*\|", without_text(formula)):
         raise ValueError(
-            f"The formula {formula!r} cannot be read: {error.message}."
-        ) from None
-    except RecursionError:
-        raise ValueError(
-            "The formula is too long to parse. Bracket its terms in groups of a hundred."
-        ) from None
-    left = description.lhs_termlist
-    if len(left) != 1 or len(left[0].factors) != 1:
+            f"The formula {formula!r} has R's syntax. There are no random effects. Write "
+            "C(g) for an effect per group, or pass groups= for dependent rows."
+        )
+    left, right = sides(formula)
+    if dialect == 1:
+        left = _expanded(formula, formula)[1].lhs_termlist[0].factors[0].code
+    tree, description = _expanded(f"~ {right}", formula)
+    if not left.strip():
         raise ValueError(
             f"The formula {formula!r} needs one response on the left of '~', as in "
-            "'y ~ s(x)'. For arithmetic on the response, write I(a + b)."
+            "'y ~ s(x)'."
         )
-    response = _factor(left[0].factors[0].code)
-    if response.marker == "s":
+    response = _factor(left.strip(), markers)
+    if response.is_smooth or response.marker == "offset":
         raise ValueError(f"{response.code} is on the left of '~'. Move it to the right.")
-    terms = tuple(
-        tuple(_factor(factor.code) for factor in term.factors)
+    every = [
+        tuple(_factor(factor.code, markers) for factor in term.factors)
         for term in description.rhs_termlist
-    )
+    ]
+    for term in every:
+        _check_term(term, response)
+    terms = tuple(term for term in every if not term or term[0].marker != "offset")
     if not terms:
         raise ValueError(f"The formula {formula!r} has no terms. Add a predictor.")
-    for term in terms:
-        if len(term) == 1 and ast.dump(term[0].argument) == ast.dump(response.argument):
-            raise ValueError(
-                f"{display_name(response.argument)} is on both sides of '~', so it would "
-                "predict itself. Remove it from the right."
-            )
-        if len(term) > 1 and any(factor.marker == "s" for factor in term):
-            raise ValueError(
-                f"{':'.join(factor.code for factor in term)}: s() cannot be part of an "
-                "interaction. For one curve per group, write s(x, by=group)."
-            )
-    return Syntax(response, terms)
+    offsets = tuple(term[0] for term in every if term not in terms)
+    notes = tuple(Note(message, "data") for message in dict.fromkeys(_idle_parts(tree)))
+    return Syntax(response, terms, offsets, notes)
+
+
+def unmarked(factor: Factor) -> Factor:
+    """Return a factor as an ordinary call."""
+    return _factor(factor.code, ())
 
 
 def called(node: ast.AST) -> str | None:
@@ -135,15 +135,6 @@ def called(node: ast.AST) -> str | None:
     if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
         return node.func.id
     return None
-
-
-def instead_of(function: str) -> str:
-    """Say what to write in place of a function that is not defined."""
-    if function in _R_FUNCTIONS:
-        return _R_FUNCTIONS[function]
-    if hasattr(np, function):
-        return f"Write np.{function}(...)."
-    return "Define or import it where the model is made."
 
 
 def display_name(node: ast.expr) -> str:
@@ -155,47 +146,143 @@ def display_name(node: ast.expr) -> str:
     return ast.unparse(node)
 
 
-def _factor(code: str) -> Factor:
+def _expanded(code: str, formula: str) -> tuple[Any, patsy.ModelDesc]:
+    """Return patsy's tree and terms, refusing too many before they are expanded."""
     try:
-        tree = ast.parse(code, mode="eval").body
+        tree = parse_formula(code)
+        if _most_terms(tree) > limits.FORMULA_TERMS:
+            raise ValueError(
+                f"The formula expands to more than {limits.FORMULA_TERMS:,} terms, the "
+                "limit. Use fewer interactions."
+            )
+        return tree, patsy.ModelDesc.from_formula(tree)
+    except patsy.PatsyError as error:
+        arithmetic = re.search(r"numbers besides|positive integer", error.message)
+        hint = " Put arithmetic inside I(), as in I(x / 10)." if arithmetic else ""
+        raise ValueError(
+            f"The formula {formula!r} cannot be read: {error.message}.{hint}"
+        ) from None
+    except RecursionError:
+        raise ValueError(
+            "The formula is too long to parse. Bracket its terms in groups of a hundred."
+        ) from None
+
+
+def _check_term(term: tuple[Factor, ...], response: Factor) -> None:
+    written = ":".join(factor.code for factor in term)
+    markers = [factor.marker for factor in term]
+    own = ast.dump(response.arguments[0])
+    if len(term) == 1 and own in map(ast.dump, term[0].arguments):
+        raise ValueError(
+            f"{display_name(response.arguments[0])} is on both sides of '~', so it would "
+            "predict itself. Remove it from the right."
+        )
+    if "Surv" in markers:
+        raise ValueError(f"{written}: Surv() is a response. Move it to the left of '~'.")
+    if "offset" in markers and len(term) > 1:
+        raise ValueError(
+            f"{written}: offset() cannot be part of an interaction. Add it on its own, "
+            "with any arithmetic inside it."
+        )
+    if sum(factor.is_smooth for factor in term) > 1:
+        raise ValueError(
+            f"{written}: two smooths cannot be multiplied. For a smooth interaction, "
+            "write te(x, z)."
+        )
+
+
+def _idle_parts(tree: Any) -> Iterator[str]:
+    """Describe each operator that looks like arithmetic, but changes no term."""
+    pending = [tree]
+    while pending:
+        node = pending.pop()
+        pending += node.args
+        if len(node.args) < 2 or node.args[1].type in ("ZERO", "ONE"):
+            continue
+        left, right = node.args
+        shown, operand = (part.origin.relevant_code() for part in node.args)
+        single = left.type == "PYTHON_EXPR"
+        if single and (node.type == "**" or (node.type in "*:" and shown == operand)):
+            written = f"{shown}{node.type}{operand}"
+            power = operand if node.type == "**" else 2
+            yield (
+                f"In a formula, {written} means {shown} crossed with itself, which is "
+                f"just {shown}. For the power, write I({shown}**{power})."
+            )
+        removes = node.type == "-" and right.type == "PYTHON_EXPR"
+        if removes and not _terms_of(right) & _terms_of(left):
+            yield (
+                f"'- {operand}' removes a term that the formula does not have, so it "
+                f"does nothing. For a difference, write I(a - {operand})."
+            )
+
+
+def _terms_of(node: Any) -> set[Any]:
+    return set(patsy.desc.Evaluator().eval(node).terms)
+
+
+def _factor(code: str, markers: Collection[str]) -> Factor:
+    try:
+        tree = ast.parse(f"({code})", mode="eval").body
     except SyntaxError:
         raise ValueError(
             f"The formula's term {code!r} cannot be read. If it is a column name with "
             f"spaces or symbols, write Q({code!r})."
         ) from None
     for node in ast.walk(tree):
-        if node is not tree and called(node) in _OPTIONS:
+        name = called(node)
+        if node is not tree and name in markers and name != "te":
             raise ValueError(
-                f"{code}: {called(node)}() must be the outermost call of a term. Put any "
+                f"{code}: {name}() must be the outermost call of a term. Put any "
                 "transformation inside it, as in s(np.log(x)); for a periodic spline "
                 "write s(x, period=...)."
             )
     marker = called(tree)
-    if not isinstance(tree, ast.Call) or marker not in _OPTIONS:
-        return Factor(code, None, tree, {})
-    known = _OPTIONS[marker]
-    numbers_follow = all(isinstance(extra, ast.Constant) for extra in tree.args[1:])
-    if not tree.args or len(tree.args) > 2 or (marker == "s" and not numbers_follow):
-        raise ValueError(
-            f"{code}: {marker}() takes one variable and then named options. For two "
-            f"variables, write {marker}(x) + {marker}(z)."
-        )
-    options = dict(zip(known, tree.args[1:], strict=False))
-    for keyword in tree.keywords:
-        name = str(keyword.arg)
+    if not isinstance(tree, ast.Call) or marker not in markers or _is_patsys(tree):
+        return Factor(code, None, (tree,), {})
+    return _marked(code, str(marker), tree)
+
+
+def _is_patsys(call: ast.Call) -> bool:
+    """Say whether a call is to patsy's ``te()``, which multiplies ready-made bases."""
+    return called(call) == "te" and (
+        any(called(argument) in _BASES for argument in call.args)
+        or any(keyword.arg == "constraints" for keyword in call.keywords)
+    )
+
+
+def _marked(code: str, marker: str, call: ast.Call) -> Factor:
+    known, given = _OPTIONS[marker], list(call.args)
+    keywords = [(str(keyword.arg), keyword.value) for keyword in call.keywords]
+    if marker == "Surv" and not given:
+        given = [value for name, value in keywords if name == "time"]
+        keywords = [(name, value) for name, value in keywords if name != "time"]
+    count = 1
+    if marker in ("s", "te"):
+        count = sum(not isinstance(each, ast.Constant) for each in given) or 1
+    variables, extra = given[:count], given[count:]
+    if not given or len(extra) > min(len(known), 1) or (count > 1 and extra):
+        takes = {
+            "Surv": "a time and a status, for right censoring",
+            "offset": "one variable",
+            "circ": "one variable and then its period",
+        }.get(marker, "its variables and then named options")
+        raise ValueError(f"{code}: {marker}() takes {takes}.")
+    options = dict(zip(known, extra, strict=False))
+    for name, value in keywords:
         if name not in known or name in options:
             raise TypeError(
                 f"{code}: {marker}() has an unknown or repeated option {name!r}. "
-                f"It takes {checks.listed(known)}."
+                f"It takes {checks.listed(known, most=len(known)) or 'none'}."
                 + _R_OPTIONS.get(name, checks.suggestion(name, known))
             )
-        options[name] = keyword.value
-    return Factor(code, marker, tree.args[0], options)
+        options[name] = value
+    return Factor(code, marker, tuple(variables), options)
 
 
 def _check_depth(formula: str) -> None:
     depth = 0
-    for character in _QUOTED.sub("", formula):
+    for character in without_text(formula):
         depth += (character in "([{") - (character in ")]}")
         if depth > limits.FORMULA_DEPTH:
             raise ValueError(

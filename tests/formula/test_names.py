@@ -23,7 +23,7 @@ def test_columns_and_variables_may_be_named_like_our_terms(data):
         "y ~ s(s, b=b) + circ(circ) + C(C)", data.assign(b=1.0), {"s": 1, "b": 4}
     )
     np.testing.assert_array_equal(built.predictors.values, data[["s", "circ"]])
-    assert built.design.smooths[0].b == 4
+    assert built.design.smooths[0].margins[0].b == 4
 
 
 def test_a_missing_column_never_falls_back_to_a_variable(data):
@@ -76,9 +76,9 @@ def test_names_that_python_would_change(data):
     ("change", "formula", "message"),
     [
         (
-            lambda d: d.rename(columns={"x": "Sepal.Length"}),
-            "y ~ Sepal.Length",
-            "Q.'Sepal.L",
+            lambda d: d.rename(columns={"x": "wind-speed"}),
+            "y ~ wind-speed",
+            "Q.'wind-speed",
         ),
         (lambda d: d.set_index("x"), "y ~ x", "reset_index"),
         (lambda d: d.rename(columns={"z": "x"}), "y ~ x", "two columns named 'x'"),

@@ -36,7 +36,8 @@ def test_a_smooth_is_described_and_kept_out_of_the_linear_design(data):
     formula = "y ~ s(np.log(x), b=k, degree=5, shape=['convex', 'increasing'], by=g) + z"
     built = frame(formula, data, {"k": 7})
     (term,) = built.design.smooths
-    assert (term.name, term.b, term.degree, term.smoothness) == (
+    (margin,) = term.margins
+    assert (term.name, margin.b, margin.degree, margin.smoothness) == (
         "s(np.log(x), by=g)",
         7,
         5,
@@ -52,13 +53,13 @@ def test_explicit_knots_set_the_pieces_and_the_range(data):
     (term,) = frame(
         "y ~ s(x, knots=k)", data, {"k": np.linspace(0, 10, 30)}
     ).design.smooths
-    assert (term.b, term.range) == (29, (0, 10))
+    assert (term.margins[0].b, term.margins[0].range) == (29, (0, 10))
 
 
 def test_options_may_use_the_rows_that_are_kept(data):
     data.loc[data.x.idxmax(), "y"] = np.nan
     (term,) = frame("y ~ s(x, range=(0, x.max()))", data).design.smooths
-    assert term.range == (0, data.dropna().x.max())
+    assert term.margins[0].range == (0, data.dropna().x.max())
 
 
 def test_angles(data):
@@ -73,7 +74,7 @@ def test_dates_as_options(data):
     data["t"] = pd.date_range("1970-01-02", periods=30)
     formula = "y ~ s(t, range=('1970-01-01', '1970-03-02'), period=pd.Timedelta('60D'))"
     (term,) = frame(formula, data).design.smooths
-    assert (term.range, term.period) == ((0, 60), 60)
+    assert (term.margins[0].range, term.period) == ((0, 60), 60)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +82,7 @@ def test_dates_as_options(data):
     [
         ("y ~ s(xx)", "no column 'xx'. Did you mean 'x'"),
         ("y ~ s(range)", "no column 'range'"),
-        ("y ~ log(x)", r"Write np\.log"),
+        ("y ~ cbrt(x)", r"Write np\.cbrt"),
         ("y ~ s(g)", "g holds text"),
         ("g ~ x", "response g holds text"),
         ("y ~ s(I(0 * x))", "is constant"),
@@ -90,12 +91,9 @@ def test_dates_as_options(data):
         ("y ~ np.log(z)", r"np\.log\(z\) is not a number in \d+ rows.*z = -"),
         ("y ~ np.log(0 * x)", "is infinite"),
         ("y ~ np.log(g)", "g holds text"),
-        ("y ~ s(x):g", "by=group"),
         ("y ~ np.exp(s(x))", "outermost"),
-        ("y ~ s(x, z)", r"s\(x\) \+ s\(z\)"),
         ("y ~ s(x) + s(x, b=4)", "twice"),
         ("s(y) ~ x", "left of"),
-        ("y + z ~ x", "one response"),
         ("~ x", "one response"),
         ("y ~ 0", "no terms"),
         ("y ~ (x", "cannot be read"),
@@ -128,13 +126,7 @@ def test_an_unknown_option(data):
 @pytest.mark.parametrize(
     ("formula", "remedy"),
     [
-        ("y ~ .", "Name each one"),
-        ("y ~ I(x^2)", r"I\(x\*\*2\)"),
-        ("y ~ `x`", "backticks"),
         ("y ~ x + (1 | g)", "no random effects"),
-        ("y ~ factor(g)", r"C\(g\)"),
-        ("y ~ poly(x, 2)", r"x \+ I"),
-        ("y ~ s(x, k=10)", "b=k-3"),
         ("y ~ s(x, by=z)", "z is a number with 30 distinct values"),
         ("y ~ x.apply(lambda v: v)", "Define a function"),
         ("y ~ x + y", "y is on both sides"),
