@@ -126,6 +126,7 @@ def _rebuild(contents: dict[str, Any], decode: Decoder) -> Model:
         names,
         from_arrays=contents["from_arrays"],
         restored=True,
+        dialect=contents.get("dialect", 1),
     )
     for role in ("event", "groups"):
         if contents.get(role) is not None:

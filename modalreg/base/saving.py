@@ -61,6 +61,7 @@ def _describe(
         "written_by": __version__,
         "model": given.family,
         "formula": model.formula,
+        "dialect": frame.design.dialect,
         "call": call,
         "from_arrays": frame.design.from_arrays,
         "table": encode(frame.table),
