@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, SupportsIndex
 import numpy as np
 import pandas as pd
 
+from ..core.notes import Note
+from ..formula import Frame
 from ..reporting.summary import Summary
 from .encoding import holds_own_function
 from .results import Record, Results, notes_of, write_report
@@ -42,8 +44,20 @@ class Model(Specification):
         """Plot the default fit, which is made on first use."""
         return self._default_fit.plot(ax, **options)
 
-    def predict(self, new: Any = None, **options: Any) -> Any:
-        """Predict from the default fit, which is made on first use."""
+    def predict(self, new: Any = None, *more: Any, **options: Any) -> Any:
+        """Predict from the default fit, which is made on first use.
+
+        Unlike that of a statsmodels model, it takes rows of data and no parameters.
+        """
+        advice = (
+            f"{type(self).__name__}.predict(new) takes rows of data, and predicts from the "
+            "default fit. It takes no parameters: for another fit's predictions, call "
+            "res.predict(new)."
+        )
+        if more or "params" in options:
+            raise TypeError(advice)
+        if _are_parameters(new, self._default_fit, self._frame):
+            Note(f"The values given look like parameters. {advice}", "data").warn()
         return self._default_fit.predict(new, **options)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -130,6 +144,23 @@ def _named_fits(results: Any) -> dict[str, Results]:
                 f"those, and then a path. It was given a {type(each).__name__}."
             )
     return named
+
+
+def _are_parameters(given: Any, results: Any, frame: Frame) -> bool:
+    """Say whether values have the labels of a fit's parameters, or give nearly its fit."""
+    arrays = (np.ndarray, list, tuple, pd.Series, pd.DataFrame)
+    if not isinstance(given, arrays) or not hasattr(type(results), "params"):
+        return False
+    if len(given) != len(frame.design.linear_names):
+        return False
+    params = results.params
+    if isinstance(given, pd.Series | pd.DataFrame):
+        return bool(given.index.equals(params.index))
+    values = np.asarray(given)
+    if values.shape != params.shape or values.dtype.kind != "f":
+        return False
+    moves = frame.predictors.linear @ (values - params.to_numpy())
+    return bool(np.abs(moves).mean() < np.std(frame.y) / 4)
 
 
 def _unpickled(family: type[Model], state: bytes) -> Model:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
+import numpy as np
 from statsmodels.base import model as statsmodels_model
 
 from ..core import checks
+from ..core.arrays import Array
 from ..core.notes import Convergence, Note
 from ..formula import Frame, Rows
 from ..reporting.content import SummaryContent
@@ -18,6 +20,8 @@ from ..reporting.page import FitSection, describe_fit, write_page
 from ..reporting.summary import Summary
 from ..stats.sample import as_counts
 from . import saving
+from .dependence import dependence_note
+from .prediction import Prediction, either, taking_exog
 from .specification import arguments_of, frame_of
 
 if TYPE_CHECKING:
@@ -50,6 +54,12 @@ class Results(statsmodels_model.Results):
     # since those alone are saved and pickled; cached properties are fine.
     _record_class: ClassVar[type]
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Let each family's ``predict`` take statsmodels' names for its arguments."""
+        super().__init_subclass__(**options)
+        if "predict" in vars(cls) and cls.__module__.startswith("modalreg."):
+            cls.predict = taking_exog(cls.predict)  # type: ignore[method-assign]
+
     def __init__(self, model: Any, record: Any, call: str = "") -> None:
         # statsmodels' constructor only assigns `params`, which not every family has.
         self.model = model
@@ -72,13 +82,69 @@ class Results(statsmodels_model.Results):
         """Whether the solver met its stopping rule."""
         return bool(self.convergence.converged)
 
-    def summary(self) -> Summary:
-        """Return the summary: text when printed, HTML in a notebook, or ``as_latex()``."""
-        return self._summary(self._summary_content())
+    def initialize(self, model: Any, params: Any, **kwargs: Any) -> None:
+        """Accept the fit's own model and parameters, and refuse any others.
+
+        statsmodels builds its results by this method. Here they follow from one fit.
+        """
+        own = hasattr(type(self), "params")
+        if model is not self.model or (own and not np.array_equal(params, self.params)):
+            raise ValueError(
+                "A fit cannot be given another model or other parameters, since all that "
+                "it shows follows from its own. Call model.fit() for another."
+            )
+        if not own:
+            super().initialize(model, params, **kwargs)
+
+    def summary(
+        self,
+        *,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+    ) -> Summary:
+        """Return the summary: text when printed, HTML in a notebook, or ``as_latex()``.
+
+        `yname`, `xname` and `title` rename the response, the parameters and the whole.
+        """
+        return self._summary(self._summary_content(), yname, xname, title)
 
     def predict(self, new: Any = None) -> Any:
         """Predict at new rows, or at the training rows."""
         raise NotImplementedError
+
+    def get_prediction(
+        self, new: Any = None, *, exog: Any = None, **options: Any
+    ) -> Prediction:
+        """Return predictions with confidence limits, in the form that statsmodels has.
+
+        Parameters
+        ----------
+        new : DataFrame, dict or array, optional
+            By default, the training rows.
+        exog : DataFrame, dict or array, optional
+            statsmodels' name for `new`.
+        **options
+            Options of ``conf_band``, such as ``groups`` or ``n_boot``.
+
+        Returns
+        -------
+        Prediction
+            Its ``summary_frame(alpha)`` is a table of them all.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> res = ModalLinear.from_formula("RH ~ temp", datasets.load_forest_fires()).fit()
+        >>> list(res.get_prediction({"temp": [10, 20]}).summary_frame())[:4]
+        ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
+        """
+        if not hasattr(self, "conf_band"):
+            raise NotImplementedError(
+                f"{type(self.model).__name__} has no confidence limits. Use predict()."
+            )
+        period = self._frame.design.response.period
+        return Prediction(self, either(new, exog), options, period)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the data and the fit."""
@@ -114,6 +180,10 @@ class Results(statsmodels_model.Results):
     def _summary_content(self) -> SummaryContent:
         """Return the family's own facts, tables and sentences."""
         raise NotImplementedError
+
+    def _fitted_curves(self) -> Array | None:
+        """Return the fit at the training rows, (n,) or (n, curves), if it has residuals."""
+        return None
 
     def _notes(self) -> tuple[Note, ...]:
         """Return the notes on the data and the fit, each once."""
@@ -152,23 +222,55 @@ class Results(statsmodels_model.Results):
             ("Formula", " ".join(self.model.formula.split())),
         )
 
-    def _summary(self, content: SummaryContent) -> Summary:
-        """Add what every summary shows to a family's content, and set it."""
-        counts = self._frame.row_counts
+    def _completed(self, content: SummaryContent) -> SummaryContent:
+        """Add to a family's content what every summary and report shows."""
+        notes = content.notes
+        curves = self._fitted_curves() if self._frame.clusters is None else None
+        if curves is not None and (note := dependence_note(self._frame, curves)):
+            notes = (*notes, note)
+        return replace(content, facts=self._facts_around(content), notes=notes)
+
+    def _summary(
+        self,
+        content: SummaryContent,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+    ) -> Summary:
+        """Complete a family's content, rename what the user asked to, and set it."""
+        content, counts = self._completed(content), self._frame.row_counts
         notes = [note.message for note in self._notes()] + list(content.notes)
         if counts.reasons():
             left_out = checks.listed(counts.reasons())
             notes.append(f"Left out of the {counts.given:,} rows given: {left_out}.")
-        facts = self._facts_around(content)
-        return Summary(replace(content, facts=facts, notes=tuple(notes)))
+        if yname is not None:
+            facts = (("Dep. variable", yname), *content.facts[1:])
+            content = replace(content, facts=facts)
+        if xname is not None:
+            names = self._new_names(xname)
+            tables = ((caption, table.rename(names)) for caption, table in content.tables)
+            content = replace(content, tables=tuple(tables))
+        return Summary(replace(content, title=title or content.title, notes=tuple(notes)))
+
+    def _new_names(self, xname: Sequence[str]) -> dict[str, str]:
+        if not hasattr(type(self), "params"):
+            raise ValueError(
+                f"{type(self.model).__name__} has no parameters for xname to rename. "
+                "Rename the columns of the data."
+            )
+        names = self._frame.design.linear_names
+        if isinstance(xname, str) or len(xname) != len(names):
+            raise ValueError(
+                f"xname must be a list with a name for each of {checks.listed(names)}."
+            )
+        return dict(zip(names, xname, strict=True))
 
     def _report_section(self, name: str) -> FitSection:
-        content = self._summary_content()
         return describe_fit(
             name,
             self._call,
             self._frame,
-            replace(content, facts=self._facts_around(content)),
+            self._completed(self._summary_content()),
             self._notes(),
             self.plot,
             self.plot_diagnostics,

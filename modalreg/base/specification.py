@@ -8,6 +8,7 @@ import sys
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from types import FrameType
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -105,7 +106,7 @@ class Specification(statsmodels_model.Model):
         missing: str = "drop",
         weights: Any = None,
         *,
-        eval_env: int | Mapping[str, Any] = 0,
+        eval_env: int | Mapping[str, Any] | None = 0,
         **options: Any,
     ) -> Self:
         """Make a model from a formula and a table.
@@ -125,7 +126,7 @@ class Specification(statsmodels_model.Model):
             weight zero are left out.
         eval_env : int or mapping
             Where to find names that are not columns: so many calls above the caller, or
-            in this mapping.
+            in this mapping. With -1, nowhere.
         **options
             The model's own options, as its class lists them. Every model takes
             ``weight_type``, ``"frequency"`` or ``"sampling"``, without which whole numbers
@@ -142,13 +143,15 @@ class Specification(statsmodels_model.Model):
             if name not in known or name in ("endog", "exog"):
                 for_fit = name in inspect.signature(cls.fit).parameters
                 hint = " Pass it to fit()." if for_fit else checks.suggestion(name, known)
+                if name == "drop_cols":
+                    hint = " Leave those terms out of the formula."
                 raise TypeError(
                     f"{cls.__name__}.from_formula() got an unexpected keyword argument "
                     f"{name!r}.{hint}"
                 )
-        if isinstance(eval_env, int):
-            caller = sys._getframe(1 + eval_env)
-            eval_env = ChainMap(dict(caller.f_locals), caller.f_globals)
+        if eval_env is None or isinstance(eval_env, int):
+            depth = eval_env or 0
+            eval_env = {} if depth < 0 else _names_of(sys._getframe(1 + depth))
         namespace = getattr(eval_env, "namespace", eval_env)
         source = Source(formula, data, namespace, subset)
         return cls(source, weights=weights, missing=missing, **options)
@@ -254,6 +257,15 @@ def restore(model: Specification, named: dict[str, Any], **frame: Any) -> None:
     """Give a model that was rebuilt from its clean rows the facts of the original data."""
     model._named = named
     model._frame = replace(model._frame, **frame)
+
+
+def _names_of(caller: FrameType) -> Mapping[str, Any]:
+    """Return the names that a call can see, through any overrides of ``from_formula``."""
+    if caller.f_code.co_name != "from_formula" or caller.f_back is None:
+        return ChainMap(dict(caller.f_locals), caller.f_globals)
+    _, star, double_star, own = inspect.getargvalues(caller)
+    own = {name: own[name] for name in own if name not in (star, double_star)}
+    return ChainMap(own, dict(_names_of(caller.f_back)), caller.f_globals)
 
 
 def _named(values: Any, stem: str) -> pd.DataFrame:

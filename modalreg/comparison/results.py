@@ -138,6 +138,9 @@ class BandResults(Results):
             self.crossing,
         )
 
+    def _fitted_curves(self) -> Array:
+        return self._fitted
+
     def _band_at(self, x: Array) -> Array:
         """Return the two ends, (m, 2), at values within the fitted range."""
         spline, coefficients = self._table

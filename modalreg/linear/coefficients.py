@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 from scipy import sparse
 from scipy.special import ndtr, ndtri
-from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
-from ..base import Results, prepared_of
+from ..base import prepared_of
 from ..base.extrapolation import evaluate
 from ..base.resampling import resampler
 from ..core import checks
@@ -20,18 +18,18 @@ from ..core.arrays import Array
 from ..core.parallel import RandomState
 from ..formula import Predictors
 from . import inference
+from .contrasts import WaldTests
 from .design import LinearDesign
 from .inference import StandardFit
 from .options import read_resampling
 from .record import LinearFit
 
 
-class Coefficients(Results):
+class Coefficients(WaldTests):
     """Estimates, standard errors, tests and bands. All refer to the normal distribution."""
 
     _record_class = LinearFit
     _record: LinearFit
-    use_t = False
 
     @property
     def params(self) -> pd.Series:
@@ -45,13 +43,6 @@ class Coefficients(Results):
     def cov_type(self) -> str:
         """The kind of covariance: ``"bootstrap"``, ``"sandwich"`` or ``"asymptotic"``."""
         return self._record.resampling.cov_type
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance of `params`, which is computed on first use."""
-        to_params = self._prepared.effects @ self._solved.problem.scaling.back
-        return pd.DataFrame(
-            to_params @ self._covariance @ to_params.T, *[self._names] * 2
-        )
 
     @property
     def bse(self) -> pd.Series:
@@ -90,13 +81,17 @@ class Coefficients(Results):
         size = self._solved.problem.counts.sum()
         return float(size - self.df_model - self._record.basis.constant.any())
 
-    def conf_int(self, alpha: float = 0.05, *, debias: bool = False) -> pd.DataFrame:
+    def conf_int(
+        self, alpha: float = 0.05, cols: Any = None, *, debias: bool = False
+    ) -> pd.DataFrame:
         """Return confidence intervals for `params`, in columns 0 and 1.
 
         Parameters
         ----------
         alpha : float
             One minus the confidence level.
+        cols : sequence of int or str, optional
+            The parameters to keep, by position or name.
         debias : bool
             By default the intervals are centred on the estimate, and do not remove its
             smoothing `bias`. If true they are centred on ``params - bias``, and are 1.85
@@ -106,7 +101,10 @@ class Coefficients(Results):
         margin = -ndtri(checks.probability("alpha", alpha) / 2) * self.bse
         if checks.flag("debias", debias):
             centre, margin = centre - self.bias, inference.DEBIASED_SPREAD * margin
-        return pd.DataFrame({0: centre - margin, 1: centre + margin})
+        table = pd.DataFrame({0: centre - margin, 1: centre + margin})
+        return (
+            table if cols is None else table.iloc[self._positions("cols", np.ravel(cols))]
+        )
 
     def conf_band(
         self,
@@ -179,68 +177,6 @@ class Coefficients(Results):
         limits = middle[:, None] + np.outer(reach, [-1, 1])
         return rows.frame(np.column_stack([centre, limits]), ["mode", "lower", "upper"])
 
-    def t_test(self, r_matrix: Any) -> ContrastResults:
-        """Test linear hypotheses one at a time.
-
-        Parameters
-        ----------
-        r_matrix : str, array_like or tuple
-            As in statsmodels: ``"temp = 0, wind = RH"``, a matrix R for ``R b = 0``, or
-            ``(R, q)`` for ``R b = q``.
-        """
-        effect, null, spread = self._contrast(r_matrix)
-        error = np.sqrt(np.diag(spread))
-        return ContrastResults(
-            effect=effect,
-            statistic=(effect - null) / error,
-            sd=error,
-            df_denom=self.df_resid,
-            distribution="norm",
-        )
-
-    def wald_test(
-        self, r_matrix: Any, *, use_f: bool = False, scalar: bool = True
-    ) -> ContrastResults:
-        """Test linear hypotheses jointly, written as for `t_test`.
-
-        The statistic is chi-squared or, with `use_f`, F. Unless `scalar`, it is a 1 by 1
-        array, as it was in statsmodels 0.14.
-        """
-        effect, null, spread = self._contrast(r_matrix)
-        error = np.sqrt(np.diag(spread))
-        variances, axes = np.linalg.eigh(spread / np.outer(error, error))
-        kept = variances > 1e-13
-        value = float(
-            (((effect - null) / error @ axes[:, kept]) ** 2 / variances[kept]).sum()
-        )
-        count, statistic = int(kept.sum()), value if scalar else np.array([[value]])
-        if checks.flag("use_f", use_f):
-            return ContrastResults(
-                F=statistic / count, df_denom=self.df_resid, df_num=count
-            )
-        return ContrastResults(
-            chi2=statistic,
-            statistic=statistic,
-            df_denom=count,
-            distribution="chi2",
-            distargs=(count,),
-        )
-
-    def f_test(self, r_matrix: Any) -> ContrastResults:
-        """Return `wald_test` as an F test."""
-        return self.wald_test(r_matrix, use_f=True)
-
-    def wald_test_terms(self) -> WaldTestResults:
-        """Test each linear or categorical term as a whole, by `wald_test`."""
-        terms, rows = self._frame.design.linear_terms, np.eye(len(self._names))
-        tests = [self.wald_test(rows[term.columns]) for term in terms]
-        table = pd.DataFrame(
-            [(test.statistic, float(test.pvalue), test.df_denom) for test in tests],
-            [term.name for term in terms],
-            ["statistic", "pvalue", "df_constraint"],
-        )
-        return WaldTestResults(None, "chi2", None, table=table)
-
     @property
     def _names(self) -> list[str]:
         return list(self._frame.design.linear_names)
@@ -262,6 +198,11 @@ class Coefficients(Results):
             found = inference.sandwich(self._solved, theory=self.cov_type == "asymptotic")
         return inference.resolved(found)
 
+    @property
+    def _params_covariance(self) -> Array:
+        to_params = self._prepared.effects @ self._solved.problem.scaling.back
+        return to_params @ self._covariance @ to_params.T
+
     @cached_property
     def _bias(self) -> Array:
         """The smoothing bias of the basis's coefficients."""
@@ -269,21 +210,6 @@ class Coefficients(Results):
 
     def _labelled(self, values: Array) -> pd.Series:
         return pd.Series(values, self._names)
-
-    def _contrast(self, r_matrix: Any) -> tuple[Array, Array, Array]:
-        """Return R b, q and the covariance of R b."""
-        if isinstance(r_matrix, pd.Series | pd.DataFrame):
-            r_matrix = r_matrix.to_numpy()
-        try:
-            constraint = patsy.DesignInfo(self._names).linear_constraint(r_matrix)
-        except (patsy.PatsyError, ValueError) as error:
-            raise ValueError(
-                f"The hypothesis cannot be read: {getattr(error, 'message', error)}. The "
-                f"parameters are {checks.listed(self._names)}."
-            ) from None
-        rows = constraint.coefs
-        spread = rows @ self.cov_params().to_numpy() @ rows.T
-        return rows @ self.params.to_numpy(), constraint.constants[:, 0], spread
 
     def _evaluate(self, predictors: Predictors, extrapolate: str) -> Array:
         record, design = self._record, self._frame.design

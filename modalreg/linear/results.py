@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -148,9 +148,19 @@ class ModalLinearResults(Coefficients):
             fragile=solved.slopes in ("ols", "median") and solved.problem.width > 1,
         )
 
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the summary, with confidence intervals at the level ``1 - alpha``."""
-        return self._summary(self._summary_content(alpha))
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+    ) -> Summary:
+        """Return the summary, with confidence intervals at the level ``1 - alpha``.
+
+        `yname`, `xname` and `title` rename the response, the parameters and the whole.
+        """
+        return self._summary(self._summary_content(alpha), yname, xname, title)
 
     def predict(self, new: Any = None, *, extrapolate: str = "constant") -> pd.Series:
         """Return the most likely response at new rows, or at the training rows.
@@ -320,6 +330,9 @@ class ModalLinearResults(Coefficients):
     @property
     def _smooth_names(self) -> list[str]:
         return [smooth.name for smooth in self._record.basis.smooths]
+
+    def _fitted_curves(self) -> Array:
+        return self._fitted
 
     @cached_property
     def _fitted(self) -> Array:

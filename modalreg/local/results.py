@@ -208,6 +208,9 @@ class LocalModalResults(Results):
             self._frame, self._record, problem.sample, curves, risk
         )
 
+    def _fitted_curves(self) -> Array:
+        return self.fittedvalues.to_numpy()
+
     def _summary_content(self) -> SummaryContent:
         return summarise(self._frame, self._record)
 

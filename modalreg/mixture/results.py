@@ -241,6 +241,12 @@ class MixtureRegressionResults(Results):
         best = chances.argmax(axis=1)
         return np.where(best == self.n_components, -1, best), chances.max(axis=1)
 
+    def _fitted_curves(self) -> Array | None:
+        if self._mixture.circular:
+            return None
+        means = self._means(self._frame.predictors, "linear")
+        return means[np.arange(len(means)), self._assignment[0]]
+
     def _summary_content(self) -> SummaryContent:
         return summary_content(
             self._frame,

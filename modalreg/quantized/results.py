@@ -179,6 +179,9 @@ class QuantizedRegressionResults(Results):
         quantizer = prepared_of(self.model)
         return quantizer.spread(_SUMMARY_ROWS, self.n_neighbors, self.n_centers)
 
+    def _fitted_curves(self) -> Array:
+        return self._frame.y - self._nearest[1]
+
     def _summary_content(self) -> SummaryContent:
         distortion = float(self._typical_clusters.distortion.mean())
         return summary_content(self._frame, self._record, self.components, distortion)

@@ -30,16 +30,15 @@ class Summary(statsmodels_summary.Summary):
     Attributes
     ----------
     tables : list of SimpleTable
-        The facts, then each table, to be used on its own.
+        The facts, then each table, to be used on its own. Every format shows the tables
+        that are in this list, so they can be added, changed or removed.
     """
 
     def __init__(self, content: SummaryContent) -> None:
         super().__init__()
-        self._title = one_line(content.title)
-        self._facts = content.text_facts()
-        self._grids = content.text_tables()
-        facts = TextTable(self._title, [], list(map(list, self._facts)), 1)
-        self.tables = [_Table(grid) for grid in (facts, *self._grids) if grid.rows]
+        rows = list(map(list, content.text_facts()))
+        grids = (TextTable(one_line(content.title), [], rows, 1), *content.text_tables())
+        self.tables = [_Table(grid) for grid in grids if grid.rows]
         numbered = (
             f"[{at}] {one_line(note)}" for at, note in enumerate(content.notes, 1)
         )
@@ -56,13 +55,25 @@ class Summary(statsmodels_summary.Summary):
         """Add lines after the notes. Those of the fit stay."""
         self.extra_txt = "\n".join([*self._notes, *etext])
 
+    def add_table_params(self, res: Any, *args: Any, **options: Any) -> None:
+        """Add statsmodels' table of the parameters of a fit that has standard errors."""
+        if not hasattr(res, "bse"):
+            raise TypeError(
+                f"A {type(res).__name__} has no standard errors (bse) to tabulate. Its own "
+                "tables are in res.summary().tables."
+            )
+        super().add_table_params(res, *args, **options)
+
     def as_text(self) -> str:
         """Return the summary as plain text."""
-        lines = [line.center(WIDTH) for line in textwrap.wrap(self._title, WIDTH)]
-        lines += ["=" * WIDTH, *_fact_lines(self._facts)]
-        for grid in self._grids:
-            lines += ["=" * WIDTH, *textwrap.wrap(grid.caption, WIDTH)]
-            lines += _table_lines(grid)
+        lines: list[str] = []
+        for grid in map(_grid, self.tables):
+            caption = textwrap.wrap(grid.caption, WIDTH)
+            if grid.header:
+                lines += ["=" * WIDTH, *caption, *_table_lines(grid)]
+            else:
+                lines += [*(line.center(WIDTH) for line in caption), "=" * WIDTH]
+                lines += _fact_lines([(label, value) for label, value in grid.rows])
         lines.append("=" * WIDTH)
         for note in self._notes:
             lines += textwrap.wrap(note, WIDTH, subsequent_indent="    ")
@@ -70,16 +81,16 @@ class Summary(statsmodels_summary.Summary):
 
     def as_html(self) -> str:
         """Return the summary as HTML tables."""
-        tables = (table.as_html() for table in self.tables)
+        tables = (_Table(_grid(table)).as_html() for table in self.tables)
         return "\n".join([*tables, *(_tag("p", note) for note in self._notes)])
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX, which needs the booktabs package."""
-        return latex.document([table.grid for table in self.tables], self._notes)
+        return latex.document(list(map(_grid, self.tables)), self._notes)
 
     def as_csv(self) -> str:
         """Return the summary as CSV in which no cell is a spreadsheet formula."""
-        tables = (table.as_csv() for table in self.tables)
+        tables = (_Table(_grid(table)).as_csv() for table in self.tables)
         return "\n".join([*tables, _csv([[note] for note in self._notes])])
 
 
@@ -88,10 +99,10 @@ class _Table(SimpleTable):
 
     def __init__(self, grid: TextTable) -> None:
         super().__init__(grid.rows, grid.header or None, title=grid.caption)
-        self.grid = grid
+        self.labels = grid.labels
 
     def as_html(self, **_: Any) -> str:
-        grid = self.grid
+        grid = _grid(self)
         parts = ['<table class="simpletable">', _tag("caption", grid.caption)]
         if grid.header:
             parts.append(f"<tr>{''.join(_tag('th', text) for text in grid.header)}</tr>")
@@ -103,11 +114,22 @@ class _Table(SimpleTable):
         return "\n".join([*parts, "</table>"])
 
     def as_latex_tabular(self, *_: Any, **__: Any) -> str:
-        return latex.document([self.grid], [])
+        return latex.document([_grid(self)], [])
 
     def as_csv(self, **_: Any) -> str:
-        grid = self.grid
+        grid = _grid(self)
         return _csv([[grid.caption], *[grid.header] * bool(grid.header), *grid.rows])
+
+
+def _grid(table: SimpleTable) -> TextTable:
+    """Return what a table holds now, whether it is one of ours or of statsmodels."""
+    rows = [[one_line(str(cell.data)) for cell in row] for row in table]
+    width = max(map(len, rows))
+    rows = [row + [""] * (width - len(row)) for row in rows]
+    header = rows.pop(0) if table[0].datatype.startswith("header") else []
+    if not header and width != 2:
+        header = [""] * width
+    return TextTable(table.title or "", header, rows, getattr(table, "labels", 1))
 
 
 def _tag(name: str, text: str, style: str = "") -> str:

@@ -1,0 +1,252 @@
+"""Wald tests of linear hypotheses, with the arguments that statsmodels takes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+
+from ..base import Results
+from ..core import checks
+from ..core.arrays import Array
+
+
+class WaldTests(Results):
+    """Tests that follow from the parameters and their covariance."""
+
+    use_t = False
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates, by name."""
+        raise NotImplementedError
+
+    @property
+    def df_resid(self) -> float:
+        """The degrees of freedom of a t or F test."""
+        raise NotImplementedError
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: float | None = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """Return the covariance of `params`, which is computed on first use.
+
+        Parameters
+        ----------
+        r_matrix : array_like, optional
+            A matrix R, for the covariance of ``R b``.
+        column : int, str or sequence of them, optional
+            The parameters to keep, by position or name.
+        scale : None
+            Refused: this covariance has no factor for the variance of the errors.
+        cov_p : array_like, optional
+            A covariance to use in place of the fit's.
+        other : array_like, optional
+            A second matrix S, for the covariance between ``R b`` and ``S b``.
+        """
+        if scale is not None:
+            raise ValueError(
+                "This covariance has no scale factor to replace. Leave scale out, and "
+                "multiply the result."
+            )
+        if column is not None and (r_matrix is not None or other is not None):
+            raise ValueError("Pass column or r_matrix, not both.")
+        if other is not None and r_matrix is None:
+            raise ValueError("other is the second of two matrices. Pass r_matrix too.")
+        covariance = self._given_covariance(cov_p)
+        if r_matrix is not None:
+            left = self._matrix("r_matrix", r_matrix)
+            right = left if other is None else self._matrix("other", other)
+            return left @ covariance @ right.T
+        names = self.params.index
+        table = pd.DataFrame(covariance, names, names)
+        if column is None:
+            return table
+        chosen = self._positions("column", column)
+        return table.iloc[chosen, chosen]
+
+    def t_test(
+        self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
+    ) -> ContrastResults:
+        """Test linear hypotheses one at a time.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            As in statsmodels: ``"temp = 0, wind = RH"``, a matrix R for ``R b = 0``, or
+            ``(R, q)`` for ``R b = q``.
+        cov_p : array_like, optional
+            A covariance to use in place of the fit's.
+        use_t : bool, optional
+            Whether to refer to Student's t, or to the normal distribution.
+        """
+        effect, null, spread = self._contrast(r_matrix, cov_p)
+        error = np.sqrt(np.diag(spread))
+        shared = {"effect": effect, "sd": error, "df_denom": self.df_resid}
+        if self.use_t if use_t is None else checks.flag("use_t", use_t):
+            return ContrastResults(t=(effect - null) / error, **shared)
+        return ContrastResults(
+            statistic=(effect - null) / error, distribution="norm", **shared
+        )
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = False,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> ContrastResults:
+        """Test linear hypotheses jointly.
+
+        Parameters
+        ----------
+        r_matrix, cov_p
+            As for `t_test`.
+        invcov : array_like, optional
+            The inverse covariance of ``R b``, if it is known.
+        use_f : bool
+            Whether the statistic is F, or chi-squared.
+        df_constraints : int, optional
+            The degrees of freedom; by default, the number of independent hypotheses.
+        scalar : bool
+            Whether the statistic is a number, or a 1 by 1 array.
+        """
+        effect, null, spread = self._contrast(r_matrix, cov_p)
+        if invcov is None:
+            value, count = wald_statistic(effect - null, spread)
+        else:
+            value = float((effect - null) @ np.atleast_2d(invcov) @ (effect - null))
+            count = len(effect)
+        if df_constraints is not None:
+            count = checks.whole("df_constraints", df_constraints, 1)
+        statistic = value if scalar else np.array([[value]])
+        if self.use_t if use_f is None else checks.flag("use_f", use_f):
+            return ContrastResults(
+                F=statistic / count, df_denom=self.df_resid, df_num=count
+            )
+        return ContrastResults(
+            chi2=statistic,
+            statistic=statistic,
+            df_denom=count,
+            distribution="chi2",
+            distargs=(count,),
+        )
+
+    def f_test(
+        self, r_matrix: Any, cov_p: Any = None, invcov: Any = None
+    ) -> ContrastResults:
+        """Return `wald_test` as an F test."""
+        return self.wald_test(r_matrix, cov_p, invcov, use_f=True)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Any]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """Test each term as a whole, by `wald_test`.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Whether to leave out the terms that have one parameter.
+        extra_constraints : list of (str, hypothesis), optional
+            More rows for the table, each with its name.
+        combine_terms : list of str, optional
+            For each word, a joint test of all the terms whose names contain it.
+        scalar : bool
+            As for `wald_test`.
+        """
+        rows = np.eye(len(self.params))
+        terms = {t.name: rows[t.columns] for t in self._frame.design.linear_terms}
+        asked = [pair for pair in terms.items() if not skip_single or len(pair[1]) > 1]
+        for word in combine_terms or ():
+            matching = [matrix for name, matrix in terms.items() if word in name]
+            if not matching:
+                raise ValueError(
+                    f"combine_terms has {word!r}, which is in the name of no term. The "
+                    f"terms are {checks.listed(terms)}."
+                )
+            asked.append((word, np.vstack(matching)))
+        asked += extra_constraints or ()
+        tests = [self.wald_test(hypothesis, scalar=scalar) for _, hypothesis in asked]
+        table = pd.DataFrame(
+            [(test.statistic, float(test.pvalue), test.df_denom) for test in tests],
+            [name for name, _ in asked],
+            ["statistic", "pvalue", "df_constraint"],
+        )
+        return WaldTestResults(None, "chi2", None, table=table)
+
+    @property
+    def _params_covariance(self) -> Array:
+        raise NotImplementedError
+
+    def _given_covariance(self, cov_p: Any) -> Array:
+        if cov_p is None:
+            return self._params_covariance
+        size = len(self.params)
+        if np.shape(cov_p) != (size, size):
+            raise ValueError(
+                f"cov_p has shape {np.shape(cov_p)}, but there are {size} parameters. "
+                f"Pass a {size} by {size} matrix."
+            )
+        return np.asarray(cov_p, dtype=float)
+
+    def _matrix(self, role: str, given: Any) -> Array:
+        if np.shape(given)[-1:] != (len(self.params),):
+            raise ValueError(
+                f"{role} has shape {np.shape(given)}. It needs a column for each of "
+                f"{checks.listed(self.params.index)}."
+            )
+        return np.asarray(given, dtype=float)
+
+    def _positions(self, role: str, given: Any) -> Any:
+        """Return the position of a parameter, or those of several, given either way."""
+        names = self.params.index
+        places = pd.Series(range(len(names)), names)
+        try:
+            by_name = np.asarray(given).dtype.kind in "UO"
+            found = places.loc[given] if by_name else places.to_numpy()[np.asarray(given)]
+        except (KeyError, IndexError):
+            raise ValueError(
+                f"{role} is {given!r}. Give positions or names among "
+                f"{checks.listed(names)}."
+            ) from None
+        return np.asarray(found).tolist()
+
+    def _contrast(self, r_matrix: Any, cov_p: Any) -> tuple[Array, Array, Array]:
+        """Return R b, q and the covariance of R b."""
+        names = list(self.params.index)
+        if isinstance(r_matrix, pd.Series | pd.DataFrame):
+            r_matrix = r_matrix.to_numpy()
+        try:
+            constraint = patsy.DesignInfo(names).linear_constraint(r_matrix)
+        except (patsy.PatsyError, ValueError) as error:
+            raise ValueError(
+                f"The hypothesis cannot be read: {getattr(error, 'message', error)}. The "
+                f"parameters are {checks.listed(names)}."
+            ) from None
+        rows = constraint.coefs
+        spread = rows @ self._given_covariance(cov_p) @ rows.T
+        return rows @ self.params.to_numpy(), constraint.constants[:, 0], spread
+
+
+def wald_statistic(effect: Array, covariance: Array) -> tuple[float, int]:
+    """Return the squared length of an effect in its standard errors, and its rank."""
+    error = np.sqrt(np.diag(covariance))
+    variances, axes = np.linalg.eigh(covariance / np.outer(error, error))
+    kept = variances > 1e-13
+    squares = (effect / error @ axes[:, kept]) ** 2 / variances[kept]
+    return float(squares.sum()), int(kept.sum())
