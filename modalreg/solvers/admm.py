@@ -40,7 +40,7 @@ def admm(programme: Programme, tolerance: float) -> ProgrammeStep:
     objective; the largest violation of an inequality, relative to the spread of the
     response; and the Lagrangian's gradient, as a root mean square over the rows.
     """
-    step = iterate(programme, max(tolerance, _TOLERANCE), _MOST_ITERATIONS)
+    step = _iterate(programme, max(tolerance, _TOLERANCE))
     if step.convergence.residuals["primal"] == 0:
         return step
     projection = _project(programme, step.change)
@@ -56,8 +56,8 @@ def admm(programme: Programme, tolerance: float) -> ProgrammeStep:
     return replace(step, change=step.change + projection.change, convergence=convergence)
 
 
-def iterate(programme: Programme, tolerance: float, most: int) -> ProgrammeStep:
-    """Run ADMM for at most so many iterations. Inequalities hold only to `tolerance`."""
+def _iterate(programme: Programme, tolerance: float) -> ProgrammeStep:
+    """Run ADMM. The inequalities then hold only to `tolerance`."""
     matrix, across, targets = programme.matrix, programme.matrix.T, programme.targets
     hinges, normal = len(programme.weights), NormalMatrix(programme)
     ceiling = np.full(len(targets), np.inf)  # An inequality has infinite weight.
@@ -71,7 +71,7 @@ def iterate(programme: Programme, tolerance: float, most: int) -> ProgrammeStep:
     inverse = normal.factor(rho)
     split, duals = np.zeros((2, len(targets)))
     due = _CHECK_EVERY
-    for iteration in range(1, most + 1):
+    for iteration in range(1, _MOST_ITERATIONS + 1):
         step = inverse(across @ (rho * split + duals) - programme.linear)
         fitted = matrix @ step
         point = split + _RELAXATION * (fitted - split) - duals / rho

@@ -6,7 +6,7 @@ Steps:
 
 1. Centre and scale the problem (`scaling`).
 2. Write it as a programme of hinges (`programme`), for the rows that matter (`screening`).
-3. Solve that (`interior` or `admm`), and return to the data's units.
+3. Solve that (`presolve` and `interior`, or `admm`), and return to the data's units.
 """
 
 from __future__ import annotations

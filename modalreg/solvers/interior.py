@@ -42,21 +42,56 @@ class _StopIterating(Exception):
     """
 
 
-def interior_point(programme: Programme, tolerance: float) -> ProgrammeStep:
+def interior_point(
+    programme: Programme, tolerance: float, start: tuple[Array, Array] | None = None
+) -> ProgrammeStep:
     """Solve a programme to a relative duality gap of `tolerance`.
 
     The residuals are the duality gap relative to the objective, the largest violation of
     an inequality relative to the spread of the response, and the largest entry of the
     Lagrangian's gradient relative to the weight of a curve's rows.
 
+    `start` holds slacks and multipliers near the solution, in the order of `_ConeRun`.
     If floating point ends the iteration short of an optimum, the status gives the cause.
     Any other error is raised.
     """
-    step = _ConeRun(programme, tolerance).finish(refinement=0)
+    step = _ConeRun(programme, tolerance).finish(
+        start or _centre(programme), refinement=0
+    )
     if step.convergence.converged:
         return step
-    again = _ConeRun(programme, tolerance, far_inside=True).finish(refinement=1)
+    inside = _centre(programme, far_inside=True)
+    again = _ConeRun(programme, tolerance).finish(inside, refinement=1)
     return min(again, step, key=lambda each: max(each.convergence.residuals.values()))
+
+
+def _centre(programme: Programme, far_inside: bool = False) -> tuple[Array, Array]:
+    """Return slacks and multipliers whose products are all the same."""
+    weights = programme.weights
+    residuals, rhs = np.split(programme.targets, [len(weights)])
+    reach = max(rhs.max(initial=0.0), 1e-6)
+    if len(weights):
+        typical = np.minimum(np.abs(residuals), np.inf if far_inside else 10)
+        reach = max(reach, weights @ typical / weights.sum())
+    product = 0.7 * reach * (weights.mean() if len(weights) else 1.0)
+    if far_inside:
+        product, reach = 100 * product, 10 * reach
+    # Differences of coefficients, which shapes constrain, are small by nature.
+    room = reach if far_inside else 0.02 * reach
+    parts = rounded_parts(residuals, product / weights)
+    slacks = np.concatenate([*parts, np.maximum(-rhs, room)])
+    return slacks, product / slacks
+
+
+def rounded_parts(residuals: Array, rounding: Array) -> tuple[Array, Array]:
+    """Return the positive and negative parts of residuals, as a barrier rounds them off.
+
+    They are the two slacks of a hinge on the central path, where `rounding` is the
+    barrier's weight over the hinge's.
+    """
+    distance, square = np.abs(residuals), 2 * rounding * rounding
+    small = rounding + square / (np.sqrt(distance * distance + 2 * square) + distance)
+    return small + np.maximum(residuals, 0), small - np.minimum(residuals, 0)
 
 
 def _is_rounding_in_cvxopt(error: Exception) -> bool:
@@ -83,10 +118,8 @@ class _ConeRun:
     then ``u >= residual``, then those of the programme.
     """
 
-    def __init__(
-        self, programme: Programme, tolerance: float, far_inside: bool = False
-    ) -> None:
-        self.programme, self.tolerance, self.far_inside = programme, tolerance, far_inside
+    def __init__(self, programme: Programme, tolerance: float) -> None:
+        self.programme, self.tolerance = programme, tolerance
         self.matrix, self.across = programme.matrix, programme.matrix.T
         self.hinges, self.size = len(programme.weights), programme.matrix.shape[1]
         self.normal = NormalMatrix(programme)
@@ -99,11 +132,11 @@ class _ConeRun:
         unknown = dict.fromkeys(("gap", "primal", "dual"), np.inf)
         self.best = np.zeros(self.size), np.zeros(len(rhs)), -rhs, unknown
 
-    def finish(self, refinement: int) -> ProgrammeStep:
+    def finish(self, start: tuple[Array, Array], refinement: int) -> ProgrammeStep:
         """Iterate, and return the best point with the reason for stopping."""
         try:
             with np.errstate(all="ignore"):
-                self.iterate(refinement)
+                self.iterate(*start, refinement)
         except _StopIterating:
             pass
         except (ValueError, ZeroDivisionError) as error:
@@ -125,10 +158,11 @@ class _ConeRun:
             return f"numerical failure: {self.breakdown}"
         return "iteration limit" if self.iterations >= _MOST_ITERATIONS else "stalled"
 
-    def iterate(self, refinement: int) -> None:
+    def iterate(self, slacks: Array, multipliers: Array, refinement: int) -> None:
         from cvxopt import matrix, solvers
 
-        programme, (x, s, z) = self.programme, self.start()
+        programme = self.programme
+        x = np.concatenate([np.zeros(self.size), slacks[: self.hinges]])
         # cvxopt's own test is switched off: `judge` applies one in the data's terms.
         options = {
             "show_progress": False,
@@ -144,29 +178,9 @@ class _ConeRun:
             matrix(np.concatenate([np.zeros(self.hinges), -programme.targets])),
             A=self.no_equalities,
             kktsolver=self.newton,
-            initvals={"x": matrix(x), "s": matrix(s), "z": matrix(z)},
+            initvals={"x": matrix(x), "s": matrix(slacks), "z": matrix(multipliers)},
             options=options,
         )
-
-    def start(self) -> tuple[Array, Array, Array]:
-        """Return a point at which every slack times its multiplier is the same."""
-        programme, weights = self.programme, self.programme.weights
-        residuals, rhs = np.split(programme.targets, [self.hinges])
-        distance = np.abs(residuals)
-        reach = max(rhs.max(initial=0.0), 1e-6)
-        if self.hinges:
-            typical = distance if self.far_inside else np.minimum(distance, 10)
-            reach = max(reach, weights @ typical / weights.sum())
-        product = 0.7 * reach * (weights.mean() if self.hinges else 1.0)
-        if self.far_inside:
-            product, reach = 100 * product, 10 * reach
-        # Differences of coefficients, which shapes constrain, are small by nature.
-        room = reach if self.far_inside else 0.02 * reach
-        even = product / weights
-        small = even + 2 * even**2 / (np.hypot(distance, 2 * even) + distance)
-        above, below = small + np.maximum(residuals, 0), small + np.maximum(-residuals, 0)
-        slacks = np.concatenate([above, below, np.maximum(-rhs, room)])
-        return np.concatenate([np.zeros(self.size), above]), slacks, product / slacks
 
     def quadratic(self, x: Any, y: Any, alpha: float = 1.0, beta: float = 0.0) -> None:
         self.step, out = _view(x)[: self.size], _view(y)

@@ -7,7 +7,7 @@ needs one hinge, and none at all if the sign of its residual is known.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -69,6 +69,13 @@ class ProgrammeStep:
     multipliers: Array
     slacks: Array
     convergence: Convergence
+
+    def after(self, iterations: int, excess: float = 0.0) -> ProgrammeStep:
+        """Count the iterations that came before, and the gap that folding left out."""
+        own = self.convergence
+        residuals = own.residuals | {"gap": own.residuals["gap"] + excess}
+        total = replace(own, iterations=own.iterations + iterations, residuals=residuals)
+        return replace(self, convergence=total)
 
 
 @dataclass(frozen=True)

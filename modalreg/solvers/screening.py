@@ -4,11 +4,10 @@ Objective: that of `QuantileProblem`, on all the rows.
 
 Steps (Portnoy and Koenker, 1997):
 
-1. Fit a pilot: to a sample, itself fitted in this way; or, for many curves on few rows,
-   by a few steps of ADMM.
+1. Fit a pilot to a sample, itself fitted in this way.
 2. Rows far above or below a pilot curve have a linear loss, so they leave the programme.
    Where the response is tied, runs of neighbouring rows share a hinge until their signs
-   differ (Park and Klabjan, 2016).
+   differ.
 3. Solve that smaller programme, and check the signs of all the residuals.
 4. Take back the rows on the wrong side, and repeat.
 
@@ -25,8 +24,7 @@ from scipy import sparse
 
 from ..core.arrays import Array, Mask
 from ..stats.robust import weighted_quantile
-from .admm import iterate
-from .interior import interior_point
+from .presolve import presolved
 from .programme import (
     Hinges,
     ProgrammeStep,
@@ -41,7 +39,6 @@ _RATIO = 6  # of the rows of one sample to those of the next smaller
 _ERRORS = 2.6  # half the width of the band of rows kept, in standard errors
 _FEWEST_ROWS = 3_000  # below which screening costs more than it saves
 _ROWS_PER_COLUMN = 120  # likewise
-_MANY_HINGES = 20_000  # past which a few steps of ADMM make a pilot worth having
 _MOST_ROUNDS = 25
 _ZERO = 1e-7  # a residual that is zero but for the solver's tolerance
 
@@ -65,8 +62,6 @@ def screened(
     """
     count, columns = rows.design.shape
     if count < max(_FEWEST_ROWS, _ROWS_PER_COLUMN * columns):
-        if count * scaled.shape[0] > _MANY_HINGES and count > 4 * columns:
-            return _from_admm(scaled, rows, tolerance)
         return _unscreened(scaled, rows, tolerance, flat_start(scaled, rows))
     sample, errors = _sample(scaled, rows)
     if start is not None:
@@ -82,33 +77,14 @@ def screened(
         return pilot  # They do not depend on the rows.
     step = _Screen(scaled, rows, margin, tolerance).solve(pilot.change, patient=True)
     step = step or _unscreened(scaled, rows, tolerance, pilot.change)
-    return _after(step, pilot.convergence.iterations)
-
-
-def _from_admm(
-    scaled: ScaledProblem, rows: ScaledRows, tolerance: float
-) -> ProgrammeStep:
-    """Solve for many curves on rows too few to sample, with ADMM as the pilot."""
-    start, (count, columns) = flat_start(scaled, rows), rows.design.shape
-    rough = iterate(whole_programme(scaled, rows, start), 4e-4, 75)
-    pilot = start + rough.change
-    # A curve may pass through as many rows as it has coefficients.
-    errors = np.full(count, 0.03 + 0.25 * columns / count)
-    margin = _pilot_margin(scaled, rows, rows, errors, pilot)
-    step = _Screen(scaled, rows, margin, tolerance).solve(pilot, patient=True)
-    return step or _unscreened(scaled, rows, tolerance, start)
+    return step.after(pilot.convergence.iterations)
 
 
 def _unscreened(
     scaled: ScaledProblem, rows: ScaledRows, tolerance: float, start: Array
 ) -> ProgrammeStep:
-    step = interior_point(whole_programme(scaled, rows, start), tolerance)
+    step = presolved(whole_programme(scaled, rows, start), tolerance)
     return replace(step, change=start + step.change)
-
-
-def _after(step: ProgrammeStep, iterations: int) -> ProgrammeStep:
-    total = step.convergence.iterations + iterations
-    return replace(step, convergence=replace(step.convergence, iterations=total))
 
 
 def _magnitudes(design: sparse.csr_array) -> sparse.csr_array:
@@ -227,22 +203,20 @@ class _Screen:
             hinges, slopes, loss = self.fold(start, widening)
             weight = self.rows.weights.sum()
             programme = assemble(self.scaled, start, hinges, slopes, loss, weight, radius)
-            step = interior_point(programme, self.tolerance)
-            iterations += step.convergence.iterations
+            step = presolved(programme, self.tolerance)
             solution = start + step.change
             confined = step.slacks[inequalities:].min() < 0.01 * radius
             excess, wrong = self.check(solution, hinges)
             excess /= programme.scale(step.change)
             settled = step.convergence.converged and not confined
             if settled and excess <= 10 * self.tolerance:
-                residuals = step.convergence.residuals
-                residuals = {**residuals, "gap": residuals["gap"] + excess}
                 return ProgrammeStep(
                     solution,
                     step.multipliers[:inequalities],
                     step.slacks[:inequalities],
-                    replace(step.convergence, iterations=iterations, residuals=residuals),
-                )
+                    step.convergence,
+                ).after(iterations, excess)
+            iterations += step.convergence.iterations
             misplaced = wrong.sum(axis=1) / (widening * self.margin.counts)
             if not settled or misplaced.max() > 1:
                 if not patient or self.near.all():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from modalreg.solvers import screening, solve
+from modalreg.solvers import presolve, screening, solve
 
 from .problems import sample, spline_problem
 
@@ -36,20 +36,20 @@ def problem_for(name):
 @pytest.fixture
 def hinges(monkeypatch):
     """The number of hinges of each programme solved."""
-    counts, solver = [], screening.interior_point
+    counts, solver = [], screening.presolved
 
     def counting(programme, tolerance):
         counts.append(len(programme.weights))
         return solver(programme, tolerance)
 
-    monkeypatch.setattr(screening, "interior_point", counting)
+    monkeypatch.setattr(screening, "presolved", counting)
     return counts
 
 
 def whole(problem):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(screening, "_FEWEST_ROWS", 10**9)
-        patch.setattr(screening, "_MANY_HINGES", 10**9)
+        patch.setattr(presolve, "_FEWEST_HINGES", 10**9)
         return solve(problem)
 
 
@@ -101,10 +101,38 @@ def test_few_rows_reach_the_solver(kind, hinges):
     assert max(hinges) < 20_000
 
 
+@pytest.fixture
+def given_to_cvxopt(monkeypatch):
+    """The number of hinges in each call of cvxopt."""
+    counts, solver = [], presolve.interior_point
+
+    def counting(programme, *others):
+        counts.append(len(programme.weights))
+        return solver(programme, *others)
+
+    monkeypatch.setattr(presolve, "interior_point", counting)
+    return counts
+
+
 @pytest.mark.parametrize("tied", [False, True])
-def test_many_curves_on_few_rows(tied, hinges):
-    y = Y[:900].round() if tied else Y[:900]
-    problem = spline_problem(X[:900], y, np.linspace(0.05, 0.95, 25), kappa=1)
+def test_many_curves_on_few_rows(tied, given_to_cvxopt):
+    y = Y[:400].round() if tied else Y[:400]
+    problem = spline_problem(X[:400], y, np.linspace(0.05, 0.95, 25), kappa=1)
     solution = solve(problem)
-    assert max(hinges) < 900 * 25 / 3
+    assert max(given_to_cvxopt) < 400 * 25 / 5
     assert solution.objective == pytest.approx(whole(problem).objective, rel=2e-8)
+
+
+@pytest.mark.parametrize("safety", [0.0, 0.02, 0.3])
+def test_hinges_folded_too_soon_are_taken_back(safety, monkeypatch, given_to_cvxopt):
+    monkeypatch.setattr(presolve, "_SAFETY", safety)
+    problem = spline_problem(X[:1000], Y[:1000])
+    solution = solve(problem)
+    assert len(given_to_cvxopt) > 1
+    assert solution.convergence.status == "optimal"
+    assert solution.objective == pytest.approx(whole(problem).objective, rel=2e-8)
+
+
+def test_contradictory_bounds_are_reported_on_many_rows():
+    convergence = solve(spline_problem(X, Y, b=2, gap=2, lower=0, upper=1)).convergence
+    assert convergence.status == "constraints not met"

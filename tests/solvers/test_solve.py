@@ -225,10 +225,10 @@ def test_an_error_in_a_step_reaches_the_user(kind, step, monkeypatch):
 
 
 def test_an_input_that_cvxopt_refuses_is_an_error(monkeypatch):
-    start = interior._ConeRun.start
-    monkeypatch.setattr(interior._ConeRun, "start", lambda run: [-v for v in start(run)])
+    centre = interior._centre
+    monkeypatch.setattr(interior, "_centre", lambda given: [-v for v in centre(given)])
     with pytest.raises(ValueError, match="initial s is not positive"):
-        solve(CASES["plain"])
+        solve(CASES["one curve, no inequality"])
 
 
 @pytest.mark.parametrize("step", [1, 3])
