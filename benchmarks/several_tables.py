@@ -91,6 +91,8 @@ def _problem(table: str) -> Problem | None:
     chosen = pd.DataFrame({"y": data[response].astype(float), **columns})
     if any(_repeats_units(chosen, name) for name in columns if name[0] == "x"):
         return None
+    if _is_a_sum(chosen):
+        return None
     return Problem(table, response, chosen.reset_index(drop=True))
 
 
@@ -106,3 +108,10 @@ def _repeats_units(data: pd.DataFrame, name: str) -> bool:
     """
     copies = data.duplicated(["y", name]).mean()
     return bool(copies > 0.5 and copies > 0.9 * data.duplicated(name).mean())
+
+
+def _is_a_sum(data: pd.DataFrame) -> bool:
+    """Say whether y is a linear function of the rest, as one of several shares is."""
+    columns = pd.get_dummies(data.drop(columns="y"), dtype=float).assign(one=1.0)
+    fitted = columns @ np.linalg.lstsq(columns, data["y"], rcond=None)[0]
+    return bool((data["y"] - fitted).var() < 1e-3 * data["y"].var())

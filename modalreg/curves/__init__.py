@@ -3,8 +3,19 @@
 from .bounds import Bounds
 from .crossing import Crossing
 from .estimate import CurveProblem
+from .links import Link
 from .model import CurveModel
 from .record import CurveFit
 from .results import CurveResults
+from .setup import CurveSetup
 
-__all__ = ["Bounds", "Crossing", "CurveFit", "CurveModel", "CurveProblem", "CurveResults"]
+__all__ = [
+    "Bounds",
+    "Crossing",
+    "CurveFit",
+    "CurveModel",
+    "CurveProblem",
+    "CurveResults",
+    "CurveSetup",
+    "Link",
+]

@@ -31,7 +31,9 @@ class Crossing:
         Whether any curve passes above the next.
     min_gap : float
         The least distance from a curve up to the next, over the whole fitted range and
-        not on a grid. It is negative if they cross, and infinite for a lone curve.
+        not on a grid. It is negative if they cross, and infinite for a lone curve. Under
+        a link it is the least at the training rows, in the units of y; or, if the curves
+        are free to cross, the least over the range on the link's scale.
     at : float, Timestamp or dict
         Where it lies: the predictor's value or, if there are several, a value for each.
     between : tuple
@@ -77,6 +79,18 @@ def least_gap(domain: Domain, coefficients: Array) -> tuple[float, int, Point]:
         if value < best[0]:
             best = (value, int(pair), point)
     return best
+
+
+def least_gap_in_rows(frame: Frame, curves: Array) -> tuple[float, int, Point]:
+    """Return what `least_gap` does, for curves at the training rows, (rows, curves)."""
+    gaps = np.diff(curves, axis=1)
+    row, pair = np.unravel_index(gaps.argmin(), gaps.shape)
+    design, values = frame.design, frame.predictors.values[row]
+    point: Point = {
+        each.name: value for each, value in zip(design.variables, values, strict=True)
+    }
+    point |= {n: frame.table[n].iloc[row] for n in design.columns if frame.is_label(n)}
+    return float(gaps[row, pair]), int(pair), point
 
 
 def active_table(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,79 +15,22 @@ from ..core import checks
 from ..core.arrays import Array
 from ..core.notes import Convergence, Note
 from ..formula import Frame
-from ..formula.basis import additive_basis
 from ..solvers import Penalty, QuantileProblem, QuantileSolution, solve
 from ..splines import AdditiveBasis
 from ..splines.domain import Domain
-from ..stats.kde import kernel_density, reference_bandwidth
 from .bounds import Bound, Bounds
 from .constraints import NON_CROSSING, Constraints, Requirement
 from .domain import formula_domain
+from .link_choice import link_advice
+from .links import IDENTITY, Link
 from .record import ActiveInterval, CurveFit
-
-
-@dataclass(frozen=True, eq=False)
-class CurveSetup:
-    """What a model's options fix before any fit.
-
-    Attributes
-    ----------
-    frame : Frame
-    bounds : Bounds
-    by_density : bool
-        Whether ``weights="density"`` was asked for.
-    """
-
-    frame: Frame
-    bounds: Bounds
-    by_density: bool
-
-    @cached_property
-    def _basis_and_notes(self) -> tuple[AdditiveBasis, tuple[Note, ...]]:
-        frame = self.frame
-        return additive_basis(frame.design, frame.predictors, frame.weights)
-
-    @property
-    def basis(self) -> AdditiveBasis:
-        """The basis that all the curves share."""
-        return self._basis_and_notes[0]
-
-    @cached_property
-    def density(self) -> Array | float:
-        """The factor on each row's loss: (35) of Yao et al. (2023), or else 1.
-
-        With several predictors it is the product of their densities.
-        """
-        if not self.by_density:
-            return 1.0
-        frame, design = self.frame, self.frame.design
-        periods = {term.column: term.period for term in design.smooths}
-        product = np.ones(len(frame))
-        for column, variable in enumerate(design.variables):
-            period = periods.get(column) or variable.period
-            x = frame.predictors.values[:, column]
-            x = x if period is None else x % period
-            width = reference_bandwidth(x, frame.weights, frame.weight_type or "auto")
-            if width:
-                product *= kernel_density(x, frame.weights, width, period=period)
-        return product
-
-    @property
-    def loss_weights(self) -> Array:
-        """The weight of each row's check loss."""
-        weights = self.frame.weights
-        return weights * self.density if self.by_density else weights
-
-    def problem(self) -> CurveProblem:
-        """Return a new problem. It holds the design matrix, so it is not kept here."""
-        basis, notes = self._basis_and_notes
-        return CurveProblem(self.frame, basis, self.bounds, notes)
 
 
 class CurveProblem:
     """Penalised quantile curves on one frame, at any levels, weights and penalties.
 
     What those leave unchanged is built once, so many fits should share one instance.
+    The response, the bounds and the curves are on the scale of `link`.
     """
 
     def __init__(
@@ -96,7 +39,9 @@ class CurveProblem:
         basis: AdditiveBasis,
         bounds: Bounds,
         notes: tuple[Note, ...] = (),
+        link: Link = IDENTITY,
     ) -> None:
+        self.link = link
         self.frame, self.basis, self.bounds, self.notes = frame, basis, bounds, notes
         self._constraints: dict[tuple[int, bool], Constraints] = {}
         # Auxiliary variables would otherwise inherit the size of a far origin.
@@ -122,6 +67,7 @@ class CurveProblem:
         *,
         profiles: Sequence[Array] = (),
         kappa: ArrayLike = 0.0,
+        moves: Array | None = None,
         ordered: bool = True,
         solver: str = "qp",
         start: Array | None = None,
@@ -138,13 +84,18 @@ class CurveProblem:
         profiles : sequence of ndarray, optional
             For each smooth, the factor on λ in each of its parts, (curves, parts).
         kappa : array_like, (), (smooths,) or (curves, smooths)
+        moves : ndarray, (curves, size), optional
+            Fixed curves that are added to those of the loss and the penalties. It is the
+            sums that are constrained and returned.
         ordered : bool
             Whether to keep the curves from crossing.
         solver, start, tolerance
             As in `modalreg.solvers.solve`.
         """
         constraints = self.constraints(len(levels), ordered)
-        constant = self.basis.constant
+        constant, (rows, least) = self.basis.constant, constraints.system
+        if moves is not None and rows is not None:
+            least = least - rows[:, : moves.size] @ moves.ravel()
         problem = QuantileProblem(
             self.matrix,
             self.frame.y - self._centre if self._centre else self.frame.y,
@@ -156,14 +107,15 @@ class CurveProblem:
                 profiles,
                 np.asarray(kappa, dtype=float),
             ),
-            *constraints.system,
+            rows,
+            least,
         )
-        start = None if start is None else start - self._centre * constant
+        added = 0.0 if moves is None else moves
+        start = None if start is None else start - self._centre * constant - added
         solution = solve(problem, solver, start=start, tolerance=tolerance)
-        shifts = self._centre + constraints.shifts(solution.coefficients)
-        return replace(
-            solution, coefficients=solution.coefficients + np.outer(shifts, constant)
-        )
+        coefficients = solution.coefficients + added
+        shifts = self._centre + constraints.shifts(coefficients)
+        return replace(solution, coefficients=coefficients + np.outer(shifts, constant))
 
     def fit(
         self,
@@ -199,6 +151,9 @@ class CurveProblem:
             if not constraints.are_feasible():
                 raise ValueError(self._contradiction())
             notes.append(self._unfinished(solution.convergence))
+        notes += link_advice(
+            self.frame, self.bounds, self.matrix, solution.coefficients, self.link
+        )
         return CurveFit(
             self.basis,
             solution.coefficients,
@@ -211,6 +166,8 @@ class CurveProblem:
             active,
             tuple(notes),
             tuple(profiles),
+            link=self.link,
+            moves=options.get("moves"),
         )
 
     def constraints(self, curves: int, ordered: bool) -> Constraints:

@@ -9,13 +9,15 @@ from ..base import Model
 from ..base.penalties import read_lam
 from ..core.arrays import Array
 from .bounds import read_bounds
-from .estimate import CurveProblem, CurveSetup
+from .estimate import CurveProblem
+from .links import make_link, read_link
+from .setup import CurveSetup
 
 
 class CurveModel(Model):
     """A model of quantile curves on an additive basis, within bounds.
 
-    A family's constructor passes `bounds` up, then calls `_set_bounds`.
+    A family's constructor passes `bounds` and `link` up, then calls `_set_bounds`.
     """
 
     _array_term = "s({})"
@@ -27,6 +29,7 @@ class CurveModel(Model):
         exog: Any = None,
         *,
         bounds: Any = (None, None),
+        link: Any = "identity",
         weights: Any = None,
         weight_type: str | None = None,
         groups: Any = None,
@@ -51,6 +54,7 @@ class CurveModel(Model):
                 "weights='density' needs a numeric predictor in the formula."
             )
         self.bounds = bounds
+        self.link = read_link(link)
 
     def _set_bounds(self, curves: int, min_width: Any = 0.0) -> None:
         """Check the bounds, and the least gap between so many curves."""
@@ -58,10 +62,19 @@ class CurveModel(Model):
         self._bounds = read_bounds(self.bounds, min_width, self._frame, curves)
         both = (self._bounds.lower, self._bounds.upper)
         self.bounds = tuple(None if bound is None else bound.value for bound in both)
+        if self.link != "auto":
+            make_link(self.link, self._frame, self._bounds)  # Refuse what it cannot take.
 
     @cached_property
     def _prepared(self) -> CurveSetup:
         return CurveSetup(self._frame, self._bounds, self._weight_rule is not None)
+
+    @cached_property
+    def _linked(self) -> CurveSetup:
+        """The setup that a fit works on, with the response on the link's scale."""
+        if self.link == "auto":
+            return self._prepared.on_scale(self._prepared.best_link())
+        return self._prepared.on_scale(make_link(self.link, self._frame, self._bounds))
 
     @property
     def _loss_weights(self) -> Array:
@@ -73,7 +86,7 @@ class CurveModel(Model):
 
     def _problem(self) -> CurveProblem:
         """Return a new problem. It holds the design matrix, so the model does not keep it."""
-        return self._prepared.problem()
+        return self._linked.problem()
 
     def _fingerprint(self) -> list[Any]:
         both = (self._bounds.lower, self._bounds.upper)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ..core.arrays import Array
 from ..core.notes import Convergence, Note
 from ..splines import AdditiveBasis
+from .links import IDENTITY, Link
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,11 @@ class CurveFit:
     notes : tuple of Note
     profiles : tuple of ndarray, each (curves, parts), or empty
         For each smooth, the factor on λ in each part of its penalty.
+    link : Link
+        The scale of the coefficients, penalties and losses.
+    moves : ndarray, (curves, basis.size), or None
+        The part of `coefficients` that carries a curve out from the level at which it
+        was fitted, to one that the rows are too few to support.
     """
 
     basis: AdditiveBasis
@@ -73,3 +79,5 @@ class CurveFit:
     active: tuple[ActiveInterval, ...]
     notes: tuple[Note, ...]
     profiles: tuple[Array, ...] = ()
+    link: Link = IDENTITY
+    moves: Array | None = None

@@ -18,12 +18,12 @@ from ..core.arrays import Array
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..formula import Rows
 from ..formula.points import shown_point
-from ..reporting.panels import band_options, choose_panels, draw_panels
+from ..reporting.panels import band_options, choose_panels, draw_panels, shift_and_scale
 from ..reporting.plots import Keywords
 from . import plots
 from .bounds import Bounds
 from .constraints import NON_CROSSING
-from .crossing import Crossing, active_table, least_gap
+from .crossing import Crossing, active_table, least_gap, least_gap_in_rows
 from .estimate import CurveProblem
 from .inference import confidence_limits, converged_replicates
 from .record import CurveFit
@@ -48,6 +48,14 @@ class CurveResults(Results):
     def objective(self) -> float:
         """The minimised sum of the check losses and penalties, in the data's units."""
         return self._curves.objective
+
+    @property
+    def link(self) -> str | float:
+        """The link, as the model's ``link=`` takes it: a name, or else a Box-Cox power.
+
+        `params`, `splines`, `lam` and `objective` are on its scale.
+        """
+        return self._curves.link.option
 
     @property
     def lam(self) -> Any:
@@ -116,6 +124,10 @@ class CurveResults(Results):
                 problem, self._frame.weights, ordered=False, tolerance=1e-9
             )
             would_cross = least_gap(problem.domain, free[0])[0] < -accuracy
+        if not fit.link.is_identity and fit.ordered and pair >= 0:
+            gap, pair, point = least_gap_in_rows(
+                self._frame, self._values(self._rows(None))
+            )
         return Crossing(
             bool(gap < 0),
             float(gap),
@@ -255,6 +267,7 @@ class CurveResults(Results):
             The first panel; its ``figure`` holds the others.
         """
         panels, options = choose_panels(self._frame, term), band_options(limits)
+        link = self._curves.link
 
         def bands_at(new: pd.DataFrame) -> dict[str, pd.DataFrame]:
             if options is None:
@@ -276,6 +289,7 @@ class CurveResults(Results):
             draw,
             basis=self._curves.basis,
             bands_at=bands_at,
+            adjust=lambda *heights: link.inverse(shift_and_scale(*map(link, heights))),
             scatter_kws=scatter_kws,
             sharey=True,
         )
@@ -323,18 +337,22 @@ class CurveResults(Results):
         return self._settled(values, rows, ordered=fit.ordered)
 
     def _settled(self, values: Array, rows: Rows, *, ordered: bool) -> Array:
-        """Return curves as they are shown: adjusted, then within their bounds."""
+        """Return curves as they are shown: on the scale of y, adjusted, and in bounds."""
+        values = self._curves.link.inverse(values)
         return self._enforced(self._adjust(values, rows), rows, ordered=ordered)
 
     def _enforced(self, values: Array, rows: Rows, *, ordered: bool) -> Array:
-        known, enforce = ~np.isnan(values[:, 0]), self._bounds.enforce
+        known = ~np.isnan(values[:, 0])
+        enforce = self._curves.link.within_range(self._bounds).enforce
         if known.all():
             return enforce(values, rows.table, ordered=ordered)
         values[known] = enforce(values[known], rows.table[known], ordered=ordered)
         return values
 
     def _problem(self) -> CurveProblem:
-        return CurveProblem(self._frame, self._curves.basis, self._bounds)
+        """Return a new problem, on the link's scale."""
+        linked = prepared_of(self.model).on_scale(self._curves.link)
+        return CurveProblem(linked.frame, self._curves.basis, linked.bounds)
 
     def _refit(
         self,
@@ -351,6 +369,7 @@ class CurveResults(Results):
             *self._loss(weights),
             smoothing * fit.lam,
             profiles=fit.profiles,
+            moves=fit.moves,
             kappa=smoothing * fit.kappa,
             ordered=ordered,
             start=fit.coefficients,

@@ -11,6 +11,7 @@ from ..formula import Design
 from ..reporting.content import number
 from .bounds import Bounds
 from .crossing import Crossing, describe_location
+from .links import Link
 from .record import CurveFit
 
 
@@ -33,6 +34,14 @@ def bound_facts(bounds: Bounds) -> tuple[tuple[str, Any], ...]:
     both = (bounds.lower, bounds.upper)
     shown = ", ".join("none" if bound is None else str(bound) for bound in both)
     return (("Bounds", shown),) if any(both) else ()
+
+
+def link_facts(link: Link, response: str) -> tuple[tuple[str, Any], ...]:
+    """Return the line on the link, unless it is the identity by default."""
+    if link.is_identity and not link.scores:
+        return ()
+    shown = "identity" if link.is_identity else link.describe(response)
+    return (("Link", shown + (", chosen from the data" if link.scores else "")),)
 
 
 def term_table(design: Design, fit: CurveFit) -> pd.DataFrame:

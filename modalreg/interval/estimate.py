@@ -12,6 +12,7 @@ from scipy import sparse
 from ..core.arrays import Array
 from ..core.checks import counted
 from ..core.notes import Note
+from ..curves import Link
 from ..formula import Frame
 from ..smoothing import LocationScale, Roughness, location_scale
 from ..smoothing.sample import draw_sample
@@ -34,8 +35,9 @@ class IntervalPilot:
     Attributes
     ----------
     centre : ndarray, shape (n,)
-        In the units of y.
+        On the link's scale.
     residuals : Residuals
+        On the scale of y, since that is where the interval is to be shortest.
     curves : LocationScale
         The coefficients of the centre and the spread, which the choice of λ reuses.
     """
@@ -46,19 +48,28 @@ class IntervalPilot:
 
 
 def fit_pilot(
-    design: sparse.csr_array, y: Array, counts: Array, roughness: Sequence[Roughness]
+    design: sparse.csr_array,
+    y: Array,
+    counts: Array,
+    roughness: Sequence[Roughness],
+    link: Link,
 ) -> IntervalPilot:
     """Fit a centre and a spread, on a tenth of a large sample, and standardise all rows."""
     most = int(np.clip(round(counts.sum() / 10), *_PILOT_ROWS))
-    sample = draw_sample(design, y, counts, most)
+    sample = draw_sample(design, link(y), counts, most)
     curves = location_scale(sample, roughness)
     centre = sample.origin + sample.unit * (design @ curves.centre)
     spread = sample.unit * curves.spread(design)
+    middle = centre
+    if not link.is_identity:
+        middle = np.clip(link.inverse(centre), y.min(), y.max())
+        ends = link.inverse(link(middle) + np.outer([-1, 1], spread))
+        spread = np.maximum((ends[1] - ends[0]) / 2, np.spacing(middle) + 1e-100)
     # The ties of a rounded y would pass for spikes of density, and attract the band.
     cells = rounding_cells(y, counts)
     half_step = None if cells is None else cells / (2 * spread)
     return IntervalPilot(
-        centre, Residuals((y - centre) / spread, counts, half_step), curves
+        centre, Residuals((y - middle) / spread, counts, half_step), curves
     )
 
 
@@ -75,6 +86,7 @@ class LevelEstimator:
     basis : AdditiveBasis
     matrix : callable
         Returns the design matrix, which the published levels of one term do not need.
+    link : Link
     factors : ndarray, shape (n,), optional
         A bootstrap replicate's random factors on the weights.
     """
@@ -86,6 +98,7 @@ class LevelEstimator:
     coverage: float
     basis: AdditiveBasis
     matrix: Callable[[], sparse.csr_array]
+    link: Link
     factors: Array | None = None
 
     @classmethod
@@ -95,6 +108,7 @@ class LevelEstimator:
         coverage: float,
         basis: AdditiveBasis,
         matrix: Callable[[], sparse.csr_array],
+        link: Link,
     ) -> LevelEstimator:
         """Bin the rows of a frame by each term."""
         weight_type = frame.weight_type or "frequency"
@@ -106,6 +120,7 @@ class LevelEstimator:
             coverage,
             basis,
             matrix,
+            link,
         )
 
     @cached_property
@@ -126,7 +141,7 @@ class LevelEstimator:
         design = self.matrix()
         if not self.basis.constant.any():
             design = sparse.csr_array(sparse.hstack([design, np.ones((len(self.y), 1))]))
-        return fit_pilot(design, self.y, self.counts, self.roughness)
+        return fit_pilot(design, self.y, self.counts, self.roughness, self.link)
 
     @cached_property
     def intervals(self) -> list[BinIntervals]:
@@ -141,7 +156,8 @@ class LevelEstimator:
             y = self.y
             if len(self.binnings) > 1:
                 centre = self.pilot.centre
-                y = y - centre + bins.means(centre, weights)[bins.codes]
+                moved = self.link(y) - centre + bins.means(centre, weights)[bins.codes]
+                y = self.link.inverse(moved)
             found.append(
                 binned_intervals(
                     y, weights, bins.codes, bins.size, self.coverage, self.weight_type

@@ -34,6 +34,9 @@ class ModalInterval(CurveModel):
     bounds : pair
         The least and the greatest possible y. Each is None, a number or a function of
         the predictor.
+    link : {"identity", "log", "sqrt", "logit", "auto"} or float
+        The scale on which the terms add; predictions stay on that of y. A number is a
+        Box-Cox power, and ``"auto"`` chooses one. ``"logit"`` lies between the `bounds`.
     min_width : float
         The least width of the band, δ, in the units of y.
     weights : str, array_like or Series, optional
@@ -65,6 +68,7 @@ class ModalInterval(CurveModel):
         *,
         coverage: float = 0.5,
         bounds: Any = (None, None),
+        link: Any = "identity",
         min_width: float = 0.0,
         weights: Any = None,
         weight_type: str | None = None,
@@ -76,6 +80,7 @@ class ModalInterval(CurveModel):
             endog,
             exog,
             bounds=bounds,
+            link=link,
             weights=weights,
             weight_type=weight_type,
             groups=groups,
@@ -124,7 +129,11 @@ class ModalInterval(CurveModel):
         penalties = self._read_lam(0.0 if automatic else lam)
         problem, tuning = self._problem(), None
         estimator = LevelEstimator.of(
-            self._frame, self.coverage, problem.basis, lambda: problem.matrix
+            self._frame,
+            self.coverage,
+            problem.basis,
+            lambda: problem.matrix,
+            problem.link,
         )
         levels, by_bin = estimator.levels(method)
         if automatic and penalties.size:

@@ -19,7 +19,7 @@ class Calibration:
     Attributes
     ----------
     offset : float
-        In the units of y; negative if the band was wider than it needed to be.
+        On the link's scale; negative if the band was wider than it needed to be.
     rows : int
         The number of held-out rows that it comes from.
     """

@@ -13,6 +13,7 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array
 from ..curves import Crossing, CurveResults
+from ..curves.link_choice import link_search
 from ..formula import Rows
 from ..reporting.content import SummaryContent
 from ..smoothing import Tuning
@@ -69,7 +70,13 @@ class ModalIntervalResults(CurveResults):
         terms = [term.name for term in self._frame.design.smooths]
         none = np.empty(0)
         search = self._record.tuning or Tuning(none, none, none, none)
-        return lam_table(terms, search.candidates, search.scores, search.lam)
+        return lam_table(
+            terms,
+            search.candidates,
+            search.scores,
+            search.lam,
+            link_search(self._curves.link),
+        )
 
     @property
     def splines(self) -> Any:
@@ -98,7 +105,7 @@ class ModalIntervalResults(CurveResults):
         ``would_cross``. The last costs a second fit if non-crossing is active.
         """
         fitted, calibration = super().crossing, self._record.calibration
-        if calibration is None:
+        if calibration is None or not self._curves.link.is_identity:
             return fitted
         # Where a bound stops a curve from moving, the rows show how narrow the band stays.
         gap = min(fitted.min_gap + 2 * calibration.offset, np.diff(self._ends).min())
@@ -131,7 +138,8 @@ class ModalIntervalResults(CurveResults):
         Both curves move outwards, or inwards, by one offset (Romano, Patterson and
         Candès, 2019), and still keep their order, least width and bounds. A new row that
         is exchangeable with those held out then falls inside with probability at least
-        ``coverage``, on average over x. This result is not changed.
+        ``coverage``, on average over x. This result is not changed. Under a link the
+        offset is the same on its scale, so with ``"log"`` it is a factor on y.
 
         Parameters
         ----------
@@ -154,7 +162,11 @@ class ModalIntervalResults(CurveResults):
         band = self._values(rows, extrapolate)
         low, high = self._bounds.at(rows.table)
         possible = (rows.y >= low) & (rows.y <= high)
-        offset = conformal_offset(rows.y, band, possible, self.model.coverage)
+        link = self._curves.link
+        possible &= link.reaches(rows.y)
+        offset = conformal_offset(link(rows.y), link(band), possible, self.model.coverage)
+        if not link.is_identity:  # The way back to y must not round a tied row out.
+            offset += 1e-13 * float(np.abs(link(rows.y[possible])).max() + 1)
         record = replace(self._record, calibration=Calibration(offset, len(rows.y)))
         call = self._call.removesuffix(_CALIBRATED) + _CALIBRATED
         return type(self)(self.model, record, call)
@@ -214,7 +226,7 @@ class ModalIntervalResults(CurveResults):
         Trust the fit if the coverage stays within its shaded range of chance, and the
         levels used run through the middle of those of (15).
         """
-        return plots.diagnostics(self._band, self.tuning)
+        return plots.diagnostics(self._band, self.tuning.query("parameter == 'lam'"))
 
     @property
     def _labels(self) -> Sequence[str]:
@@ -232,6 +244,7 @@ class ModalIntervalResults(CurveResults):
             self.model.coverage,
             self._curves.basis,
             lambda: self._problem().matrix,
+            self._curves.link,
         )
 
     @cached_property
@@ -268,8 +281,9 @@ class ModalIntervalResults(CurveResults):
         band = super()._settled(values, rows, ordered=ordered)
         if self._record.calibration is None:
             return band
-        moved = widen(band, self._record.calibration.offset, self.model.min_width)
-        return self._enforced(moved, rows, ordered=ordered)
+        link, offset = self._curves.link, self._record.calibration.offset
+        moved = widen(link(band), offset, self.model.min_width * link.is_identity)
+        return self._enforced(link.inverse(moved), rows, ordered=ordered)
 
     def _loss(self, weights: Array) -> tuple[Array, Array]:
         own = self._frame.weights

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..curves import Bounds, Crossing
-from ..curves.summary import bound_facts, crossing_facts, term_table
+from ..curves.summary import bound_facts, crossing_facts, link_facts, term_table
 from ..formula import Frame
 from ..formula.points import describe_value
 from ..reporting.content import SummaryContent, as_text_table, number
@@ -49,6 +49,7 @@ def interval_summary(
         facts.append(
             ("λ chosen by", "the user" if record.tuning is None else "least risk")
         )
+    facts += link_facts(curves.link, frame.design.response.name)
     facts += bound_facts(bounds)
     if bounds.gap:
         facts.append(("Least width δ", bounds.gap))

@@ -25,7 +25,7 @@ def search_lam(
     """Choose λ for each curve and smooth, at the rows' levels, shape (2, n)."""
     return choose_lam(
         estimator.matrix(),
-        estimator.y,
+        estimator.link(estimator.y),
         loss_weights,
         levels,
         estimator.roughness,
@@ -71,7 +71,11 @@ def read_grid(
 
 
 def lam_table(
-    terms: Sequence[str], candidates: Array, scores: Array, lam: Array
+    terms: Sequence[str],
+    candidates: Array,
+    scores: Array,
+    lam: Array,
+    others: Sequence[GridSearch] = (),
 ) -> pd.DataFrame:
     """Return a row for each curve, smooth and candidate λ, from arrays as in `Tuning`."""
     searches = []
@@ -80,4 +84,4 @@ def lam_table(
         chosen = int(np.argmax(values == lam[curve, term]))
         details = {"curve": LABELS[curve], "term": terms[term], "lam": values}
         searches.append(GridSearch("lam", values, scores[curve, term], chosen, details))
-    return tuning_table(searches, ("curve", "term", "lam"))
+    return tuning_table([*searches, *others], ("curve", "term", "lam"))

@@ -9,8 +9,7 @@ import numpy as np
 from ..core import checks
 from ..core.arrays import Array
 from ..core.notes import Note
-from ..curves import CurveProblem
-from ..curves.estimate import CurveSetup
+from ..curves import CurveProblem, CurveSetup
 from ..formula import Design, Frame
 from ..smoothing import Roughness
 from ..stats.sample import as_counts

@@ -36,6 +36,9 @@ class SplineQuantile(CurveModel):
         The levels, strictly between 0 and 1, in any order.
     bounds : (lower, upper)
         Limits on the curves. Each is None, a number, or a function of the predictors.
+    link : {"identity", "log", "sqrt", "logit", "auto"} or float
+        The scale on which the terms add; predictions stay on that of y. A number is a
+        Box-Cox power, and ``"auto"`` chooses one. ``"logit"`` lies between the `bounds`.
     non_crossing : bool
         Whether to keep the curves in order.
     weights : array_like or "density", optional
@@ -67,6 +70,7 @@ class SplineQuantile(CurveModel):
         *,
         quantiles: Any = (0.1, 0.25, 0.5, 0.75, 0.9),
         bounds: Any = (None, None),
+        link: Any = "identity",
         non_crossing: bool = True,
         weights: Any = None,
         weight_type: str | None = None,
@@ -79,6 +83,7 @@ class SplineQuantile(CurveModel):
             endog,
             exog,
             bounds=bounds,
+            link=link,
             weights=weights,
             weight_type=weight_type,
             groups=groups,
@@ -124,7 +129,7 @@ class SplineQuantile(CurveModel):
         ordered = self.non_crossing if non_crossing is None else non_crossing
         ordered = checks.flag("non_crossing", ordered)
         record = fit_quantiles(
-            self._prepared,
+            self._linked,
             np.array(self.quantiles),
             None if checks.is_auto(lam) else self._read_lam(lam),
             None if checks.is_auto(kappa) else self._read_kappa(kappa),

@@ -12,6 +12,7 @@ import pandas as pd
 from ..base.penalties import show_lam
 from ..core.arrays import Array
 from ..curves import CurveResults
+from ..curves.link_choice import link_search
 from ..formula import Rows
 from ..reporting.content import SummaryContent
 from ..stats.search import tuning_table
@@ -70,7 +71,10 @@ class SplineQuantileResults(CurveResults):
         """
         searches = zip(self._frame.design.smooths, self._record.searches, strict=False)
         return tuning_table(
-            (search.flattened(term.name) for term, search in searches),
+            [
+                *(search.flattened(term.name) for term, search in searches),
+                *link_search(self._curves.link),
+            ],
             ["term", "lam", "kappa"],
         )
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core import checks
 from ..curves import Bounds, Crossing, CurveFit
-from ..curves.summary import bound_facts, crossing_facts, term_table
+from ..curves.summary import bound_facts, crossing_facts, link_facts, term_table
 from ..formula import Design, Frame
 from ..reporting.content import SummaryContent, number
 from .record import QuantileFit
@@ -31,6 +31,7 @@ def summarise(
     facts = (
         ("Levels", len(levels)),
         ("Non-crossing", "enforced" if fit.ordered else "not enforced"),
+        *link_facts(fit.link, design.response.name),
         *bound_facts(bounds),
         _penalty_fact(record),
         ("Objective", fit.objective),

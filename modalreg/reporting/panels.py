@@ -149,7 +149,7 @@ def choose_panels(frame: Frame, term: str | None) -> list[Panel]:
     return [panels[_column_of(frame, "term", term)]]
 
 
-def _shift_and_scale(y: Array, curves: Array, target: Array) -> Array:
+def shift_and_scale(y: Array, curves: Array, target: Array) -> Array:
     """Move responses to lie about the target curves as they did about their own."""
     old, new = np.ptp(curves, axis=1), np.ptp(target, axis=1)
     ratio = np.divide(new, old, out=np.ones(len(y)), where=old > 0).clip(1 / 3, 3)
@@ -165,7 +165,7 @@ def draw_panels(
     *,
     basis: AdditiveBasis | None = None,
     bands_at: Callable[[pd.DataFrame], Mapping[str, Any]] | None = None,
-    adjust: Adjustment = _shift_and_scale,
+    adjust: Adjustment = shift_and_scale,
     scatter_kws: Mapping[str, Any] | None = None,
     sharey: bool = False,
 ) -> Axes:
