@@ -16,6 +16,7 @@ import numpy as np
 
 from ..core import checks
 from ..core.notes import Note
+from ..core.progress import shows_progress
 from ..formula import RowCounts, Source
 from .encoding import Decoder, resolve
 from .model import Model, results_class_of
@@ -28,6 +29,7 @@ _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError)
 
 
+@shows_progress("load")
 def load(
     path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = None
 ) -> Any:

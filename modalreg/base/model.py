@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.notes import Note
+from ..core.progress import show_progress_of_members, shows_progress
 from ..formula import Frame
 from ..reporting.summary import Summary
 from .encoding import holds_own_function
@@ -35,6 +36,11 @@ class Model(Specification):
     """
 
     _results_class: ClassVar[type[Results]]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Let each family's ``fit`` show progress."""
+        super().__init_subclass__(**options)
+        show_progress_of_members(cls)
 
     def summary(self, *args: Any, **options: Any) -> Summary:
         """Summarise the default fit, which is made on first use."""
@@ -93,6 +99,7 @@ class Model(Specification):
         return results
 
 
+@shows_progress("report")
 def report(
     results: Any, path: str | os.PathLike[str], *, title: str | None = None
 ) -> Path:

@@ -14,6 +14,7 @@ from statsmodels.base import model as statsmodels_model
 from ..core import checks
 from ..core.arrays import Array
 from ..core.notes import Convergence, Note
+from ..core.progress import show_progress_of_members
 from ..formula import Frame, Rows
 from ..reporting.content import SummaryContent
 from ..reporting.page import FitSection, describe_fit, write_page
@@ -55,10 +56,11 @@ class Results(statsmodels_model.Results):
     _record_class: ClassVar[type]
 
     def __init_subclass__(cls, **options: Any) -> None:
-        """Let each family's ``predict`` take statsmodels' names for its arguments."""
+        """Let each family's ``predict`` take statsmodels' names, and show progress."""
         super().__init_subclass__(**options)
         if "predict" in vars(cls) and cls.__module__.startswith("modalreg."):
             cls.predict = taking_exog(cls.predict)  # type: ignore[method-assign]
+        show_progress_of_members(cls)
 
     def __init__(self, model: Any, record: Any, call: str = "") -> None:
         # statsmodels' constructor only assigns `params`, which not every family has.
@@ -275,6 +277,9 @@ class Results(statsmodels_model.Results):
             self.plot,
             self.plot_diagnostics,
         )
+
+
+show_progress_of_members(Results)
 
 
 def write_report(

@@ -11,6 +11,8 @@ from typing import Literal
 
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .progress import wipe_line
+
 _PACKAGE = str(Path(__file__).parents[1] / "_")[:-1]
 
 
@@ -58,6 +60,7 @@ class Note:
         level = 1
         while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
             frame, level = frame.f_back, level + 1
+        wipe_line()
         warnings.warn(self.message, _CATEGORIES[self.kind], stacklevel=level)
 
 

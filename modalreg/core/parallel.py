@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from . import checks
+from .progress import working
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 RandomState = int | np.random.Generator | np.random.RandomState | None
-
-_QUIET_SECONDS = 2.0
 
 
 def spawn_seeds(random_state: RandomState, count: int) -> list[np.random.SeedSequence]:
@@ -61,26 +59,9 @@ def run_tasks(
         pool = Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # Some backends hand back only a finished list.
         pool = Parallel(n_jobs=n_jobs)
-    if checks.is_auto(progress):
-        shown, delay = _is_watched(), _QUIET_SECONDS
-    else:
-        shown, delay = checks.flag("progress", progress), 0.0
-    outcomes: Any = pool(calls)
-    if shown:
-        outcomes = _bar()(outcomes, label, len(tasks), leave=False, delay=delay)
-    return list(outcomes)
-
-
-def _bar() -> Any:
-    if "ipykernel" in sys.modules and "ipywidgets" in sys.modules:
-        from tqdm.notebook import tqdm as widget
-
-        return widget
-    from tqdm import tqdm
-
-    return tqdm
-
-
-def _is_watched() -> bool:
-    terminal = getattr(sys.stderr, "isatty", None)
-    return "ipykernel" in sys.modules or bool(terminal and terminal())
+    outcomes = []
+    with working(label, len(tasks), progress) as stage:
+        for outcome in pool(calls):
+            outcomes.append(outcome)
+            stage.done += 1
+    return outcomes

@@ -16,6 +16,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from ..core import checks
+from ..core.progress import shows_progress
 from . import binary, delimited
 from .columns import Spelling, StrayEntryWarning, to_frame
 from .encodings import decode
@@ -29,6 +30,7 @@ _COMPRESSED: dict[bytes, Callable[[bytes], bytes]] = {
 }
 
 
+@shows_progress("read_table")
 def read_table(
     path: str | os.PathLike[str],
     *,

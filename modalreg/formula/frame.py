@@ -14,6 +14,7 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array, Index, Mask
 from ..core.notes import Note
+from ..core.progress import shows_progress
 from ..stats.robust import weighted_median
 from ..stats.sample import are_frequencies
 from . import columns, roles
@@ -217,6 +218,7 @@ class Frame:
         return pd.DataFrame(others | dict(fixed or {}) | {name: sweep})
 
 
+@shows_progress("reading the data")
 def build_frame(
     source: Source,
     *,

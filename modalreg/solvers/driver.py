@@ -17,6 +17,7 @@ import numpy as np
 
 from ..core import checks
 from ..core.arrays import Array
+from ..core.progress import shows_progress
 from .admm import admm
 from .problem import QuantileProblem, QuantileSolution, check_loss
 from .programme import whole_programme
@@ -26,6 +27,7 @@ from .screening import flat_start, screened
 SOLVERS = ("qp", "admm")
 
 
+@shows_progress("solving for the curves")
 def solve(
     problem: QuantileProblem,
     solver: str = "qp",

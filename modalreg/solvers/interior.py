@@ -159,7 +159,13 @@ class _ConeRun:
         return "iteration limit" if self.iterations >= _MOST_ITERATIONS else "stalled"
 
     def iterate(self, slacks: Array, multipliers: Array, refinement: int) -> None:
-        from cvxopt import matrix, solvers
+        try:
+            from cvxopt import matrix, solvers
+        except ImportError as error:
+            raise ImportError(
+                "The default solver needs cvxopt, which is not installed or does not load: "
+                "pip install cvxopt, or pass solver='admm'."
+            ) from error
 
         programme = self.programme
         x = np.concatenate([np.zeros(self.size), slacks[: self.hinges]])
