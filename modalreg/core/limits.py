@@ -8,6 +8,8 @@ LEVELS = 200
 """Quantile levels in one fit."""
 DESIGN_COLUMNS = 2_000
 """Columns of a design: linear, categorical and spline together."""
+NEWTON_MATRIX = 150_000_000
+"""Numbers in the band of the matrix that each step of the solver factorises."""
 SEARCH_GRID = 10_000
 """Candidate tuning values in one search."""
 REPLICATES = 100_000

@@ -19,18 +19,18 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from ..core.arrays import Array
 from ..core.notes import Convergence
-from .interior import interior_point
-from .normal import NormalMatrix
+from .normal import NormalMatrix, SingularStepError
 from .programme import Programme, ProgrammeStep
 
 _RELAXATION = 1.7
 _MOST_ITERATIONS = 50_000
 _CHECK_EVERY = 25
 _TOLERANCE = 2e-5
+_FEASIBLE = 1e-10
+_MOST_PROJECTIONS = 100
 
 
 def admm(programme: Programme, tolerance: float) -> ProgrammeStep:
@@ -43,17 +43,12 @@ def admm(programme: Programme, tolerance: float) -> ProgrammeStep:
     step = _iterate(programme, max(tolerance, _TOLERANCE))
     if step.convergence.residuals["primal"] == 0:
         return step
-    projection = _project(programme, step.change)
-    verdict = (
-        step.convergence if projection.convergence.converged else projection.convergence
-    )
-    primal = {"primal": projection.convergence.residuals["primal"]}
-    convergence = replace(
-        verdict,
-        iterations=step.convergence.iterations,
-        residuals=step.convergence.residuals | primal,
-    )
-    return replace(step, change=step.change + projection.change, convergence=convergence)
+    change, violation = _project(programme, step.change)
+    residuals = step.convergence.residuals | {"primal": violation}
+    convergence = replace(step.convergence, residuals=residuals)
+    if violation > 100 * _FEASIBLE:
+        convergence = replace(convergence, converged=False, status="constraints not met")
+    return replace(step, change=step.change + change, convergence=convergence)
 
 
 def _iterate(programme: Programme, tolerance: float) -> ProgrammeStep:
@@ -112,18 +107,36 @@ def _residuals(
     }
 
 
-def _project(programme: Programme, step: Array) -> ProgrammeStep:
-    """Return the least move of the curves that satisfies every inequality."""
-    hinges = len(programme.weights)
-    design, constraints = programme.matrix[:hinges], programme.matrix[hinges:]
-    gram = design.T @ sparse.diags(programme.weights) @ design
-    nearest = replace(
-        programme,
-        matrix=constraints,
-        targets=programme.targets[hinges:] - constraints @ step,
-        weights=np.zeros(0),
-        linear=np.zeros(len(step)),
-        quadratic=sparse.csr_array(gram + programme.quadratic),
-        value=0.0,
-    )
-    return interior_point(nearest, 1e-10)
+def _project(programme: Programme, step: Array) -> tuple[Array, float]:
+    """Return the least move of the curves into the inequalities, and what violation is left.
+
+    It follows the central path by damped Newton steps, so that ADMM needs no cvxopt.
+    """
+    hinges, normal = len(programme.weights), NormalMatrix(programme)
+    matrix = programme.matrix[hinges:]
+    needed = programme.targets[hinges:] - matrix @ step
+    move, size = np.zeros(len(step)), needed.max()
+    if size <= 0:
+        return move, 0.0
+    slacks = np.maximum(-needed, size)
+    prices = programme.mass * size**2 / slacks / len(slacks)
+    for _ in range(_MOST_PROJECTIONS):
+        shortfall, gap = needed - matrix @ move, slacks @ prices
+        if shortfall.max() <= _FEASIBLE and gap <= 1e-3 * programme.mass * size**2:
+            break
+        if prices.max() > 1e12 * programme.mass:  # The inequalities conflict.
+            break
+        stiffness = prices / slacks
+        aim = prices + 0.1 * gap / len(slacks) / slacks + stiffness * shortfall
+        try:
+            inverse = normal.factor(np.append(programme.weights, stiffness))
+        except SingularStepError:
+            break
+        change = inverse(matrix.T @ (aim + stiffness * (needed - shortfall))) - move
+        moved = matrix @ change
+        to_slacks, to_prices = moved - shortfall - slacks, aim - stiffness * moved - prices
+        fall = max((-to_slacks / slacks).max(), (-to_prices / prices).max(), 0.99)
+        move += 0.99 / fall * change
+        slacks += 0.99 / fall * to_slacks
+        prices += 0.99 / fall * to_prices
+    return move, float((needed - matrix @ move).max(initial=0.0))

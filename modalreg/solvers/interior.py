@@ -70,7 +70,7 @@ def _centre(programme: Programme, far_inside: bool = False) -> tuple[Array, Arra
     weights = programme.weights
     residuals, rhs = np.split(programme.targets, [len(weights)])
     reach = max(rhs.max(initial=0.0), 1e-6)
-    if len(weights):
+    if len(weights):  # Screening may leave no hinge.
         typical = np.minimum(np.abs(residuals), np.inf if far_inside else 10)
         reach = max(reach, weights @ typical / weights.sum())
     product = 0.7 * reach * (weights.mean() if len(weights) else 1.0)

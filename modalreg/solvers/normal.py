@@ -9,11 +9,11 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse import csgraph
 
+from ..core import limits
 from ..core.arrays import Array, Index
 from .programme import Programme
 
 _MOST_PRODUCTS = 15_000_000  # stored products of two entries of a row
-_MOST_BAND = 150_000_000  # numbers in the band
 _SMALL = 100  # variables too few for their order to matter
 _COSTLY = 3e8  # operations of a factorisation that justify a search for a better order
 _SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
@@ -38,12 +38,7 @@ class NormalMatrix:
         quadratic = programme.quadratic.tocoo()
         self._position, self._width = _narrowest_order(programme, quadratic)
         self._order = np.argsort(self._position)
-        if self._size * (self._width + 1) > _MOST_BAND:
-            curves, columns = programme.shape
-            raise ValueError(
-                f"{curves:,} curves of {columns:,} coefficients each are too many to fit "
-                "together. Use fewer levels, or a smaller b."
-            )
+        _check_band(self._size * (self._width + 1), *programme.shape)
         self._fixed = self._lower(quadratic)
         lengths = np.diff(self._matrix.indptr).astype(np.int64)
         self._products = None
@@ -115,6 +110,29 @@ class NormalMatrix:
             first += count
         shape = self._size * (self._width + 1), len(rows)
         return sparse.csc_array((values, cells, pointers), shape=shape), rows
+
+
+def check_size(curves: int, design: sparse.csr_array) -> None:
+    """Refuse curves that are too many to fit together, from some rows of their design.
+
+    Among columns that share rows, the band is at least as wide as those columns are
+    many, or as their own band is wide times the number of curves.
+    """
+    links = sparse.csr_matrix(abs(design.T) @ abs(design))
+    labels = csgraph.connected_components(links, directed=False)[1]
+    position = np.argsort(csgraph.reverse_cuthill_mckee(links, True))
+    reach = np.abs(np.subtract(*position[np.array(links.nonzero())])).max(initial=0)
+    width = min(int(np.bincount(labels).max()), int(reach) * curves)
+    _check_band(curves * design.shape[1] * (width + 1), curves, design.shape[1])
+
+
+def _check_band(numbers: int, curves: int, columns: int) -> None:
+    if numbers > limits.NEWTON_MATRIX:
+        raise ValueError(
+            f"{curves:,} curves of {columns:,} coefficients each are too many to fit "
+            f"together: the solver's matrix would hold {numbers:,} numbers, and the limit "
+            f"is {limits.NEWTON_MATRIX:,}. Use fewer levels, or a smaller b."
+        )
 
 
 def _narrowest_order(

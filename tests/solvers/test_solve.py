@@ -10,6 +10,7 @@ from scipy import sparse
 
 from benchmarks.generic_qp import GenericQP
 from modalreg import SplineQuantile
+from modalreg.core import limits
 from modalreg.core.notes import ConvergenceWarning
 from modalreg.solvers import admm, check_loss, interior, normal, solve
 
@@ -262,7 +263,7 @@ def test_the_band_is_the_same_however_it_is_built(monkeypatch):
 
 
 def test_a_band_too_large_is_refused(monkeypatch):
-    monkeypatch.setattr(normal, "_MOST_BAND", 1_000)
+    monkeypatch.setattr(limits, "NEWTON_MATRIX", 1_000)
     with pytest.raises(ValueError, match="fewer levels"):
         solve(CASES["many curves"])
 
