@@ -1,6 +1,7 @@
 """One penalised quantile problem, and the two solvers of it: cvxopt's QP and ADMM."""
 
 from .driver import SOLVERS, solve
+from .normal import check_size
 from .problem import Penalty, QuantileProblem, QuantileSolution, check_loss
 
 __all__ = [
@@ -9,5 +10,6 @@ __all__ = [
     "QuantileProblem",
     "QuantileSolution",
     "check_loss",
+    "check_size",
     "solve",
 ]

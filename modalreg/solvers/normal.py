@@ -14,6 +14,7 @@ from ..core.arrays import Array, Index
 from .programme import Programme
 
 _MOST_PRODUCTS = 15_000_000  # stored products of two entries of a row
+_LEAST_REACH = 6  # columns of each curve that the limit on the band allows for
 _SMALL = 100  # variables too few for their order to matter
 _COSTLY = 3e8  # operations of a factorisation that justify a search for a better order
 _SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
@@ -115,14 +116,13 @@ class NormalMatrix:
 def check_size(curves: int, design: sparse.csr_array) -> None:
     """Refuse curves that are too many to fit together, from some rows of their design.
 
-    Among columns that share rows, the band is at least as wide as those columns are
-    many, or as their own band is wide times the number of curves.
+    Curve by curve, the band is about as wide as the design. Column by column, it is as
+    wide as that of one curve times the number of curves.
     """
     links = sparse.csr_matrix(abs(design.T) @ abs(design))
-    labels = csgraph.connected_components(links, directed=False)[1]
     position = np.argsort(csgraph.reverse_cuthill_mckee(links, True))
     reach = np.abs(np.subtract(*position[np.array(links.nonzero())])).max(initial=0)
-    width = min(int(np.bincount(labels).max()), int(reach) * curves)
+    width = min(design.shape[1], max(int(reach), _LEAST_REACH) * curves)
     _check_band(curves * design.shape[1] * (width + 1), curves, design.shape[1])
 
 
