@@ -134,7 +134,8 @@ def _project(programme: Programme, step: Array) -> tuple[Array, float]:
             break
         change = inverse(matrix.T @ (aim + stiffness * (needed - shortfall))) - move
         moved = matrix @ change
-        to_slacks, to_prices = moved - shortfall - slacks, aim - stiffness * moved - prices
+        to_slacks = moved - shortfall - slacks
+        to_prices = aim - stiffness * moved - prices
         fall = max((-to_slacks / slacks).max(), (-to_prices / prices).max(), 0.99)
         move += 0.99 / fall * change
         slacks += 0.99 / fall * to_slacks
