@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..core import checks
@@ -38,28 +40,45 @@ def evaluate(
     values = basis.evaluate(predictors, coefficients, linear=rule == "linear")
     if rule == "linear":
         return values
-    beyond = list(basis.outside(predictors).T)
-    ranges = [(s.name, s.column, s.spline.breaks[[0, -1]]) for s in basis.smooths]
+    beyond = list(_beyond_smooths(basis, predictors, design))
     if rule != "constant":
-        smooth = {term.column for term in basis.smooths}
+        smoothed = {margin.column for term in basis.smooths for margin in term.margins}
         for column, variable in enumerate(design.variables):
-            if column not in smooth and variable.period is None:
+            if column not in smoothed and variable.period is None:
                 ends, x = _training_range(design, column), predictors.values[:, column]
-                beyond.append((x < ends[0]) | (x > ends[1]))
-                ranges.append((variable.name, column, ends))
-    outside = np.any(beyond, axis=0)
+                name = f"{variable.name} ({_describe_range(variable, ends)})"
+                beyond.append(((x < ends[0]) | (x > ends[1]), name))
+    outside = np.any([rows for rows, _ in beyond], axis=0)
     if not outside.any():
         return values
     if rule == "nan":
         values[outside] = np.nan
         return values
-    passed = [
-        f"{name} ({_describe_range(design.variables[column], ends)})"
-        for rows, (name, column, ends) in zip(beyond, ranges, strict=True)
-        if rows.any()
-    ]
-    _announce(outside, passed, rule, _SPLINE_REMEDY)
+    _announce(
+        outside, [name for rows, name in beyond if rows.any()], rule, _SPLINE_REMEDY
+    )
     return values
+
+
+def _beyond_smooths(
+    basis: AdditiveBasis, predictors: Predictors, design: Design
+) -> Iterator[tuple[Mask, str]]:
+    """Yield the rows that leave each range of a smooth, with that range in words."""
+    for index, smooth in enumerate(basis.smooths):
+        codes = predictors.groups[:, index]
+        outside = smooth.outside(predictors.values, codes)
+        for at, margin in enumerate(smooth.margins):
+            rows, variable = outside[:, at], design.variables[margin.column]
+            name = smooth.margin_name(margin)
+            if smooth.ranges is None:
+                yield rows, f"{name} ({_describe_range(variable, smooth.ends(0)[at])})"
+                continue
+            for group in np.unique(codes[rows]):
+                ends = _describe_range(variable, smooth.ends(group)[at])
+                yield (
+                    rows & (codes == group),
+                    f"{name} for {smooth.groups[group]} ({ends})",
+                )
 
 
 def clamp(design: Design, predictors: Predictors, rule: str) -> tuple[Array, Mask]:

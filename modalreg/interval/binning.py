@@ -72,29 +72,36 @@ class Binning:
 def term_bins(frame: Frame, basis: AdditiveBasis) -> tuple[Binning, ...]:
     """Return the bins of every term, over the training rows.
 
-    A smooth's bins are its pieces, in each ``by=`` group. A numeric predictor outside
+    A smooth's bins are its pieces, in each ``by=`` group; a surface has those of each
+    margin that no other smooth has binned. A numeric predictor outside
     ``s()`` gets bins of about equal count, and a factor a bin per category. A formula
     with no predictor has one bin.
     """
     design, predictors = frame.design, frame.predictors
     counts = as_counts(frame.weights, frame.weight_type or "auto")
     binnings = []
-    for index, smooth in enumerate(basis.smooths):
-        spline = smooth.spline
-        codes = spline.piece(predictors.values[:, smooth.column])
-        if smooth.groups:
-            codes += predictors.groups[:, index] * spline.pieces
-        binnings.append(
-            Binning(
-                smooth.name,
-                codes,
-                smooth.groups,
-                spline.breaks,
-                smooth.column,
-                spline.periodic,
+    smoothed = set()
+    for index, smooth in sorted(
+        enumerate(basis.smooths), key=lambda e: not e[1].is_curve
+    ):
+        for margin in smooth.margins:
+            if not smooth.is_curve and margin.column in smoothed:
+                continue
+            smoothed.add(margin.column)
+            spline = margin.spline
+            codes = spline.piece(predictors.values[:, margin.column])
+            if smooth.groups:
+                codes += predictors.groups[:, index] * spline.pieces
+            binnings.append(
+                Binning(
+                    smooth.margin_name(margin),
+                    codes,
+                    smooth.groups,
+                    spline.breaks,
+                    margin.column,
+                    spline.periodic,
+                )
             )
-        )
-    smoothed = {smooth.column for smooth in basis.smooths}
     for column, variable in enumerate(design.variables):
         if column not in smoothed:
             x = predictors.values[:, column]

@@ -113,7 +113,7 @@ def _coefficients(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
 def _smooths(record: LinearFit) -> pd.DataFrame:
     smooths = record.basis.smooths
     table = pd.DataFrame(
-        {"b": [smooth.spline.pieces for smooth in smooths]},
+        {"b": [smooth.pieces for smooth in smooths]},
         [smooth.name for smooth in smooths],
     )
     table = table.assign(lam=record.lam, edf=record.edf)

@@ -4,11 +4,14 @@ from .additive import AdditiveBasis, Encoded
 from .basis import SplineBasis
 from .identify import combine
 from .knots import default_pieces, place_basis
-from .smooth import Smooth
+from .margin import MarginalBasis
+from .smooth import Multiplier, Smooth
 
 __all__ = [
     "AdditiveBasis",
     "Encoded",
+    "MarginalBasis",
+    "Multiplier",
     "Smooth",
     "SplineBasis",
     "combine",

@@ -35,7 +35,7 @@ class Encoded(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class AdditiveBasis:
-    """Independent columns that span an additive formula.
+    """Columns that span an additive formula, which data and penalties determine.
 
     The coefficients are those of each smooth in turn, group by group, then those of the
     indicator columns, then those of the numeric columns. The first smooth takes the place
@@ -87,8 +87,9 @@ class AdditiveBasis:
 
     @property
     def is_single(self) -> bool:
-        """Whether this is one smooth, without groups or any other term."""
-        return len(self.smooths) == 1 and self.size == self.smooths[0].size
+        """Whether this is one curve, without groups or any other term."""
+        alone = len(self.smooths) == 1 and self.size == self.smooths[0].size
+        return alone and self.smooths[0].is_curve and not self.smooths[0].groups
 
     def linear_columns(self, linear: Array) -> Array:
         """Return the basis's own linear columns, from those of the formula."""
@@ -97,7 +98,7 @@ class AdditiveBasis:
     def matrix(self, rows: Encoded) -> sparse.csr_array:
         """Return the design matrix, (n, size). A smooth stays level beyond its range."""
         if self.is_single:
-            return _design(self.smooths[0], rows.values, rows.groups[:, 0])
+            return smooth_design(self.smooths[0], rows.values, rows.groups[:, 0])
         parts = []
         for run in chunks(len(rows.linear)):
             linear = self.linear_columns(rows.linear[run])
@@ -117,6 +118,18 @@ class AdditiveBasis:
             part.sum_duplicates()
             parts.append(part)
         return stacked(parts, self.size)
+
+    def term_matrix(
+        self, index: int, arguments: Array, codes: NDArray
+    ) -> sparse.csr_array:
+        """Return one smooth's part of the design, from a column for each of its `columns`."""
+        smooth = self.smooths[index].on_arguments()
+        local, reached = smooth.local(arguments, codes)
+        where = self.columns[index][codes[:, None], reached]
+        matrix = fixed_width(np.where(where < 0, 0.0, local), where.clip(0), self.size)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
 
     def spline_coefficients(self, coefficients: Array, index: int) -> Array:
         """Return one smooth's B-spline coefficients, (groups, spline size, ...)."""
@@ -153,7 +166,7 @@ class AdditiveBasis:
         """Say which rows lie beyond each smooth's range, (n, smooths)."""
         beyond = np.zeros((len(rows.linear), len(self.smooths)), dtype=bool)
         for index, smooth in enumerate(self.smooths):
-            beyond[:, index] = smooth.outside(rows.values, rows.groups[:, index])
+            beyond[:, index] = smooth.outside(rows.values, rows.groups[:, index]).any(1)
         return beyond
 
     def embed(self, matrix: sparse.csr_array, index: int, group: int) -> sparse.csr_array:
@@ -181,23 +194,25 @@ class AdditiveBasis:
 
     def penalty_roots(self, order: int = 2) -> tuple[sparse.csr_array, ...]:
         """Return R for each smooth: ``|R c|²`` is its penalty over all its groups."""
-        return tuple(
-            self._for_groups(partial(smooth.penalty_root, order), index)
-            for index, smooth in enumerate(self.smooths)
-        )
+        roots = []
+        for index, smooth in enumerate(self.smooths):
+            parts = [self._for_groups(partial(smooth.penalty_root, order), index)]
+            if order == 2 and smooth.aliased is not None:
+                rows = np.zeros((len(smooth.aliased), self.size))
+                free = self.columns[index].ravel() >= 0
+                rows[:, self.spans[index]] = smooth.aliased[:, free]
+                parts.append(sparse.csr_array(rows))
+            roots.append(stacked(parts, self.size))
+        return tuple(roots)
 
     @cached_property
     def parts(self) -> tuple[Index, ...]:
         """For each smooth, the part that each row of its roughness root belongs to.
 
-        The parts are what a profile of λ can weight: the pieces of each group in turn.
+        The parts are what a profile of λ can weight: the margins of a surface, or the
+        pieces of each group's curve in turn.
         """
-        found = []
-        for smooth in self.smooths:
-            own = smooth.penalty_parts(0)
-            starts = np.arange(smooth.curves) * smooth.spline.pieces
-            found.append(np.add.outer(starts, own).ravel())
-        return tuple(found)
+        return tuple(smooth.penalty_parts() for smooth in self.smooths)
 
     def roots(self, order: int = 2) -> tuple[Array, ...]:
         """Return `penalty_roots` as dense matrices over each smooth's own `spans`."""
@@ -225,15 +240,19 @@ class AdditiveBasis:
         """Return the maps, (groups, size), to the constants that centre each smooth.
 
         That is each group's weighted mean if the formula's categorical terms can take it
-        over, or else the mean over all groups if the intercept can, or else zero.
+        over, or else the mean over all groups if the intercept can, or else zero. A
+        varying coefficient is not centred.
         """
         plain = rows.linear[:, indicator_columns(rows.linear)]
         weighted, maps = plain.T * weights, []
         for index, smooth in enumerate(self.smooths):
+            if smooth.multiplier:
+                maps.append(np.zeros((smooth.curves, self.size)))
+                continue
             members = group_indicators(rows.groups[:, index], smooth.curves)
             totals, shares = members.T @ weights, weighted @ members
             held = np.linalg.solve(weighted @ plain, shares).T @ shares
-            design = _design(smooth, rows.values, rows.groups[:, index])
+            design = smooth_design(smooth, rows.values, rows.groups[:, index])
             own = (members.T.multiply(weights) @ design).toarray()
             sums, where = np.zeros((smooth.curves, self.size)), self.columns[index]
             sums[np.nonzero(where >= 0)[0], where[where >= 0]] = own[where >= 0]
@@ -261,7 +280,7 @@ class AdditiveBasis:
         return effects
 
 
-def _design(smooth: Smooth, values: Array, codes: NDArray) -> sparse.csr_array:
+def smooth_design(smooth: Smooth, values: Array, codes: NDArray) -> sparse.csr_array:
     """Return the design matrix of one term, with each row in its own group's basis."""
     matrix = fixed_width(*smooth.local(values, codes), smooth.size)
     matrix.sum_duplicates()

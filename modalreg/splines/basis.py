@@ -8,6 +8,7 @@ from functools import cached_property
 from math import perm
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.interpolate import BSpline
@@ -104,17 +105,26 @@ class SplineBasis:
         last_digits = 4 * np.finfo(float).eps * np.abs(self.breaks[[0, -1]]).max()
         return float(min(1e-10 * self.span + last_digits, np.diff(self.breaks).min() / 4))
 
-    def outside(self, x: Array) -> Mask:
-        """Say which values lie beyond the range. A periodic basis has none."""
+    @property
+    def greville(self) -> Array:
+        """The coefficients of the line x, unless the basis is periodic."""
+        return sliding_window_view(self.knots[1:-1], self.degree).mean(axis=1)
+
+    @property
+    def unrolled(self) -> Index:
+        """The coefficient of each of SciPy's B-splines. A periodic basis repeats some."""
+        return np.arange(len(self.knots) - self.degree - 1) % self.size
+
+    def outside(self, x: Array, ends: Array | None = None) -> Mask:
+        """Say which values lie beyond the range, or `ends`. A periodic basis has none."""
         if self.periodic:
             return np.zeros(len(x), dtype=bool)
-        return (x < self.breaks[0] - self.rounding) | (
-            x > self.breaks[-1] + self.rounding
-        )
+        low, high = self.breaks[[0, -1]] if ends is None else ends.T
+        return (x < low - self.rounding) | (x > high + self.rounding)
 
-    def inside(self, x: Array) -> Array:
-        """Bring values into the range: by whole periods, or else to the nearer end."""
-        low, high = self.breaks[[0, -1]]
+    def inside(self, x: Array, ends: Array | None = None) -> Array:
+        """Bring values into the range, or `ends`: by whole periods, or to the nearer end."""
+        low, high = self.breaks[[0, -1]] if ends is None else ends.T
         return np.clip(low + (x - low) % self.span if self.periodic else x, low, high)
 
     def piece(self, x: Array) -> Index:
@@ -151,17 +161,23 @@ class SplineBasis:
 
     def to_scipy(self, coefficients: Array) -> BSpline:
         """Return the spline with these coefficients, (size,) or (size, curves)."""
-        count = len(self.knots) - self.degree - 1
         return BSpline(
             self.knots.copy(),
-            coefficients[np.arange(count) % self.size],
+            coefficients[self.unrolled],
             self.degree,
             extrapolate="periodic" if self.periodic else True,
         )
 
-    def evaluate(self, x: Array, coefficients: Array, *, linear: bool = False) -> Array:
-        """Evaluate splines. Beyond the range they stay level or, if `linear`, go on."""
-        spline, inside = self.to_scipy(coefficients), self.inside(x)
+    def evaluate(
+        self,
+        x: Array,
+        coefficients: Array,
+        *,
+        linear: bool = False,
+        ends: Array | None = None,
+    ) -> Array:
+        """Evaluate splines. Past the range, or `ends`, they stay level or go straight on."""
+        spline, inside = self.to_scipy(coefficients), self.inside(x, ends)
         values = spline(inside)
         if linear and not self.periodic:
             beyond = np.flatnonzero(x != inside)

@@ -7,7 +7,7 @@ of which is a row applied to the coefficients.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -43,6 +43,10 @@ class ControlPoints:
         The interval of that predictor for which each row answers.
     lowest : callable
         Takes coefficients, and returns the term's true minimum and where it lies.
+    shape : tuple of int
+        How many points lie along each axis, if they form a grid.
+    branches : tuple of Branch
+        Further terms, whose least value adds to each row.
     """
 
     rows: sparse.csr_array
@@ -50,6 +54,31 @@ class ControlPoints:
     variable: str
     intervals: Array
     lowest: Callable[[Array], tuple[float, Location]]
+    shape: tuple[int, ...] = ()
+    branches: tuple[Branch, ...] = ()
+
+    def floors(self, coefficients: Array) -> Array:
+        """Return a lower bound at each row, for each column of coefficients."""
+        values = self.rows @ coefficients + self.offset[:, None]
+        for branch in self.branches:
+            own = branch.points.floors(coefficients).reshape(*branch.points.shape, -1)
+            values += own.min(axis=1)[branch.position]
+        return values
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A grid of control points on two axes, of which it shares the first with another.
+
+    Attributes
+    ----------
+    points : ControlPoints
+    position : ndarray of int
+        Where each row of the other grid lies on the shared axis.
+    """
+
+    points: ControlPoints
+    position: Index
 
 
 def spline_points(
@@ -104,6 +133,15 @@ class PiecewiseAxis:
         left, right = self.edges[:-1, None], self.edges[1:, None]
         return ((1 - self._local) * left + self._local * right).ravel()
 
+    @property
+    def size(self) -> int:
+        """The number of control points, if the terms are polynomials."""
+        return (len(self.edges) - 1) * self.degree + 1
+
+    def search(self, around: Array | None) -> tuple[Array, Array]:
+        """Return points to search, and the map from the samples to the values there."""
+        return self.nodes, np.eye(len(self.nodes))
+
     def interpolate(self, samples: Array) -> tuple[Array, Array, Mask]:
         """Fit a polynomial to samples, (nodes, columns), on each piece.
 
@@ -154,8 +192,18 @@ class PiecewiseAxis:
         return np.concatenate(points), np.concatenate(intervals)
 
 
+def refined(edges: Array, pieces: int) -> Array:
+    """Split the intervals between edges until none exceeds a share of the whole."""
+    parts = np.ceil(np.diff(edges) / np.ptp(edges) * pieces - 1e-3).clip(1).astype(int)
+    inner = [
+        np.linspace(left, right, count, endpoint=False)
+        for left, right, count in zip(edges[:-1], edges[1:], parts, strict=True)
+    ]
+    return np.concatenate([*inner, edges[-1:]])
+
+
 def sampled_points(
-    axes: list[PiecewiseAxis], samples: sparse.csr_array, offset: Array
+    axes: Sequence[Any], samples: sparse.csr_array, offset: Array
 ) -> ControlPoints:
     """Return the control points of terms sampled on a grid of axes, the first the slowest."""
     used: Index = np.unique(samples.indices)
@@ -171,11 +219,12 @@ def sampled_points(
     rows = sparse.csr_array((local.data, used[local.indices], local.indptr), shape=shape)
     intervals = np.repeat(intervals, len(flat) // len(intervals), axis=0)
     lowest = partial(_lowest_sample, axes, grid[..., :-1], used)
-    return ControlPoints(rows, flat[:, -1], axes[0].name, intervals, lowest)
+    name = axes[0].name
+    return ControlPoints(rows, flat[:, -1], name, intervals, lowest, points.shape[:-1])
 
 
 def _lowest_sample(
-    axes: list[PiecewiseAxis], grid: Array, used: Index, coefficients: Array
+    axes: Sequence[PiecewiseAxis], grid: Array, used: Index, coefficients: Array
 ) -> tuple[float, Location]:
     """Take the least sample, and improve on it along each axis's polynomials."""
     values = grid @ coefficients[used]

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Index
 from .control_points import ControlPoints, Location
 
 
@@ -69,7 +69,7 @@ class Domain:
         """Return a lower bound for each column of coefficients, (size, m)."""
 
         def least(part: ControlPoints) -> Array:
-            return (part.rows @ coefficients + part.offset[:, None]).min(axis=0)
+            return part.floors(coefficients).min(axis=0)
 
         total = np.full(coefficients.shape[1], self.level)
         for block in self.blocks:
@@ -102,8 +102,8 @@ class Domain:
         *others, largest = sorted(self.blocks, key=_block_size)
         floors = rows.new_variables(len(others))
         for block, floor in zip(others, floors, strict=True):
-            rows.add_block(block, {floor: -1.0}, carries=0.0)
-        rows.add_block(largest, dict.fromkeys(floors, 1.0), carries=1.0)
+            rows.add_block(block, [(floor, -1.0)], carries=0.0)
+        rows.add_block(largest, [(floor, 1.0) for floor in floors], carries=1.0)
         return rows.finish(self.level)
 
 
@@ -111,12 +111,16 @@ def _block_size(block: Iterable[DomainCell]) -> int:
     return sum(len(part.offset) for cell in block for part in cell.parts)
 
 
+_Entry = tuple[int | Index, float]
+"""An auxiliary variable, or one for each row of a run, and its sign."""
+
+
 @dataclass
 class _InequalityBuilder:
     """Inequalities under construction."""
 
     variables: int = 0
-    runs: list[tuple[DomainCell, ControlPoints, dict[int, float], float]] = field(
+    runs: list[tuple[DomainCell, ControlPoints, list[_Entry], float]] = field(
         default_factory=list
     )
 
@@ -125,29 +129,43 @@ class _InequalityBuilder:
         return range(self.variables - count, self.variables)
 
     def add_block(
-        self, block: Iterable[DomainCell], plus: dict[int, float], carries: float
+        self, block: Iterable[DomainCell], plus: list[_Entry], carries: float
     ) -> None:
         for cell in block:
             *others, largest = sorted(cell.parts, key=lambda part: len(part.offset))
             floors = self.new_variables(len(others))
             for part, floor in zip(others, floors, strict=True):
-                self.runs.append((cell, part, {floor: -1.0}, 0.0))
-            self.runs.append((cell, largest, plus | dict.fromkeys(floors, 1.0), carries))
+                self.add_part(cell, part, [(floor, -1.0)], 0.0)
+            self.add_part(cell, largest, plus + [(each, 1.0) for each in floors], carries)
+
+    def add_part(
+        self, cell: DomainCell, part: ControlPoints, plus: list[_Entry], carries: float
+    ) -> None:
+        for branch in part.branches:
+            shared, own = branch.points.shape
+            floors = np.array(self.new_variables(shared))
+            self.add_part(cell, branch.points, [(floors.repeat(own), -1.0)], 0.0)
+            plus = [*plus, (floors[branch.position], 1.0)]
+        self.runs.append((cell, part, plus, carries))
 
     def finish(self, level: float) -> Inequalities:
         cells, parts, pluses, carried = zip(*self.runs, strict=True)
-        run = np.repeat(np.arange(len(parts)), [len(part.offset) for part in parts])
-        signs = np.array([sign for plus in pluses for sign in plus.values()])
-        columns = np.array([column for plus in pluses for column in plus], dtype=int)
-        starts = np.cumsum([0, *map(len, pluses)])
+        heights = [len(part.offset) for part in parts]
+        run = np.repeat(np.arange(len(parts)), heights)
+        entries = [np.zeros((3, 0), dtype=int)]
+        for plus, end, height in zip(pluses, np.cumsum(heights), heights, strict=True):
+            rows = np.arange(end - height, end)
+            entries += [np.array(np.broadcast_arrays(rows, *each)) for each in plus]
+        *cell_of, signs = np.hstack(entries)
         auxiliary = sparse.csr_array(
-            (signs, columns, starts), (len(parts), self.variables)
+            (signs.astype(float), np.array(cell_of, dtype=int)),
+            (len(run), self.variables),
         )
         matrices = [part.rows for part in parts]
         carries = np.array(carried)[run]
         return Inequalities(
             matrices[0] if len(parts) == 1 else sparse.csr_array(sparse.vstack(matrices)),
-            auxiliary[run],
+            auxiliary,
             np.concatenate([part.offset for part in parts]) + level * carries,
             carries,
             tuple(zip(cells, parts, strict=True)),

@@ -1,7 +1,8 @@
 """Joining terms into one basis whose coefficients the data and penalty determine.
 
 Terms may share a constant, as an intercept and a smooth do; the spare copy is dropped.
-Any other dependence among the unpenalised columns is an error that names them.
+A surface or a varying coefficient may also share lines with other terms, and leaves those
+to them. Any other dependence among the unpenalised columns is an error that names them.
 """
 
 from __future__ import annotations
@@ -14,7 +15,13 @@ from scipy import linalg, sparse
 
 from ..core import checks, limits
 from ..core.arrays import Array, Index, Mask
-from .additive import AdditiveBasis, Encoded, group_indicators, indicator_columns
+from .additive import (
+    AdditiveBasis,
+    Encoded,
+    group_indicators,
+    indicator_columns,
+    smooth_design,
+)
 from .basis import chunks
 from .smooth import Smooth
 
@@ -47,7 +54,8 @@ def combine(
     """
     _check_size(smooths, len(linear_names))
     plain = indicator_columns(rows.linear)
-    if len(smooths) == 1 and not smooths[0].groups and _is_intercept(rows.linear):
+    alone = len(smooths) == 1 and _is_intercept(rows.linear)
+    if alone and smooths[0].is_curve and not smooths[0].groups:
         lone = replace(smooths[0], pinned=(-1,))
         nothing = np.zeros((len(plain), 0))
         return AdditiveBasis((lone,), np.arange(0), nothing, np.ones(lone.size))
@@ -60,28 +68,43 @@ def combine(
     transform = _standardise(rows.linear, plain, indicators, weights, names)
 
     # Smooths with many groups come first, so that it is the others that give way.
-    order = sorted(range(len(smooths)), key=lambda index: -smooths[index].curves)
+    order = [index for index, smooth in enumerate(smooths) if smooth.holds_constant]
+    order.sort(key=lambda index: -smooths[index].curves)
     members = [group_indicators(rows.groups[:, j], smooths[j].curves) for j in order]
     constants = sparse.csr_array(sparse.hstack([*members, indicators]))
     kept = _independent(_gram(constants, weights))
     labels = [label for index in order for label in _labels(smooths[index])]
     constant_names = np.array([*labels, *names[plain]], dtype=object)[kept]
 
-    slopes, slope_names = _unpenalised(smooths, rows, weights)
+    lines = [_unpenalised(smooth, rows, at, weights) for at, smooth in enumerate(smooths)]
+    curves = [index for index, smooth in enumerate(smooths) if smooth.is_curve]
+    slopes = [lines[index] for index in curves]
     free = sparse.csr_array(sparse.hstack([constants[:, np.flatnonzero(kept)], *slopes]))
-    gram = _gram(free, weights)
+    gram, placed = _gram(free, weights), list(smooths)
     if smooths:  # Without them, the checks above have covered every column.
         numeric = rows.linear @ transform
         weighted = weights[:, None] * numeric
         across = free.T @ weighted
         whole = np.block([[gram, across], [across.T, numeric.T @ weighted]])
+        slope_names = [
+            n for j in curves if lines[j].shape[1] for n in _labels(smooths[j])
+        ]
         _require_independent(whole, [*constant_names, *slope_names, *names[~plain]])
+        for index, smooth in enumerate(smooths):
+            if not smooth.is_curve:
+                earlier = [lines[j] for j in range(index) if j not in curves]
+                others = sparse.hstack([free, sparse.csr_array(numeric), *earlier], "csr")
+                shared = _shared(lines[index], sparse.csr_array(others), weights)
+                aliased = _aliased(smooth, rows, index, weights[:, None] * shared)
+                placed[index] = replace(smooth, aliased=aliased)
 
     ones = np.zeros(len(kept))
     ones[kept] = _constant(gram, free.T @ weights, int(kept.sum()))
-    placed, shares, start = list(smooths), [np.zeros(0)] * len(smooths), 0
+    shares, start = [np.zeros(smooth.curves * smooth.size) for smooth in smooths], 0
+    for index in set(range(len(smooths))) - set(order):
+        placed[index] = replace(placed[index], pinned=(-1,) * smooths[index].curves)
     for index in order:
-        smooth, own = smooths[index], slice(start, start + smooths[index].curves)
+        smooth, own = placed[index], slice(start, start + smooths[index].curves)
         pin = -1 if kept[own].all() else smooth.best_determined(rows.values, weights)
         placed[index] = replace(smooth, pinned=tuple(-1 if k else pin for k in kept[own]))
         shares[index] = np.repeat(ones[own], smooth.size - ~kept[own])
@@ -209,24 +232,73 @@ def _labels(smooth: Smooth) -> list[str]:
 
 
 def _unpenalised(
-    smooths: Sequence[Smooth], rows: Encoded, weights: Array
-) -> tuple[list[sparse.csr_array], list[str]]:
-    """Return the columns of the penalties' null spaces, centred in each group, and names."""
-    columns, names = [], []
-    for smooth, codes in zip(smooths, rows.groups.T, strict=False):
-        for x in smooth.null_space(rows.values, codes):
-            members = group_indicators(codes, smooth.curves)
-            totals = np.maximum(members.T @ weights, np.finfo(float).tiny)
-            members.data = x - (members.T @ (weights * x) / totals)[codes]
-            spreads = np.sqrt(members.power(2).T @ weights / totals)
-            for group in np.flatnonzero(spreads <= 1e-12):
-                raise ValueError(
-                    f"{_labels(smooth)[group]} has only one value of its predictor, "
-                    "which cannot determine a curve. Leave that group out, or merge it."
-                )
-            columns.append(members)
-            names.extend(_labels(smooth))
-    return columns, names
+    smooth: Smooth, rows: Encoded, index: int, weights: Array
+) -> sparse.csr_array:
+    """Return the penalty's null space but for constants, a column per function and group.
+
+    Where the term holds the constants, the columns are centred in each group.
+    """
+    codes, columns = rows.groups[:, index], [sparse.csr_array((len(weights), 0))]
+    for x in smooth.null_space(rows.values, codes):
+        members = group_indicators(codes, smooth.curves)
+        totals = np.maximum(members.T @ weights, np.finfo(float).tiny)
+        means = members.T @ (weights * x) / totals
+        members.data = x - smooth.holds_constant * means[codes]
+        spreads = np.sqrt(members.power(2).T @ weights / totals)
+        for group in np.flatnonzero(spreads <= 1e-12):
+            raise _undetermined(smooth, group)
+        columns.append(members)
+    lines = sparse.csr_array(sparse.hstack(columns))
+    if not smooth.is_curve:
+        for column in np.flatnonzero(~_independent(_gram(lines, weights))):
+            raise _undetermined(smooth, column % smooth.curves)
+    return lines
+
+
+def _undetermined(smooth: Smooth, group: int) -> ValueError:
+    label = _labels(smooth)[group]
+    if smooth.is_curve:
+        return ValueError(
+            f"{label} has only one value of its predictor, which cannot determine a "
+            "curve. Leave that group out, or merge it."
+        )
+    remedy = "Leave that group out, or merge it" if smooth.groups else "Use s() of one"
+    first, *second = (margin.name for margin in smooth.margins)
+    if smooth.multiplier:
+        fact = f"{first} has at most one value where {smooth.multiplier.name} is not zero"
+    else:
+        fact = (
+            f"{first} and {second[0]} are collinear, or take too few combinations of "
+            "values"
+        )
+    return ValueError(f"The rows cannot determine {label}: {fact}. {remedy}.")
+
+
+def _shared(own: sparse.csr_array, others: sparse.csr_array, weights: Array) -> Array:
+    """Return a basis, (n, m), of the combinations of some columns that others span too."""
+    count = own.shape[1]
+    if not count:
+        return np.zeros((len(weights), 0))
+    gram = _gram(sparse.csr_array(sparse.hstack([own, others])), weights)
+    kept = count + np.flatnonzero(_independent(gram[count:, count:]))
+    across = gram[kept, :count]
+    spanned = across.T @ np.linalg.solve(gram[np.ix_(kept, kept)], across)
+    squared_correlations, vectors = linalg.eigh(spanned, gram[:count, :count])
+    return own @ vectors[:, squared_correlations > 1 - _COLLINEAR]
+
+
+def _aliased(smooth: Smooth, rows: Encoded, index: int, weighted: Array) -> Array | None:
+    """Return the term's inner products with some functions, scaled like its roughness."""
+    if not weighted.shape[1]:
+        return None
+    codes = rows.groups[:, index]
+    design = smooth_design(smooth, rows.values, codes)
+    members = group_indicators(codes, smooth.curves).T
+    products = np.array(
+        [(members.multiply(each) @ design).toarray().ravel() for each in weighted.T]
+    )
+    typical = np.median(smooth.margin_roots(2)[0].power(2).sum(axis=0))
+    return products * (np.sqrt(typical or 1.0) / np.linalg.norm(products, 2))
 
 
 def _constant(gram: Array, means: Array, count: int) -> Array:

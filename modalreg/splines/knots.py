@@ -14,12 +14,20 @@ from ..stats.sample import WeightType, as_counts
 from .basis import SplineBasis
 
 _FEWEST_PIECES, _MOST_PIECES = 3, 50
+_MOST_CELLS = 225
+"""About the most coefficients that a surface gets by default."""
 _CROWDED, _VERY_CROWDED = 0.5, 0.95
 
 
-def default_pieces(nobs: float) -> int:
-    """Return the number of pieces for a sample size: 2 n^(1/3), from 3 to 50."""
+def default_pieces(nobs: float, margins: int = 1) -> int:
+    """Return the number of pieces along each margin of a smooth, for a sample size.
+
+    A curve gets 2 n^(1/3), from 3 to 50. A surface gets n^(1/4) each way, from 2 to 12.
+    """
     # A fixed number cannot follow the finer detail that a large sample shows.
+    if margins > 1:
+        most = max(round(_MOST_CELLS ** (1 / margins)) - 3, 1)
+        return int(min(max(round(nobs ** (0.5 / margins)), 2), most))
     return int(np.clip(round(2 * nobs ** (1 / 3)), _FEWEST_PIECES, _MOST_PIECES))
 
 
@@ -31,10 +39,11 @@ def place_basis(
     b: int | None = None,
     degree: int = 3,
     smoothness: int = 2,
-    knots: str | Sequence[float] | Array = "uniform",
+    knots: str | Sequence[float] | Array = "auto",
     range: Sequence[float] | None = None,
     period: float | None = None,
     groups: int = 1,
+    margins: int = 1,
     weight_type: WeightType = "auto",
 ) -> tuple[SplineBasis, tuple[Note, ...]]:
     """Build the basis that the arguments of ``s()`` describe.
@@ -56,6 +65,8 @@ def place_basis(
     period : float, optional
     groups : int
         The number of groups that each get a curve on this basis.
+    margins : int
+        The number of bases that are multiplied together, this one included.
     weight_type : {"auto", "frequency", "sampling"}
         How the weights count towards the sample size.
 
@@ -77,7 +88,10 @@ def place_basis(
             raise ValueError(f"{name} needs a predictor with more than one value.")
         if b is None:
             # Counting per group keeps many groups within the cap on design columns.
-            wanted = default_pieces(as_counts(weights, weight_type).sum() / groups)
+            rows = as_counts(weights, weight_type).sum() / groups
+            wanted = default_pieces(rows, margins)
+            if periodic and margins > 1:  # As many coefficients as another margin has.
+                wanted += smoothness + 1
             # Pieces beyond the gaps between values would hold no rows, and only cost time.
             # On a circle there is a gap after every value, the last one too.
             gaps = _distinct(x, wanted + 1) - (not periodic)
@@ -94,7 +108,7 @@ def place_basis(
         breaks = np.array(knots, dtype=float)
     basis = SplineBasis(breaks, degree, smoothness, periodic)
     _check(basis, x, name, period)
-    if isinstance(knots, str) and knots == "uniform":
+    if isinstance(knots, str) and knots != "quantile":
         notes.extend(_crowding_notes(basis, x, weights, name))
     return basis, tuple(notes)
 

@@ -268,12 +268,9 @@ def test_admm_meets_the_constraints_of_an_additive_formula(pinched):
 def test_each_smooth_keeps_its_own_shape(pinched):
     formula = "y ~ s(x, b=6, by=g, shape='increasing')"
     formula += " + s(z, b=6, shape=['decreasing', 'convex'])"
-    values = (
-        quantiles(formula, pinched)
-        .predict(everywhere(pinched))
-        .to_numpy()
-        .reshape(301, 41, 3, -1)
-    )
+    with pytest.warns(ExtrapolationWarning, match="for a"):
+        values = quantiles(formula, pinched).predict(everywhere(pinched))
+    values = values.to_numpy().reshape(301, 41, 3, -1)
     assert np.diff(values, axis=0).min() > -1e-8 and np.diff(values, axis=1).max() < 1e-8
     assert np.diff(values, 2, axis=1).min() > -1e-8
 

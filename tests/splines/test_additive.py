@@ -1,9 +1,7 @@
-from dataclasses import dataclass
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import sparse
 
 from modalreg.splines import Smooth, combine, place_basis
 
@@ -130,41 +128,3 @@ def test_awkward_columns_become_well_conditioned(columns):
 def test_collinear_columns_are_named(formula, message):
     with pytest.raises(ValueError, match=message):
         build(*formula)
-
-
-@dataclass(frozen=True)
-class Bilinear:
-    """Another kind of term, of two predictors, with no `spline` or `column`."""
-
-    name = "bilinear"
-    groups = shape = ()
-    curves, size = 1, 4
-    pinned: tuple = (-1,)
-
-    def local(self, values, codes):
-        x, z = values.T / 10
-        corners = np.column_stack([(1 - x) * (1 - z), (1 - x) * z, x * (1 - z), x * z])
-        return corners, np.tile(np.arange(4), (len(x), 1))
-
-    def evaluate(self, values, group, coefficients, *, linear):
-        return self.local(values, None)[0] @ coefficients
-
-    def penalty_root(self, order, group):
-        return sparse.csr_array([[1.0, -1, -1, 1]])
-
-    def null_space(self, values, codes):
-        return list(values.T / 10)
-
-
-def test_another_kind_of_term_needs_only_the_members_of_a_smooth():
-    rows = SimpleNamespace(
-        linear=np.c_[np.ones(N), U], values=np.c_[X, Z], groups=np.zeros((N, 1), int)
-    )
-    basis = combine([Bilinear()], rows, WEIGHTS, ["Intercept", "u"])
-    y = 1 + U + X * Z / 100
-    c = np.linalg.lstsq(basis.matrix(rows).toarray(), y, rcond=None)[0]
-    np.testing.assert_allclose(basis.evaluate(rows, c), y)
-    assert c @ basis.penalty(1.0) @ c == pytest.approx(1)
-    rows.linear[:, 1] = Z
-    with pytest.raises(ValueError, match="z is a linear combination of bilinear"):
-        combine([Bilinear()], rows, WEIGHTS, ["Intercept", "z"])
