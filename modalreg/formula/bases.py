@@ -1,17 +1,19 @@
-"""Unpenalised bases that remember the training rows: R's ``poly()`` and ``ns()``.
+"""Unpenalised bases that remember the training rows: ``poly()``, ``ns()`` and ``bs()``.
 
 Each follows patsy's protocol for a stateful transform, and sees its rows in one chunk.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import patsy.splines
 from scipy.interpolate import BSpline
 
 from ..core import checks, limits
-from ..core.arrays import Array
+from ..core.arrays import Array, Mask
 from . import columns
 from .tables import as_series
 
@@ -103,6 +105,72 @@ class NaturalSpline:
         inside = np.clip(values, *self._ends)
         beyond = (values - inside)[:, None]
         return np.asarray(self._spline(inside) + beyond * self._spline(inside, nu=1))
+
+
+@dataclass
+class Edges:
+    """What ``bs()`` is to do beyond its outer knots, and where it had to.
+
+    Attributes
+    ----------
+    straight : bool
+        Whether to go on along the tangent, or to stay level.
+    passed : list
+        For each call that met such rows: which they are, and the outer knots.
+    """
+
+    straight: bool = False
+    passed: list[tuple[Mask, tuple[float, float]]] = field(default_factory=list)
+
+
+class BSplines:
+    """patsy's ``bs()``, extended beyond its outer knots. It takes R's option names too."""
+
+    def memorize_chunk(self, x: Any, *given: Any, edges: Edges, **named: Any) -> None:
+        """Place the knots."""
+        order = (
+            "df",
+            "knots",
+            "degree",
+            "include_intercept",
+            "lower_bound",
+            "upper_bound",
+        )
+        options = dict(zip(order, given, strict=False)) | named
+        if "intercept" in options:
+            options["include_intercept"] = options.pop("intercept")
+        if "Boundary_knots" in options:
+            options["lower_bound"], options["upper_bound"] = options.pop("Boundary_knots")
+        if options.get("df") is None and options.get("knots") is None:
+            options["knots"] = []
+        values = _numbers(x)
+        low, high = options.get("lower_bound"), options.get("upper_bound")
+        self._ends = (
+            float(values.min() if low is None else low),
+            float(values.max() if high is None else high),
+        )
+        if values.min() < self._ends[0] or values.max() > self._ends[1]:
+            raise ValueError("some rows lie beyond its bounds. Widen them")
+        self._splines = patsy.splines.BS()
+        self._splines.memorize_chunk(values, **options)
+
+    def memorize_finish(self) -> None:
+        """Finish placing the knots."""
+        self._splines.memorize_finish()
+
+    def transform(self, x: Any, *given: Any, edges: Edges, **named: Any) -> Array:
+        """Return the columns, shape (n, df)."""
+        values, at = _numbers(x), self._splines.transform
+        inside = np.clip(values, *self._ends)
+        found, beyond = np.array(at(inside)), values != inside
+        if beyond.any():
+            edges.passed.append((beyond, self._ends))
+        if beyond.any() and edges.straight:
+            end, reach = inside[beyond], (values - inside)[beyond]
+            step = np.sign(reach) * 1e-6 * (self._ends[1] - self._ends[0])
+            rise = 1.5 * at(end) - 2 * at(end - step) + 0.5 * at(end - 2 * step)
+            found[beyond] += rise * (reach / step)[:, None]
+        return found
 
 
 def _numbers(x: Any) -> Array:

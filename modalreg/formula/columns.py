@@ -111,6 +111,11 @@ def to_days(values: pd.Series) -> Array:
     return np.asarray((values.to_numpy() - np.datetime64(0, "s")) / _DAY)
 
 
+def local(dates: pd.Series) -> pd.Series:
+    """Return dates as their own zone's clock shows them, with no zone."""
+    return dates if dates.dt.tz is None else dates.dt.tz_localize(None)
+
+
 def as_numbers(column: pd.Series) -> Array:
     """Return a column as numbers: dates and durations become days."""
     return to_days(column) if is_time(column) else column.to_numpy(float)
@@ -123,9 +128,13 @@ def from_days(days: Array, zone: Any = None) -> pd.DatetimeIndex:
     return dates.tz_localize("UTC").tz_convert(zone) if zone is not None else dates
 
 
-def time_in_days(value: Any, zone: Any, name: str) -> float:
-    """Return a date that the user wrote, in the time zone of the data, as days."""
-    return float(to_days(_in_zone(_dates(pd.Series([value]), name), zone, name))[0])
+def time_in_days(value: Any, zone: Any, name: str, *, clock: bool = False) -> float:
+    """Return a date that the user wrote, in the time zone of the data, as days.
+
+    They are counted on that zone's `clock` if asked, and otherwise in UTC.
+    """
+    date = _in_zone(_dates(pd.Series([value]), name), zone, name)
+    return float(to_days(local(date) if clock else date)[0])
 
 
 def _floats(column: pd.Series) -> Array:
@@ -192,7 +201,11 @@ def _dates(column: pd.Series, name: str) -> pd.Series:
 
 def _in_zone(dates: pd.Series, zone: Any, name: str) -> pd.Series:
     if dates.dt.tz is None:
-        return dates if zone is None else dates.dt.tz_localize(zone)
+        if zone is None:
+            return dates
+        # An hour that the clocks repeat is taken the first time round.
+        summer = np.ones(len(dates), dtype=bool)
+        return dates.dt.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
     if zone is None:
         raise ValueError(
             f"{name} has a time zone, but had none in the fit. Convert it to the zone of "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
@@ -16,11 +17,14 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array
 from . import columns, smooths
+from .bases import Edges
 from .binding import Binding, bind
 from .coding import LinearCoding
+from .cycles import find_cycles, notes_on_radians
 from .factors import Evaluator
 from .options import period_of
-from .rows import Predictors, Rows
+from .response import Response
+from .rows import Excursion, Predictors, Rows
 from .scope import Expression, Scope
 from .syntax import Factor, unmarked
 from .tables import as_table, from_array, is_table
@@ -37,6 +41,9 @@ class Design:
     dialect : int
         How the formula was read; see `syntax.DIALECT`.
     response : Variable
+        What is fitted. With an offset, that is ``y - z`` or ``y / exposure``.
+    observed_name : str
+        The name of the left side itself.
     variables : tuple of Variable
         The distinct numeric predictors, bare or inside ``s()`` or ``circ()``.
     linear_terms : tuple of LinearTerm
@@ -47,11 +54,16 @@ class Design:
         Which of those columns is constant.
     smooths : tuple of SmoothTerm
     columns : tuple of str
-        The columns of the data that prediction needs.
+        The columns of the data that the terms use; an offset may need more.
     label_columns : frozenset of str
         Those of them whose own values are categories, as in ``C(month)``.
     captured : dict
         The caller's functions and constants that the formula uses.
+    status : tuple or None
+        The name and training values of the status in ``Surv(time, status)``.
+    table : DataFrame
+        The clean columns, from which the design can be learnt again. In those of
+        `training`, compass points are numbers and periodic times have no zone.
     notes : tuple of Note
         On parts of the formula that may not mean what was intended.
     training : Rows
@@ -59,13 +71,17 @@ class Design:
     """
 
     def __init__(
-        self, binding: Binding, table: pd.DataFrame, *, from_arrays: bool
+        self,
+        binding: Binding,
+        table: pd.DataFrame,
+        *,
+        from_arrays: bool,
+        log_offset: bool = False,
     ) -> None:
         scope, syntax = binding.scope, binding.syntax
-        if syntax.offsets or syntax.response.marker == "Surv":
-            raise ValueError(
-                "Write I(y - z) ~ x for an offset, and event= for censoring."
-            )
+        self.table, self._cycles = table, find_cycles(binding, table)
+        self.notes = syntax.notes
+        table = self._cycles.with_angles(table)
         self.formula, self.captured = binding.formula, scope.captured
         self.from_arrays, self.dialect = from_arrays, binding.dialect
         self._labels, self._required = scope.labels, scope.required
@@ -73,9 +89,10 @@ class Design:
         self._variables: dict[Evaluator, Variable] = {}
         self._linear: dict[str, tuple[Evaluator, float | None]] = {}
 
-        (expression,) = binding.arguments[syntax.response.code]
-        self._response = Evaluator(expression, scope, table, label=False)
-        self.response = self._describe_response(binding, table)
+        self._response = left = Response(binding, table, log_offset=log_offset)
+        variable = self._variable(left.observed, syntax.response, binding, table)
+        self.response, self.status = replace(variable, name=left.name), left.status
+        self.observed_name = left.observed.name
         terms = [
             tuple(self._learn(factor, binding, table) for factor in term)
             for term in syntax.terms
@@ -86,7 +103,6 @@ class Design:
         )
         self.smooths = smooths.describe(requests, self._variables)
         self._by = [request.by for request in requests]
-        self.notes = syntax.notes
         for request, term in zip(requests, self.smooths, strict=True):
             self.notes += tuple(smooths.notes_on_cycles(request, term))
         self.variables = tuple(self._variables.values())
@@ -101,15 +117,35 @@ class Design:
         self.linear_names, self.linear_terms = self._coding.names, self._coding.terms
         self.intercept = self._coding.intercept
         values = {each: each.training for each in self._evaluators.values()}
+        offset = left.offset()
         self.training = Rows(
             self._assemble(values, len(table)),
-            self._as_response(self._response.training),
-            table,
+            left.values(offset),
+            self._cycles.on_the_clock(table),
             table.index,
             np.ones(len(table), dtype=bool),
+            offset,
         )
 
-    def rows(self, new: Any = None, *, response: bool = False) -> Rows:
+    @property
+    def has_offset(self) -> bool:
+        """Whether the formula has an ``offset()``."""
+        return self.training.offset is not None
+
+    def without_offset(self) -> Design:
+        """Return the design of the response with its offset taken out, for good."""
+        plain = copy(self)
+        plain.training = replace(self.training, offset=None)
+        return plain
+
+    def __copy__(self) -> Design:
+        same = Design.__new__(Design)
+        same.__dict__ = dict(vars(self))
+        return same
+
+    def rows(
+        self, new: Any = None, *, response: bool = False, offset: bool = False
+    ) -> Rows:
         """Evaluate the formula on new data, or return the training rows.
 
         Parameters
@@ -118,6 +154,9 @@ class Design:
             An array's columns are taken in the order of `columns`.
         response : bool
             Whether the response is needed too; in an array it comes last.
+        offset : bool
+            Whether any offset is needed too, as it is with the response. In an array its
+            columns follow the predictors.
         """
         if new is None:
             return self.training
@@ -127,7 +166,9 @@ class Design:
                 "so it would mean something else on new data. Compute it as a column "
                 "first, or use center() or standardize(), which remember the fit's data."
             )
-        extra = self.response.sources if response else ()
+        offset = (offset or response) and self.has_offset
+        parts = [*self._response.offsets * offset, *[self._response.observed] * response]
+        extra = [name for part in parts for name in part.sources]
         names = tuple(dict.fromkeys((*self.columns, *extra)))
         unnamed = isinstance(new, pd.DataFrame) and isinstance(new.columns, pd.RangeIndex)
         named = is_table(new) and not (unnamed and self.from_arrays)
@@ -139,13 +180,15 @@ class Design:
         index = source.index[present]
         table = pd.DataFrame(index=index)
         for name, column in raw.items():
-            kept, model = column[present].set_axis(index), self.training.table[name]
+            kept, model = column[present].set_axis(index), self.table[name]
             if len(kept):
                 model = columns.like(kept, model, name, as_label=name in self._labels)
             table[name] = model.array[: len(kept)]
-        values = {each: each(table) for each in self._evaluators.values()}
-        y = self._as_response(self._response(table)) if response else np.empty(0)
-        return Rows(self._assemble(values, len(table)), y, table, source.index, present)
+        table = self._cycles.with_angles(table)
+        shift = self._response.offset(table) if offset else None
+        y = self._response.values(shift, table) if response else np.empty(0)
+        local = self._cycles.on_the_clock(table)
+        return Rows(self._predictors(table), y, local, source.index, present, shift)
 
     def require_plain(self, model: str) -> None:
         """Refuse any term that is not a single numeric variable or angle."""
@@ -172,36 +215,46 @@ class Design:
         others = {
             key: value for key, value in self.captured.items() if key not in modules
         }
-        state = (self.formula, self.training.table, others, modules, self.from_arrays)
-        return _relearn, (*state, self.dialect)
+        state = (self.formula, self.table, others, modules, self.from_arrays)
+        return _relearn, (*state, self.dialect, self._response.log_offset)
 
     @cached_property
     def _entangled(self) -> list[str]:
-        table = self.training.table
-        return [e.name for e in self._evaluators.values() if not e.is_rowwise(table)]
+        table = self._cycles.with_angles(self.table)
+        every = (*self._evaluators.values(), *self._response.offsets)
+        return [e.name for e in every if not e.is_rowwise(table)]
 
     def _evaluator(
         self, expression: Expression, scope: Scope, table: pd.DataFrame, label: bool
     ) -> Evaluator:
         key = (expression.code, label)
         if key not in self._evaluators:
-            self._evaluators[key] = Evaluator(expression, scope, table, label=label)
+            clock = expression.code in self._cycles.clocks
+            found = Evaluator(expression, scope, table, label=label, clock=clock)
+            self._evaluators[key] = found
         return self._evaluators[key]
 
-    def _describe_response(self, binding: Binding, table: pd.DataFrame) -> Variable:
-        found = self._response
-        if found.datetime or not _is_number(found, flags=True):
-            raise ValueError(
-                f"The response {found.name} {_what_it_holds(found)}, but must be one "
-                "number per row. Convert it, or choose another response."
-            )
-        variable = Variable(found.name, found.sources, duration=found.duration)
-        period = _angle_period(binding.syntax.response, variable, binding, table)
-        return replace(variable, period=period)
-
-    def _as_response(self, values: Any) -> Array:
-        levels = self._response.levels
-        return values if levels is None else np.array(levels, dtype=float)[values]
+    def _variable(
+        self, found: Evaluator, factor: Factor, binding: Binding, table: pd.DataFrame
+    ) -> Variable:
+        """Describe an argument of a factor, with its period if that is ``circ()``."""
+        variable = Variable(
+            found.name,
+            found.sources,
+            datetime=found.datetime,
+            zone=found.zone,
+            duration=found.duration,
+            clock=found.clock,
+        )
+        if factor.marker != "circ":
+            return variable
+        given = binding.settings(factor, table).get("period")
+        if given is None:
+            given = self._cycles.compass.get(found.name)
+        if given is None:
+            self.notes += tuple(notes_on_radians(variable, found.training))
+            given = math.tau
+        return replace(variable, period=period_of(factor.code, given, variable))
 
     def _learn(self, factor: Factor, binding: Binding, table: pd.DataFrame) -> Factor:
         """Evaluate a factor, note its variables, and return it as it is to be read."""
@@ -210,25 +263,17 @@ class Design:
             binding.add(factor)
         for expression in binding.arguments[factor.code]:
             found = self._evaluator(expression, binding.scope, table, False)
-            if factor.marker and not _is_number(found):
+            if factor.marker and not found.is_number():
                 raise ValueError(
                     f"{factor.code} needs one number per row, but {found.name} "
-                    f"{_what_it_holds(found)}. Convert it with pd.to_numeric or "
+                    f"{found.contents}. Convert it with pd.to_numeric or "
                     f"pd.to_datetime; for categories write C({found.name})."
                 )
-            variable = Variable(
-                found.name,
-                found.sources,
-                None,
-                found.datetime,
-                found.zone,
-                found.duration,
-            )
-            period = _angle_period(factor, variable, binding, table)
-            if _is_number(found) and (found not in self._variables or period):
-                self._variables[found] = replace(variable, period=period)
+            variable = self._variable(found, factor, binding, table)
+            if found.is_number() and (found not in self._variables or variable.period):
+                self._variables[found] = variable
             if not factor.is_smooth:
-                self._linear[factor.code] = (found, period)
+                self._linear[factor.code] = (found, variable.period)
         return factor
 
     def _request(
@@ -250,6 +295,27 @@ class Design:
                 request = request.times(found, written, angle=period is not None)
         return request
 
+    def _predictors(self, table: pd.DataFrame) -> Predictors:
+        """Evaluate the right-hand side on new rows, noting where they leave a basis."""
+        edges = {each: Edges() for each in self._evaluators.values()}
+        values = {each: each(table, edges[each]) for each in edges}
+        predictors = self._assemble(values, len(table))
+        held = [each for each in edges if edges[each].passed]
+        excursions = [
+            Excursion(f"{each.name} ({low:.10g} to {high:.10g})", rows, level=True)
+            for each in held
+            for rows, (low, high) in edges[each].passed
+        ]
+        for each in edges:
+            is_basis = each.training.ndim > 1 and not each.is_cyclic
+            if is_basis and each not in held and self.dialect > 1:
+                excursions += _beyond(each, self.table, table)
+        tangent = None
+        if held:
+            values |= {each: each(table, Edges(straight=True)) for each in held}
+            tangent = self._coding.matrix(values, len(table))
+        return replace(predictors, excursions=tuple(excursions), tangent=tangent)
+
     def _assemble(self, values: Mapping[Evaluator, Any], size: int) -> Predictors:
         numeric = np.empty((size, len(self._variables)), order="F")
         for at, found in enumerate(self._variables):
@@ -268,20 +334,24 @@ def _relearn(
     modules: dict[str, str],
     from_arrays: bool,
     dialect: int = 1,
+    log_offset: bool = False,
 ) -> Design:
     namespace = captured | {name: import_module(home) for name, home in modules.items()}
     binding = bind(formula, table, namespace, dialect=dialect)
-    return Design(binding, table, from_arrays=from_arrays)
+    return Design(binding, table, from_arrays=from_arrays, log_offset=log_offset)
 
 
-def _angle_period(
-    factor: Factor, variable: Variable, binding: Binding, table: pd.DataFrame
-) -> float | None:
-    """Return the period of a ``circ()`` factor, and None for any other."""
-    if factor.marker != "circ":
-        return None
-    given = binding.settings(factor, table).get("period", math.tau)
-    return period_of(factor.code, given, variable)
+def _beyond(found: Evaluator, seen: pd.DataFrame, new: pd.DataFrame) -> list[Excursion]:
+    """Find the new rows at which a numeric column of a basis leaves its training range."""
+    excursions = []
+    for name in found.sources:
+        if seen[name].dtype.kind in "fMm":
+            low, high = seen[name].min(), seen[name].max()
+            rows = ((new[name] < low) | (new[name] > high)).to_numpy()
+            if rows.any():
+                shown = f"{found.name} ({name} from {low} to {high})"
+                excursions.append(Excursion(shown, rows, level=False))
+    return excursions
 
 
 def _has_basis(factor: Factor, binding: Binding, table: pd.DataFrame) -> bool:
@@ -290,15 +360,3 @@ def _has_basis(factor: Factor, binding: Binding, table: pd.DataFrame) -> bool:
         Evaluator(expression, binding.scope, table, label=False).training.ndim > 1
         for expression in binding.arguments[factor.code]
     )
-
-
-def _is_number(found: Evaluator, *, flags: bool = False) -> bool:
-    if found.levels is None:
-        return found.training.ndim == 1
-    return flags and all(isinstance(level, bool) for level in found.levels)
-
-
-def _what_it_holds(found: Evaluator) -> str:
-    if found.levels is not None:
-        return f"holds text or categories, such as {found.levels[0]!r}"
-    return "holds dates" if found.datetime else "has several columns"

@@ -12,6 +12,7 @@ import patsy
 from ..core import checks, limits
 from ..core.arrays import Array, Index
 from . import columns
+from .bases import Edges
 from .functions import Labels
 from .scope import Expression, Scope
 from .tables import label_at
@@ -30,12 +31,20 @@ class Evaluator:
         The coding given to ``C()``.
     datetime, duration : bool
         Whether it gives dates, or durations. Both come back as days.
+    clock : bool
+        Whether its dates are counted on the local clock, and not in UTC.
     training : ndarray
         Its value on the training rows: floats, shape (n,) or (n, k), or integer codes.
     """
 
     def __init__(
-        self, expression: Expression, scope: Scope, table: pd.DataFrame, *, label: bool
+        self,
+        expression: Expression,
+        scope: Scope,
+        table: pd.DataFrame,
+        *,
+        label: bool,
+        clock: bool = False,
     ) -> None:
         self.name, self.sources = expression.name, expression.sources
         self._aliases = {name: scope.aliases[name] for name in self.sources}
@@ -44,13 +53,14 @@ class Evaluator:
         if not self.sources:
             raise ValueError(scope.table.absence(self.name))
         passes = self._factor.memorize_passes_needed(self._state, scope.environment())
-        value = self._evaluate(table, passes)
+        value = self._evaluate(table, Edges(), passes)
         marked = value if isinstance(value, Labels) else Labels(value)
         data = self._per_row(marked.data, table, label or value is marked)
         self.contrast = marked.contrast
         self.datetime = data.ndim == 1 and data.dtype.kind == "M"
         self.duration = data.ndim == 1 and data.dtype.kind == "m"
         self.zone = data.dt.tz if self.datetime else None
+        self.clock = clock and self.datetime
         self.levels: tuple[Any, ...] | None = None
         if label or value is marked or data.dtype.kind in "Ob":
             self.levels = self._levels(data, marked.levels)
@@ -58,11 +68,11 @@ class Evaluator:
         if self.levels is None:
             self._check_size(table)
 
-    def __call__(self, table: pd.DataFrame) -> Any:
+    def __call__(self, table: pd.DataFrame, edges: Edges | None = None) -> Any:
         """Return the floats or codes of some clean rows."""
         if len(table) == 0:
             return self.training[:0]
-        value = self._evaluate(table)
+        value = self._evaluate(table, edges or Edges())
         data = value.data if isinstance(value, Labels) else value
         return self._encode(self._per_row(data, table, self.levels is not None), table)
 
@@ -71,6 +81,24 @@ class Evaluator:
         """Whether the categories are a column's own values, untransformed."""
         bare = re.fullmatch(_PLAIN_LABEL, self._factor.code)
         return self.levels is not None and bare is not None
+
+    @property
+    def is_cyclic(self) -> bool:
+        """Whether it is patsy's cyclic spline, which has no ends."""
+        return self._factor.code.startswith("cc(")
+
+    @property
+    def contents(self) -> str:
+        """What it holds, in words, where that is not one number per row."""
+        if self.levels is not None:
+            return f"holds text or categories, such as {self.levels[0]!r}"
+        return "holds dates" if self.datetime else "has several columns"
+
+    def is_number(self, *, flags: bool = False) -> bool:
+        """Say whether it gives one number per row; `flags` lets True and False count."""
+        if self.levels is None:
+            return bool(self.training.ndim == 1)
+        return flags and all(isinstance(level, bool) for level in self.levels)
 
     def is_rowwise(self, table: pd.DataFrame) -> bool:
         """Say whether a row's value is the same whichever rows come with it."""
@@ -94,26 +122,24 @@ class Evaluator:
             "estimated. Remove it from the formula, or add rows in which it varies."
         )
 
-    def _evaluate(self, table: pd.DataFrame, passes: int = 0) -> Any:
-        data = {
+    def _evaluate(self, table: pd.DataFrame, edges: Edges, passes: int = 0) -> Any:
+        data: dict[str, Any] = {
             alias: table[name].reset_index(drop=True)
             for name, alias in self._aliases.items()
         }
+        data["_edges"] = edges
         try:
             with np.errstate(all="ignore"):
                 for which in range(passes):
                     self._factor.memorize_chunk(self._state, which, data)
                     self._factor.memorize_finish(self._state, which)
                 return self._factor.eval(self._state, data)
-        except patsy.PatsyError as error:
+        except (patsy.PatsyError, TypeError, ValueError) as error:
             cause = error.__cause__ or error
             text = [name for name in self.sources if table[name].dtype.kind == "O"]
             hint = "".join(f" {name} holds text." for name in text)
-            if "outermost knots" in str(cause):
-                raise ValueError(
-                    f"{self.name} is not defined outside the range of the fit. Leave such "
-                    "rows out, give it lower_bound= and upper_bound=, or use s()."
-                ) from cause
+            if "xor" in str(cause) or "for ^" in str(cause):
+                hint += " Write the power as **, not ^."
             raise ValueError(
                 f"{self.name} cannot be evaluated ({type(cause).__name__}: {cause}).{hint}"
             ) from cause
@@ -157,7 +183,7 @@ class Evaluator:
         if self.levels is not None:
             return self._codes(data, table)
         if columns.is_time(data):
-            values = columns.to_days(data)
+            values = columns.to_days(columns.local(data) if self.clock else data)
         else:
             numeric = data if data.ndim == 2 else columns.numbers(data, self.name)
             values = np.asarray(numeric)

@@ -117,8 +117,13 @@ class Frame:
 
     @property
     def y(self) -> Array:
-        """The response, shape (n,)."""
+        """The response, with any offset taken out, shape (n,)."""
         return self.design.training.y
+
+    @property
+    def observed(self) -> Array:
+        """The response on the scale of the predictions, shape (n,)."""
+        return self.design.training.with_offset(self.y)
 
     @property
     def predictors(self) -> Predictors:
@@ -227,6 +232,7 @@ def build_frame(
     groups: Any = None,
     weight_type: str | None = None,
     missing: str = "drop",
+    log_offset: bool = False,
 ) -> Frame:
     """Apply the subset, drop incomplete and weightless rows, and learn the design."""
     missing = checks.choice("missing", missing, ("drop", "raise", "none"))
@@ -238,6 +244,12 @@ def build_frame(
         dialect=source.dialect,
         reserved=[name for name in (weights, event, groups) if isinstance(name, str)],
     )
+    if (
+        "event" in binding.syntax.response.options
+        and event is not None
+        and not source.restored
+    ):
+        raise ValueError("Surv() and event= both say which rows are censored. Keep one.")
     scope, given = binding.scope, binding.scope.table
     raw = {name: scope.column(name) for name in scope.aliases}
     needed = [(name, raw[name]) for name in raw if name in scope.required]
@@ -284,12 +296,23 @@ def build_frame(
     used = np.ones(len(index))
     if "weights" in extras:
         used = roles.of_type(roles.read_weights(kept(extras["weights"])), stated)
-    design = Design(binding, table, from_arrays=source.from_arrays)
+    design = Design(binding, table, from_arrays=source.from_arrays, log_offset=log_offset)
+    observed = None
+    if "event" in extras:
+        observed = roles.read_event(kept(extras["event"]))
+    elif design.status is not None:
+        name, values = design.status
+        observed = roles.read_status(values, name, raw.get(name))
+    if observed is not None and design.has_offset:
+        raise ValueError(
+            "offset() cannot be used with a censored response, since it would move the "
+            "censoring times too. Make its variable an ordinary term."
+        )
     return Frame(
         design,
         used,
         "weights" in extras,
-        roles.read_event(kept(extras["event"])) if "event" in extras else None,
+        observed,
         row_counts,
         (*design.notes, *notes, *roles.notes_on_weights(used, stated)),
         positions,

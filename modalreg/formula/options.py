@@ -40,7 +40,8 @@ def spline_options(
 
     def read_point(option: str, value: Any) -> float:
         if variable.datetime:
-            return columns.time_in_days(value, variable.zone, f"{option} in {term}")
+            where = f"{option} in {term}"
+            return columns.time_in_days(value, variable.zone, where, clock=variable.clock)
         return checks.number(f"{option} in {term}", value)
 
     degree = checks.whole(f"degree in {term}", given.get("degree", 3), 1, limits.DEGREE)

@@ -51,6 +51,26 @@ def read_event(column: pd.Series) -> Mask:
     return values == 1
 
 
+def read_status(values: Array, name: str, every: pd.Series | None) -> Mask:
+    """Read the status of ``Surv()``: 0 and 1, or 1 and 2, the higher being an event.
+
+    `every` has the status of the rows left out too, which may be all those of one kind.
+    """
+    twos = (values == 2).any() or (every is not None and set(every.dropna()) == {1, 2})
+    if not np.isin(values - twos, (0, 1)).all():
+        seen = checks.listed(f"{value:g}" for value in np.unique(values))
+        raise ValueError(
+            f"The status {name} in Surv() holds {seen}. Code it 0 or 1, or else 1 or 2, "
+            f"with the higher for an event; or write a test such as {name} == 2."
+        )
+    if (values == twos).all():
+        raise ValueError(
+            f"The status {name} in Surv() marks every row used as censored, so no "
+            "response was observed."
+        )
+    return np.asarray(values - twos == 1)
+
+
 def read_weight_type(weight_type: Any, *, weighted: bool) -> StatedType | None:
     """Return what the user says that the weights mean, or None to go by their values."""
     if checks.is_auto(weight_type):

@@ -3,13 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, Index, Mask
+
+
+@dataclass(frozen=True)
+class Excursion:
+    """Rows beyond the fitted range of a basis among the linear terms, such as ``bs(x)``.
+
+    Attributes
+    ----------
+    name : str
+        The term, with its range.
+    rows : ndarray of bool, shape (n,)
+    level : bool
+        Whether the basis is held level there. Otherwise it goes on by its own formula.
+    """
+
+    name: str
+    rows: Mask
+    level: bool
 
 
 @dataclass(frozen=True)
@@ -24,18 +42,46 @@ class Predictors:
         A column for each of `Design.variables`, in the user's units.
     groups : ndarray of int, shape (n, k)
         For each ``s()`` term, the code of the row's ``by=`` group; zero without one.
+    excursions : tuple of Excursion
+    tangent : ndarray, shape (n, p), or None
+        `linear`, going straight on where that is held level; None if it nowhere is.
     """
 
     linear: Array
     values: Array
     groups: Index
+    excursions: tuple[Excursion, ...] = ()
+    tangent: Array | None = None
 
     def __len__(self) -> int:
         return len(self.linear)
 
     def take(self, rows: Index | Mask | slice) -> Predictors:
         """Return some of the rows."""
-        return Predictors(self.linear[rows], self.values[rows], self.groups[rows])
+        return Predictors(
+            self.linear[rows],
+            self.values[rows],
+            self.groups[rows],
+            tuple(replace(each, rows=each.rows[rows]) for each in self.excursions),
+            None if self.tangent is None else self.tangent[rows],
+        )
+
+
+@dataclass(frozen=True)
+class Offset:
+    """The sum of a formula's ``offset()`` terms, shape (n,), and whether it is a logarithm."""
+
+    values: Array
+    logarithmic: bool
+
+    def removed(self, y: Array) -> Array:
+        """Return responses, shape (n,), without the offset."""
+        return y / np.exp(self.values) if self.logarithmic else y - self.values
+
+    def added(self, fitted: Array) -> Array:
+        """Return fitted values, shape (n, ...), with the offset."""
+        values = self.values.reshape(-1, *[1] * (np.ndim(fitted) - 1))
+        return fitted * np.exp(values) if self.logarithmic else fitted + values
 
 
 @dataclass(frozen=True)
@@ -47,13 +93,15 @@ class Rows:
     predictors : Predictors
         Of the complete rows.
     y : ndarray
-        Their response, if it was asked for; otherwise empty.
+        Their response, with any offset taken out, if it was asked for; otherwise empty.
     table : DataFrame
         Their clean columns and labels.
     index : Index
         The labels of all the rows, complete or not.
     present : ndarray of bool
         Which of all the rows are complete.
+    offset : Offset or None
+        Models work without it throughout, and put it back by `with_offset`.
     """
 
     predictors: Predictors
@@ -61,6 +109,11 @@ class Rows:
     table: pd.DataFrame
     index: pd.Index
     present: Mask
+    offset: Offset | None = None
+
+    def with_offset(self, values: Array) -> Array:
+        """Return values of the complete rows, (n, ...), on the scale of the response."""
+        return values if self.offset is None else self.offset.added(values)
 
     def series(self, values: Array, name: Any) -> pd.Series:
         """Label one value per complete row, with NaN for the other rows."""

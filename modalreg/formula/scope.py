@@ -21,6 +21,7 @@ import patsy
 import patsy.builtins
 
 from ..core import checks, limits
+from .bases import BSplines
 from .functions import R_CONSTANTS, R_FUNCTIONS, Labels, instead_of
 from .syntax import called
 from .tables import Table, is_table
@@ -43,6 +44,7 @@ _FILLS_MISSING = {
 _RESERVED = {
     "C": Labels,
     "I": patsy.builtins.I,
+    "_bs": patsy.stateful_transform(BSplines),
     "_df": lambda df: df and checks.whole("df", df, 1, limits.DESIGN_COLUMNS),
     "_stack": lambda *columns: np.column_stack(columns),
     **{f"_r_{name}": value for name, value in (R_FUNCTIONS | R_CONSTANTS).items()},
@@ -117,6 +119,13 @@ class Scope:
         own = name != "C" and callable(self.namespace.get(str(name)))
         return name in _CATEGORICAL and not own
 
+    def bare_column(self, expression: Expression) -> str | None:
+        """Return the column that an expression is, if it is one and nothing more."""
+        names = (
+            name for name in expression.sources if self.aliases[name] == expression.code
+        )
+        return next(names, None)
+
     def column(self, name: str) -> pd.Series:
         """Return a column that the formula uses, labelled by position."""
         return self.outside[name] if name in self.outside else self.table.column(name)
@@ -187,6 +196,9 @@ class _Binder(ast.NodeTransformer):
             for keyword in node.keywords:
                 if keyword.arg == "df":
                     keyword.value = _limited(keyword.value)
+            if name == "bs":
+                node.func = ast.Name("_bs", ast.Load())
+                node.keywords.append(ast.keyword("edges", ast.Name("_edges", ast.Load())))
         return node
 
     def visit_Name(self, node: ast.Name) -> ast.expr:

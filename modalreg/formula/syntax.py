@@ -109,6 +109,8 @@ def parse(formula: str, markers: Collection[str], dialect: int) -> Syntax:
             "'y ~ s(x)'."
         )
     response = _factor(left.strip(), markers)
+    if response.marker == "Surv" and not response.options:
+        raise ValueError(f"{response.code} needs a status too, as in Surv(time, status).")
     if response.is_smooth or response.marker == "offset":
         raise ValueError(f"{response.code} is on the left of '~'. Move it to the right.")
     every = [

@@ -29,6 +29,8 @@ class Variable:
         The time zone of those dates.
     duration : bool
         Whether its values are durations, held as days.
+    clock : bool
+        Whether its dates are counted on the local clock, and not in UTC.
     """
 
     name: str
@@ -37,6 +39,7 @@ class Variable:
     datetime: bool = False
     zone: Any = None
     duration: bool = False
+    clock: bool = False
 
     @property
     def is_time(self) -> bool:
@@ -45,7 +48,8 @@ class Variable:
 
     def shown(self, values: Array) -> Any:
         """Return values as the user knows them: dates as a DatetimeIndex."""
-        return columns.from_days(values, self.zone) if self.datetime else values
+        zone = None if self.clock else self.zone
+        return columns.from_days(values, zone) if self.datetime else values
 
 
 @dataclass(frozen=True)
