@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
@@ -23,7 +24,7 @@ from ..stats.sample import as_counts
 from . import saving
 from .dependence import dependence_note
 from .prediction import Prediction, either, taking_exog
-from .specification import arguments_of, frame_of
+from .specification import arguments_of, frame_of, without_offset
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,6 +40,18 @@ class Record(Protocol):
     @property
     def notes(self) -> tuple[Note, ...]:
         """What the fit has to say about itself."""
+
+
+def _drawn_without_offset(plot: Callable[..., Any]) -> Callable[..., Any]:
+    """Have a plot show the response with its offset taken out, as its axis then says."""
+
+    @wraps(plot)
+    def method(self: Results, *given: Any, **options: Any) -> Any:
+        if self._frame.design.has_offset:
+            self = type(self)(without_offset(self.model), self._record, self._call)
+        return plot(self, *given, **options)
+
+    return method
 
 
 class Results(statsmodels_model.Results):
@@ -58,8 +71,11 @@ class Results(statsmodels_model.Results):
     def __init_subclass__(cls, **options: Any) -> None:
         """Let each family's ``predict`` take statsmodels' names, and show progress."""
         super().__init_subclass__(**options)
-        if "predict" in vars(cls) and cls.__module__.startswith("modalreg."):
-            cls.predict = taking_exog(cls.predict)  # type: ignore[method-assign]
+        if cls.__module__.startswith("modalreg."):
+            if "predict" in vars(cls):
+                cls.predict = taking_exog(cls.predict)  # type: ignore[method-assign]
+            for name in [name for name in vars(cls) if name.startswith("plot")]:
+                setattr(cls, name, _drawn_without_offset(getattr(cls, name)))
         show_progress_of_members(cls)
 
     def __init__(self, model: Any, record: Any, call: str = "") -> None:
@@ -177,7 +193,7 @@ class Results(statsmodels_model.Results):
 
     def _rows(self, new: Any, *, response: bool = False) -> Rows:
         """Evaluate the formula on new data; on the training rows if there are none."""
-        return self._frame.design.rows(new, response=response)
+        return self._frame.design.rows(new, response=response, offset=True)
 
     def _summary_content(self) -> SummaryContent:
         """Return the family's own facts, tables and sentences."""

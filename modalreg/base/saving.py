@@ -64,7 +64,7 @@ def _describe(
         "dialect": frame.design.dialect,
         "call": call,
         "from_arrays": frame.design.from_arrays,
-        "table": encode(frame.table),
+        "table": encode(frame.design.table),
         "weights": encode(frame.weights if frame.weighted else given.weight_rule),
         "groups": encode(frame.clusters),
         "event": encode(frame.event),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import keyword
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
@@ -17,6 +16,7 @@ from statsmodels.base import model as statsmodels_model
 
 from ..core import checks
 from ..formula import Frame, Source, build_frame
+from ..formula.spelling import quoted
 from ..formula.tables import as_series, as_table, is_table
 
 
@@ -52,6 +52,11 @@ class Specification(statsmodels_model.Model):
     """Whether a model made from arrays has an intercept that `exog` does not hold."""
     _weight_rules: ClassVar[tuple[str, ...]] = ()
     """Words that `weights` may be. The one given is left in ``_weight_rule``."""
+    _takes_offset: ClassVar[bool] = False
+    """Whether a formula may have ``offset()``. The family then fits `Frame.y` as ever,
+    and passes what it predicts through `Rows.with_offset`."""
+    _log_offset: bool = False
+    """Whether an offset adds to the logarithm of the response. Set it before ``__init__``."""
     _prepared: Any
     """What the family derives from its rows and options; see `prepared_of`."""
 
@@ -82,7 +87,9 @@ class Specification(statsmodels_model.Model):
             groups=groups,
             event=event,
             missing=missing,
+            log_offset=self._log_offset,
         )
+        self._check_response()
         self._named = {
             role: given if isinstance(given, str) else ...
             for role, given in (
@@ -165,6 +172,21 @@ class Specification(statsmodels_model.Model):
         rows = checks.counted(len(self._frame), "row")
         return f"<{type(self).__name__} {self.formula!r}, {rows}>"
 
+    def _check_response(self) -> None:
+        """Refuse an offset or censoring that the family would ignore."""
+        design, family = self._frame.design, _family_of(self)
+        if design.has_offset and not self._takes_offset:
+            raise ValueError(
+                f"{family.__name__} has no sum of terms for offset() to join. Subtract it "
+                f"on the left, as in '{design.response.name} ~ x', and add it to the "
+                "predictions."
+            )
+        if design.status and "event" not in inspect.signature(family).parameters:
+            raise ValueError(
+                f"{family.__name__} cannot fit a censored response such as Surv(). "
+                "ModalLinear, LocalModal and Multimodal can."
+            )
+
     def _fingerprint(self) -> list[Any]:
         """Return the arrays that show whether a loaded model is the one saved."""
         rows = self._frame.predictors
@@ -202,8 +224,8 @@ class Specification(statsmodels_model.Model):
             numeric = values.dtype.kind in "iufMm"
             if self._array_intercept and table.shape[1] > 2 and (values == 1).all():
                 continue
-            terms.append((self._array_term if numeric else "{}").format(_quoted(column)))
-        formula = f"{_quoted(name)} ~ {' + '.join(terms).removeprefix('1 + ')}"
+            terms.append((self._array_term if numeric else "{}").format(quoted(column)))
+        formula = f"{quoted(name)} ~ {' + '.join(terms).removeprefix('1 + ')}"
         return Source(formula, table, from_arrays=True)
 
     def _join_statsmodels(self) -> None:
@@ -212,9 +234,9 @@ class Specification(statsmodels_model.Model):
         exog, smooths = rows.linear, design.smooths
         if smooths:
             exog = np.column_stack([exog, *(rows.values[:, s.column] for s in smooths)])
-        endog = pd.Series(self._frame.y, self._frame.index, copy=False)
+        endog = pd.Series(self._frame.observed, self._frame.index, copy=False)
         super().__init__(endog, exog, hasconst=False)
-        self.data.ynames = design.response.name
+        self.data.ynames = design.observed_name
         self.data.xnames = [*design.linear_names, *(term.name for term in smooths)]
         self.data.const_idx = design.intercept
         self.k_constant = self.data.k_constant = int(design.intercept is not None)
@@ -236,7 +258,7 @@ def prepared_of(model: Specification) -> Any:
 
 def arguments_of(model: Specification) -> Arguments:
     """Return what a model was given, besides its formula and its rows."""
-    family = next(c for c in type(model).__mro__ if c.__module__.startswith("modalreg."))
+    family = _family_of(model)
     shared = inspect.signature(Specification).parameters
     names = [name for name in inspect.signature(family).parameters if name not in shared]
     options = {name: getattr(model, name) for name in names}
@@ -253,6 +275,14 @@ def fingerprint_of(model: Specification) -> list[np.ndarray]:
     return sums
 
 
+def without_offset(model: Specification) -> Specification:
+    """Return a copy of a model whose response has its offset taken out for good."""
+    plain = type(model).__new__(type(model))
+    frame = replace(model._frame, design=model._frame.design.without_offset())
+    plain.__dict__ = vars(model) | {"_frame": frame}
+    return plain
+
+
 def restore(model: Specification, named: dict[str, Any], **frame: Any) -> None:
     """Give a model that was rebuilt from its clean rows the facts of the original data."""
     model._named = named
@@ -266,6 +296,10 @@ def _names_of(caller: FrameType) -> Mapping[str, Any]:
     _, star, double_star, own = inspect.getargvalues(caller)
     own = {name: own[name] for name in own if name not in (star, double_star)}
     return ChainMap(own, dict(_names_of(caller.f_back)), caller.f_globals)
+
+
+def _family_of(model: Specification) -> type:
+    return next(c for c in type(model).__mro__ if c.__module__.startswith("modalreg."))
 
 
 def _named(values: Any, stem: str) -> pd.DataFrame:
@@ -291,7 +325,3 @@ def _named(values: Any, stem: str) -> pd.DataFrame:
         "const" if one else f"{stem}{at}" for one, at in zip(ones, counts, strict=True)
     ]
     return matrix.set_axis(names, axis=1)
-
-
-def _quoted(name: str) -> str:
-    return name if name.isidentifier() and not keyword.iskeyword(name) else f"Q({name!r})"

@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from ..core import checks
-from ..core.arrays import Array
 from . import columns, smooths
 from .bases import Edges
 from .binding import Binding, bind

@@ -213,6 +213,11 @@ def _idle_parts(tree: Any) -> Iterator[str]:
             )
         removes = node.type == "-" and right.type == "PYTHON_EXPR"
         if removes and not _terms_of(right) & _terms_of(left):
+            if operand.startswith("offset("):
+                raise ValueError(
+                    f"'- {operand}' would remove the offset, not subtract it. Put the "
+                    "sign inside, as in + offset(-z)."
+                )
             yield (
                 f"'- {operand}' removes a term that the formula does not have, so it "
                 f"does nothing. For a difference, write I(a - {operand})."

@@ -175,7 +175,8 @@ class Coefficients(WaldTests):
         seed = resampling.seed if uniform else None
         reach = inference.half_widths(blocks, len(root), alpha, seed)
         limits = middle[:, None] + np.outer(reach, [-1, 1])
-        return rows.frame(np.column_stack([centre, limits]), ["mode", "lower", "upper"])
+        band = rows.with_offset(np.column_stack([centre, limits]))
+        return rows.frame(band, ["mode", "lower", "upper"])
 
     @property
     def _names(self) -> list[str]:

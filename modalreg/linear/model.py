@@ -52,6 +52,7 @@ class ModalLinear(Model):
     ['Intercept', 'temp', 'RH', 'wind', 'rain']
     """
 
+    _takes_offset = True
     _results_class = ModalLinearResults
     _array_intercept = False
 

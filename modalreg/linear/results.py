@@ -117,7 +117,8 @@ class ModalLinearResults(Coefficients):
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted mode of each row used."""
-        return pd.Series(self._fitted, self._frame.index, copy=True)
+        fitted = self._rows(None).with_offset(self._fitted)
+        return pd.Series(fitted, self._frame.index, copy=True)
 
     @property
     def resid(self) -> pd.Series:
@@ -173,7 +174,8 @@ class ModalLinearResults(Coefficients):
             the first two.
         """
         rows = self._rows(new)
-        return rows.series(self._evaluate(rows.predictors, extrapolate), "mode")
+        modes = self._evaluate(rows.predictors, extrapolate)
+        return rows.series(rows.with_offset(modes), "mode")
 
     def predict_interval(
         self,
@@ -203,7 +205,8 @@ class ModalLinearResults(Coefficients):
         limits = inference.residual_limits(self._ranked, share, method)
         rows, unit = self._rows(new), self._solved.problem.scaling.unit
         centre = self._evaluate(rows.predictors, extrapolate)
-        return rows.frame(centre[:, None] + unit * limits, ["lower", "upper"])
+        ends = rows.with_offset(centre[:, None] + unit * limits)
+        return rows.frame(ends, ["lower", "upper"])
 
     def compare(
         self,
