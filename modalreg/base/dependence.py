@@ -82,6 +82,7 @@ def _sorted_by_response(y: Array, centre: Array) -> bool:
     a record of growth the response rises too, but there the fit rises with it.
     """
     steps = np.sign(np.diff(y))
-    way, moved = np.sign(steps.sum()), steps != 0
-    one_way = np.mean(steps[moved] == way) > 0.8 if moved.any() else True
-    return bool(one_way and (way * np.diff(centre)[moved] > 0).sum() <= 0.7 * moved.sum())
+    way = np.sign(steps.sum())
+    onward = steps * way > 0
+    together = onward & (np.diff(centre) * way > 0)
+    return bool(onward.sum() > 0.8 * np.count_nonzero(steps) and together.mean() < 0.7)

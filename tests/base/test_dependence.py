@@ -54,6 +54,11 @@ def test_sorting_independent_rows_raises_no_alarm(by, ascending):
     assert note(data.sort_values(by, ascending=ascending)) is None
 
 
+def test_nor_does_a_rounded_response_that_is_sorted_with_its_ties():
+    data = table(noise()).assign(y=lambda d: d.y.round(1))
+    assert note(data.sort_values(["y", "x"], ascending=[True, False])) is None
+
+
 def test_a_changing_spread_a_point_mass_and_an_exact_fit_raise_no_alarm():
     x = np.linspace(0, 10, N)
     uneven = table(np.exp(x) * (noise() - 1.28), x)
