@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .multimodal import Multimodal
     from .quantile import SplineQuantile
     from .quantized import QuantizedRegression
+    from .validation import compare
 
 __all__ = [
     "MODLR",
@@ -45,6 +46,7 @@ __all__ = [
     "SplineQuantile",
     "TuningWarning",
     "__version__",
+    "compare",
     "datasets",
     "load",
     "metrics",
@@ -64,6 +66,7 @@ _HOMES = {
     "Multimodal": "multimodal",
     "QuantizedRegression": "quantized",
     "SplineQuantile": "quantile",
+    "compare": "validation",
     "load": "base.loading",
     "read_table": "files",
     "report": "base.model",

@@ -1,4 +1,4 @@
-"""Measures of the error in an estimated set of modes."""
+"""Scores of predicted quantiles and intervals, and the error in a set of modes."""
 
 from __future__ import annotations
 
@@ -14,7 +14,75 @@ from .core.arrays import Array
 from .stats.kernels import TURN
 from .stats.modesets import ModeSets
 
-__all__ = ["HausdorffError", "hausdorff"]
+__all__ = ["HausdorffError", "check_loss", "hausdorff", "interval_score"]
+
+
+def check_loss(y: ArrayLike, predicted: ArrayLike, level: ArrayLike) -> Array:
+    r"""Return the check loss of each predicted quantile. Less is better.
+
+    It is :math:`(y - q)(p - 1\{y < q\})`, whose expectation is least when :math:`q` is
+    the true quantile of level :math:`p` (Koenker and Bassett, 1978).
+
+    Parameters
+    ----------
+    y : array_like, shape (n,)
+        The responses.
+    predicted : array_like, shape (n,) or (n, levels)
+        The quantiles, matched to `y` by position.
+    level : float or array_like, shape (levels,)
+
+    Returns
+    -------
+    ndarray
+        Of the shape of `predicted`; NaN where an input is missing.
+
+    Examples
+    --------
+    >>> check_loss([3, 0], [1, 1], 0.75).tolist()
+    [1.5, 0.25]
+    """
+    levels = np.array([checks.probability("level", p) for p in np.ravel(level)])
+    responses, quantiles = _by_row(y, predicted, "predicted")
+    if quantiles.shape[1] != len(levels):
+        raise ValueError(
+            f"predicted has {checks.counted(quantiles.shape[1], 'column')}, and level has "
+            f"{checks.counted(len(levels), 'value')}. Give a level for each column."
+        )
+    residuals = responses[:, None] - quantiles
+    return (residuals * (levels - (residuals < 0))).reshape(np.shape(predicted))
+
+
+def interval_score(y: ArrayLike, interval: ArrayLike, coverage: float) -> Array:
+    """Return the interval score of each prediction interval. Less is better.
+
+    It is the width, plus the distance by which `y` is missed times 2 / (1 - coverage)
+    (Gneiting and Raftery, 2007). Its expectation is least for the true equal-tailed
+    interval, so under skew it charges a shortest interval for being off centre.
+
+    Parameters
+    ----------
+    y : array_like, shape (n,)
+        The responses.
+    interval : array_like, shape (n, 2)
+        The lower and the upper limits, matched to `y` by position.
+    coverage : float
+        The share of responses that the intervals are meant to hold.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        In the units of `y`; NaN where an input is missing.
+
+    Examples
+    --------
+    >>> interval_score([1, 3], [[0, 2], [0, 2]], 0.5).tolist()
+    [2.0, 6.0]
+    """
+    tail = (1 - checks.probability("coverage", coverage)) / 2
+    responses, ends = _by_row(y, interval, "interval")
+    if ends.shape[1] != 2:
+        raise ValueError("interval must have two columns: the lower and the upper limit.")
+    return check_loss(responses, ends, [tail, 1 - tail]).sum(axis=1) / tail
 
 
 def hausdorff(a: ArrayLike, b: ArrayLike, period: float | None = None) -> float:
@@ -82,6 +150,17 @@ class HausdorffError:
             f"HausdorffError(integrated={self.integrated:.4g}, mean={self.mean:.4g}, "
             f"uniform={self.uniform:.4g}, pointwise=<{len(self.pointwise):,} rows>)"
         )
+
+
+def _by_row(y: ArrayLike, predicted: ArrayLike, name: str) -> tuple[Array, Array]:
+    """Return responses, (n,), and a row of predictions for each."""
+    responses, values = np.asarray(y, dtype=float), np.asarray(predicted, dtype=float)
+    if responses.ndim != 1 or values.ndim > 2 or values.shape[:1] != responses.shape:
+        raise ValueError(
+            f"y has shape {responses.shape} and {name} {values.shape}. y must be a "
+            f"vector with a value for each row of {name}."
+        )
+    return responses, values[:, None] if values.ndim == 1 else values
 
 
 def _numbers(name: str, given: object) -> Array:

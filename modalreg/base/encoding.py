@@ -221,6 +221,19 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
 }
 
 
+def plain_copy(value: Any) -> Any:
+    """Return a copy that can be saved and pickled; None if it holds more than data."""
+
+    def refuse(_: Any) -> Any:
+        raise ValueError
+
+    encode = Encoder(refuse)
+    try:
+        return Decoder(lambda number: encode.arrays[number].copy(), refuse)(encode(value))
+    except ValueError:
+        return None
+
+
 def library_reference(value: Any) -> dict[str, Any] | None:
     """Return the JSON that names a module or function of a library we depend on."""
     if isinstance(value, types.ModuleType):

@@ -20,13 +20,22 @@ from ..core.progress import shows_progress
 from ..formula import RowCounts, Source
 from .encoding import Decoder, resolve
 from .model import Model, results_class_of
-from .results import record_class_of
+from .results import keep_fit_arguments, record_class_of
 from .saving import CONTENTS, FORMAT
 from .specification import fingerprint_of, restore
 
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
-"""For each earlier format, the function that rewrites its JSON as the next one's."""
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError)
+
+
+def _from_format_1(contents: dict[str, Any]) -> dict[str, Any]:
+    """Keep the meaning that formulas had then. Only a default fit's arguments are known."""
+    default = str(contents.get("call")).endswith(".fit()")
+    arguments = {"$": "dict", "items": []} if default else None
+    return contents | {"dialect": 1, "groups": None, "fit_arguments": arguments}
+
+
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_format_1}
+"""For each earlier format, the function that rewrites its JSON as the next one's."""
 
 
 @shows_progress("load")
@@ -66,6 +75,7 @@ def load(
         record = decode(contents["record"], record_class_of(results_class))
         same = _matches(fingerprint_of(model), decode(contents["fingerprint"]))
         results = results_class(model, record, contents["call"])
+        keep_fit_arguments(results, decode(contents["fit_arguments"]))
     except (*_DAMAGE, AttributeError, IndexError) as error:
         raise ValueError(f"The fit in {path} cannot be rebuilt: {error}") from error
     if not same:
@@ -128,10 +138,10 @@ def _rebuild(contents: dict[str, Any], decode: Decoder) -> Model:
         names,
         from_arrays=contents["from_arrays"],
         restored=True,
-        dialect=contents.get("dialect", 1),
+        dialect=contents["dialect"],
     )
     for role in ("event", "groups"):
-        if contents.get(role) is not None:
+        if contents[role] is not None:
             options[role] = decode(contents[role])
     if "weight_type" in contents["named"]:
         options["weight_type"] = contents["named"]["weight_type"]

@@ -17,8 +17,8 @@ from ..core.notes import Note
 from ..core.progress import show_progress_of_members, shows_progress
 from ..formula import Frame
 from ..reporting.summary import Summary
-from .encoding import holds_own_function
-from .results import Record, Results, notes_of, write_report
+from .encoding import holds_own_function, plain_copy
+from .results import Record, Results, keep_fit_arguments, notes_of, write_report
 from .specification import Specification, arguments_of
 
 if TYPE_CHECKING:
@@ -88,12 +88,14 @@ class Model(Specification):
 
     def _results(self, record: Record, **arguments: Any) -> Any:
         """Raise a finished fit's warnings and wrap it, noting the arguments of fit()."""
-        made = [repr(self.formula), "data"]
-        given = arguments_of(self)
-        made += _changed(type(self), given.options | given.named)
+        made = [repr(self.formula), "data", *model_arguments(self)]
         call = f"{type(self).__name__}.from_formula({', '.join(made)})"
-        call += f".fit({', '.join(_changed(self.fit, arguments))})"
+        call += f".fit({', '.join(shown_arguments(self.fit, arguments))})"
         results = self._results_class(self, record, call)
+        # A generator's state is gone by now, so a repeat takes the default seed.
+        if not isinstance(arguments.get("random_state", 0), int | np.integer):
+            del arguments["random_state"]
+        keep_fit_arguments(results, plain_copy(arguments))
         for note in notes_of(results):
             note.warn()
         return results
@@ -176,7 +178,13 @@ def _unpickled(family: type[Model], state: bytes) -> Model:
     return model
 
 
-def _changed(function: Any, arguments: Mapping[str, Any]) -> list[str]:
+def model_arguments(model: Model) -> list[str]:
+    """Return ``name=value`` for each option that a model was given."""
+    given = arguments_of(model)
+    return shown_arguments(type(model), given.options | given.named)
+
+
+def shown_arguments(function: Any, arguments: Mapping[str, Any]) -> list[str]:
     """Return ``name=value`` for each argument that is not the function's default."""
     defaults = inspect.signature(function).parameters
     return [

@@ -67,6 +67,8 @@ class Results(statsmodels_model.Results):
     # `plot_diagnostics`. All that it shows must follow from the model and the record,
     # since those alone are saved and pickled; cached properties are fine.
     _record_class: ClassVar[type]
+    _fit_arguments: dict[str, Any] | None = None
+    """What ``fit`` was given, if that is known and is all that made these results."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         """Let each family's ``predict`` take statsmodels' names, and show progress."""
@@ -178,14 +180,15 @@ class Results(statsmodels_model.Results):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with the columns it used, for `modalreg.load` to read."""
-        saving.save(self.model, self._record, self._call, path)
+        saving.save(self.model, self._record, self._call, self._fit_arguments, path)
 
     def __repr__(self) -> str:
         rows = checks.counted(self.nobs, "row")
         return f"<{type(self).__name__} {self.model.formula!r}, {rows}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.model, self._record, self._call)
+        state = {"_fit_arguments": self._fit_arguments}
+        return type(self), (self.model, self._record, self._call), state
 
     @property
     def _frame(self) -> Frame:
@@ -319,6 +322,16 @@ def record_class_of(results_class: type[Results]) -> type:
 def record_of(results: Results) -> Any:
     """Return the record of a fit."""
     return results._record
+
+
+def fit_arguments_of(results: Results) -> dict[str, Any] | None:
+    """Return the arguments with which ``fit`` makes these results, if they are known."""
+    return results._fit_arguments
+
+
+def keep_fit_arguments(results: Results, arguments: dict[str, Any] | None) -> None:
+    """Let results remember what ``fit`` was given, so that it can be repeated."""
+    results._fit_arguments = arguments
 
 
 def call_of(results: Results) -> str:

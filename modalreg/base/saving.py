@@ -19,15 +19,19 @@ from ..core.files import replacing
 from .encoding import Encoder, library_reference
 from .specification import Specification, arguments_of, fingerprint_of, frame_of
 
-FORMAT = 1
+FORMAT = 2
 CONTENTS = "fit.json"
 
 
 def save(
-    model: Specification, record: Any, call: str, path: str | os.PathLike[str]
+    model: Specification,
+    record: Any,
+    call: str,
+    fit_arguments: dict[str, Any] | None,
+    path: str | os.PathLike[str],
 ) -> None:
     """Write a fit, replacing any file at `path` only once the new one is complete."""
-    contents, arrays = _describe(model, record, call)
+    contents, arrays = _describe(model, record, call, fit_arguments)
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_member(CONTENTS), json.dumps(contents, allow_nan=False))
         for number, array in enumerate(arrays):
@@ -37,7 +41,7 @@ def save(
 
 
 def _describe(
-    model: Specification, record: Any, call: str
+    model: Specification, record: Any, call: str, fit_arguments: dict[str, Any] | None
 ) -> tuple[dict[str, Any], list[np.ndarray]]:
     frame, given = frame_of(model), arguments_of(model)
     supplied: dict[str, Any] = {}
@@ -63,6 +67,7 @@ def _describe(
         "formula": model.formula,
         "dialect": frame.design.dialect,
         "call": call,
+        "fit_arguments": encode(fit_arguments),
         "from_arrays": frame.design.from_arrays,
         "table": encode(frame.design.table),
         "weights": encode(frame.weights if frame.weighted else given.weight_rule),

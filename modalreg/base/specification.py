@@ -15,6 +15,7 @@ import pandas as pd
 from statsmodels.base import model as statsmodels_model
 
 from ..core import checks
+from ..core.arrays import Array, Index
 from ..formula import Frame, Source, build_frame
 from ..formula.spelling import quoted
 from ..formula.tables import as_series, as_table, is_table
@@ -263,6 +264,31 @@ def arguments_of(model: Specification) -> Arguments:
     names = [name for name in inspect.signature(family).parameters if name not in shared]
     options = {name: getattr(model, name) for name in names}
     return Arguments(family.__name__, options, model._weight_rule, model._named)
+
+
+def on_rows(
+    model: Specification, rows: Index, weights: Array, clusters: Index | None
+) -> Any:
+    """Return the same model of some of its rows, with these weights and groups."""
+    frame, given = model._frame, arguments_of(model)
+    design, options = frame.design, dict(given.options)
+    source = Source(
+        design.formula,
+        design.table.iloc[rows].reset_index(drop=True),
+        design.captured,
+        from_arrays=design.from_arrays,
+        restored=True,
+        dialect=design.dialect,
+    )
+    if "event" in given.named and frame.event is not None:
+        options["event"] = frame.event[rows]
+    return _family_of(model)(
+        source,
+        weights=weights if frame.weighted else given.weight_rule,
+        weight_type=frame.weight_type,
+        groups=clusters,
+        **options,
+    )
 
 
 def fingerprint_of(model: Specification) -> list[np.ndarray]:

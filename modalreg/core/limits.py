@@ -14,6 +14,8 @@ SEARCH_GRID = 10_000
 """Candidate tuning values in one search."""
 REPLICATES = 100_000
 """Bootstrap or simulation replicates."""
+FOLDS = 1_000
+"""Folds of a cross-validation."""
 MAGNITUDE = 1e60
 """Size of a value, and inverse size of a variable, whose powers floats can still hold."""
 FORMULA_DEPTH = 30

@@ -51,7 +51,7 @@ def test_the_archive_is_json_and_arrays_of_the_columns_used(data, path):
     with zipfile.ZipFile(path) as archive:
         assert {name.rpartition(".")[2] for name in archive.namelist()} == {"json", "npy"}
         text = archive.read("fit.json").decode()
-    assert json.loads(text)["modalreg_format"] == 1 and "secret" not in text
+    assert json.loads(text)["modalreg_format"] == 2 and "secret" not in text
 
 
 def test_constants_and_library_functions_are_kept(data, path):
