@@ -120,7 +120,9 @@ def _check_alike(
 
     response, rival = frame.design.response, other.design.response
     rounding = 1e-9 * np.ptp(frame.observed)
-    same = np.allclose(frame.observed[rows], other.observed[own], rtol=1e-14, atol=rounding)
+    same = np.allclose(
+        frame.observed[rows], other.observed[own], rtol=1e-14, atol=rounding
+    )
     if not same or response.period != rival.period:
         raise ValueError(
             f"{first!r} and {name!r} have different responses, {frame.design.observed_name} and "

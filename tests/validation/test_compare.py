@@ -171,3 +171,17 @@ def test_other_arguments():
         compare(quartiles("y ~ C(g)", data), groups="g", folds=2)
     with pytest.raises(ValueError, match="different groups"):
         compare([quartiles("y ~ x", data, groups=g) for g in (data.g, data.g // 2)])
+
+
+def test_an_offset_is_added_back_and_surv_is_an_event():
+    data = sample().assign(z=lambda d: 5 * np.cos(d.index), seen=np.arange(120) % 9 > 0)
+    data["total"] = data.y + data.z
+    formulas = ("y ~ x", "total ~ x + offset(z)")
+    plain, shifted = (
+        compare(ModalLinear.from_formula(f, data), groups=data.index % 10)
+        for f in formulas
+    )
+    np.testing.assert_allclose(shifted, plain, atol=1e-5)
+    ways = {"y ~ x": {"event": "seen"}, "Surv(y, seen) ~ x": {}}
+    models = [ModalLinear.from_formula(f, data, **own) for f, own in ways.items()]
+    assert not compare(models, folds=2)["diff"].any()
