@@ -125,9 +125,10 @@ def _check_alike(
     )
     if not same or response.period != rival.period:
         raise ValueError(
-            f"{first!r} and {name!r} have different responses, {frame.design.observed_name} and "
-            f"{other.design.observed_name}, so their losses cannot be compared. Fit both to the same "
-            "values; to model a transform of them, pass link=."
+            f"{first!r} and {name!r} have different responses, "
+            f"{frame.design.observed_name} and {other.design.observed_name}, so their "
+            "losses cannot be compared. Fit both to the same values; to model a "
+            "transform of them, pass link=."
         )
     ratios = frame.weights[rows] / other.weights[own]
     relative = frame.weight_type == other.weight_type == "sampling"
