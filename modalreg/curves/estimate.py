@@ -165,7 +165,7 @@ class CurveProblem:
             solution.convergence,
             active,
             tuple(notes),
-            tuple(profiles),
+            tuple(profiles) if any((each != 1).any() for each in profiles) else (),
             link=self.link,
             moves=options.get("moves"),
         )

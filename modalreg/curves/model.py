@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ..base import Model
-from ..base.penalties import read_lam
+from ..base.penalties import read_lam, read_profiles
 from ..core.arrays import Array
 from .bounds import read_bounds
 from .estimate import CurveProblem
@@ -83,6 +83,11 @@ class CurveModel(Model):
     def _read_lam(self, lam: Any, name: str = "lam", curves: int | None = None) -> Array:
         """Return a penalty weight for each curve and smooth, (curves, smooths)."""
         return read_lam(name, lam, curves or self._curve_count, self._frame.design)
+
+    def _read_profiles(self, lam: Any) -> tuple[Array, ...]:
+        """Return the factors that `lam` puts on the parts of each smooth's penalty."""
+        design, basis = self._frame.design, self._prepared.basis
+        return read_profiles(lam, self._curve_count, design, basis)
 
     def _problem(self) -> CurveProblem:
         """Return a new problem. It holds the design matrix, so the model does not keep it."""

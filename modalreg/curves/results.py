@@ -61,10 +61,18 @@ class CurveResults(Results):
     def lam(self) -> Any:
         """The weights of the roughness penalty, in the data's units, as ``fit`` takes them.
 
-        With several smooths, a dict with an entry for each.
+        With several smooths, a dict with an entry for each; that of a surface is a dict
+        by margin. A λ that varies along its predictor is its geometric mean over the
+        rows, as a float whose ``profile`` attribute holds the factors on that mean.
         """
-        design = self._frame.design
-        return show_lam(self._curves.lam, design, per_curve=self._lam_per_curve)
+        fit = self._curves
+        return show_lam(
+            fit.lam,
+            self._frame.design,
+            per_curve=self._lam_per_curve,
+            basis=fit.basis,
+            profiles=fit.profiles,
+        )
 
     @property
     def params(self) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from ..core.arrays import Array
 from ..core.notes import Note
 from ..formula import Frame
 from ..formula.basis import additive_basis
-from ..smoothing import Roughness
+from ..smoothing import roughness_of
 from ..splines import AdditiveBasis
 from ..stats.kde import kernel_density, reference_bandwidth
 from .bounds import Bounds
@@ -93,5 +93,4 @@ class CurveSetup:
             design = sparse.csr_array(
                 sparse.hstack([design, np.ones((len(self.frame), 1))])
             )
-        roughness = list(map(Roughness.from_root, basis.spans, basis.roots(2)))
-        return choose_link(self.frame, self.bounds, design, roughness)
+        return choose_link(self.frame, self.bounds, design, roughness_of(basis))

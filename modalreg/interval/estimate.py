@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Index
 from ..core.checks import counted
 from ..core.notes import Note
 from ..curves import Link
 from ..formula import Frame
-from ..smoothing import LocationScale, Roughness, location_scale
+from ..smoothing import LocationScale, Roughness, location_scale, roughness_of
 from ..smoothing.sample import draw_sample
 from ..splines import AdditiveBasis
 from ..stats.sample import WeightType, as_counts
@@ -53,10 +53,11 @@ def fit_pilot(
     counts: Array,
     roughness: Sequence[Roughness],
     link: Link,
+    clusters: Index | None = None,
 ) -> IntervalPilot:
     """Fit a centre and a spread, on a tenth of a large sample, and standardise all rows."""
     most = int(np.clip(round(counts.sum() / 10), *_PILOT_ROWS))
-    sample = draw_sample(design, link(y), counts, most)
+    sample = draw_sample(design, link(y), counts, most, clusters)
     curves = location_scale(sample, roughness)
     centre = sample.origin + sample.unit * (design @ curves.centre)
     spread = sample.unit * curves.spread(design)
@@ -89,6 +90,7 @@ class LevelEstimator:
     link : Link
     factors : ndarray, shape (n,), optional
         A bootstrap replicate's random factors on the weights.
+    clusters : ndarray of int, shape (n,), optional
     """
 
     y: Array
@@ -100,6 +102,7 @@ class LevelEstimator:
     matrix: Callable[[], sparse.csr_array]
     link: Link
     factors: Array | None = None
+    clusters: Index | None = None
 
     @classmethod
     def of(
@@ -121,6 +124,7 @@ class LevelEstimator:
             basis,
             matrix,
             link,
+            clusters=frame.clusters,
         )
 
     @cached_property
@@ -132,8 +136,7 @@ class LevelEstimator:
     @cached_property
     def roughness(self) -> list[Roughness]:
         """The penalty of each smooth."""
-        parts = zip(self.basis.spans, self.basis.roots(2), strict=True)
-        return [Roughness.from_root(span, root) for span, root in parts]
+        return roughness_of(self.basis)
 
     @cached_property
     def pilot(self) -> IntervalPilot:
@@ -141,7 +144,9 @@ class LevelEstimator:
         design = self.matrix()
         if not self.basis.constant.any():
             design = sparse.csr_array(sparse.hstack([design, np.ones((len(self.y), 1))]))
-        return fit_pilot(design, self.y, self.counts, self.roughness, self.link)
+        return fit_pilot(
+            design, self.y, self.counts, self.roughness, self.link, self.clusters
+        )
 
     @cached_property
     def intervals(self) -> list[BinIntervals]:

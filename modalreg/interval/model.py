@@ -127,6 +127,7 @@ class ModalInterval(CurveModel):
         automatic = checks.is_auto(lam)
         candidates = read_grid(grid, "lam", searched=automatic, zero=True)
         penalties = self._read_lam(0.0 if automatic else lam)
+        profiles = () if automatic else self._read_profiles(lam)
         problem, tuning = self._problem(), None
         estimator = LevelEstimator.of(
             self._frame,
@@ -138,11 +139,13 @@ class ModalInterval(CurveModel):
         levels, by_bin = estimator.levels(method)
         if automatic and penalties.size:
             tuning = search_lam(estimator, method, levels, self._loss_weights, candidates)
-            penalties = tuning.lam
+            penalties, profiles = tuning.lam, tuning.profiles
         notes = estimator.notes(method, self._frame.design.response.name)
         expected = expected_coverage(estimator, levels, tuning)
         del estimator  # Its arrays, one value per row, need not outlast the solver's.
-        curves = problem.fit(levels, self._loss_weights, penalties, solver=solver)
+        curves = problem.fit(
+            levels, self._loss_weights, penalties, profiles=profiles, solver=solver
+        )
         notes = (*curves.notes, *notes)
         record = IntervalFit(
             curves,

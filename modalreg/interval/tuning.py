@@ -30,6 +30,7 @@ def search_lam(
         levels,
         estimator.roughness,
         counts=estimator.counts,
+        clusters=estimator.clusters,
         aims=estimator.levels("adaptive")[0] if method == "empirical" else None,
         grid=grid,
         pilot=estimator.pilot.curves,

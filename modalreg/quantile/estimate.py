@@ -11,7 +11,7 @@ from ..core.arrays import Array
 from ..core.notes import Note
 from ..curves import CurveProblem, CurveSetup
 from ..formula import Design, Frame
-from ..smoothing import Roughness
+from ..smoothing import roughness_of
 from ..stats.sample import as_counts
 from .record import PenaltySearch, QuantileFit
 from .tuning import search_penalties
@@ -27,6 +27,7 @@ def fit_quantiles(
     kappa: Array | None,
     grids: Mapping[str, Array],
     *,
+    profiles: tuple[Array, ...],
     ordered: bool,
     solver: str,
 ) -> QuantileFit:
@@ -41,13 +42,15 @@ def fit_quantiles(
         A `kappa` of shape () acts on linear terms too.
     grids : mapping
         Candidates for ``"lam"`` and ``"kappa"``, in place of the default ones.
+    profiles : tuple of ndarray
+        Those that came with `lam`.
     ordered : bool
         Whether the curves may not cross.
     solver : {"qp", "admm"}
     """
     frame, problem = setup.frame, setup.problem()
     counts = as_counts(frame.weights, frame.weight_type or "auto")
-    searches = _search(setup, problem, counts, levels, lam, kappa, grids)
+    searches = _search(setup, problem, counts, levels, lam, profiles, kappa, grids)
     if grids and not searches:
         raise ValueError(
             "grid has candidates for the penalties of smooths, and the formula has none. "
@@ -55,12 +58,16 @@ def fit_quantiles(
         )
     if lam is None:
         lam = np.reshape([each.choice[0] for each in searches], (-1, len(levels))).T
+        profiles = tuple(
+            np.tile(each.part_profile, (len(levels), 1)) for each in searches
+        )
     if kappa is None:
         kappa = np.transpose([each.choice[1] for each in searches] or 0.0)
     curves = problem.fit(
         levels[:, None],
         setup.loss_weights,
         lam,
+        profiles=profiles,
         kappa=kappa,
         ordered=ordered,
         solver=solver,
@@ -79,6 +86,7 @@ def _search(
     counts: Array,
     levels: Array,
     lam: Array | None,
+    profiles: tuple[Array, ...],
     kappa: Array | None,
     grids: Mapping[str, Array],
 ) -> tuple[PenaltySearch, ...]:
@@ -94,10 +102,12 @@ def _search(
         counts,
         levels,
         basis.constant,
-        list(map(Roughness.from_root, basis.spans, basis.roots(2))),
+        roughness_of(basis),
         [root.T @ root for root in basis.roots(1)],
         grids=grids,
+        clusters=setup.frame.clusters,
         lam=lam,
+        profiles=profiles,
         kappa=None if kappa is None else np.broadcast_to(kappa, shape),
     )
 

@@ -134,6 +134,7 @@ class SplineQuantile(CurveModel):
             None if checks.is_auto(lam) else self._read_lam(lam),
             None if checks.is_auto(kappa) else self._read_kappa(kappa),
             _read_grid(grid, lam=lam, kappa=kappa),
+            profiles=() if checks.is_auto(lam) else self._read_profiles(lam),
             ordered=ordered,
             solver=solver,
         )

@@ -18,10 +18,11 @@ from scipy import linalg
 from scipy.special import ndtri
 
 from ..core.arrays import Array
-from ..smoothing import Roughness, location_scale
+from ..smoothing import LocationScale
+from ..smoothing.clusters import cluster_covariance
 from ..smoothing.demmler_reinsch import backfit, demmler_reinsch, unpenalised
 from ..smoothing.sample import PilotSample
-from ..smoothing.working import posterior
+from ..smoothing.working import WorkingModel, posterior
 
 _NARROWEST = 0.02  # half-width of a density's window, in spreads: ties would make it zero
 _SIZES = 30
@@ -62,20 +63,19 @@ class PooledCurves:
 
 def pooled_curves(
     sample: PilotSample,
+    pilot: LocationScale,
     wanted: Array,
     constant: Array,
-    roughness: Sequence[Roughness],
     slopes: Sequence[Array],
 ) -> PooledCurves:
     """Estimate the curves at a few levels, by Fisher scoring from a location-scale fit."""
     auxiliary = [p for p in _AUXILIARY_LEVELS if np.abs(wanted - p).min() > 0.06]
     levels = np.sort(np.concatenate([wanted, auxiliary]))
-    pilot = location_scale(sample, roughness)
     spread, centre = pilot.spread(sample.design), sample.design @ pilot.centre
     heights = sample.quantiles((sample.y - centre) / spread, levels)
     gram = sample.gram(spread**-2)
-    free = unpenalised(gram, constant, roughness)
-    # The pilot may have found that the curves bend more where y spreads more.
+    free = unpenalised(gram, constant, pilot.roughness)
+    model = WorkingModel(gram, pilot.roughness)
     bases = demmler_reinsch(gram, constant, pilot.roughness, slopes)
     widening = backfit(gram, sample.moment(1 / spread), free, bases)
     coefficients = pilot.centre[:, None] + np.outer(widening, heights)
@@ -87,10 +87,14 @@ def pooled_curves(
         noise = bridge / np.outer(densities, densities)
         noise += 1e-6 * np.diag(np.diag(noise))
         moment = np.column_stack([sample.moment(each / spread) for each in residuals])
-        for basis in bases:
+        excess = cluster_covariance(sample, model, pilot.lam, spread, residuals)
+        for basis, shared in zip(bases, excess, strict=True):
             now = basis.amplitudes(gram, coefficients)
             shrunk = _shrink(
-                now + basis.directions.T @ moment, basis.eigenvalues, noise, patterns
+                now + basis.directions.T @ moment,
+                basis.eigenvalues,
+                noise + shared,
+                patterns,
             )
             change = basis.directions @ (shrunk - now)
             coefficients += change

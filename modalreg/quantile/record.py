@@ -29,6 +29,8 @@ class PenaltySearch:
         best guess at it.
     kappa_profile : ndarray, shape (levels,), or 1
         The κ of each level is a candidate times this.
+    part_profile : ndarray, shape (parts,), or 1
+        The factor on λ in each part of the penalty.
     """
 
     lams: Array
@@ -36,6 +38,7 @@ class PenaltySearch:
     profile: Array
     scores: Array
     kappa_profile: Array | float = 1.0
+    part_profile: Array | float = 1.0
 
     @property
     def best(self) -> tuple[int, int]:

@@ -14,7 +14,7 @@ copies of it.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +22,7 @@ from scipy.special import ndtri
 from scipy.stats import gmean
 
 from ..core.arrays import Array, Index
-from ..smoothing import Roughness
+from ..smoothing import Roughness, location_scale
 from ..smoothing.demmler_reinsch import DemmlerReinsch, demmler_reinsch
 from ..smoothing.sample import draw_sample
 from .pooling import pooled_curves
@@ -52,7 +52,9 @@ def search_penalties(
     slopes: Sequence[Array],
     *,
     grids: Mapping[str, Array],
+    clusters: Index | None = None,
     lam: Array | None = None,
+    profiles: Sequence[Array] = (),
     kappa: Array | None = None,
 ) -> tuple[PenaltySearch, ...]:
     """Score pairs of λ and κ for each smooth of problem (11) in Kitahara et al. (2020).
@@ -75,14 +77,25 @@ def search_penalties(
         For each smooth, the matrix of the integral of its squared first derivative.
     grids : mapping
         Rising candidates for ``"lam"`` and ``"kappa"``, in place of the default ones.
+    clusters : ndarray of int, shape (rows,), optional
+        Rows with the same code may depend on each other.
     lam, kappa : ndarray, shape (curves, smooths), optional
         Values to hold fixed.
+    profiles : sequence of ndarray, each of shape (curves, parts)
+        Those of `lam`, if it has any.
     """
-    sample = draw_sample(design, y, counts, _MOST_ROWS)
+    sample = draw_sample(design, y, counts, _MOST_ROWS, clusters)
     anchors = np.unique(np.linspace(0, len(levels) - 1, _MOST_ANCHORS).round()).astype(
         int
     )
-    pooled = pooled_curves(sample, levels[anchors], constant, roughness, slopes)
+    pilot = location_scale(sample, roughness)
+    pooled = pooled_curves(sample, pilot, levels[anchors], constant, slopes)
+    if lam is None:
+        roughness = pilot.penalties(along="lam" not in grids)
+    else:
+        held = profiles or [np.ones((1, len(term.profile))) for term in roughness]
+        pairs = zip(pilot.roughness, held, strict=True)
+        roughness = [term.with_profile(each.mean(axis=0)) for term, each in pairs]
     emphasis = weights[sample.rows] / counts[sample.rows]
     gram = sample.gram(emphasis / pooled.spread)
     moment = np.column_stack([sample.moment(emphasis * row) for row in pooled.residuals])
@@ -105,7 +118,7 @@ def search_penalties(
             margin = _LEAST_GAIN * search.scores[:, 0].min() + 1e-9 * sample.unit
             if by_level.scores.min() < search.scores.min() - margin:
                 search = by_level
-        searches.append(search)
+        searches.append(replace(search, part_profile=roughness[index].profile))
     return tuple(searches)
 
 

@@ -1,7 +1,14 @@
 """Automatic smoothing of penalised quantile curves."""
 
 from .pilot import LocationScale, location_scale
+from .roughness import Roughness, roughness_of
 from .tuning import Tuning, choose_lam
-from .working import Roughness
 
-__all__ = ["LocationScale", "Roughness", "Tuning", "choose_lam", "location_scale"]
+__all__ = [
+    "LocationScale",
+    "Roughness",
+    "Tuning",
+    "choose_lam",
+    "location_scale",
+    "roughness_of",
+]

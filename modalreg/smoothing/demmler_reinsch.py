@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
-from .working import Roughness
+from .roughness import Roughness
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array
+from .clusters import cluster_covariance
+from .profile import fit_profile, profile_prior
+from .roughness import Roughness
 from .sample import PilotSample
-from .working import Roughness, WorkingModel
+from .working import WorkingModel
 
 _HUBER = 1.5
 _FIRST_HUBER = 5.0
@@ -18,10 +21,10 @@ _SOFTENING = 0.3
 _WILD = 6.0
 _LEAST_SPREAD = 1e-5
 _SPREAD_RANGE = 5.0
-_UNEVEN = 0.5
 # True marks the steps after which the spread may vary. The centre settles first, so that
 # its misfit is not taken for noise.
 _STEPS = (False, False, True, True, True)
+_PROFILE_STEP = 3  # the first that weights the rows by their spread
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,11 @@ class LocationScale:
     edf : float
         The degrees of freedom of the centre, in all.
     roughness : sequence of Roughness
-        The penalties that suit the centre: those given, or those eased by the spread.
+        The penalties that suit the centre, when rows are weighted by their precision.
+    profiles : sequence of ndarray
+        For each smooth, the factors on the parts of its penalty that suit a check loss.
+    lam : ndarray, shape (smooths,)
+        The λ of the centre.
     origin, unit : float
         Those of the sample: y is ``origin + unit * standardised y``.
     """
@@ -48,12 +55,23 @@ class LocationScale:
     typical: float
     edf: float
     roughness: Sequence[Roughness]
+    profiles: Sequence[Array]
+    lam: Array
     origin: float
     unit: float
 
     def spread(self, design: Array | sparse.csr_array) -> Array:
         """Return the spread at some rows; it stays within a factor e⁵ of typical."""
         return self.typical * _relative_spread(design @ self.log_spread)
+
+    def penalties(self, *, along: bool) -> list[Roughness]:
+        """Return the penalties for a check loss; `along` lets λ vary along a predictor."""
+        return [
+            term.with_profile(
+                profile if along or term.is_surface else np.ones(len(profile))
+            )
+            for term, profile in zip(self.roughness, self.profiles, strict=True)
+        ]
 
     def on(self, sample: PilotSample) -> tuple[Array, Array]:
         """Return the centre and spread at the rows of any sample, in its own units."""
@@ -80,7 +98,8 @@ def location_scale(sample: PilotSample, roughness: Sequence[Roughness]) -> Locat
     even = WorkingModel(sample.gram(np.ones(len(y))), roughness)
     centre, log_spread = np.zeros((2, design.shape[1]))
     fitted, spread = np.zeros(len(y)), np.ones(len(y))
-    centre_lam = spread_lam = None
+    model, profiles = even, [term.profile for term in roughness]
+    centre_lam = spread_lam = even.anchors * 100
     typical, limit = 1.0, _FIRST_HUBER
     for step, varies in enumerate(_STEPS):
         residuals = (y - fitted) / (spread * typical)
@@ -88,29 +107,28 @@ def location_scale(sample: PilotSample, roughness: Sequence[Roughness]) -> Locat
         slope = max(sample.mean(np.abs(residuals) < limit), 0.5)
         working = fitted + spread * scores * (typical / slope)
         dispersion = max(sample.mean(scores**2), 0.1) * (typical / slope) ** 2
-        models = [even]
-        if step and _STEPS[step - 1]:
-            gram = sample.gram(spread**-2)
-            models = [
-                WorkingModel(gram, each) for each in _priors(sample, roughness, spread)
-            ]
+        scores *= typical / slope
+        if step >= _PROFILE_STEP:
+            model = WorkingModel(sample.gram(spread**-2), model.roughness)
+        excess = cluster_covariance(sample, model, centre_lam, spread, scores[None])
+        dispersions = dispersion + excess[:, 0, 0]
         moment = sample.moment(working / spread**2)
-        fits = [each.smooth(moment, dispersion, centre_lam) for each in models]
-        model, fit = max(
-            zip(models, fits, strict=True), key=lambda pair: pair[1].evidence
-        )
+        if step == _PROFILE_STEP:
+            scores, noise = _spread_scores(sample, np.abs(residuals))
+            widening = sample.moment((1 + scores) / spread) * np.sqrt(dispersion / noise)
+            both = np.array([moment, widening])
+            model, profiles = _adapted(even, model, centre_lam, both, dispersions)
+        fit = model.smooth(moment, dispersions, centre_lam)
         centre, centre_lam, limit = fit.coefficients, fit.lam, _HUBER
         fitted, edf = design @ centre, fit.edf.sum()
         sizes = np.abs(y - fitted) / spread
         typical = _typical(sample, sizes)
         if varies:
-            sizes = np.minimum(sizes / typical, _WILD)
-            scores = np.log(sizes + _SOFTENING)
-            slope = max(sample.mean((sizes < _WILD) * sizes / (sizes + _SOFTENING)), 0.3)
-            scores = (scores - sample.mean(scores)) / slope
-            dispersion = max(sample.mean(scores**2), 0.3)
+            scores, dispersion = _spread_scores(sample, sizes / typical)
+            ones = np.ones(len(y))
+            excess = cluster_covariance(sample, even, spread_lam, ones, scores[None])
             moment = sample.moment(np.log(spread) + scores)
-            fit = even.smooth(moment, dispersion, spread_lam)
+            fit = even.smooth(moment, dispersion + excess[:, 0, 0], spread_lam)
             log_spread, spread_lam = fit.coefficients, fit.lam
             spread = _relative_spread(design @ log_spread)
             typical = _typical(sample, np.abs(y - fitted) / spread)
@@ -121,37 +139,57 @@ def location_scale(sample: PilotSample, roughness: Sequence[Roughness]) -> Locat
         typical,
         float(edf + unpenalised),
         model.roughness,
+        profiles,
+        centre_lam,
         sample.origin,
         sample.unit,
     )
 
 
-def _priors(
-    sample: PilotSample, roughness: Sequence[Roughness], spread: Array
-) -> list[Sequence[Roughness]]:
-    """Return the penalties and, if the spread varies much, the same eased where it is wide.
+def _spread_scores(sample: PilotSample, sizes: Array) -> tuple[Array, float]:
+    """Return the log spread's working residuals and their variance, from |residuals|."""
+    sizes = np.minimum(sizes, _WILD)
+    scores = np.log(sizes + _SOFTENING)
+    slope = max(sample.mean((sizes < _WILD) * sizes / (sizes + _SOFTENING)), 0.3)
+    scores = (scores - sample.mean(scores)) / slope
+    return scores, max(sample.mean(scores**2), 0.3)
 
-    With errors that multiply, a curve bends in proportion to its spread. One λ for all of
-    it would be set by the precise rows, and would flatten the rest.
+
+def _adapted(
+    even: WorkingModel,
+    model: WorkingModel,
+    lam: Array,
+    moments: Array,
+    dispersions: Array,
+) -> tuple[WorkingModel, list[Array]]:
+    """Return the model with a profile for each smooth, and those for a check loss.
+
+    A check loss weights rows by the inverse of their spread, and not of its square. So
+    it smooths alike if its λ has one more factor of the spread.
     """
-    logarithm = np.log(spread)
-    logarithm -= sample.mean(logarithm)
-    if sample.mean(logarithm**2) < _UNEVEN**2 or not roughness:
-        return [roughness]
-    mass, total = sample.moment(np.ones(len(spread))), sample.moment(logarithm)
-    eased = []
-    for term in roughness:
-        seen = np.flatnonzero(mass[term.columns] > 1e-6)
-        if term.local is None or not len(seen):
-            return [roughness]
-        means = total[term.columns][seen] / mass[term.columns][seen]
-        reach = np.abs(term.local)
-        by_column = np.interp(np.arange(reach.shape[1]), seen, means)
-        by_node = reach @ by_column / np.maximum(reach.sum(axis=1), 1e-300)
-        eased.append(
-            Roughness.from_root(term.columns, term.local * np.exp(-by_node)[:, None])
-        )
-    return [roughness, eased]
+    roughness, profiles = list(model.roughness), [t.profile for t in model.roughness]
+    counts, precisions = np.diag(even.gram), np.diag(model.gram)
+    for smooth, term in enumerate(roughness):
+        own = counts[term.columns]
+        if term.parts is None or len(term.profile) < 2 or not own.any():
+            continue
+        ratios = np.divide(own, precisions[term.columns], where=own > 0, out=own + 1)
+        log_spread = term.part_means(np.log(ratios) / 2, own)
+        # The squares of the cubic B-splines at a row sum to about a half.
+        rows = 2 * term.part_means(own, np.ones(len(own)))
+        prior = profile_prior(term.parts, rows, log_spread)
+        standardised = moments / np.sqrt(dispersions[smooth])
+        logs = fit_profile(term, model.path(smooth, lam), standardised, prior)
+        if logs is None:
+            continue
+        roughness[smooth] = term.with_profile(term.profile * np.exp(logs))
+        if term.is_surface:
+            profiles[smooth] = roughness[smooth].profile / roughness[smooth].profile.max()
+        else:
+            profiles[smooth] = np.exp(logs + log_spread - prior.shares @ log_spread)
+    if all(new is old for new, old in zip(roughness, model.roughness, strict=True)):
+        return model, profiles
+    return WorkingModel(model.gram, roughness), profiles
 
 
 def _typical(sample: PilotSample, sizes: Array) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +30,8 @@ class PilotSample:
     rows : ndarray of int, shape (m,)
         The position of each in the full data.
     origin, unit : float
+    clusters : ndarray of int, shape (m,), optional
+        The code of each row's cluster, from 0 up with none left out.
     """
 
     design: Array | sparse.csr_array
@@ -37,6 +40,7 @@ class PilotSample:
     rows: Index
     origin: float
     unit: float
+    clusters: Index | None = None
 
     def gram(self, weights: Array) -> Array:
         """Return X'WX, for weights per observation."""
@@ -51,6 +55,16 @@ class PilotSample:
         """Return X'v, for values per observation."""
         return self.design.T @ (values * self.counts)
 
+    def cluster_moments(self, values: Array) -> sparse.csr_array:
+        """Return the `moment` of each cluster, (clusters, columns)."""
+        cells = self.clusters, np.arange(len(values))
+        members = sparse.csr_array((values * self.counts, cells))
+        return sparse.csr_array(members @ self._sparse_design)
+
+    @cached_property
+    def _sparse_design(self) -> sparse.csr_array:
+        return sparse.csr_array(self.design)
+
     def mean(self, values: Array | Mask) -> float:
         """Return the mean over observations."""
         return float(values @ self.counts / self.counts.sum())
@@ -61,7 +75,11 @@ class PilotSample:
 
 
 def draw_sample(
-    design: sparse.csr_array, y: Array, counts: Array, most: int
+    design: sparse.csr_array,
+    y: Array,
+    counts: Array,
+    most: int,
+    clusters: Index | None = None,
 ) -> PilotSample:
     """Return all rows or, past `most` observations, that many evenly spaced in y.
 
@@ -86,4 +104,7 @@ def draw_sample(
     columns = design.shape[1]
     small = columns <= _DENSE_COLUMNS and columns * len(rows) <= _DENSE_CELLS
     matrix = design.toarray() if small else design
-    return PilotSample(matrix, (y - origin) / unit, counts, rows, origin, unit)
+    codes = (
+        None if clusters is None else np.unique(clusters[rows], return_inverse=True)[1]
+    )
+    return PilotSample(matrix, (y - origin) / unit, counts, rows, origin, unit, codes)

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from ..core.arrays import Array
 from ..stats.ties import rounding_cells
+from .clusters import cluster_covariance
 from .pilot import LocationScale
 from .sample import PilotSample
 from .working import WorkingModel
@@ -48,7 +49,7 @@ class QuantileSmoother:
     """
 
     def __init__(self, sample: PilotSample, pilot: LocationScale) -> None:
-        self.sample = sample
+        self.sample, self.start = sample, pilot.lam
         self.centre, self.spread = pilot.on(sample)
         self.precision = self.spread**-2
         self.model = WorkingModel(sample.gram(self.precision), pilot.roughness)
@@ -68,7 +69,7 @@ class QuantileSmoother:
         current = self.projection @ sample.moment(start * self.precision)
         window = _window(level, sample.counts.sum())
         around = level + window * np.array([-1.0, 0.0, 1.0])
-        lam = None
+        lam = self.start
         for _ in range(steps):
             fitted = sample.design @ current
             residuals = (sample.y - fitted) / spread
@@ -80,7 +81,8 @@ class QuantileSmoother:
             near = np.abs(residuals) < width
             density = sample.mean(near / (2 * width)) or window / np.mean(width)
             response = fitted + spread * scores / density
-            dispersion = _CAUTION * level * (1 - level) / density**2
+            excess = cluster_covariance(sample, model, lam, spread, scores[None])
+            dispersion = _CAUTION * (level * (1 - level) + excess[:, 0, 0]) / density**2
             fit = model.smooth(sample.moment(response * self.precision), dispersion, lam)
             lam, current = fit.lam, fit.coefficients
         if self.blur is not None:

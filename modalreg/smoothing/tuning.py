@@ -11,9 +11,10 @@ from scipy import sparse
 from ..core.arrays import Array, Index
 from ..stats.sample import as_counts
 from .pilot import LocationScale, location_scale
+from .roughness import Roughness
 from .sample import PilotSample, draw_sample
 from .scoring import QuantileSmoother
-from .working import CANDIDATES, Roughness, WorkingModel
+from .working import CANDIDATES, WorkingModel
 
 _MOST_ROWS = 100_000
 _STEPS = 3  # of scoring; after one, the curve still depends on a rough start
@@ -36,12 +37,15 @@ class Tuning:
     scores : ndarray, shape (curves, smooths, candidates)
         The estimated check loss per unit of weight, in the units of y, that each
         candidate adds to that of the best guess at the true curve. Less is better.
+    profiles : tuple of ndarray, each of shape (curves, parts)
+        For each smooth, the factor on λ in each part of its penalty.
     """
 
     lam: Array
     edf: Array
     candidates: Array
     scores: Array
+    profiles: tuple[Array, ...] = ()
 
 
 def choose_lam(
@@ -52,6 +56,7 @@ def choose_lam(
     roughness: Sequence[Roughness],
     *,
     counts: Array | None = None,
+    clusters: Index | None = None,
     aims: Array | None = None,
     pilot: LocationScale | None = None,
     grid: Array | None = None,
@@ -75,6 +80,8 @@ def choose_lam(
         One per smooth.
     counts : ndarray, shape (n,), optional
         How many observations each row stands for; by default, as the weights say.
+    clusters : ndarray of int, shape (n,), optional
+        Rows with the same code may depend on each other.
     aims : ndarray, shaped like `levels`, optional
         The levels wanted, if `levels` are only noisy estimates of them. That noise then
         calls for more smoothing, and is not mistaken for a feature of the curves.
@@ -91,8 +98,10 @@ def choose_lam(
             none, none, np.empty((0, CANDIDATES)), np.empty((*shape, CANDIDATES))
         )
     counts = as_counts(weights) if counts is None else counts
-    sample = draw_sample(design, y, counts, _MOST_ROWS)
-    smoother = QuantileSmoother(sample, pilot or location_scale(sample, roughness))
+    sample = draw_sample(design, y, counts, _MOST_ROWS, clusters)
+    pilot = pilot or location_scale(sample, roughness)
+    smoother = QuantileSmoother(sample, pilot)
+    roughness = pilot.penalties(along=grid is None)
     used, wanted = (
         each if each.shape[1] == 1 else each[:, sample.rows]
         for each in (levels, levels if aims is None else aims)
@@ -131,7 +140,8 @@ def choose_lam(
             best = _best(scores[:, smooth])
             lam[:, smooth], edf[:, smooth] = tried[best], edfs[range(len(best)), best]
     scores *= sample.unit / (emphasis @ sample.counts)
-    return Tuning(lam, edf, candidates, scores)
+    profiles = tuple(np.tile(term.profile, (len(levels), 1)) for term in roughness)
+    return Tuning(lam, edf, candidates, scores, profiles)
 
 
 def _moderate(levels: Array, sample: PilotSample) -> tuple[Array, Array]:

@@ -2,50 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from ..core.arrays import Array
+from .roughness import Roughness as Roughness
 
 CANDIDATES = 49
 _RIDGE = 1e-10
 _NEARLY_STRAIGHT = 100.0
 _NEARLY_FREE = 1e-3
-
-
-@dataclass(frozen=True)
-class Roughness:
-    """The penalty ``c[columns] @ matrix @ c[columns]`` of one smooth.
-
-    Attributes
-    ----------
-    columns : slice
-    matrix : ndarray, shape (k, k)
-    local : ndarray, shape (any, k), optional
-        A root of `matrix` whose rows each measure the curvature at one point. It lets
-        pilot fits allow more curvature where the response is more spread out.
-    """
-
-    columns: slice
-    matrix: Array
-    local: Array | None = None
-
-    @classmethod
-    def from_root(cls, columns: slice, local: Array) -> Roughness:
-        """Make the penalty from the curvature of the basis at quadrature nodes."""
-        return cls(columns, local.T @ local, local)
-
-    @cached_property
-    def root(self) -> Array:
-        """A matrix of full row rank whose cross product is `matrix`."""
-        size = np.sqrt(np.diag(self.matrix))
-        size = np.where(size > 0, size, 1.0)
-        values, vectors = np.linalg.eigh(self.matrix / np.outer(size, size))
-        kept = values > 1e-13 * values[-1]
-        return (vectors[:, kept] * np.sqrt(values[kept])).T * size
 
 
 @dataclass(frozen=True)
@@ -57,18 +27,21 @@ class SmoothingPath:
 
     Attributes
     ----------
-    inverse : ndarray, shape (columns, columns)
-        The inverse of the penalised Gram matrix at ``λ = anchor``.
+    solve : callable
+        Takes a moment to the coefficients at ``λ = anchor``.
     anchor : float
     directions : ndarray, shape (columns, rank)
     information : ndarray, shape (rank,)
         What the data know of each direction.
+    rotation : ndarray, shape (rank, rank)
+        The directions, in terms of the rows of the penalty's root.
     """
 
-    inverse: Array
+    solve: Callable[[Array], Array]
     anchor: float
     directions: Array
     information: Array
+    rotation: Array
 
     def _shrinkage(self, lams: Array) -> Array:
         lams = lams[:, None]
@@ -78,7 +51,7 @@ class SmoothingPath:
     def solutions(self, moment: Array, lams: Array) -> Array:
         """Return the coefficients at each λ, shape (lams, columns)."""
         shrunk = self._shrinkage(lams) * (moment @ self.directions)
-        return self.inverse @ moment - shrunk @ self.directions.T
+        return self.solve(moment) - shrunk @ self.directions.T
 
     def deviance(self, moment: Array, dispersion: float, lams: Array) -> Array:
         """Return minus twice the log marginal likelihood of each λ, less a line's."""
@@ -145,6 +118,10 @@ class WorkingModel:
 
     def inverse(self, lam: Array) -> Array:
         """Return the inverse of the penalised Gram matrix."""
+        return self.solver(lam)(np.eye(len(self.gram)))
+
+    def solver(self, lam: Array) -> Callable[[Array], Array]:
+        """Return the function that takes moments, as columns, to coefficients."""
         matrix = self.gram.copy()
         known = np.diag(self.gram)
         for weight, term in zip(lam, self.roughness, strict=True):
@@ -153,47 +130,55 @@ class WorkingModel:
         ridge = _RIDGE * np.where(known > 0, known, known.mean())
         matrix[np.diag_indices_from(matrix)] += ridge + 1e-15 * np.diag(matrix)
         size = np.sqrt(np.diag(matrix))
-        scale = np.outer(size, size)
-        return np.linalg.inv(matrix / scale) / scale
+        matrix /= size
+        matrix /= size[:, None]
+        factors = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+
+        def solve(moments: Array) -> Array:
+            scaled = linalg.lu_solve(factors, (moments.T / size).T, check_finite=False)
+            return (scaled.T / size).T
+
+        return solve
 
     def path(self, smooth: int, lam: Array) -> SmoothingPath:
         """Return the solutions along one smooth's λ, with the others as in `lam`."""
         if self._only_path is not None:
             return self._only_path
         term, anchor = self.roughness[smooth], self.anchors[smooth]
-        inverse = self.inverse(np.where(np.arange(len(lam)) == smooth, anchor, lam))
-        reach = inverse[:, term.columns] @ term.root.T
+        solve = self.solver(np.where(np.arange(len(lam)) == smooth, anchor, lam))
+        placed = np.zeros((len(self.gram), len(term.root)))
+        placed[term.columns] = term.root.T
+        reach = solve(placed)
         variances, rotation = np.linalg.eigh(term.root @ reach[term.columns])
         variances = np.clip(variances, 1e-15 / anchor, 1 / anchor)
         information = np.maximum(1 / variances - anchor, 0)
-        path = SmoothingPath(inverse, anchor, reach @ rotation, information)
+        path = SmoothingPath(solve, anchor, reach @ rotation, information, rotation)
         if len(self.roughness) == 1:
             self._only_path = path
         return path
 
     def smooth(
-        self, moment: Array, dispersion: float, lam: Array | None = None
+        self, moment: Array, dispersion: Array | float, lam: Array | None = None
     ) -> AveragedFit:
         """Average the fit over each λ in turn, by its marginal likelihood (Wahba, 1985).
 
         Parameters
         ----------
         moment : ndarray, shape (columns,)
-        dispersion : float
-            The variance of the working response at unit weight.
+        dispersion : float or ndarray, shape (smooths,)
+            The variance of the working response at unit weight, as each smooth sees it.
         lam : ndarray, shape (smooths,), optional
             Where the smooths not yet visited are held. With several smooths, pass the
             last result back once or twice.
         """
         if not self.roughness:
-            return AveragedFit(
-                self.inverse(np.empty(0)) @ moment, np.empty(0), np.empty(0)
-            )
+            none = np.empty(0)
+            return AveragedFit(self.solver(none)(moment), none, none)
         lam = self.anchors * 100 if lam is None else lam.copy()
         edf, evidence = np.empty(len(lam)), 0.0
-        for smooth in range(len(lam)):
+        for smooth, noise in enumerate(np.broadcast_to(dispersion, len(lam))):
             path = self.path(smooth, lam)
-            deviance = path.deviance(moment, dispersion, path.candidates)
+            deviance = path.deviance(moment, noise, path.candidates)
             probabilities = posterior(deviance)
             evidence += -deviance.min() / 2 - np.log(probabilities.max() * CANDIDATES)
             # The fourth root of λ is a bandwidth; its inverse goes with the edf.
