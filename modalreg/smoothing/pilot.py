@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..core.arrays import Array
 from .clusters import cluster_covariance
-from .profile import fit_profile, profile_prior
+from .profile import fit_profiles
 from .roughness import Roughness
 from .sample import PilotSample
 from .working import WorkingModel
@@ -117,7 +117,9 @@ def location_scale(sample: PilotSample, roughness: Sequence[Roughness]) -> Locat
             scores, noise = _spread_scores(sample, np.abs(residuals))
             widening = sample.moment((1 + scores) / spread) * np.sqrt(dispersion / noise)
             both = np.array([moment, widening])
-            model, profiles = _adapted(even, model, centre_lam, both, dispersions)
+            model, profiles = fit_profiles(
+                even, model.gram, centre_lam, both, dispersions
+            )
         fit = model.smooth(moment, dispersions, centre_lam)
         centre, centre_lam, limit = fit.coefficients, fit.lam, _HUBER
         fitted, edf = design @ centre, fit.edf.sum()
@@ -153,43 +155,6 @@ def _spread_scores(sample: PilotSample, sizes: Array) -> tuple[Array, float]:
     slope = max(sample.mean((sizes < _WILD) * sizes / (sizes + _SOFTENING)), 0.3)
     scores = (scores - sample.mean(scores)) / slope
     return scores, max(sample.mean(scores**2), 0.3)
-
-
-def _adapted(
-    even: WorkingModel,
-    model: WorkingModel,
-    lam: Array,
-    moments: Array,
-    dispersions: Array,
-) -> tuple[WorkingModel, list[Array]]:
-    """Return the model with a profile for each smooth, and those for a check loss.
-
-    A check loss weights rows by the inverse of their spread, and not of its square. So
-    it smooths alike if its λ has one more factor of the spread.
-    """
-    roughness, profiles = list(model.roughness), [t.profile for t in model.roughness]
-    counts, precisions = np.diag(even.gram), np.diag(model.gram)
-    for smooth, term in enumerate(roughness):
-        own = counts[term.columns]
-        if term.parts is None or len(term.profile) < 2 or not own.any():
-            continue
-        ratios = np.divide(own, precisions[term.columns], where=own > 0, out=own + 1)
-        log_spread = term.part_means(np.log(ratios) / 2, own)
-        # The squares of the cubic B-splines at a row sum to about a half.
-        rows = 2 * term.part_means(own, np.ones(len(own)))
-        prior = profile_prior(term.parts, rows, log_spread)
-        standardised = moments / np.sqrt(dispersions[smooth])
-        logs = fit_profile(term, model.path(smooth, lam), standardised, prior)
-        if logs is None:
-            continue
-        roughness[smooth] = term.with_profile(term.profile * np.exp(logs))
-        if term.is_surface:
-            profiles[smooth] = roughness[smooth].profile / roughness[smooth].profile.max()
-        else:
-            profiles[smooth] = np.exp(logs + log_spread - prior.shares @ log_spread)
-    if all(new is old for new, old in zip(roughness, model.roughness, strict=True)):
-        return model, profiles
-    return WorkingModel(model.gram, roughness), profiles
 
 
 def _typical(sample: PilotSample, sizes: Array) -> float:

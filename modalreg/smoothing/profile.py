@@ -15,69 +15,118 @@ from scipy import linalg
 
 from ..core.arrays import Array
 from .roughness import PenaltyParts, Roughness
-from .working import CANDIDATES, SmoothingPath
+from .working import CANDIDATES, SmoothingPath, WorkingModel
 
 _CLEAR = 3.0
 """The log Bayes factor at which evidence is called strong (Kass and Raftery, 1995)."""
 _COSINES = 6
 _WAVE = 3.0  # the prior standard deviation of the first cosine; the k-th has 1/k of it
-_DENSITY = (-1.0, 1.0)
-_SPREAD = (-1.0, 1.0)
+# Sparse rows are expected to call for a stiffer curve: the prior mean of the power of the
+# density is this, and that of the spread is 0. Each has a standard deviation of 1.
+_DENSITY_POWER = -1.0
 _GROUP = 2.0
 _MARGIN = 5.0
 _STEPS = 8
-_LONGEST_STEP = 4.0
+_SETTLED = 0.1  # twice the gain in log posterior that another step promises
+_LONGEST_STEP = 8.0  # in the range of the log weights
 _WIDEST = 12.0  # the logarithm of the largest factor, and of the inverse of the least
 
 
+def fit_profiles(
+    even: WorkingModel, gram: Array, lam: Array, moments: Array, dispersions: Array
+) -> tuple[WorkingModel, list[Array]]:
+    """Choose each smooth's profile for a check loss, and the model that smooths alike.
+
+    A check loss weights rows by the inverse of their spread, and the model by the inverse
+    of its square. So the model's penalty is the check loss's, divided by the spread.
+
+    Parameters
+    ----------
+    even : WorkingModel
+        With equal weights on the rows.
+    gram : ndarray, shape (columns, columns)
+        With the rows weighted by their precision.
+    lam : ndarray, shape (smooths,)
+        Where the other smooths are held.
+    moments : ndarray, shape (responses, columns)
+        Those of independent working responses. They share the profile, and each has its
+        own λ.
+    dispersions : ndarray, shape (smooths,)
+        The variance of a working response at unit weight, as each smooth sees it.
+    """
+    roughness, priors = list(even.roughness), {}
+    for smooth, term in enumerate(even.roughness):
+        own, weighted = np.diag(even.gram)[term.columns], np.diag(gram)[term.columns]
+        if term.parts is None or len(term.profile) < 2 or not own.any():
+            continue
+        if term.is_surface:
+            priors[smooth] = _margin_prior(len(term.profile))
+            continue
+        # The squares of the cubic B-splines at a row sum to about a half.
+        rows = 2 * term.part_means(own, np.ones(len(own)))
+        variances = np.divide(own, weighted, out=np.ones(len(own)), where=own > 0)
+        log_spread = term.part_means(np.log(variances) / 2, own)
+        log_spread -= np.average(log_spread, weights=rows)
+        priors[smooth] = _piece_prior(term.parts, rows, log_spread)
+        roughness[smooth] = term.with_profile(np.exp(-log_spread))
+    model = WorkingModel(gram, tuple(roughness))
+    profiles = [term.profile for term in even.roughness]
+    for smooth, prior in priors.items():
+        term, scaled = roughness[smooth], moments / np.sqrt(dispersions[smooth])
+        logs = _posterior_mode(term, model.path(smooth, lam), scaled, prior)
+        if logs is not None:
+            roughness[smooth] = term.with_profile(term.profile * np.exp(logs))
+            factors = profiles[smooth] * np.exp(logs)
+            profiles[smooth] = factors / factors.max() if term.is_surface else factors
+    same = all(new is old for new, old in zip(roughness, model.roughness, strict=True))
+    return model if same else WorkingModel(gram, roughness), profiles
+
+
 @dataclass(frozen=True)
-class ProfilePrior:
-    """The log weights of the parts are ``mean + loadings @ z``, with z standard normal.
+class _Prior:
+    """The log weights of the parts are ``loadings @ (z - start)``, z standard normal.
 
     Attributes
     ----------
-    mean, shares : ndarray, shape (parts,)
-        The log weights average to zero under the `shares`.
     loadings : ndarray, shape (parts, terms)
     start : ndarray, shape (terms,)
-        The z at which all parts weigh the same.
+    shares : ndarray, shape (parts,)
+        The log weights are centred to average zero under these.
     threshold : float
         The log Bayes factor that a profile must have over equal weights.
     """
 
-    mean: Array
     loadings: Array
-    shares: Array
     start: Array
+    shares: Array
     threshold: float
 
     def log_weights(self, z: Array) -> Array:
         """Return the log weight of each part."""
-        logs = self.mean + self.loadings @ z
-        return np.clip(logs - self.shares @ logs, -_WIDEST, _WIDEST)
+        logs = self.loadings @ (z - self.start)
+        logs = np.clip(logs - self.shares @ logs, -_WIDEST, _WIDEST)
+        return logs - self.shares @ logs
 
 
-def profile_prior(parts: PenaltyParts, rows: Array, log_spread: Array) -> ProfilePrior:
-    """Return the prior, given the number of rows and the log spread in each part."""
-    count = len(parts.profile)
-    if parts.widths is None:
-        zeros, even = np.zeros(count), np.full(count, 1 / count)
-        return ProfilePrior(zeros, _MARGIN * np.eye(count), even, zeros, -np.inf)
-    groups = count // len(parts.widths)
+def _margin_prior(margins: int) -> _Prior:
+    """Return a wide prior for a surface, whose margins have no reason to weigh the same."""
+    shares = np.full(margins, 1 / margins)
+    return _Prior(_MARGIN * np.eye(margins), np.zeros(margins), shares, -np.inf)
+
+
+def _piece_prior(parts: PenaltyParts, rows: Array, log_spread: Array) -> _Prior:
+    """Return the prior along a predictor, given each piece's rows and log spread."""
+    assert parts.widths is not None
+    by_group = rows.reshape(-1, len(parts.widths))
     # Half a row keeps the density of an empty piece finite.
-    log_density = np.log((rows + 0.5) / np.tile(parts.widths, groups))
-    pooled = rows.reshape(groups, -1).sum(axis=0)
-    columns = [
-        _DENSITY[1] * log_density,
-        _SPREAD[1] * log_spread,
-        *np.tile(_waves(pooled, parts.periodic), groups),
-        *_GROUP
-        * np.eye(groups).repeat(len(parts.widths), axis=1)[: groups * (groups > 1)],
-    ]
+    log_density = np.log((by_group + 0.5) / parts.widths).ravel()
+    waves = np.tile(_waves(by_group.sum(axis=0), parts.periodic), len(by_group))
+    columns = [log_density, log_spread, *waves]
+    if len(by_group) > 1:
+        columns.extend(_GROUP * np.eye(len(by_group)).repeat(len(parts.widths), axis=1))
     start = np.zeros(len(columns))
-    start[:2] = -_DENSITY[0] / _DENSITY[1], -_SPREAD[0] / _SPREAD[1]
-    loadings = np.column_stack(columns)
-    return ProfilePrior(-loadings @ start, loadings, rows / rows.sum(), start, _CLEAR)
+    start[0] = -_DENSITY_POWER
+    return _Prior(np.column_stack(columns), start, rows / rows.sum(), _CLEAR)
 
 
 def _waves(rows: Array, periodic: bool) -> Array:
@@ -95,21 +144,10 @@ def _waves(rows: Array, periodic: bool) -> Array:
     return _WAVE / orders * np.cos(np.pi * orders * clock)
 
 
-def fit_profile(
-    term: Roughness, path: SmoothingPath, moments: Array, prior: ProfilePrior
+def _posterior_mode(
+    term: Roughness, path: SmoothingPath, moments: Array, prior: _Prior
 ) -> Array | None:
-    """Return the log of the factor on each part, or None if equal ones serve.
-
-    Parameters
-    ----------
-    term : Roughness
-    path : SmoothingPath
-        The solutions as this term's λ varies.
-    moments : ndarray, shape (responses, columns)
-        Those of independent working responses of unit dispersion. They share the
-        profile, and each has its own λ.
-    prior : ProfilePrior
-    """
+    """Return the log of the factor on each part, or None if equal ones serve."""
     assert term.parts is not None
     likelihood = _Likelihood(
         term.parts,
@@ -118,26 +156,22 @@ def fit_profile(
         moments @ path.directions * (path.information + path.anchor),
         path.candidates[0],
     )
-    z, loadings, best, flat = (
-        prior.start,
-        prior.loadings,
-        (-np.inf, 0.0, prior.start),
-        0.0,
-    )
-    for step in range(_STEPS):
-        value, score, information = likelihood.at(prior.log_weights(z), loadings)
-        flat = flat if step else value
-        information += np.eye(len(z))
-        if value - z @ z / 2 < best[0]:
-            z = (z + best[2]) / 2
+    z = mode = prior.start
+    highest, evidence, constant = -np.inf, -np.inf, None
+    for _ in range(_STEPS):
+        value, score, information = likelihood.at(prior.log_weights(z), prior.loadings)
+        constant = value if constant is None else constant
+        if value - z @ z / 2 < highest:
+            z = (z + mode) / 2
             continue
-        best = value - z @ z / 2, np.linalg.slogdet(information)[1] / 2, z
+        information += np.eye(len(z))
+        mode, highest = z, value - z @ z / 2
+        evidence = highest - np.linalg.slogdet(information)[1] / 2 - constant
         change = np.linalg.solve(information, score - z)
-        if change @ (score - z) < 0.1:
+        if change @ (score - z) < _SETTLED:
             break
-        z = z + change / max(np.ptp(loadings @ change) / (2 * _LONGEST_STEP), 1)
-    height, narrowness, z = best
-    return prior.log_weights(z) if height - narrowness - flat > prior.threshold else None
+        z = z + change / max(np.ptp(prior.loadings @ change) / _LONGEST_STEP, 1)
+    return prior.log_weights(mode) if evidence > prior.threshold else None
 
 
 @dataclass(frozen=True)
