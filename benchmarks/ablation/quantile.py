@@ -17,7 +17,7 @@ from scipy.special import ndtri
 
 from modalreg import SplineQuantile
 from modalreg.quantile import pooling, record, tuning
-from modalreg.smoothing import pilot
+from modalreg.smoothing import profile
 
 from ..quantile_designs import BOWL, OTHERS, WAVE, Design
 from ..tables import Pair, pairs
@@ -39,7 +39,7 @@ SWITCHES = {
         pooling, "_sensitivity", lambda levels, _: np.ones(len(levels))
     ),
     "the location-scale patterns": lambda: patch.object(pooling, "_ANGLES", 0),
-    "a penalty eased by the spread": lambda: patch.object(pilot, "_UNEVEN", np.inf),
+    "λ that varies along x": lambda: patch.object(profile, "_CLEAR", np.inf),
 }
 
 FLOOR = Design(lambda x, p: np.maximum(2 * x**2 - 0.5 + 0.5 * ndtri(p), 0))

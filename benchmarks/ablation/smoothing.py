@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from modalreg import ModalInterval
-from modalreg.smoothing import pilot, scoring, tuning
+from modalreg.smoothing import pilot, profile, scoring, tuning
 
 from ..quantile_designs import Design
 from ..tables import Pair, pairs
@@ -27,7 +27,7 @@ SWITCHES = {
     "rounding cells": lambda: patch.object(scoring, "rounding_cells", lambda *_: None),
     "tuning at moderate levels": lambda: patch.object(tuning, "_TAIL_ROWS", 0),
     "three scoring steps": lambda: patch.object(tuning, "_STEPS", 1),
-    "a penalty eased by the spread": lambda: patch.object(pilot, "_UNEVEN", np.inf),
+    "λ that varies along x": lambda: patch.object(profile, "_CLEAR", np.inf),
     "capped residuals in the spread": lambda: patch.object(pilot, "_WILD", 1e300),
     "a wide first Huber step": lambda: patch.object(pilot, "_FIRST_HUBER", 1.5),
     "the centre before the spread": lambda: patch.object(pilot, "_STEPS", (True,) * 5),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -141,12 +141,19 @@ class LevelEstimator:
     @cached_property
     def pilot(self) -> IntervalPilot:
         """The centre and standardised residuals."""
+        return self._fit_pilot(self.roughness)
+
+    @cached_property
+    def _plain_centre(self) -> Array:
+        """The pilot's centre with a constant λ for each smooth, as in the paper."""
+        plain = [t if t.is_surface else replace(t, parts=None) for t in self.roughness]
+        return self._fit_pilot(plain).centre
+
+    def _fit_pilot(self, roughness: Sequence[Roughness]) -> IntervalPilot:
         design = self.matrix()
         if not self.basis.constant.any():
             design = sparse.csr_array(sparse.hstack([design, np.ones((len(self.y), 1))]))
-        return fit_pilot(
-            design, self.y, self.counts, self.roughness, self.link, self.clusters
-        )
+        return fit_pilot(design, self.y, self.counts, roughness, self.link, self.clusters)
 
     @cached_property
     def intervals(self) -> list[BinIntervals]:
@@ -160,7 +167,7 @@ class LevelEstimator:
         for bins in self.binnings:
             y = self.y
             if len(self.binnings) > 1:
-                centre = self.pilot.centre
+                centre = self._plain_centre
                 moved = self.link(y) - centre + bins.means(centre, weights)[bins.codes]
                 y = self.link.inverse(moved)
             found.append(

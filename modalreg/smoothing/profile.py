@@ -17,12 +17,13 @@ from ..core.arrays import Array
 from .roughness import PenaltyParts, Roughness
 from .working import CANDIDATES, SmoothingPath, WorkingModel
 
-_CLEAR = 3.0
-"""The log Bayes factor at which evidence is called strong (Kass and Raftery, 1995)."""
+# The log Bayes factor that a profile needs. Curves that one λ suits seldom reach it, since
+# the factor charges for the profile's freedom.
+_CLEAR = 1.0
 _COSINES = 6
 _WAVE = 3.0  # the prior standard deviation of the first cosine; the k-th has 1/k of it
-# Sparse rows are expected to call for a stiffer curve: the prior mean of the power of the
-# density is this, and that of the spread is 0. Each has a standard deviation of 1.
+# A curve is expected to bend less where rows are sparse: the prior mean of the power of
+# the density is this, and that of the spread is 0. Both have a standard deviation of 1.
 _DENSITY_POWER = -1.0
 _GROUP = 2.0
 _MARGIN = 5.0

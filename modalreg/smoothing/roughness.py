@@ -123,7 +123,7 @@ def roughness_of(basis: AdditiveBasis) -> list[Roughness]:
         if not len(index):
             found.append(Roughness.from_root(span, root))
             continue
-        if len(getattr(smooth, "margins", ())) > 1:
+        if len(smooth.margins) > 1:
             sizes = np.bincount(index, (root**2).sum(axis=1))
             term = Roughness.from_root(
                 span, root, PenaltyParts(index, np.ones(len(sizes)))
