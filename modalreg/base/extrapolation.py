@@ -32,8 +32,8 @@ def evaluate(
     predictors : Predictors
     coefficients : ndarray, (size,) or (size, curves)
     extrapolate : {"constant", "linear", "nan", "raise"}
-        Whether smooths stay level (with a warning) or go straight on, or such rows give
-        NaN or an error. Linear terms go on under the first two.
+        Whether smooths and ``bs()`` stay level (with a warning) or go straight on, or such
+        rows give NaN or an error. Other terms go on under the first two.
     design : Design
     """
     rule = checks.choice("extrapolate", extrapolate, RULES)
@@ -41,6 +41,11 @@ def evaluate(
     if rule == "linear":
         return values
     beyond = list(_beyond_smooths(basis, predictors, design))
+    beyond += [
+        (each.rows, each.name)
+        for each in predictors.excursions
+        if each.level or rule != "constant"
+    ]
     if rule != "constant":
         smoothed = {margin.column for term in basis.smooths for margin in term.margins}
         for column, variable in enumerate(design.variables):

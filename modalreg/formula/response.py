@@ -118,7 +118,7 @@ def _operand(name: str, node: ast.expr) -> str:
 def _exponential(node: ast.expr) -> str:
     """Name the exponential of an offset: that of ``log(exposure)`` is ``exposure``."""
     if isinstance(node, ast.Call) and ast.unparse(node.func) in ("log", "np.log"):
-        inner, *others = *node.args, *node.keywords
-        if not others and isinstance(inner, ast.expr):
+        inner = node.args[0]
+        if len(node.args) == 1 and not node.keywords:
             return _operand(ast.unparse(inner), inner)
     return f"exp({ast.unparse(node)})"

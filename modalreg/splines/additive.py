@@ -32,6 +32,10 @@ class Encoded(Protocol):
     def groups(self) -> NDArray:
         """For each smooth, the code of the row's ``by=`` group, (n, smooths)."""
 
+    @property
+    def tangent(self) -> Array | None:
+        """`linear` with its own splines going straight on, if any row is beyond them."""
+
 
 @dataclass(frozen=True, eq=False)
 class AdditiveBasis:
@@ -148,10 +152,9 @@ class AdditiveBasis:
         own = [
             self.spline_coefficients(coefficients, j) for j in range(len(self.smooths))
         ]
+        columns = rows.tangent if linear and rows.tangent is not None else rows.linear
         for run in chunks(len(total)):
-            part = (
-                self.linear_columns(rows.linear[run]) @ coefficients[self.linear_start :]
-            )
+            part = self.linear_columns(columns[run]) @ coefficients[self.linear_start :]
             for index, smooth in enumerate(self.smooths):
                 values, codes = rows.values[run], rows.groups[run, index]
                 for group in range(smooth.curves):
