@@ -36,6 +36,16 @@ def trimmed(cell: Cell) -> Cell:
     return cell.strip() if isinstance(cell, str) else cell
 
 
+def holds(cell: Cell) -> bool:
+    """Say whether a cell has anything in it but spaces."""
+    return trimmed(cell) != ""
+
+
+def filled(row: Row) -> list[Cell]:
+    """Return the cells of a row that hold something, trimmed."""
+    return [trimmed(cell) for cell in row.cells if holds(cell)]
+
+
 def numeric_codes(na_values: Iterable[str]) -> list[float]:
     """Return those of a user's missing-value codes that are numbers, such as -999."""
     parsed = filter(None, map(numbers.written, na_values))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from .layout import CellGrid
 _SAMPLE = 200
 _TRUTH = {"true": True, "false": False}
 _NOT_PLAIN = re.compile(r"[^-+.,0-9eE\n]")
+_CODE = re.compile(r"0\d+|\+\d{7,}|\d{16,}")
 _LIKE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}|[+-]?\d+")
 
 
@@ -32,15 +34,19 @@ class StrayEntryWarning(DataWarning):
 class Spelling:
     """What the caller, or the kind of file, says about how values are written.
 
-    ``point_is_usual`` lets 1.234 be read with a decimal point when nothing says
-    otherwise. It does not hold between semicolons, which go with decimal commas.
+    `sep` is None for a spreadsheet.
     """
 
     decimal: str | None
     dayfirst: bool | None
     na_values: frozenset[str]
-    is_text: Callable[[str], bool]
-    point_is_usual: bool
+    is_text: Callable[[str], bool | str]
+    sep: str | None
+
+    @property
+    def point_is_usual(self) -> bool:
+        """Whether 1.234 has a decimal point by default. Semicolons go with commas."""
+        return self.sep != ";"
 
 
 def to_frame(grid: CellGrid, spelling: Spelling) -> tuple[pd.DataFrame, list[str]]:
@@ -83,16 +89,19 @@ class _Column:
 
     def typed(self, table: Sequence[_Column]) -> pd.Series:
         """Return the values, settling doubts by how the other columns are written."""
-        if self.spelling.is_text(self.name):
-            return self._as_text(self.spelling.na_values | {""})
+        if wanted := self.spelling.is_text(self.name):
+            found = self._as_sure_numbers(table) if wanted == "auto" else None
+            return (
+                self._as_text(self.spelling.na_values | {""}) if found is None else found
+            )
         if not self.cells:
             return self._spread(np.array([], dtype=float))
         if all(cell.lower() in _TRUTH for cell in self.cells):
             truth = self._spread(np.array([_TRUTH[cell.lower()] for cell in self.cells]))
             return truth.astype("boolean") if truth.hasnans else truth
-        values = self._as_plain_numbers()
-        if values is None and self._is_mostly(self._sampled_numbers):
-            values = self._as_numbers(table)
+        if self._has_lists(table):
+            return self._as_text(self.spelling.na_values | MISSING)
+        values = self._as_any_numbers(table)
         if values is None and self._is_mostly(self._sampled_dates):
             values = self._as_uniform_dates()
             values = self._as_dates(table) if values is None else values
@@ -123,6 +132,59 @@ class _Column:
         parsed = np.array([each is not None for each in sampled], dtype=bool)
         counts = self.counts[self._sample]
         return bool(2 * counts[parsed].sum() > counts.sum() or parsed.mean() > 0.8)
+
+    @cached_property
+    def _proofs(self) -> Counter[str]:
+        """For each decimal mark, how many sampled entries can be read with no other."""
+        if not self.cells or not self._is_mostly(self._sampled_numbers):
+            return Counter()
+        sampled = zip(self._sample, self._sampled_numbers, strict=True)
+        return Counter(numbers.proven_marks(self._spelt(sampled)))
+
+    def _shows(self, mark: str) -> bool:
+        """Say whether the column shows the file's decimal mark, by more than a stray."""
+        if mark == "." and self.spelling.point_is_usual:
+            return self._proofs[mark] > 0
+        return 2 * self._proofs[mark] > len(self._sample)
+
+    def _has_lists(self, table: Sequence[_Column]) -> bool:
+        """Say whether entries such as "1,3", in a file split by commas, are no numbers."""
+        if self.spelling.sep != "," or self.spelling.decimal or not self._proofs[","]:
+            return False
+        if self._proofs["."]:
+            return False
+        if any(other._shows(".") for other in table):
+            return True
+        if any(other._shows(",") for other in table):
+            return False
+        if any(each and "." in each.digits for c in table for each in c._sampled_numbers):
+            return True
+        first = next(at for at, cell in enumerate(self.cells) if "," in cell)
+        Note(
+            f"{self._entry(first)}, and was kept as text. If its commas are decimal "
+            f"marks, pass decimal=','; to confirm the text, text=[{self.name!r}].",
+            "data",
+        ).warn()
+        return True
+
+    def _as_any_numbers(self, table: Sequence[_Column]) -> pd.Series | None:
+        values = self._as_plain_numbers()
+        if values is None and self._is_mostly(self._sampled_numbers):
+            return self._as_numbers(table)
+        return values
+
+    def _as_sure_numbers(self, table: Sequence[_Column]) -> pd.Series | None:
+        """Return numbers that raise no doubt, and are not codes such as 007."""
+        if not self.cells or any(map(_CODE.fullmatch, self.cells)):
+            return None
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", DataWarning)
+                values = None if self._has_lists(table) else self._as_any_numbers(table)
+        except (ValueError, DataWarning):
+            return None
+        strays, self.strays = self.strays, ""
+        return None if strays else values
 
     def _as_plain_numbers(self) -> pd.Series | None:
         """Convert at once a column of bare digits with a point, or a proven comma."""
@@ -184,14 +246,9 @@ class _Column:
             return self.spelling.decimal
         if own := Counter(numbers.proven_marks(parsed)):
             return own.most_common(1)[0][0]
-        others = {
-            mark
-            for other in table
-            if other.cells and other._is_mostly(other._sampled_numbers)
-            for mark in numbers.proven_marks(
-                other._spelt(zip(other._sample, other._sampled_numbers, strict=True))
-            )
-        }
+        others = {mark for other in table for mark in ".," if other._shows(mark)}
+        if others == {","} and self.spelling.sep == ",":
+            return self._beside_quoted_commas(parsed)
         if len(others) == 1:
             return others.pop()
         for mark in "," if self.spelling.point_is_usual else ",.":
@@ -203,6 +260,23 @@ class _Column:
                         "decimal=',' for the second."
                     )
         return "."
+
+    def _beside_quoted_commas(self, parsed: list[numbers.WrittenNumber | None]) -> str:
+        """Read 1.234 in a file that is split by commas, yet has decimal commas elsewhere.
+
+        Its point groups thousands only if the column has plain whole numbers too.
+        """
+        doubtful = [i for i, each in enumerate(parsed) if numbers.is_ambiguous(each, ".")]
+        if not doubtful:
+            return ","
+        mark = "," if any(cell.isdigit() for cell in self.cells) else "."
+        Note(
+            f"{self._entry(doubtful[0])}, read with its point as "
+            f"{'the decimal mark' if mark == '.' else 'a mark of thousands'}; another "
+            "column seems to have decimal commas. Pass decimal='.' or decimal=','.",
+            "data",
+        ).warn()
+        return mark
 
     def _numbers(self, values: NDArray[Any]) -> pd.Series:
         """Spread numbers over the rows, leaving out codes such as -999 however spelt."""
@@ -261,7 +335,12 @@ class _Column:
         doubtful = [i for i, each in enumerate(parsed) if dates.is_ambiguous(each)]
         if not doubtful:
             return True
-        others = {o for other in table for o in dates.proven_orders(other._sampled_dates)}
+        others = {
+            order
+            for other in table
+            if other.cells and other._is_mostly(other._sampled_dates)
+            for order in dates.proven_orders(other._sampled_dates)
+        }
         if len(others) == 1:
             return others.pop()
         raise ValueError(

@@ -8,7 +8,8 @@ import re
 from collections.abc import Collection, Iterator
 
 from .cells import Row, kind
-from .layout import SAMPLE_ROWS, find_header, is_blank, usual_width
+from .header import SAMPLE_ROWS, TableShape, find_header, usual_width, values_as_names
+from .layout import is_blank
 
 WHITESPACE = " "
 _ONE_COLUMN = "\x1f"
@@ -22,7 +23,9 @@ _TOKEN = re.compile(
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 
 
-def split(text: str, sep: str | None, skip: Collection[int]) -> tuple[list[Row], str]:
+def split(
+    text: str, sep: str | None, skip: Collection[int], header_line: int | None
+) -> tuple[list[Row], str]:
     """Return the rows of a text and its separator, detected if none is given."""
     lines = text.split("\n")
     if declared := _DECLARATION.fullmatch(lines[0]):
@@ -30,24 +33,41 @@ def split(text: str, sep: str | None, skip: Collection[int]) -> tuple[list[Row],
     for number in skip:
         if number <= len(lines):
             lines[number - 1] = ""
-    _clear_comments(lines)
-    sep = _detect(lines) if sep is None else _NAMED.get(sep, sep)
-    if len(sep) != 1 or sep in '"\n':
+    sep = None if sep is None else _NAMED.get(sep, sep)
+    if sep is not None and (len(sep) != 1 or sep in '"\n'):
         raise ValueError(f"sep must be one character, 'tab' or 'space', not {sep!r}.")
+    _clear_comments(lines, sep, header_line)
+    sep = sep or _detect(lines)
     return list(_rows(lines, sep)), sep
 
 
-def _clear_comments(lines: list[str]) -> None:
-    """Blank the leading comments, but keep the last if it is the header, as in NumPy."""
-    last = ""
+def _clear_comments(lines: list[str], sep: str | None, header_line: int | None) -> None:
+    """Blank the leading comments, but keep the last if it is the header.
+
+    Above numbers alone it loses its ``#``, which NumPy puts before a header.
+    """
+    last, at = "", 0
     for position, line in enumerate(lines):
         if line.startswith(("# ", "##", "```")) or line == "#":
-            last, lines[position] = line.lstrip("# "), ""
+            last, at, lines[position] = line, position, ""
         elif line.strip():
-            cells = re.split(r"[\s,;]+", line.strip())
-            if last and all(kind(cell) != "word" for cell in cells):
-                lines[position - 1] = last
-            return
+            break
+    else:
+        return
+    if not last.strip("#` ") or header_line == 0:
+        return
+    if all(kind(cell) != "word" for cell in re.split(r"[\s,;]+", line.strip())):
+        lines[at] = last if last.startswith("# of ") else last.lstrip("# ")
+        return
+    sep = sep or _detect(lines)
+    rows, (named,) = _sample(lines, sep), _sample([last], sep) or [Row(0, [])]
+    is_data = (
+        rows and TableShape(rows).is_data(rows[0]) and values_as_names(rows) != "plainly"
+    )
+    if header_line == at + 1 or (is_data and len(named.cells) == len(rows[0].cells)):
+        lines[at] = last
+    elif is_data and sep == WHITESPACE and len(named.cells) == len(rows[0].cells) + 1:
+        lines[at] = last.lstrip("# ")
 
 
 def _rows(lines: list[str], sep: str) -> Iterator[Row]:
@@ -76,9 +96,16 @@ def _rows(lines: list[str], sep: str) -> Iterator[Row]:
 def _detect(lines: list[str]) -> str:
     """Return the separator under which the first lines look most like a table.
 
-    ``csv.Sniffer`` is misled by titles and decimal commas, so each candidate is tried.
+    One that gives a plain rectangle is taken at once. Otherwise each is tried, since
+    ``csv.Sniffer`` is misled by titles and decimal commas.
     """
     head = lines[: 2 * SAMPLE_ROWS]
+    for sep in _SEPARATORS[:-1]:
+        rows = _sample(head, sep)
+        if len(rows) > 1 and len({len(row.cells) for row in rows}) == 1 < len(
+            rows[0].cells
+        ):
+            return sep
     merits = {sep: merit for sep in _SEPARATORS if (merit := _merit(head, sep))}
     if not merits:
         return _ONE_COLUMN
@@ -92,14 +119,20 @@ def _detect(lines: list[str]) -> str:
     return best
 
 
-def _merit(lines: list[str], sep: str) -> tuple[float, ...]:
+def _sample(lines: list[str], sep: str) -> list[Row]:
+    """Return the rows among the first lines that are not blank."""
     rows: list[Row] = []
     try:
-        for row in _rows(lines, sep):
+        for row in _rows(lines[: 2 * SAMPLE_ROWS], sep):
             if not is_blank(row):
                 rows.append(row)
     except ValueError:
         pass  # The sample may end inside a quoted value; the rows before it are enough.
+    return rows
+
+
+def _merit(lines: list[str], sep: str) -> tuple[float, ...]:
+    rows = _sample(lines, sep)
     width = usual_width(rows)
     if width < 2:
         return ()

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
 import re
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,17 +10,17 @@ from numpy.typing import NDArray
 
 from ..core.checks import counted, listed
 from ..core.notes import Note
-from .cells import Cell, Row, kind, trimmed
-
-SAMPLE_ROWS = 100
-"""Rows examined to find the separator and the header."""
+from .cells import Row, filled, holds, kind
+from .header import (
+    SAMPLE_ROWS,
+    TableShape,
+    find_header,
+    is_units,
+    usual_width,
+    values_as_names,
+)
 
 _RULE = re.compile(r":?[-=]{4,}:?|```\w*")
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[%°/$€£²³µ].*|[kcmnd]?[mgl]|m?s|min|h|[hkm]?pa|mbar|k?wh?|ha|pp[mb]"
-    r"|deg\w* ?[cf]?|units?|usd|eur|gbp|days?|years?|hours?|pcs",
-    re.IGNORECASE,
-)
 _TOTAL = re.compile(
     r"((grand )?totals?|totale|sum|summe|gesamt|mean|average):?", re.IGNORECASE
 )
@@ -52,108 +50,22 @@ def is_blank(row: Row) -> bool:
     return True
 
 
-def usual_width(rows: list[Row]) -> int:
-    """Return the commonest number of cells in the later rows, which are not titles."""
-    widths = Counter(len(row.cells) for row in rows[(len(rows) + 1) // 3 :])
-    return max(widths, key=lambda width: (widths[width], width), default=0)
-
-
-def find_header(rows: list[Row]) -> int | None:
-    """Return the position of the header among rows that are not blank, if there is one.
-
-    It is the fullest row of words above the first row of data, and the lowest of equals
-    unless that one holds units.
-    """
-    shape = _Shape(rows)
-    above: list[int] = []
-    start = _after_details(rows, shape) if shape.valued else 0
-    for position, row in enumerate(rows[start:], start):
-        if shape.is_header(row) and not (above and shape.repeats_labels(row)):
-            above.append(position)
-        elif shape.is_full(row) and (above or (shape.is_data(row) and position > 2)):
-            break
-        if above and not shape.valued:
-            break
-    if not above:
-        return None
-    named = [
-        p for p in above if p - 1 not in above or not _is_units(*rows[p - 1 : p + 1])
-    ]
-    return max(named, key=lambda p: (min(shape.named(rows[p]), shape.needed), p))
-
-
-def _after_details(rows: list[Row], shape: _Shape) -> int:
-    """Return the position past a block such as "Rows,5" and the blank line under it."""
-    for position, (row, below) in enumerate(itertools.pairwise(rows), start=1):
-        filled = _filled(row)
-        if len(filled) > 2 or kind(filled[0]) != "word":
-            break
-        if position > 1 and len(filled) >= shape.used and shape.is_data(row):
-            break
-        apart = below.line > row.line + 1
-        if apart and shape.is_header(below) and not shape.repeats_labels(below):
-            return position
-    return 0
-
-
-class _Shape:
-    """What the rows of data look like, judging by the later rows of a sample."""
-
-    def __init__(self, rows: list[Row]) -> None:
-        self.width = usual_width(rows)
-        self.body = [
-            r for r in rows[(len(rows) + 1) // 3 :] if len(r.cells) == self.width
-        ]
-        columns = list(zip(*(row.cells for row in self.body), strict=True))
-        kinds = [Counter(map(kind, column)) for column in columns]
-        self.valued = [j for j, n in enumerate(kinds) if n["value"] >= max(n["word"], 1)]
-        self.labels = {j: Counter(columns[j]) for j, n in enumerate(kinds) if n["word"]}
-        self.used = sum(any(trimmed(c) != "" for c in column) for column in columns)
-        # The column of row names has no name of its own.
-        self.needed = max(self.used - 1, min(self.used, 2))
-
-    def named(self, row: Row) -> int:
-        return len(set(_filled(row)))
-
-    def is_full(self, row: Row) -> bool:
-        return len(row.cells) >= self.width and self._is_dense(row)
-
-    def is_data(self, row: Row) -> bool:
-        kinds = self._kinds(row)
-        return "value" in kinds and "word" not in kinds and self._is_dense(row)
-
-    def is_header(self, row: Row) -> bool:
-        if len(row.cells) < self.width - 1 or not self._is_dense(row):
-            return False
-        if not self.valued:
-            return True
-        kinds = self._kinds(row)
-        # Names may be years or doses, so one word among the values marks the top row.
-        return "word" in kinds and ("value" not in kinds or row not in self.body[1:])
-
-    def repeats_labels(self, row: Row) -> bool:
-        """Say whether a row shows itself to be data, despite a word among its values."""
-        own = row in self.body
-        return "value" in self._kinds(row) or any(
-            self.labels[j][cell] > own and j not in self.valued
-            for j, cell in enumerate(row.cells)
-            if j in self.labels and trimmed(cell) != ""
-        )
-
-    def _is_dense(self, row: Row) -> bool:
-        filled = len(_filled(row))
-        return 2 * filled > self.used or filled == self.used - 1
-
-    def _kinds(self, row: Row) -> set[str]:
-        cells = row.cells if len(row.cells) >= self.width else ["", *row.cells]
-        return {kind(cells[j]) for j in self.valued if j < len(cells)}
-
-
 def arrange(rows: list[Row], header_line: int | None, sep: str | None) -> CellGrid:
-    """Return the table within a file's rows. ``sep`` is None for a spreadsheet."""
+    """Return the table within a file's rows.
+
+    `header_line` is 0 if there is no header, and `sep` is None for a spreadsheet.
+    """
     rows = [row for row in rows if not is_blank(row)]
     if not rows:
         raise ValueError("The file is empty.")
+    if header_line == 0:
+        width = usual_width(rows[:SAMPLE_ROWS])
+        cells = _rectangle(rows, width, sep)
+        keep = [j for j in range(width) if any(map(holds, cells[:, j]))]
+        names = [f"column_{j + 1}" for j in keep]
+        return CellGrid(
+            names, cells[:, keep], np.array([row.line for row in rows]), False
+        )
     top = _header_position(rows, header_line)
     header = rows[top]
     body = [row for row in rows[top + 1 :] if row.cells != header.cells]
@@ -164,7 +76,7 @@ def arrange(rows: list[Row], header_line: int | None, sep: str | None) -> CellGr
     if _has_unnamed_labels(body, header, sep):
         names.insert(0, "")
     cells = _rectangle(body, len(names), sep)
-    keep = [j for j, name in enumerate(names) if name or any(map(_holds, cells[:, j]))]
+    keep = [j for j, name in enumerate(names) if name or any(map(holds, cells[:, j]))]
     first = cells[:, keep[0]]
     row_names = len(keep) > 1 and not names[keep[0]] and len(set(first)) == len(first)
     return CellGrid(
@@ -186,11 +98,19 @@ def _header_position(rows: list[Row], header_line: int | None) -> int:
     if top is None:
         raise ValueError(
             f"No row of column names was found; the file starts with {_shown(rows[0])}. "
-            "Add one above the data, or say which line it is, as in "
+            "If it has none, pass header=False. Otherwise say which line it is, as in "
             f"header_line={rows[0].line}."
         )
+    is_worded = TableShape(sample).is_header(rows[top])
+    if not is_worded and values_as_names(sample[top:]) == "perhaps":
+        Note(
+            f"Line {rows[top].line} ({_shown(rows[top])}) was taken as the header, though "
+            "it holds numbers. If the file has no header, pass header=False; to confirm "
+            f"it, header_line={rows[top].line}.",
+            "data",
+        ).warn()
     rival = rows[max(top - 1, 0)]
-    full = len(set(_filled(rival))) == len(_filled(rows[top])) > 1
+    full = len(set(filled(rival))) == len(filled(rows[top])) > 1
     if full and rival.line == rows[top].line - 1:
         Note(
             f"Line {rows[top].line} was taken as the header, and line {rival.line} "
@@ -205,14 +125,14 @@ def _drop_margins(body: list[Row], header: Row) -> None:
     """Remove a row of units from the top, and notes and totals from the bottom."""
     if len(body) < 2:
         return
-    shape = _Shape([header, *body[:SAMPLE_ROWS]])
+    shape = TableShape([header, *body[:SAMPLE_ROWS]])
     dropped = []
-    if shape.valued and _is_units(header, body[0]) and not shape.repeats_labels(body[0]):
+    if shape.valued and is_units(header, body[0]) and not shape.repeats_labels(body[0]):
         dropped.append((body.pop(0), "units"))
     while len(body) > 1 and shape.used > 1:
-        last, filled = body[-1], _filled(body[-1])
-        alone = len(filled) == 1 and kind(last.cells[0]) == "word"
-        if alone and (len(last.cells) == 1 or 0 in shape.valued or " " in str(filled[0])):
+        last, held = body[-1], filled(body[-1])
+        alone = len(held) == 1 and kind(last.cells[0]) == "word"
+        if alone and (len(last.cells) == 1 or 0 in shape.valued or " " in str(held[0])):
             dropped.append((body.pop(), "a note"))
         elif _is_total(body):
             dropped.append((body.pop(), "totals"))
@@ -235,20 +155,12 @@ def _is_total(body: list[Row]) -> bool:
     )
 
 
-def _is_units(header: Row, row: Row) -> bool:
-    if row.line > header.line + 1 or len(_filled(row)) > len(_filled(header)):
-        return False
-    cells = [cell for cell in _filled(row) if kind(cell) != "missing"]
-    units = sum(_UNIT.fullmatch(str(cell)) is not None for cell in cells)
-    return all(kind(cell) == "word" for cell in cells) and 2 * units > len(cells)
-
-
 def _has_unnamed_labels(body: list[Row], header: Row, sep: str | None) -> bool:
     """Say whether each row starts with a label that the header skips, as R writes it."""
     width = len(header.cells) + 1
     if any(len(row.cells) != width for row in body):
         return False
-    if not any(_holds(row.cells[-1]) for row in body):
+    if not any(holds(row.cells[-1]) for row in body):
         return False
     if len({row.cells[0] for row in body}) < len(body):
         return False
@@ -269,9 +181,9 @@ def _rectangle(body: list[Row], width: int, sep: str | None) -> NDArray[np.objec
         count = len(row.cells)
         if count == width:
             continue
-        if any(map(_holds, row.cells[width:])) or sep == " ":
+        if any(map(holds, row.cells[width:])) or sep == " ":
             raise ValueError(
-                f"Line {row.line} has {counted(count, 'value')} where the header has "
+                f"Line {row.line} has {counted(count, 'value')} where the table has "
                 f"{width} ({_shown(row)}). Put quotes round values that hold the "
                 f"separator, or pass skip_lines=[{row.line}]."
             )
@@ -302,13 +214,5 @@ def _distinct(names: list[str]) -> list[str]:
     return list(unique)
 
 
-def _holds(cell: Cell) -> bool:
-    return trimmed(cell) != ""
-
-
-def _filled(row: Row) -> list[Cell]:
-    return [trimmed(cell) for cell in row.cells if _holds(cell)]
-
-
 def _shown(row: Row) -> str:
-    return listed((repr(str(cell)[:30]) for cell in _filled(row)), most=4)
+    return listed((repr(str(cell)[:30]) for cell in filled(row)), most=4)

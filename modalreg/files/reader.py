@@ -40,12 +40,13 @@ def read_table(
     dayfirst: bool | Literal["auto"] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    header: bool | None = True,
     header_line: int | Literal["auto"] | None = None,
     skip_lines: Iterable[int] = (),
     na_values: Iterable[str | float] = (),
-    text: Iterable[str] | Callable[[str], bool] = (),
+    text: Iterable[str] | Callable[[str], bool | str] = (),
 ) -> pd.DataFrame:
-    """Read a table from a CSV, TSV, whitespace-separated, xlsx or Parquet file.
+    r"""Read a table from a CSV, TSV, whitespace-separated, xlsx or Parquet file.
 
     The format, encoding, separator, header and the spelling of numbers and dates are
     found from the content. The options are for files that leave one of them open, and
@@ -69,6 +70,9 @@ def read_table(
         The name of the text encoding, such as ``"cp1250"``.
     sheet : str, optional
         The name of a workbook's sheet. By default, the first that holds numbers.
+    header : bool
+        False, or None as in pandas, for a file with no row of column names. Its columns
+        are then ``column_1``, ``column_2`` and so on.
     header_line : int, optional
         The line, or row of a sheet, that holds the column names, counting from 1.
     skip_lines : list of int, optional
@@ -76,7 +80,8 @@ def read_table(
     na_values : list of str or float, optional
         Entries that mean missing, besides the usual spellings; for example ``[-999]``.
     text : list of str or callable, optional
-        Columns to keep as written, or a function of a column's name that says so.
+        Columns to keep as written, or a function of a column's name that says so. The
+        function may return ``"auto"``: numbers if nothing is in doubt, else as written.
 
     Returns
     -------
@@ -95,6 +100,15 @@ def read_table(
     DataWarning
         If a code page or sheet had to be chosen, a line was left out, or a few stray
         entries keep a column from being numbers or dates.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "rain.csv")
+    ...     _ = path.write_text("site;rain\nBern;1,5\nGenf;0,25\n")
+    ...     read_table(path)["rain"].tolist()
+    [1.5, 0.25]
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file's path, not {type(path).__name__}.")
@@ -107,6 +121,10 @@ def read_table(
         dayfirst = checks.flag("dayfirst", dayfirst)
     if header_line is not None:
         header_line = checks.whole("header_line", header_line, 1)
+    if header is None or not checks.flag("header", header):
+        if header_line is not None:
+            raise ValueError("header=False contradicts header_line. Pass one of them.")
+        header_line = 0
     skip = {checks.whole("skip_lines", line, 1) for line in _several(skip_lines)}
     missing = frozenset(str(value).strip() for value in _several(na_values))
     labels = [] if callable(text) else _several(text)
@@ -120,12 +138,12 @@ def read_table(
         elif sheet is not None:
             raise ValueError(f"This is not a workbook, so it has no sheet {sheet!r}.")
         else:
-            rows, sep = delimited.split(decode(raw, encoding), sep, skip)
+            rows, sep = delimited.split(decode(raw, encoding), sep, skip, header_line)
         grid = arrange(rows, header_line, sep)
         del raw, rows
         for name in labels:
             checks.choice("Each name in text", name, grid.names)
-        spelling = Spelling(decimal, dayfirst, missing, is_text, sep != ";")
+        spelling = Spelling(decimal, dayfirst, missing, is_text, sep)
         table, strays = to_frame(grid, spelling)
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from error.__cause__

@@ -34,7 +34,7 @@ _LATEX = {
     "ο": "o",
 }
 _GREEK_CAPITALS = "ΓΔΘΞΠΣΥΦΨΩ"
-_NUMBER = re.compile(r"[-+]?[\d.,]*(e[-+]?\d+)?%?")
+_NUMBER = re.compile(r"[-+]?[\d.,]*(e[-+]?\d+)?%?", re.IGNORECASE)
 
 
 def latex(text: str) -> str:
