@@ -74,7 +74,14 @@ class Command:
         return self.model_options + self.fit_options + self.predict_options
 
 
-_WEIGHTS = Option("weights", "COLUMN", "the column of weights", str)
+_ROWS = (
+    Option("weights", "COLUMN", "the column of weights", str),
+    Option(
+        "weight_type", "TYPE", "frequency (default if all are whole) or sampling", str
+    ),
+    Option("groups", "COLUMN", "the column that labels clusters of dependent rows", str),
+)
+_LINK = Option("link", "NAME", "identity (default), log, sqrt, logit, auto or a power")
 _EVENT = Option("event", "COLUMN", "1 where the response is observed, 0 if censored", str)
 _BOUNDS = Option("bounds", "LO,HI", "limits of the response; 'none' leaves one open")
 _LAM = Option("lam", "LAM", "the roughness penalty (default: auto)")
@@ -89,8 +96,9 @@ COMMANDS = {
         (
             Option("coverage", "SHARE", "the share inside the band (default: 0.5)"),
             _BOUNDS,
+            _LINK,
             Option("min_width", "WIDTH", "the least width of the band (default: 0)"),
-            _WEIGHTS,
+            *_ROWS,
         ),
         (
             Option("method", "NAME", "adaptive (default) or empirical"),
@@ -106,7 +114,8 @@ COMMANDS = {
         (
             Option("quantiles", "P,P,...", "the levels, between 0 and 1", _items),
             _BOUNDS,
-            _WEIGHTS,
+            _LINK,
+            *_ROWS,
         ),
         (
             _LAM,
@@ -119,7 +128,7 @@ COMMANDS = {
         "ModalLinear",
         "how the most likely response moves with the predictors",
         '"area ~ temp + RH + wind + rain" forest_fires',
-        (_WEIGHTS, _EVENT),
+        (*_ROWS, _EVENT),
         (
             Option("bandwidth", "H", "a number, auto or plugin (default), or cv"),
             Option("grid", "H,H,...", "the bandwidths to cross-validate", _items),
@@ -134,7 +143,7 @@ COMMANDS = {
         "every locally most likely response, on a line or a circle",
         '"circ(wind_dir, period=360) ~ circ(hour, period=24)" weather',
         (
-            _WEIGHTS,
+            *_ROWS,
             _EVENT,
             Option("x_error", "LAW,SD", "the predictor's error, as in laplace,0.3"),
         ),
@@ -250,6 +259,11 @@ def _add_options(parser: argparse.ArgumentParser, command: Command) -> None:
     add("--dayfirst", const=True, help="03/04/2021 is in April", **order)
     add("--monthfirst", const=False, help="03/04/2021 is in March", **order)
     add = files.add_argument
+    add(
+        "--no-header",
+        action="store_true",
+        help="name the columns column_1, column_2, ...",
+    )
     repeated: dict[str, Any] = {"action": "append", "default": []}
     add("--na-values", metavar="ENTRY", help="an entry that means missing", **repeated)
     add("--text", metavar="COLUMN", help="a column to keep as written", **repeated)
@@ -286,6 +300,7 @@ def with_flags(message: str, arguments: argparse.Namespace) -> str:
     """Rewrite the keywords that a message recommends as this command's flags."""
     options = COMMANDS[arguments.command].options
     names = [option.name for option in options + LAYOUT_OPTIONS + SPELLING_OPTIONS]
+    message = message.replace("header=False", "--no-header")
     message = message.replace("dayfirst=True", "--dayfirst")
     message = message.replace("dayfirst=False", "--monthfirst")
 

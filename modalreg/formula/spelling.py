@@ -70,6 +70,11 @@ def expand_dot(formula: str, names: Sequence[str], reserved: Collection[str]) ->
     return f"{left}~{right}"
 
 
+def has_dot(formula: str) -> bool:
+    """Say whether a formula uses ``.`` for the other columns."""
+    return bool(_dots(sides(re.sub("`[^`]*`", "name", formula))[1]))
+
+
 def _dots(code: str) -> list[re.Match[str]]:
     return list(re.finditer(r"(?<![\w)\]'.])\.(?![\w.])", without_text(code)))
 
