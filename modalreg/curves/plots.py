@@ -26,6 +26,22 @@ def limits_label(options: dict[str, Any]) -> str:
     return f"{100 * (1 - options.get('alpha', 0.05)):.4g}% {kind} limits"
 
 
+def layers(labels: Sequence[Any], response: str) -> dict[str, Array]:
+    """Return what a surface shows of ordered curves: their middle, and their spread."""
+    each = np.eye(len(labels))
+    if isinstance(labels[0], str):
+        return {
+            f"middle of the band for {response}": each.mean(axis=0),
+            "width of the band": each[1] - each[0],
+        }
+    middle = int(np.abs(np.subtract(labels, 0.5)).argmin())
+    names = [f"{100 * level:.4g}%" for level in labels]
+    found = {f"{names[middle]} quantile of {response}": each[middle]}
+    if len(labels) > 1:
+        found[f"range from {names[0]} to {names[-1]}"] = each[-1] - each[0]
+    return found
+
+
 def draw_curves(
     view: PanelView,
     labels: Sequence[Any],

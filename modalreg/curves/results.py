@@ -91,20 +91,18 @@ class CurveResults(Results):
 
         They take the argument of ``s()``, with dates as days since 1970. With ``by=``,
         a dict of such tuples by group. With other terms in the formula, a dict by smooth
-        term; each is then centred, and adds to the linear terms in `params`.
+        term; each is then centred, and adds to the linear terms in `params`. A ``te()``
+        term has ``NdBSpline``, and ``s(x):z`` the coefficient of z.
         """
         frame, basis, found = self._frame, self._curves.basis, {}
         alone = len(basis.smooths) == 1 and basis.linear_start == basis.size
         means = None if alone else basis.smooth_means(frame.predictors, frame.weights)
+        coefficients = self._curves.coefficients.T
         for index, term in enumerate(frame.design.smooths):
-            coefficients, spline = (
-                self._curves.coefficients.T,
-                basis.smooths[index].spline,
-            )
             own = basis.spline_coefficients(coefficients, index)
-            if means is not None:
-                own = own - (means[index] @ coefficients)[:, None]
-            groups = [tuple(map(spline.to_scipy, group.T)) for group in own]
+            less = 0 * own[:, 0] if means is None else means[index] @ coefficients
+            convert = basis.smooths[index].to_scipy
+            groups = [tuple(map(convert, g.T, c)) for g, c in zip(own, less, strict=True)]
             found[term.name] = (
                 dict(zip(term.groups, groups, strict=True)) if term.by else groups[0]
             )
@@ -257,6 +255,7 @@ class CurveResults(Results):
 
         The other predictors are held at typical values, and the points are shifted and
         scaled as that changes the fit. Groups with curves of their own share a panel.
+        A ``te()`` term gets contour maps of the middle and the width.
 
         Parameters
         ----------
@@ -274,7 +273,8 @@ class CurveResults(Results):
         Axes
             The first panel; its ``figure`` holds the others.
         """
-        panels, options = choose_panels(self._frame, term), band_options(limits)
+        options = band_options(limits)
+        panels = choose_panels(self._frame, term, slices=options is not None)
         link = self._curves.link
 
         def bands_at(new: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -300,6 +300,7 @@ class CurveResults(Results):
             adjust=lambda *heights: link.inverse(shift_and_scale(*map(link, heights))),
             scatter_kws=scatter_kws,
             sharey=True,
+            layers=plots.layers(self._labels, self._frame.design.response.name),
         )
 
     @property

@@ -59,7 +59,7 @@ class CurveSetup:
         if not self.by_density:
             return 1.0
         frame, design = self.frame, self.frame.design
-        periods = {term.column: term.period for term in design.smooths}
+        periods = {m.column: m.period for term in design.smooths for m in term.margins}
         product = np.ones(len(frame))
         for column, variable in enumerate(design.variables):
             period = periods.get(column) or variable.period

@@ -59,12 +59,14 @@ def plot_fit(
 ) -> Axes:
     """Draw a panel for each predictor, or for `term`, and return the first."""
     design = frame.design
-    wanted = choose_panels(frame, term) if design.columns else []
+    shaded = coverage is not None or band_options(limits) is not None
+    wanted = choose_panels(frame, term, slices=shaded) if design.columns else []
     labels = [name for name in design.columns if frame.is_label(name)]
     if term is None and len(wanted) == len(design.columns) == 2 and len(labels) == 1:
         wanted = [Panel(p.column, labels[0]) for p in wanted if p.column not in labels]
     axes = [] if ax is None else list(np.ravel(ax))
-    if not 0 < len(wanted) <= (len(axes) or _MOST_PANELS):
+    mapped = bool(wanted and wanted[0].across)
+    if not mapped and not 0 < len(wanted) <= (len(axes) or _MOST_PANELS):
         own = axes[0] if axes else plots.axes()
         return _against_fitted(frame, results, own, coverage, keywords)
     return draw_panels(

@@ -12,7 +12,7 @@ import pandas as pd
 from ..core import checks
 from ..core.arrays import Array, Index
 from . import plots
-from .panels import Curves, Panel, PanelView, draw_panels, pick_term
+from .panels import Curves, Panel, PanelView, choose_panels, draw_panels, pick_term
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +36,9 @@ def plot_components(
 ) -> Axes:
     """Draw the data against one column, and the curves with the others held typical.
 
-    Each point moves as far as holding the others moves the curve nearest to it.
+    Each point moves as far as holding the others moves the curve nearest to it. A
+    formula with a surface gets a contour map for each component instead, unless `term`
+    names something else.
 
     Parameters
     ----------
@@ -54,8 +56,15 @@ def plot_components(
     """
     columns, response = frame.design.columns, frame.design.response
     column, period = pick_term(frame, term, along), response.period
-    ax, line = plots.axes(ax), plots.style({"linewidth": 2}, line_kws)
     count = curves(frame.table.iloc[:1]).shape[1]
+    first = choose_panels(frame, term or along)[0] if columns else Panel("")
+    if first.across or first.slope:
+        names = [f"{response.name}, {noun} {at}" for at in range(count)]
+        layers = dict(zip(names, np.eye(count), strict=True)) if count > 1 else None
+        return draw_panels(
+            frame, ax, [first], curves, None, scatter_kws=scatter_kws, layers=layers
+        )
+    ax, line = plots.axes(ax), plots.style({"linewidth": 2}, line_kws)
     if labels is not None and count > 1:
         from matplotlib.colors import to_rgba_array
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 from ..core import checks
 from ..core.arrays import Array, Mask
-from ..formula import Frame, LinearTerm, SmoothTerm
+from ..formula import Frame
 from ..formula.points import (
     Point,
     as_numbers,
@@ -26,6 +26,11 @@ from ..formula.points import (
 )
 from ..splines import AdditiveBasis
 from . import plots as shared
+from . import surfaces
+from .choice import Panel as Panel
+from .choice import choose_panels as choose_panels
+from .choice import pick_term as pick_term
+from .choice import pick_variable as pick_variable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,19 +39,12 @@ if TYPE_CHECKING:
 _POINTS = 200
 _MOST_GROUPS_NAMED = 12
 _MOST_TICKS = 25
+_MOST_SURFACES = 12
 
 Curves = Callable[[pd.DataFrame], Array]
 """Maps new data to a matrix with a column for each fitted curve."""
 Adjustment = Callable[[Array, Array, Array], Array]
 """Maps responses, their own curves and the curves drawn to the heights of the points."""
-
-
-@dataclass(frozen=True)
-class Panel:
-    """The column along a panel's axis, and the one whose groups each get their curves."""
-
-    column: str
-    by: str | None = None
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,7 @@ class PanelView:
         """The position of each row of `grid` on the axis."""
         if self.categorical:
             return np.arange(len(self.grid))
-        return _positions(self.panel, self.grid)
+        return surfaces.positions(self.grid[self.panel.column])
 
     def groups(self) -> Iterator[tuple[Mask, Any, str | None]]:
         """Yield each group's rows of `grid`, its colour, and its label if it gets one."""
@@ -94,59 +92,6 @@ class PanelView:
         for code, color in enumerate(shared.colors(len(groups))):
             label = shared.plot_text(describe_value(groups[code])) if named else None
             yield codes == code, color, label
-
-
-def pick_term(frame: Frame, term: str | None, along: str | None = None) -> str | None:
-    """Return the column of the data that a plot's ``term=`` names, or None if not given.
-
-    It may name a column, a variable such as ``np.log(x)``, or a term such as ``s(x)``.
-    ``along=`` is another spelling of it.
-    """
-    if term is not None and along is not None:
-        raise TypeError("term and along both pick the predictor. Pass only term.")
-    if along is not None:
-        return _column_of(frame, "along", along)
-    return None if term is None else _column_of(frame, "term", term)
-
-
-def pick_variable(frame: Frame, term: str | None, along: str | None = None) -> int:
-    """Return the index in ``design.variables`` that ``term=`` names; 0 if not given."""
-    column, variables = pick_term(frame, term, along), frame.design.variables
-    if column is None:
-        return 0
-    named = [at for at, each in enumerate(variables) if each.name in (term, along)]
-    named += [at for at, each in enumerate(variables) if column in each.sources]
-    if not named:
-        raise ValueError(f"{column} holds categories. Pass a numeric predictor as term.")
-    return named[0]
-
-
-def _column_of(frame: Frame, argument: str, name: str) -> str:
-    design = frame.design
-    parts: list[Any] = [*design.smooths, *design.linear_terms, *design.variables]
-    columns = {each.name: each.sources[0] for each in parts if each.sources}
-    columns |= {column: column for column in design.columns}
-    if not columns:
-        raise ValueError("The formula has no predictor to plot against.")
-    return columns[checks.choice(argument, name, columns)]
-
-
-def choose_panels(frame: Frame, term: str | None) -> list[Panel]:
-    """Return a panel for each predictor that does not group another, or for one term."""
-    design = frame.design
-    terms: list[SmoothTerm | LinearTerm] = [*design.smooths, *design.linear_terms]
-    by: dict[str, str] = {}
-    for each in terms:
-        labels = [name for name in each.sources if frame.is_label(name)]
-        for name in each.sources:
-            if labels and not frame.is_label(name):
-                by.setdefault(name, labels[0])
-    panels = {name: Panel(name, by.get(name)) for name in design.columns}
-    if not panels:
-        raise ValueError("The formula has no predictor to plot against.")
-    if term is None:
-        return [panel for name, panel in panels.items() if name not in by.values()]
-    return [panels[_column_of(frame, "term", term)]]
 
 
 def shift_and_scale(y: Array, curves: Array, target: Array) -> Array:
@@ -161,13 +106,14 @@ def draw_panels(
     ax: Any,
     panels: Sequence[Panel],
     curves_at: Curves,
-    draw: Callable[[PanelView], None],
+    draw: Callable[[PanelView], None] | None,
     *,
     basis: AdditiveBasis | None = None,
     bands_at: Callable[[pd.DataFrame], Mapping[str, Any]] | None = None,
     adjust: Adjustment = shift_and_scale,
     scatter_kws: Mapping[str, Any] | None = None,
     sharey: bool = False,
+    layers: surfaces.Layers | None = None,
 ) -> Axes:
     """Draw the data and a fit in each panel, and return the first Axes.
 
@@ -179,8 +125,8 @@ def draw_panels(
     panels : sequence of Panel
     curves_at : callable
         Maps new data to a matrix with a column for each fitted curve.
-    draw : callable
-        Draws the fit in one `PanelView`.
+    draw : callable or None
+        Draws the fit in one `PanelView`. Surfaces and varying coefficients need none.
     basis : AdditiveBasis, optional
         The fit's splines. A periodic one is drawn over its whole period.
     bands_at : callable, optional
@@ -191,14 +137,32 @@ def draw_panels(
     scatter_kws : dict, optional
     sharey : bool
         Whether the panels of a new figure share their vertical axis.
+    layers : dict of str to ndarray, optional
+        What surfaces and varying coefficients show: weights on the curves, by the name
+        of their sum. By default the lone curve. A surface gets an Axes for each layer,
+        or else for each group.
     """
-    axes = _new_axes(len(panels), sharey) if ax is None else list(np.ravel(ax))
-    panels = panels[: len(axes)]
+    layers = layers or {frame.design.response.name: np.ones(1)}
+    counts = [_axes_needed(frame, panel, len(layers)) for panel in panels]
+    axes = _new_axes(sum(counts)) if ax is None else list(np.ravel(ax))
     typical = frame.typical() if len(frame.design.columns) > 1 else {}
-    grids = [_panel_grid(frame, basis, panel, typical) for panel in panels]
-    bands = bands_at(pd.concat(grids, ignore_index=True)) if bands_at else {}
+    along = []
+    for panel, count, end in zip(panels, counts, np.cumsum(counts), strict=True):
+        if not (some := axes[end - count : end]):
+            break
+        if panel.across:
+            _draw_surface(frame, some, panel, curves_at, basis, layers, scatter_kws)
+        elif panel.slope:
+            grid = _panel_grid(frame, basis, panel, typical)
+            _draw_slope(frame, some[0], panel, grid, curves_at, layers)
+        else:
+            along.append((some[0], panel, _panel_grid(frame, basis, panel, typical)))
+    grids = [grid for _, _, grid in along]
+    bands = bands_at(pd.concat(grids, ignore_index=True)) if bands_at and grids else {}
     start = 0
-    for own, panel, grid in zip(axes, panels, grids, strict=False):
+    for own, panel, grid in along:
+        if start and sharey and ax is None:
+            own.sharey(along[0][0])
         y = _draw_points(frame, own, panel, typical, curves_at, scatter_kws, adjust)
         rows = slice(start, start + len(grid))
         limits = {name: np.asarray(band)[rows] for name, band in bands.items()}
@@ -206,12 +170,67 @@ def draw_panels(
         view = PanelView(
             own, panel, grid, curves_at(grid), limits, y, categorical, first=start == 0
         )
-        draw(view)
+        if draw:
+            draw(view)
         if categorical:
             _name_categories(own, grid[panel.column].tolist())
         _name_panel(frame, own, panel, typical)
         start = rows.stop
     return axes[0]
+
+
+def _surface_groups(frame: Frame, panel: Panel) -> list[Point]:
+    """Return the groups that get a surface: the first few, or one that holds all rows."""
+    if not panel.by:
+        return [{}]
+    return [{panel.by: each} for each in categories(frame, panel.by)[:_MOST_SURFACES]]
+
+
+def _axes_needed(frame: Frame, panel: Panel, layers: int) -> int:
+    if not panel.across:
+        return 1
+    groups = len(_surface_groups(frame, panel))
+    return groups * min(layers, _MOST_SURFACES // groups)
+
+
+def _draw_surface(
+    frame: Frame,
+    axes: list[Axes],
+    panel: Panel,
+    curves_at: Curves,
+    basis: AdditiveBasis | None,
+    layers: surfaces.Layers,
+    scatter_kws: Mapping[str, Any] | None,
+) -> None:
+    """Draw each group's surface, layer after layer, on as many Axes as there are."""
+    typical, columns = frame.typical(), (panel.column, str(panel.across))
+    ends = {n: _ends(frame, basis, n, as_numbers(frame.table[n])) for n in columns}
+    found = [
+        surfaces.surface(frame, curves_at, ends, typical, group)
+        for group in _surface_groups(frame, panel)[: len(axes)]
+    ]
+    starts, held = range(0, len(axes), len(found)), _describe_held(panel, typical)
+    for start, layer in zip(starts, layers.items(), strict=False):
+        surfaces.draw_surfaces(frame, axes[start:], found, layer, held, scatter_kws)
+
+
+def _draw_slope(
+    frame: Frame,
+    ax: Axes,
+    panel: Panel,
+    grid: pd.DataFrame,
+    curves_at: Curves,
+    layers: surfaces.Layers,
+) -> None:
+    """Draw a varying coefficient, as the change of the fit for a unit of its predictor."""
+    slopes = surfaces.slopes(frame, curves_at, grid, str(panel.slope))
+    view = PanelView(ax, panel, grid, slopes, {}, np.empty(0), False, first=False)
+    for rows, color, label in view.groups():
+        surfaces.draw_slopes(ax, view.x[rows], slopes[rows], layers, color, label)
+    ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
+    _name_panel(frame, ax, panel, frame.typical())
+    name = f"change in {frame.design.response.name} per unit of {panel.slope}"
+    ax.set_ylabel(shared.plot_text(name))
 
 
 def band_options(limits: bool | Mapping[str, Any]) -> dict[str, Any] | None:
@@ -221,14 +240,10 @@ def band_options(limits: bool | Mapping[str, Any]) -> dict[str, Any] | None:
     return {} if checks.flag("limits", limits) else None
 
 
-def _new_axes(count: int, sharey: bool) -> list[Axes]:
+def _new_axes(count: int) -> list[Axes]:
     if count == 1:
         return [shared.axes()]
-    axes = shared.panels(count, 2 if count in (2, 4) else 3)[1]
-    if sharey:
-        for other in axes[1:]:
-            other.sharey(axes[0])
-    return axes
+    return shared.panels(count, 2 if count in (2, 4) else 3)[1]
 
 
 def _name_categories(ax: Axes, names: list[Any]) -> None:
@@ -249,7 +264,7 @@ def _panel_grid(
     groups = categories(frame, panel.by) if panel.by else [None]
     for group in groups:
         own = values[(frame.table[panel.by] == group).to_numpy()] if panel.by else values
-        sweep = np.linspace(*_ends(frame, basis, panel, own), _POINTS)
+        sweep = np.linspace(*_ends(frame, basis, panel.column, own), _POINTS)
         held = typical | ({panel.by: group} if panel.by else {})
         part = pd.DataFrame(held | {panel.column: like_column(sweep, column)})
         try:
@@ -264,28 +279,26 @@ def _panel_grid(
 
 
 def _ends(
-    frame: Frame, basis: AdditiveBasis | None, panel: Panel, values: Array
+    frame: Frame, basis: AdditiveBasis | None, column: str, values: Array
 ) -> tuple[float, float]:
     """Return the range of the values, or the whole turn of a period that holds them."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    for smooth in basis.smooths if basis else ():
-        start, end = smooth.spline.breaks[[0, -1]]
-        own = frame.design.variables[smooth.column].name == panel.column
-        if own and smooth.spline.periodic and start <= low and high <= end:
+    for margin in (m for each in (basis.smooths if basis else ()) for m in each.margins):
+        start, end = margin.spline.breaks[[0, -1]]
+        own = frame.design.variables[margin.column].name == column
+        if own and margin.spline.periodic and start <= low and high <= end:
             return start, end
     return low, high
 
 
-def _positions(panel: Panel, table: pd.DataFrame) -> Any:
-    """Return the positions of rows on a numeric panel's axis."""
-    column = table[panel.column]
-    return pd.DatetimeIndex(column) if column.dtype.kind == "M" else as_numbers(column)
-
-
 def _held(panel: Panel, typical: Point) -> Point:
-    return {
-        name: v for name, v in typical.items() if name not in (panel.column, panel.by)
-    }
+    shown = (panel.column, panel.by, panel.across)
+    return {name: value for name, value in typical.items() if name not in shown}
+
+
+def _describe_held(panel: Panel, typical: Point) -> str | None:
+    held = describe_point(_held(panel, typical))
+    return None if not held else f"at {held}" if len(held) < 45 else "others held typical"
 
 
 def _draw_points(
@@ -315,7 +328,7 @@ def _draw_points(
         x = categories(frame, panel.column).get_indexer(table[panel.column].tolist())
         x = x + random.uniform(-0.3, 0.3, len(x))
     else:
-        x = _positions(panel, table)
+        x = surfaces.positions(table[panel.column])
     if panel.by:
         groups = categories(frame, panel.by)
         palette = shared.colors(len(groups))
@@ -327,12 +340,8 @@ def _draw_points(
 
 def _name_panel(frame: Frame, ax: Axes, panel: Panel, typical: Point) -> None:
     """Name the axes, what is held, and the groups."""
-    held = describe_point(_held(panel, typical))
-    title = (
-        None if not held else f"at {held}" if len(held) < 45 else "others held typical"
-    )
-    column = frame.table[panel.column]
+    column, title = frame.table[panel.column], _describe_held(panel, typical)
     dates = column.dtype.kind == "M" and not frame.is_label(panel.column)
-    name = f"{panel.column} (days)" if column.dtype.kind == "m" else panel.column
+    name = surfaces.axis_label(frame, panel.column)
     shared.name_axes(ax, name, frame.design.response.name, title, dates=dates)
     shared.legend(ax, title=panel.by and shared.plot_text(panel.by))
