@@ -16,6 +16,8 @@ from .basis import SplineBasis
 _FEWEST_PIECES, _MOST_PIECES = 3, 50
 _MOST_CELLS = 225
 """About the most coefficients that a surface gets by default."""
+_UNEVEN = 4.0
+"""Times its share of the rows that one uniform piece may hold, under ``knots="auto"``."""
 _CROWDED, _VERY_CROWDED = 0.5, 0.95
 
 
@@ -58,8 +60,10 @@ def place_basis(
         The number of pieces. By default `default_pieces` of the rows per group, but no
         more than the gaps between the distinct values of `x`.
     degree, smoothness : int
-    knots : {"uniform", "quantile"} or sequence of float
+    knots : {"auto", "uniform", "quantile"} or sequence of float
         How to space the breaks, or all of them. Quantiles that coincide are merged.
+        ``"auto"`` is uniform if `b` or `period` is given, or a curve's rows are spread
+        evenly enough. Otherwise it lies halfway between uniform and quantile spacing.
     range : pair of float, optional
         The outer breaks. By default the extremes of `x`, or 0 and `period`.
     period : float, optional
@@ -82,6 +86,7 @@ def place_basis(
             f"a constant. Use smoothness={degree - 1}."
         )
     notes: list[Note] = []
+    balanced = False
     if isinstance(knots, str):
         ends = _ends(x, range, period)
         if ends[0] == ends[1]:
@@ -99,7 +104,11 @@ def place_basis(
         else:
             wanted = checks.whole(f"b of {name}", b, 1, limits.PIECES)
         breaks = np.linspace(*ends, wanted + 1)
-        if knots == "quantile":
+        if knots == "auto" and b is None and not periodic:
+            # A surface has too few pieces to spend any where there are no rows.
+            if margins > 1 or _is_uneven(x, weights, breaks):
+                breaks, balanced = _balanced_breaks(x, weights, ends, wanted), True
+        elif knots == "quantile":
             whole_range = SplineBasis(np.array(ends), periodic=periodic)
             breaks = _quantile_breaks(x, weights, whole_range, wanted)
             if b is not None and len(breaks) <= b:
@@ -109,7 +118,7 @@ def place_basis(
     basis = SplineBasis(breaks, degree, smoothness, periodic)
     _check(basis, x, name, period)
     if isinstance(knots, str) and knots != "quantile":
-        notes.extend(_crowding_notes(basis, x, weights, name))
+        notes.extend(_crowding_notes(basis, x, weights, name, balanced=balanced))
     return basis, tuple(notes)
 
 
@@ -125,6 +134,38 @@ def _distinct(x: Array, enough: int) -> int:
     """Count distinct values, stopping early if the first rows show enough."""
     count = len(np.unique(x[: 100 * enough]))
     return count if count >= enough else len(np.unique(x))
+
+
+def _is_uneven(x: Array, weights: Array, breaks: Array) -> bool:
+    """Say whether a uniform piece holds many times its share of rows that knots could part."""
+    pieces, ends = len(breaks) - 1, (breaks[0], breaks[-1])
+
+    def crowded(values: Array, shares: Array) -> bool:
+        return (
+            np.histogram(values, pieces, ends, weights=shares)[0].max() > _UNEVEN / pieces
+        )
+
+    # The first test is implied by the second, and needs no sorting.
+    return crowded(x, weights / weights.sum()) and crowded(*_shares(x, weights, pieces))
+
+
+def _shares(x: Array, weights: Array, pieces: int) -> tuple[Array, Array]:
+    """Return the distinct values and their shares of the rows, none above one piece's."""
+    values, codes = np.unique(x, return_inverse=True)
+    return values, np.minimum(np.bincount(codes, weights) / weights.sum(), 1 / pieces)
+
+
+def _balanced_breaks(
+    x: Array, weights: Array, ends: tuple[float, float], pieces: int
+) -> Array:
+    """Return breaks that even out each piece's share of the rows plus that of the range.
+
+    Neither a heap of ties nor an empty stretch counts for more than one piece.
+    """
+    values, shares = _shares(np.append(x, ends), np.append(weights, [0, 0]), pieces)
+    lengths = np.minimum(np.diff(values) / (ends[1] - ends[0]), 1 / pieces)
+    running = np.append(0, np.cumsum(lengths + (shares[:-1] + shares[1:]) / 2))
+    return np.interp(np.linspace(0, running[-1], pieces + 1), running, values)
 
 
 def _quantile_breaks(x: Array, weights: Array, whole: SplineBasis, pieces: int) -> Array:
@@ -174,7 +215,7 @@ def _check(basis: SplineBasis, x: Array, name: str, period: float | None) -> Non
 
 
 def _crowding_notes(
-    basis: SplineBasis, x: Array, weights: Array, name: str
+    basis: SplineBasis, x: Array, weights: Array, name: str, *, balanced: bool
 ) -> list[Note]:
     """Note a far outlier or long tail that leaves one piece most of the rows."""
     if basis.pieces < 3:
@@ -184,9 +225,16 @@ def _crowding_notes(
     share = totals.max() / totals.sum()
     if share < min(max(_CROWDED, 5 / basis.pieces), _VERY_CROWDED):
         return []
+    most = f"{np.floor(100 * share - 1e-9):.0f}% of the rows fall in"
+    if balanced:
+        message = (
+            f"{most} {1 / basis.pieces:.0%} of the range of {name}, so the rest of the "
+            "curve rests on few rows. Look for outliers in the predictor, or transform it."
+        )
+        return [Note(message, "data")] if share >= _VERY_CROWDED else []
     return [
         Note(
-            f"{np.floor(100 * share - 1e-9):.0f}% of the rows fall in one of the "
+            f"{most} one of the "
             f"{basis.pieces} pieces of {name}, so the curve has little flexibility where the "
             "data are, and may follow single rows elsewhere. Look for outliers in the "
             "predictor, transform it, or use knots='quantile'.",

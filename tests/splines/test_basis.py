@@ -162,13 +162,37 @@ def test_a_range_in_which_lam_would_overflow_is_refused(unit):
 
 def test_a_long_tail_gets_a_note_but_no_warning():
     x = np.random.default_rng(0).lognormal(0, 1.3, 1000)
-    assert [note.kind for note in place_basis(x, np.ones(1000))[1]] == ["note"]
+    assert [note.kind for note in place_basis(x, np.ones(1000), b=20)[1]] == ["note"]
     assert not place_basis(np.log(x), np.ones(1000))[1]
 
 
 def test_a_far_outlier_gets_a_note():
-    _, notes = place_basis(np.append(np.arange(99.0), 1e6), np.ones(100), name="s(x)")
+    x = np.append(np.arange(99.0), 1e6)
+    _, notes = place_basis(x, np.ones(100), knots="uniform")
     assert notes[0].kind == "data" and "knots='quantile'" in notes[0].message
+    basis, notes = place_basis(x, np.ones(100))
+    assert notes[0].kind == "data" and "Look for outliers" in notes[0].message
+    assert basis.breaks[-2] < 99
+
+
+def test_knots_follow_the_rows_only_where_uniform_ones_would_not_serve():
+    z, ones = np.random.default_rng(0).normal(size=1000), np.ones(1000)
+    for even in (z, np.where(z < 0.5, 0, z)):  # No knot can part a heap of ties.
+        widths = np.diff(place_basis(even, ones)[0].breaks)
+        np.testing.assert_allclose(widths, widths[0])
+    assert np.ptp(np.diff(place_basis(np.exp(z), ones, b=20)[0].breaks)) < 1e-12
+    breaks = place_basis(np.exp(z), ones)[0].breaks
+    assert np.histogram(np.exp(z), breaks)[0].max() < 2 * 1000 / 20
+    assert np.diff(breaks).max() < np.ptp(breaks) / 3
+
+
+def test_balanced_knots_follow_units_order_and_frequencies():
+    rng = np.random.default_rng(0)
+    x, counts = rng.lognormal(0, 1.5, 300), rng.integers(1, 4, 300)
+    weighted = place_basis(x, counts * 1.0)[0].breaks
+    copies = 7 - 3 * rng.permutation(x.repeat(counts))
+    repeated = place_basis(copies, np.ones(len(copies)))[0].breaks
+    np.testing.assert_allclose(7 - 3 * weighted[::-1], repeated, atol=1e-9)
 
 
 @pytest.mark.parametrize(
