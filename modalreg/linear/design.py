@@ -13,13 +13,14 @@ from ..core.arrays import Array, Index, Mask
 from ..core.notes import Note
 from ..formula import Frame
 from ..formula.basis import additive_basis
-from ..smoothing.working import Roughness
+from ..smoothing import roughness_of
 from ..solvers.modal_em import SharedRows
 from ..splines import AdditiveBasis, combine
 from ..splines.additive import indicator_columns
 from ..stats.robust import typical_size, weighted_median, weighted_quantile
 from ..stats.sample import as_counts, merge_rows
 from .problem import DENSE_CELLS, LinearProblem, Scaling
+from .robust import weigh_margins
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ def prepare(frame: Frame) -> LinearDesign:
             raise ValueError(f"Among the rows that are not censored: {error}") from None
     counts = as_counts(frame.weights, frame.weight_type or "auto")
     problem, row_of = _standard_problem(basis, frame, counts)
+    problem = weigh_margins(problem)
     effects = basis.linear_effects(frame.predictors, frame.weights)
     return LinearDesign(basis, notes, problem, counts, row_of, effects)
 
@@ -100,8 +102,6 @@ def _standard_problem(
         back = _recentring(x[:, numeric:], merged, basis.constant)
         x = (back.T @ x.T).T  # Whole columns in memory make each step quicker.
 
-    pairs = zip(basis.spans, basis.roots(), strict=True)
-    roughness = [Roughness(span, root.T @ root) for span, root in pairs]
     cone = basis.shape_rows().toarray()
     cone = cone[np.abs(cone).sum(axis=1) > 0]
     problem = LinearProblem(
@@ -110,7 +110,7 @@ def _standard_problem(
         merged / copies,
         None if event is None else event[first],
         high_leverage,
-        tuple(roughness),
+        tuple(roughness_of(basis)),
         cone if len(cone) else None,
         Scaling(
             origin, unit, unit * back, basis.constant, float(counts[0] / frame.weights[0])

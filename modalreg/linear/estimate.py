@@ -74,6 +74,8 @@ class _LinearEstimator:
             self.base = root_n_fit(problem, self.pilot, request.slopes)[0]
         self.peak: Peak = peak_of(problem, self.base, self.ties)
         self.at_mode = self.base + self.peak.mode * scaling.constant
+        if request.lam is not None:
+            self.problem = problem.with_profiles(request.profiles)
 
     def plugin(self, peak: Peak) -> float:
         """Return the plug-in width of a Gaussian kernel."""
@@ -265,6 +267,7 @@ def fit_modal_linear(
     equation = (
         "2.12" if request.slopes else "2.9" if request.weight_matrix is None else "2.8"
     )
+    profiles = tuple(term.profile for term in estimator.problem.roughness)
     return LinearFit(
         basis,
         Maxima(
@@ -288,6 +291,7 @@ def fit_modal_linear(
         resampling,
         Convergence(best.converged, status, len(best.path) - 1, {"step": best.step}),
         (*ties.notes(name), *(censoring.notes if censoring else ()), *notes),
+        profiles if any((each != 1).any() for each in profiles) else (),
     )
 
 

@@ -52,7 +52,7 @@ class StandardFit:
     def of(cls, problem: LinearProblem, fit: LinearFit) -> StandardFit:
         """Bring a fit record back to the standard units of its problem."""
         kernel, unit = KERNELS[fit.kernel], problem.scaling.unit
-        width = fit.bandwidth / unit
+        problem, width = problem.with_profiles(fit.profiles), fit.bandwidth / unit
         penalty = problem.penalty(fit.lam * penalty_per_lam(problem, width, kernel))
         return cls(
             problem,

@@ -130,7 +130,7 @@ class ModalLinear(Model):
             The two-step method's root-n estimator. The default is the MM-estimate.
         lam : "auto", float or dict
             The weight of the roughness penalty: one for all ``s()`` terms, or one for
-            each by name.
+            each by name. A ``te()`` term takes one, or a dict with one for each margin.
         start_params : array_like, Series or DataFrame, optional
             The parameters to start from, or a row for each of several starts, in axis
             of the default starts. Smooths start from the pilot fit.
@@ -172,6 +172,7 @@ class ModalLinear(Model):
             checks.whole("maxiter", maxiter, 1),
             checks.positive("tol", tol),
             grid,
+            options.check_profiles(lam, frame.design, self._prepared.basis),
         )
         options.refuse_conflicts(request)
         cov_type = options.read_cov_type(cov_type, request.kernel, problem)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base.penalties import read_lam
+from ..base.penalties import read_lam, read_profiles
 from ..core import checks, limits
 from ..core.arrays import Array
 from ..core.parallel import RandomState, spawn_seeds
@@ -104,6 +104,12 @@ def check_lam(lam: Any, design: Design) -> Array | None:
     if not design.smooths and not (isinstance(lam, Mapping) and not lam):
         raise ValueError("lam penalises s() terms, and the formula has none.")
     return read_lam("lam", lam, 1, design)[0]
+
+
+def check_profiles(lam: Any, design: Design, basis: AdditiveBasis) -> tuple[Array, ...]:
+    """Return the factors that a given λ puts on the parts of each smooth's penalty."""
+    given = () if isinstance(lam, str) else read_profiles(lam, 1, design, basis)
+    return tuple(each[0] for each in given)
 
 
 def read_weight_matrix(given: Any, names: list[str]) -> Array | None:

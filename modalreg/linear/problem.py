@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -136,6 +138,13 @@ class LinearProblem:
         for weight, term in zip(penalties, self.roughness, strict=True):
             total[term.columns, term.columns] += weight * term.matrix
         return total
+
+    def with_profiles(self, profiles: Sequence[Array]) -> LinearProblem:
+        """Return the problem with these factors on each penalty's parts; 1 if none."""
+        factors = profiles or [np.ones(len(term.profile)) for term in self.roughness]
+        roughness = tuple(map(Roughness.with_profile, self.roughness, factors))
+        same = all(map(operator.is_, roughness, self.roughness))
+        return self if same else replace(self, roughness=roughness)
 
     def thinned(self, size: int) -> LinearProblem:
         """Return about `size` rows, with weights that stand for them all.

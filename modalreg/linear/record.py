@@ -26,6 +26,7 @@ class LinearOptions:
     maxiter: int = 500
     tol: float = 1e-8
     grid: Array | None = None
+    profiles: tuple[Array, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,8 @@ class LinearFit:
     resampling : CovarianceOptions
     convergence : Convergence
     notes : tuple of Note
+    profiles : tuple of ndarray
+        The factors on `lam` for each smooth's parts, such as margins; none if all are 1.
     """
 
     basis: AdditiveBasis
@@ -115,6 +118,7 @@ class LinearFit:
     resampling: CovarianceOptions
     convergence: Convergence
     notes: tuple[Note, ...]
+    profiles: tuple[Array, ...] = ()
 
     @property
     def coefficients(self) -> Array:

@@ -61,9 +61,16 @@ class ModalLinearResults(Coefficients):
         return pd.Series({name: getattr(peak, name) for name in names} | {"n": peak.size})
 
     @property
-    def lam(self) -> float | dict[str, float]:
-        """The weight of the roughness penalty; by term, unless there is just one smooth."""
-        return show_lam(self._record.lam[None], self._frame.design, per_curve=False)
+    def lam(self) -> Any:
+        """The weight of the roughness penalty; by term, unless there is just one curve.
+
+        That of a surface is a dict by margin.
+        """
+        fit, design = self._record, self._frame.design
+        profiles = [each[None] for each in fit.profiles]
+        return show_lam(
+            fit.lam[None], design, per_curve=False, basis=fit.basis, profiles=profiles
+        )
 
     @property
     def edf(self) -> pd.Series:

@@ -17,7 +17,7 @@ from ..stats.peak import Peak, estimate_peak
 from ..stats.robust import robust_scale
 from ..stats.ties import Ties
 from .problem import FEW, MANY, LinearProblem
-from .tuning import choose_penalties
+from .tuning import choose_margins, choose_penalties
 
 #: Tukey's biweight constants: a breakdown point of a half, and 95% efficiency.
 S_CONSTANT, MM_CONSTANT = 1.547645, 4.685061
@@ -189,9 +189,23 @@ def fit_pilot(problem: LinearProblem) -> RobustPilot:
     return RobustPilot(coef, scale, None, starts | {"MM": coef}, elemental)
 
 
+def weigh_margins(problem: LinearProblem) -> LinearProblem:
+    """Return the problem with the margins of each surface weighted to suit a robust fit."""
+    if not any(term.is_surface for term in problem.roughness):
+        return problem
+    sample = problem.thinned(MANY)
+    pilot = _smooth_pilot(sample)
+    own = replace(sample, each=sample.each / _inflation(sample))
+    return problem.with_profiles(choose_margins(own, pilot.coef, _WELSCH * pilot.scale))
+
+
+def _inflation(problem: LinearProblem) -> float:
+    """Return how many rows each stands for. Tuning goes by the rows that a problem has."""
+    return max(problem.weights.sum() / problem.copies.sum(), 1.0)
+
+
 def _smooth_pilot(problem: LinearProblem) -> RobustPilot:
-    # A thinned problem is tuned as the rows that it has, not those that it stands for.
-    inflation = max(problem.weights.sum() / problem.copies.sum(), 1.0)
+    inflation = _inflation(problem)
     rows, weights, cone = problem.rows, problem.weights, problem.cone
     penalty = problem.penalty(WorkingModel(problem.gram, problem.roughness).anchors)
     coef = least_squares(rows, weights[None], None, penalty, cone)

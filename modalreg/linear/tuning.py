@@ -6,12 +6,13 @@ Widths are a Gaussian's, in standard units, unless a kernel is given.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.notes import Note
+from ..smoothing.profile import fit_profiles
 from ..smoothing.working import WorkingModel
 from ..solvers.modal_em import ridged
 from ..solvers.modal_kernels import GAUSSIAN, ModalKernel
@@ -204,12 +205,8 @@ def choose_penalties(
     Near its maximum the kernel objective is a least-squares problem for the pseudo-response
     ``fit + ψ(r) / E ψ′``, which is bounded however wild the response. That problem is tuned.
     """
-    residuals = problem.residuals(coef)
-    curvature, power = score_moments(residuals, problem.weights, bandwidth)
-    score = problem.weights * residuals * GAUSSIAN.height(residuals / bandwidth)
-    working = WorkingModel(curvature * problem.gram, problem.roughness)
-    moment = working.gram @ coef + problem.rows.moment(score[None])[0]
-    dispersion, chosen = power / curvature, None
+    working, moment, dispersion, curvature = _pseudo_problem(problem, coef, bandwidth)
+    chosen = None
     for _ in range(min(len(problem.roughness), 3)):
         chosen = working.smooth(moment, dispersion, chosen).lam
     assert chosen is not None
@@ -221,6 +218,29 @@ def choose_penalties(
         np.array([path.candidates for path in paths]),
         deviance - deviance.min(axis=1, keepdims=True),
     )
+
+
+def choose_margins(problem: LinearProblem, coef: Array, bandwidth: float) -> list[Array]:
+    """Return the factors on each surface's margins, as `choose_penalties` would tune."""
+    lam = choose_penalties(problem, coef, bandwidth).chosen
+    working, moment, dispersion, _ = _pseudo_problem(problem, coef, bandwidth)
+    terms = [t if t.is_surface else replace(t, parts=None) for t in problem.roughness]
+    even, noise = WorkingModel(working.gram, terms), np.full(len(lam), dispersion)
+    found = fit_profiles(even, working.gram, lam, moment[None], noise)[1]
+    pairs = zip(problem.roughness, found, strict=True)
+    return [own if term.is_surface else term.profile for term, own in pairs]
+
+
+def _pseudo_problem(
+    problem: LinearProblem, coef: Array, bandwidth: float
+) -> tuple[WorkingModel, Array, float, float]:
+    """Return least squares for the pseudo-response, its moment and dispersion, and E ψ′."""
+    residuals = problem.residuals(coef)
+    curvature, power = score_moments(residuals, problem.weights, bandwidth)
+    score = problem.weights * residuals * GAUSSIAN.height(residuals / bandwidth)
+    working = WorkingModel(curvature * problem.gram, problem.roughness)
+    moment = working.gram @ coef + problem.rows.moment(score[None])[0]
+    return working, moment, power / curvature, curvature
 
 
 def coefficient_edf(problem: LinearProblem, penalty: Array | None) -> Array:
