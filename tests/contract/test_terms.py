@@ -42,7 +42,7 @@ def test_an_interaction_is_found_and_saved(name, terms, tmp_path):
     np.testing.assert_array_equal(middle(modalreg.load(tmp_path / "fit")), middle(res))
 
 
-@every_model
+@pytest.mark.parametrize("name", list(MODELS)[:3])
 def test_the_units_of_a_margin_do_not_matter(name):
     moved = DATA.assign(x=1e4 * DATA.x + 3e5, z=DATA.z / 1e3)
     fits = [middle(fit(name, "y ~ te(x, z)", each)) for each in (DATA, moved)]

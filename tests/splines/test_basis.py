@@ -183,7 +183,7 @@ def test_knots_follow_the_rows_only_where_uniform_ones_would_not_serve():
     assert np.ptp(np.diff(place_basis(np.exp(z), ones, b=20)[0].breaks)) < 1e-12
     breaks = place_basis(np.exp(z), ones)[0].breaks
     assert np.histogram(np.exp(z), breaks)[0].max() < 2 * 1000 / 20
-    assert np.diff(breaks).max() < np.ptp(breaks) / 3
+    assert breaks[-2] > 2 * np.quantile(np.exp(z), 0.95)  # The tail has knots too.
 
 
 def test_balanced_knots_follow_units_order_and_frequencies():
