@@ -43,6 +43,13 @@ def find_header(rows: list[Row]) -> int | None:
     worded = _row_of_words(rows, shape)
     if worded is None:
         return top if by_values else None
+    # A row of group names leaves gaps or repeats itself, and may stand above the years.
+    upper = rows[worded]
+    groups = shape.named(upper) < len(upper.cells) and holds(upper.cells[0])
+    if groups and values_as_names(rows[worded + 1 :]) == "plainly":
+        names = rows[worded + 1].cells
+        if sum(kind(cell) == "value" for cell in names) > 1 and kind(names[0]) == "word":
+            return worded + 1
     # A word among the values below a row of years is a stray entry.
     stray = worded > top and "value" in map(kind, rows[worded].cells)
     title = (
