@@ -141,6 +141,7 @@ def _finish(
         weights=programme.weights[kept],
         linear=programme.linear + programme.quadratic @ point.step - slopes @ matrix,
         value=programme.scale(point.step),
+        alike=False,
     )
     duals = point.duals[kept]
     parts = rounded_parts(small.targets[: len(duals)], point.mu)

@@ -37,6 +37,8 @@ class Programme:
         The weight of all the rows of all the curves, with a hinge or without.
     sizes, shape
         As in `ScaledProblem`.
+    alike : bool
+        Whether every curve has hinges on the same rows of the design.
     """  # noqa: D400
 
     matrix: sparse.csr_array
@@ -48,6 +50,7 @@ class Programme:
     mass: float
     sizes: Array
     shape: tuple[int, int]
+    alike: bool
 
     def scale(self, step: Array) -> float:
         """Return the size of the objective after a step, which is never quite zero."""
@@ -247,4 +250,5 @@ def assemble(
         mass=curves * float(weight),
         sizes=scaled.sizes,
         shape=scaled.shape,
+        alike=all(part is hinges[0] for part in hinges),
     )

@@ -13,6 +13,8 @@ from modalreg import SplineQuantile
 from modalreg.core import limits
 from modalreg.core.notes import ConvergenceWarning
 from modalreg.solvers import admm, check_loss, interior, normal, solve
+from modalreg.solvers.programme import whole_programme
+from modalreg.solvers.scaling import rescale
 
 from .problems import sample, spline_problem
 
@@ -255,11 +257,22 @@ def test_an_overflow_is_not_blamed_on_the_constraints(monkeypatch):
     assert status == "numerical failure: the residuals are not finite"
 
 
-def test_the_band_is_the_same_however_it_is_built(monkeypatch):
-    stored = solve(CASES["many curves"])
-    monkeypatch.setattr(normal, "_MOST_PRODUCTS", 0)
-    monkeypatch.setattr(normal, "_COSTLY", 0)
-    assert solve(CASES["many curves"]).objective == pytest.approx(stored.objective)
+@pytest.mark.parametrize("name", ["many curves", "many pieces", "collinear"])
+@pytest.mark.parametrize("sharing", [0, 10**9])
+@pytest.mark.parametrize("stored", [0, 10**9])
+def test_the_band_is_the_same_however_it_is_built(name, sharing, stored, monkeypatch):
+    monkeypatch.setattr(normal, "_WORTH_SHARING", sharing)
+    monkeypatch.setattr(normal, "_MOST_PRODUCTS", stored)
+    monkeypatch.setattr(normal, "_COSTLY", stored)
+    monkeypatch.setattr(normal, "_IN_CACHE", 500)
+    scaled, rows = rescale(CASES[name])
+    programme = whole_programme(scaled, rows, np.zeros(len(scaled.sizes)))
+    matrix, rng = programme.matrix.toarray(), np.random.default_rng(0)
+    weights = rng.random(len(matrix)) + 0.1
+    whole = matrix.T @ (weights[:, None] * matrix) + programme.quadratic
+    given = whole @ rng.normal(size=len(whole))
+    found = normal.NormalMatrix(programme).factor(weights)(given)
+    np.testing.assert_allclose(whole @ found, given, atol=1e-8)
 
 
 def test_a_band_too_large_is_refused(monkeypatch):
