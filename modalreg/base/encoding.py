@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.records import saved_names
+from .profiles import PenaltyWeight
 
 _TIMES = (dt.datetime, np.datetime64)
 _DURATIONS = (dt.timedelta, np.timedelta64)
@@ -49,6 +50,8 @@ class Encoder:
             return _tagged("time", value=stamp.isoformat(), zone=_zone(stamp.tz))
         if isinstance(value, _DURATIONS):
             return _tagged("duration", value=pd.Timedelta(value).isoformat())
+        if isinstance(value, PenaltyWeight):
+            return _tagged("penalty", items=self([float(value), value.profile]))
         if isinstance(value, np.generic):
             value = value.item()
         if isinstance(value, float) and not math.isfinite(value):
@@ -215,6 +218,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "range": range,
     "set": lambda *items: set(items),
     "interval": pd.Interval,
+    "penalty": PenaltyWeight,
     "period": pd.Period,
     "series": lambda values, index, name: pd.Series(values, index, name=name),
     "categories": pd.Categorical.from_codes,

@@ -209,7 +209,7 @@ def _gather(
         copies = np.ones(len(labels))
 
     messages = []
-    if lost := np.count_nonzero(shared.censoring) - len(np.unique(rows)):
+    if lost := int(np.count_nonzero(shared.censoring)) - len(np.unique(rows)):
         messages.append(
             f"Some fit cannot predict {checks.counted(lost, 'row')} from the other folds, "
             "for a rare category or far predictors. All are scored without those."

@@ -15,7 +15,8 @@ import pytest
 import modalreg
 from modalreg import ModalInterval, ModalLinear
 from modalreg.base import saving
-from modalreg.base.encoding import Decoder, Encoder
+from modalreg.base.encoding import Decoder, Encoder, plain_copy
+from modalreg.base.profiles import PenaltyWeight
 from modalreg.core.records import saved_as
 
 pytestmark = pytest.mark.filterwarnings("ignore::modalreg.ModalregWarning")
@@ -224,3 +225,12 @@ def test_a_renamed_field_keeps_its_name_in_the_file(monkeypatch):
     assert Decoder(None, None)(saved, Renamed) == Renamed(lam=2.0)
     monkeypatch.setattr(Renamed, "__module__", "modalreg.example")
     assert Encoder(None)(Renamed(lam=2.0)) == saved
+
+
+def test_a_penalty_keeps_its_profile():
+    profile = pd.Series([0.5, 2.0], pd.Index([1.0, 3.0], name="x"), name="factor")
+    copied = plain_copy({"lam": (PenaltyWeight(4.0, profile), 1.0)})["lam"][0]
+    assert (
+        copied == 4 and copied.profile.equals(profile) and copied.profile is not profile
+    )
+    assert plain_copy({"grid": iter([1, 2])}) is None
