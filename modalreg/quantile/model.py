@@ -12,7 +12,7 @@ from ..core import checks, limits
 from ..core.arrays import Array
 from ..curves import CurveModel
 from ..solvers import SOLVERS
-from ..stats.search import check_grid
+from ..stats.search import check_combinations, check_grid
 from .estimate import fit_quantiles
 from .results import SplineQuantileResults
 
@@ -177,6 +177,7 @@ def _read_grid(grid: Any, **penalties: Any) -> dict[str, Array]:
                 "two. Candidates for kappa alone go in grid={'kappa': [...]}."
             )
         grids[name] = check_grid(values, f"The grid of {name}", zero=True)
+    check_combinations(grids.values())
     return grids
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..core import checks, limits
 from ..core.arrays import Array, Index
 
 #: Every tuning table starts with these columns.
@@ -43,6 +44,8 @@ def check_grid(
     kind = "whole numbers" if whole else "numbers"
     least = "of zero or more" if zero else "above zero"
     advice = f"Give a list of {kind} {least}, such as [1, 2, 4]."
+    if isinstance(grid, Sized) and getattr(grid, "ndim", 1):
+        check_combinations([grid], name)
     try:
         given = np.atleast_1d(list(grid) if isinstance(grid, set) else grid)
     except ValueError:
@@ -59,6 +62,12 @@ def check_grid(
     if not valid.all():
         raise ValueError(f"{name} holds {values[~valid][0]:g}. {advice}")
     return values
+
+
+def check_combinations(grids: Iterable[Sized], name: str = "grid") -> None:
+    """Refuse lists of candidates that have too many combinations to try."""
+    count = math.prod(map(len, grids))
+    checks.whole(f"The number of candidates in {name}", count, 0, limits.SEARCH_GRID)
 
 
 @dataclass(frozen=True)

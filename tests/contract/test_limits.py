@@ -43,7 +43,18 @@ for case, data, formula, options in calls:
         assert "limit" in str(error), (case.name, formula[:40], error)
     else:
         raise AssertionError((case.name, formula[:40]))
-print(len(calls), "refused")
+huge, many = range(1, 10**9), np.linspace(1, 2, 101)
+grids = [(case, huge) for case in CASES if case.name not in ("LocalModal", "Multimodal")]
+grids += [(CASES[1], {"lam": many, "kappa": many}), (CASES[5], [huge, [1]])]
+grids += [(CASES[6], [many, many])]
+for case, grid in grids:
+    try:
+        case.model(small).fit(grid=grid)
+    except ValueError as error:
+        assert "limit" in str(error), (case.name, error)
+    else:
+        raise AssertionError((case.name, "grid"))
+print(len(calls) + len(grids), "refused")
 """
 
 
@@ -56,4 +67,4 @@ def test_oversized_calls_are_refused_under_a_memory_cap(request):
         cwd=request.config.rootpath,
         env=os.environ,
     )
-    assert shown.stdout.strip() == "83 refused", shown.stderr
+    assert shown.stdout.strip() == "93 refused", shown.stderr
