@@ -46,7 +46,7 @@ def main() -> None:
                 "fit": name,
                 "one smooth (s)": one,
                 "three and a factor (s)": several,
-                "ratio (target: 10 or less)": several / one,
+                "ratio": several / one,
             }
         )
     print_table(rows, f"Additive fits of {count:,} rows")

@@ -31,7 +31,7 @@ data <- read.csv(given[1])
 formula <- y ~ splines::bs(x, knots = 1:9, Boundary.knots = c(0, 10))
 once <- function() {
   start <- Sys.time()
-  for (tau in as.numeric(given[3:4])) quantreg::rq(formula, tau, data, method = "pfn")
+  for (tau in as.numeric(given[3:4])) quantreg::rq(formula, tau, data, method = given[5])
   as.numeric(Sys.time() - start, units = "secs")
 }
 set.seed(0)
@@ -47,14 +47,16 @@ def simulated(n: int) -> pd.DataFrame:
     return datasets.simulate_interval(3, n)
 
 
-def quantreg_seconds(data: pd.DataFrame, levels, repeats: int) -> float | None:
+def quantreg_seconds(
+    data: pd.DataFrame, levels, repeats: int, method: str = "pfn"
+) -> float | None:
     if shutil.which("Rscript") is None:
         return None
     with tempfile.TemporaryDirectory() as folder:
         script, table = Path(folder, "time.R"), Path(folder, "data.csv")
         script.write_text(QUANTREG)
         data.to_csv(table, index=False)
-        command = ["Rscript", script, table, str(repeats), *map(str, levels)]
+        command = ["Rscript", script, table, str(repeats), *map(str, levels), method]
         printed = subprocess.run(command, capture_output=True, text=True, check=True)
     return float(printed.stdout) if printed.stdout.strip() else None
 
@@ -72,11 +74,9 @@ def rivals(n: int, repeats: int) -> dict:
         "ours (s)": ours,
         "Clarabel (s)": clarabel,
         "Clarabel / ours": clarabel / ours,
-        "target": {1_000: "≥ 0.5", 100_000: "≥ 10"}.get(n),
         "objectives differ by": f"{abs(results.objective / least - 1):.0e}",
         "quantreg (s)": quantreg or "not installed",
         "quantreg / ours": quantreg and quantreg / ours,
-        "its target": "≥ 2" if n == 100_000 else None,
     }
 
 
@@ -94,11 +94,10 @@ def scaling(sizes: list[int]) -> list[dict]:
     for n in sizes:
         usage = peak_memory(fixed_fit, n, setup=warmed_up)
         row = {"n": n, "converged": usage.result, "seconds": usage.seconds}
-        row |= {"peak MB": usage.peak_mb, "target": "< 600" if n == 1_000_000 else None}
+        row |= {"peak MB": usage.peak_mb}
         if last is not None:
             row["time, times the last"] = usage.seconds / last.seconds
             row["memory, times the last"] = usage.peak_mb / last.peak_mb
-            row["their target"] = "≤ 12"
         rows.append(row)
         last = usage
     return rows
@@ -116,7 +115,6 @@ def default_cost(n: int, repeats: int) -> dict:
         "fixed λ (s)": fixed,
         "fixed λ, empirical (s)": empirical,
         "default / the quicker": default / min(fixed, empirical),
-        "target": {1_000: "≤ 25", 1_000_000: "≤ 5"}.get(n),
     }
 
 

@@ -64,7 +64,7 @@ def main() -> None:
                 "y rounded": rounded,
                 "ModalLinear, s": ours.seconds,
                 "QuantReg, s": theirs.seconds,
-                "ratio (target ≤ 1 at 1,000,000)": ours.seconds / theirs.seconds,
+                "ratio": ours.seconds / theirs.seconds,
                 "ModalLinear, added MB": ours.added_mb,
                 "QuantReg, added MB": theirs.added_mb,
                 "with summary(), s": summary.seconds,

@@ -38,7 +38,7 @@ def prediction(n: int, repeats: int, tolerance: float) -> dict:
     )
     gap = max(hausdorff(found["mode"].loc[[i]], each) for i, each in enumerate(expected))
     task = f"Modes at 100 points, n = {n:,}, plain stopped at {tolerance:.0e}"
-    return _row(task, slow, fast, 50, gap)
+    return _row(task, slow, fast, gap)
 
 
 def cross_validation(n: int, repeats: int) -> dict:
@@ -55,16 +55,15 @@ def cross_validation(n: int, repeats: int) -> dict:
     inner = np.flatnonzero(np.abs(pd.Series(x).rank(pct=True) - 0.5) <= 0.475)
     gap = abs(plain.modal_cv(x, y, res.bandwidth, inner) - res.tuning["score"].min())
     task = f"Modal cross-validation, 5 × 5, n = {n:,}"
-    return _row(task, slow * n / len(rows), fast, 200, gap)
+    return _row(task, slow * n / len(rows), fast, gap)
 
 
-def _row(task: str, slow: float, fast: float, target: int, gap: float) -> dict:
+def _row(task: str, slow: float, fast: float, gap: float) -> dict:
     return {
         "task": task,
         "plain NumPy, s": slow,
         "Multimodal, s": fast,
         "times faster": slow / fast,
-        "target": target,
         "largest difference": gap,
     }
 
@@ -85,8 +84,8 @@ def growth(sizes: tuple[int, int]) -> list[dict]:
         {
             "rows": n,
             "seconds": usage.seconds,
-            "ratio (≤ 10)": usage.seconds / usages[0].seconds,
-            "peak MB (< 1,000)": usage.peak_mb,
+            "ratio": usage.seconds / usages[0].seconds,
+            "peak MB": usage.peak_mb,
         }
         for n, usage in zip(sizes, usages, strict=True)
     ]

@@ -44,7 +44,6 @@ def beside_clarabel(levels, repeats: int) -> list[dict]:
                 "ours (s)": ours,
                 "Clarabel (s)": clarabel,
                 "Clarabel / ours": clarabel / ours,
-                "target": "≥ 4",
                 "objectives differ by": f"{abs(results.objective / least - 1):.0e}",
                 "self-tuned (s)": timed(partial(fit, data, levels, shape), repeats)[0],
             }
@@ -87,7 +86,6 @@ def by_rows(sizes: list[int]) -> list[dict]:
                 "per 1,000 rows": 1_000 * fixed.seconds / n,
                 "self-tuned (s)": tuned.seconds,
                 "peak MB": max(fixed.peak_mb, tuned.peak_mb),
-                "target": "< 2,000" if n == 1_000_000 else None,
             }
         )
     return rows
