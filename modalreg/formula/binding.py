@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -29,11 +30,21 @@ class Binding:
     arguments: dict[str, tuple[Expression, ...]] = field(default_factory=dict)
     options: dict[str, dict[str, Expression]] = field(default_factory=dict)
 
+    def as_typed(self, name: str) -> str:
+        """Undo, in the name of a term, the ``Q()`` that the user did not write."""
+
+        def plain(found: re.Match[str]) -> str:
+            typed = re.search(rf"Q\(\s*['\"]{re.escape(found[1])}['\"]", self.formula)
+            return found[0] if typed or found[1] not in self.formula else found[1]
+
+        return re.sub(r"Q\('([^'\\]*)'\)", plain, name)
+
     def add(self, factor: Factor) -> None:
         """Resolve the names in a factor."""
         scope, bound = self.scope, {}
         self.arguments[factor.code] = tuple(
-            scope.bind(node, display_name(node)) for node in factor.arguments
+            scope.bind(node, self.as_typed(display_name(node)))
+            for node in factor.arguments
         )
         for option, node in factor.options.items():
             if option not in _PER_ROW:

@@ -103,7 +103,7 @@ class Design:
         self.smooths = smooths.describe(requests, self._variables)
         self._by = [request.by for request in requests]
         for request, term in zip(requests, self.smooths, strict=True):
-            self.notes += tuple(smooths.notes_on_cycles(request, term))
+            self.notes += tuple(smooths.notes_on(request, term))
         self.variables = tuple(self._variables.values())
         used = (name for each in self._evaluators.values() for name in each.sources)
         self.columns = tuple(dict.fromkeys(used))
@@ -113,7 +113,10 @@ class Design:
         codes = {factor.code for term in plain for factor in term}
         linear = {code: each for code, each in self._linear.items() if code in codes}
         self._coding = LinearCoding(plain, linear, list(self._variables), from_arrays)
-        self.linear_names, self.linear_terms = self._coding.names, self._coding.terms
+        self.linear_names = tuple(map(binding.as_typed, self._coding.names))
+        self.linear_terms = tuple(
+            replace(term, name=binding.as_typed(term.name)) for term in self._coding.terms
+        )
         self.intercept = self._coding.intercept
         values = {each: each.training for each in self._evaluators.values()}
         offset = left.offset()

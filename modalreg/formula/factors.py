@@ -17,7 +17,9 @@ from .functions import Labels
 from .scope import Expression, Scope
 from .tables import label_at
 
-_PLAIN_LABEL = r"((C|_r_factor|_r_as_factor|_r_relevel)\()*_column\d+(\)+|\)?,.*)?"
+_PLAIN_LABEL = (
+    r"((C|_r_factor|_r_as_factor|_r_as_character|_r_relevel)\()*_column\d+(\)+|\)?,.*)?"
+)
 
 
 class Evaluator:
@@ -140,6 +142,8 @@ class Evaluator:
             hint = "".join(f" {name} holds text." for name in text)
             if "xor" in str(cause) or "for ^" in str(cause):
                 hint += " Write the power as **, not ^."
+            elif re.search(r"for [&|]|'r?(and|or)_'", str(cause)):
+                hint += " Put brackets round each test, as in (x > 1) & (z == 2)."
             raise ValueError(
                 f"{self.name} cannot be evaluated ({type(cause).__name__}: {cause}).{hint}"
             ) from cause

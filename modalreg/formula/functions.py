@@ -25,8 +25,27 @@ class Labels:
     levels: Any = None
 
 
-def _factor(x: Any, levels: Any = None) -> Labels:
-    return Labels(x.data if isinstance(x, Labels) else x, levels=levels)
+def _factor(
+    x: Any, levels: Any = None, labels: Any = None, ordered: bool = False
+) -> Labels:
+    """Read values as categories. Ordered ones get polynomial contrasts, as in R."""
+    values = pd.Series(x.data if isinstance(x, Labels) else x)
+    if levels is not None and values.dtype.kind in "if":
+        levels = pd.to_numeric(list(levels)).tolist()
+    if labels is not None:
+        if levels is None or len(levels) != len(labels):
+            raise ValueError("labels needs levels=, with one for each label")
+        names = dict(zip(levels, labels, strict=True))
+        values, levels = values.map(lambda each: names.get(each, each)), labels
+    return Labels(values, patsy.Poly if ordered else None, levels)
+
+
+def _cut(x: Any, breaks: Any, labels: Any = None, right: bool = True) -> Any:
+    if np.ndim(breaks) == 0:
+        raise ValueError("list the breaks, so that they hold for new data too")
+    return pd.Series(pd.cut(x, breaks, right=right, labels=labels)).cat.rename_categories(
+        str
+    )
 
 
 def _relevel(x: Any, ref: Any) -> Labels:
@@ -86,19 +105,29 @@ R_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "as_numeric": _as_numeric,
     "factor": _factor,
     "as_factor": _factor,
+    "as_character": _factor,
+    "as_integer": lambda x: np.trunc(_as_numeric(x)),
     "relevel": _relevel,
+    "cut": _cut,
+    "quantile": np.quantile,
     "poly": patsy.stateful_transform(OrthogonalPolynomial),
     "ns": patsy.stateful_transform(NaturalSpline),
 }
-R_CONSTANTS = {"pi": math.pi, "TRUE": True, "FALSE": False, "T": True, "F": False}
+R_CONSTANTS = {
+    "pi": math.pi,
+    "Inf": math.inf,
+    "TRUE": True,
+    "FALSE": False,
+    "T": True,
+    "F": False,
+}
 
 _INSTEAD = {
     "cbind": "Fit one response at a time.",
-    "cut": "Write pd.cut(x, [0, 10, 20]), with the breaks listed.",
     "interaction": "Write C(g):C(h).",
     "lo": "Write s(x).",
     "mean": "To subtract the mean, write center(x).",
-    "ordered": "Write C(g, Poly).",
+    "ordered": "Write factor(g, ordered=TRUE).",
     "qss": "Write s(x).",
     "sd": "To divide by it as well as centre, write standardize(x, ddof=1).",
     "t2": "Write te(x, z).",

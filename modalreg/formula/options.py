@@ -17,7 +17,7 @@ from .terms import SHAPES, Variable
 
 _AUTOMATIC = ("b", "k", "range")
 _CYCLIC = ("cc", "cp")
-_OPEN = ("tp", "ts", "cr", "cs", "ps", "bs")
+_OPEN = ("tp", "ts", "cr", "cs", "ps", "bs", "ds", "gp", "ad")
 _DAYS_IN = {
     **dict.fromkeys(("d", "day", "days"), 1.0),
     **dict.fromkeys(("w", "week", "weeks"), 7.0),

@@ -12,6 +12,7 @@ import copy
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import reduce
 from types import ModuleType
 from typing import Any
 
@@ -27,7 +28,7 @@ from .syntax import called
 from .tables import Table, is_table
 
 _SPLINES = ("bs", "cr", "cc")
-_CATEGORICAL = ("C", "factor", "as_factor", "relevel")
+_CATEGORICAL = ("C", "factor", "as_factor", "as_character", "relevel")
 _FUNCTIONS = (ast.Lambda, ast.comprehension)
 _FILLS_MISSING = {
     "fillna",
@@ -45,6 +46,9 @@ _RESERVED = {
     "C": Labels,
     "I": patsy.builtins.I,
     "_bs": patsy.stateful_transform(BSplines),
+    "_all": lambda *tests: reduce(np.logical_and, tests),
+    "_any": lambda *tests: reduce(np.logical_or, tests),
+    "_not": np.logical_not,
     "_df": lambda df: df and checks.whole("df", df, 1, limits.DESIGN_COLUMNS),
     "_stack": lambda *columns: np.column_stack(columns),
     **{f"_r_{name}": value for name, value in (R_FUNCTIONS | R_CONSTANTS).items()},
@@ -190,6 +194,9 @@ class _Binder(ast.NodeTransformer):
         ]
         for keyword in node.keywords:
             keyword.value = self._setting(keyword.value)
+        if name == "scale" and namespace.get(name, patsy.scale) is patsy.scale:
+            for keyword in node.keywords:  # R's name for patsy's option.
+                keyword.arg = "rescale" if keyword.arg == "scale" else keyword.arg
         # patsy would allocate whatever df asks for.
         if name in _SPLINES and namespace.get(name, _SUPPLIED[name]) is _SUPPLIED[name]:
             node.args[1:2] = map(_limited, node.args[1:2])
@@ -200,6 +207,22 @@ class _Binder(ast.NodeTransformer):
                 node.func = ast.Name("_bs", ast.Load())
                 node.keywords.append(ast.keyword("edges", ast.Name("_edges", ast.Load())))
         return node
+
+    def visit_BoolOp(self, node: ast.BoolOp) -> ast.AST:
+        return self._logic(node, "_all" if isinstance(node.op, ast.And) else "_any")
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        is_not = isinstance(node.op, ast.Not)
+        return self._logic(node, "_not") if is_not else self.generic_visit(node)
+
+    def _logic(self, node: ast.BoolOp | ast.UnaryOp, function: str) -> ast.AST:
+        """Apply ``and``, ``or`` or ``not`` row by row, if it meets a column."""
+        first = len(self.sources)
+        self.generic_visit(node)
+        if len(self.sources) == first:
+            return node
+        operands = node.values if isinstance(node, ast.BoolOp) else [node.operand]
+        return ast.Call(ast.Name(function, ast.Load()), operands, [])
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         return node if node.id in self.own else self._variable(node.id, quoted=False)
@@ -235,7 +258,7 @@ class _Binder(ast.NodeTransformer):
         if constant and not quoted and name not in namespace:
             return ast.Name(f"_r_{name}", ast.Load())
         if quoted or (name not in namespace and name not in _SUPPLIED):
-            raise ValueError(table.absence(name) + self._dotted(name))
+            raise ValueError(table.absence(name) + self._with_symbols(name))
         if name in namespace:
             self.scope.capture(name)
         return ast.Name(name, ast.Load())
@@ -261,10 +284,10 @@ class _Binder(ast.NodeTransformer):
         code = f"_stack({', '.join(own)})" if matrix else own[0]
         return ast.parse(code, mode="eval").body
 
-    def _dotted(self, name: str) -> str:
+    def _with_symbols(self, name: str) -> str:
         for column in self.scope.table.names:
-            if not column.isidentifier() and column.startswith(name):
-                return f" Write a name with dots, spaces or symbols as Q({column!r})."
+            if not column.replace(".", "_").isidentifier() and column.startswith(name):
+                return f" Write a name with spaces or symbols as Q({column!r})."
         return ""
 
 

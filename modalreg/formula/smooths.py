@@ -15,6 +15,8 @@ from .factors import Evaluator
 from .options import per_margin, spline_options
 from .terms import Margin, SmoothTerm, Variable
 
+_FEW_CODES = 12
+
 
 @dataclass(frozen=True)
 class Request:
@@ -98,8 +100,18 @@ def describe(
     return tuple(terms)
 
 
-def notes_on_cycles(request: Request, term: SmoothTerm) -> Iterator[Note]:
-    """Say which period ``bs="cc"`` took, where nothing but the data gave one."""
+def notes_on(request: Request, term: SmoothTerm) -> Iterator[Note]:
+    """Say where a term may not mean what it does in mgcv, or took its period from the data."""
+    numeric = all(type(group) in (int, float) for group in term.groups)
+    fractional = any(isinstance(group, float) for group in term.groups)
+    bare = request.by is not None and request.by.sources == (term.by,)
+    if bare and numeric and (fractional or len(term.groups) > _FEW_CODES):
+        yield Note(
+            f"{term.name} has a curve for each of the {len(term.groups):,} values of "
+            f"{term.by}. For a coefficient of {term.by} that varies smoothly, write "
+            f"s({term.margins[0].name}):{term.by}; to confirm the groups, by=C({term.by}).",
+            "data",
+        )
     shares = per_margin(term.name, request.settings, len(term.margins))
     for margin, given in zip(term.margins, shares, strict=True):
         stated = given.get("period") is not None or given.get("range") is not None

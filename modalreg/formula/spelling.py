@@ -11,10 +11,16 @@ from typing import Any
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _TOKEN = re.compile(
     rf"(?P<text>{_STRING})|`(?P<ticked>[^`]*)`"
-    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
-    r"|(?P<name>\.?[^\W\d][\w.]*)|\s+|%in%|.",
+    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?:L\b)?"
+    r"|(?P<package>(?:base|stats|splines|mgcv|survival)::)"
+    r"|(?P<name>\.?[^\W\d][\w.]*)|\s+|%in%|%/?%|&&|\|\||!=|.",
     re.DOTALL,
 )
+_OPERATORS = {"%%": "%", "%/%": "//", "&&": " and ", "||": " or ", "!": " not "}
+_NO_COUNTERPART = {
+    "%in%": "Write a:b for nesting, or g.isin(['a', 'b']) for membership.",
+    "$": "Name the columns alone: x, not data$x.",
+}
 _NUMBER_FOLLOWS = re.compile(r"\s*\(?\s*-?\.?\d")
 _NAME_FOLLOWS = re.compile(r"\s*\(?\s*-?(\w+)")
 # Each of these holds its variable's straight line, or stands in its place.
@@ -29,8 +35,10 @@ def quoted(name: str) -> str:
 
 
 def without_text(formula: str) -> str:
-    """Return a formula with the inside of its strings blanked, at the same length."""
-    return re.sub(_STRING, lambda found: "'" + " " * (len(found[0]) - 2) + "'", formula)
+    """Return a formula with its strings and backticks blanked, at the same length."""
+    return re.sub(
+        f"{_STRING}|`[^`]*`", lambda found: "'" + " " * (len(found[0]) - 2) + "'", formula
+    )
 
 
 def sides(formula: str) -> tuple[str, str]:
@@ -44,25 +52,25 @@ def sides(formula: str) -> tuple[str, str]:
 
 
 def as_python(formula: str, names: Collection[str], namespace: Mapping[str, Any]) -> str:
-    """Respell backticks, dotted names such as ``Sepal.Length``, and ``^`` for a power."""
+    """Respell backticks, dotted names such as ``Sepal.Length``, and R's operators."""
     return "".join(_respelt(formula, names, namespace))
 
 
 def expand_dot(formula: str, names: Sequence[str], reserved: Collection[str]) -> str:
     """Write out ``.`` as the columns that are neither the response nor `reserved`."""
-    left, right = sides(as_python(formula, names, {}))
-    if not _dots(right):
+    if not has_dot(formula):
         return formula
+    left, right = sides(as_python(formula, names, {}))
     taken = {*reserved, *_mentioned(left)}
     for arguments in _SPANNING.findall(right):
-        taken.update(
-            name for name in names if quoted(name) in map(str.strip, arguments.split(","))
-        )
-    others = " + ".join(quoted(name) for name in names if name not in taken)
+        spelt = [each.strip() for each in arguments.split(",")]
+        taken.update(name for name in names if quoted(name) in spelt)
+    others = " + ".join(_as_r(name) for name in names if name not in taken)
     if not others:
         raise ValueError(
             f"In {formula!r}, '.' stands for the other columns, and there are none."
         )
+    left, right = sides(formula)
     for dot in reversed(_dots(right)):
         before, after = right[: dot.start()], right[dot.end() :]
         alone = before.strip()[-1:] in ("", "+") and after.strip()[:1] in ("", "+", "-")
@@ -72,7 +80,19 @@ def expand_dot(formula: str, names: Sequence[str], reserved: Collection[str]) ->
 
 def has_dot(formula: str) -> bool:
     """Say whether a formula uses ``.`` for the other columns."""
-    return bool(_dots(sides(re.sub("`[^`]*`", "name", formula))[1]))
+    return bool(_dots(sides(formula)[1]))
+
+
+def with_r_logic(code: str) -> str:
+    """Respell ``&`` and ``|`` so that they bind less tightly than comparisons, as in R."""
+    words = {"&": " and ", "|": " or "}
+    return "".join(words.get(token[0], token[0]) for token in _TOKEN.finditer(code))
+
+
+def _as_r(name: str) -> str:
+    if quoted(name) == name or re.fullmatch(r"[A-Za-z]\w*(\.\w*)+", name):
+        return name
+    return quoted(name) if "`" in name else f"`{name}`"
 
 
 def _dots(code: str) -> list[re.Match[str]]:
@@ -99,25 +119,20 @@ def _respelt(
         elif word == "Boundary.knots":
             word = "Boundary_knots"
         elif token["name"] and word in names and not is_call:
-            word = _column(word, names)
+            word = quoted(word) if "." in word else word
         elif word == "^" and (after_number or _is_exponent(rest, names, namespace)):
             word = "**"
-        elif word == "%in%":
+        elif word in _NO_COUNTERPART:
             raise ValueError(
-                f"The formula {formula!r} uses R's %in%. Write a:b for nesting, or "
-                "g.isin(['a', 'b']) for membership."
+                f"The formula {formula!r} uses R's {word}. {_NO_COUNTERPART[word]}"
+            )
+        else:
+            word = (
+                "" if token["package"] else token["number"] or _OPERATORS.get(word, word)
             )
         if not word.isspace():
             after_number = token["number"] is not None
         yield word
-
-
-def _column(word: str, names: Collection[str]) -> str:
-    """Quote a dotted column, unless it could be an attribute of another column."""
-    stem, dot, attribute = word.partition(".")
-    if not dot or (stem in names and attribute.partition(".")[0] in ("dt", "values")):
-        return word
-    return quoted(word)
 
 
 def _is_exponent(rest: str, names: Collection[str], namespace: Mapping[str, Any]) -> bool:

@@ -14,7 +14,7 @@ from patsy.parse_formula import parse_formula
 
 from ..core import checks, limits
 from ..core.notes import Note
-from .spelling import sides, without_text
+from .spelling import sides, with_r_logic, without_text
 
 DIALECT = 2
 """How formulas are read. A saved fit keeps the dialect that it was made in.
@@ -232,10 +232,12 @@ def _factor(code: str, markers: Collection[str]) -> Factor:
     try:
         tree = ast.parse(f"({code})", mode="eval").body
     except SyntaxError:
-        raise ValueError(
-            f"The formula's term {code!r} cannot be read. If it is a column name with "
-            f"spaces or symbols, write Q({code!r})."
-        ) from None
+        hint = f"If it is a column name with spaces or symbols, write Q({code!r})."
+        if re.search(r"\d\s*:\s*\d", code):
+            hint = "For R's 1:3, write c(1, 2, 3)."
+        raise ValueError(f"The formula's term {code!r} cannot be read. {hint}") from None
+    if any(map(_is_r_logic, ast.walk(tree))):
+        tree = ast.parse(f"({with_r_logic(code)})", mode="eval").body
     for node in ast.walk(tree):
         name = called(node)
         if node is not tree and name in markers and name != "te":
@@ -250,6 +252,14 @@ def _factor(code: str, markers: Collection[str]) -> Factor:
     return _marked(code, str(marker), tree)
 
 
+def _is_r_logic(node: ast.AST) -> bool:
+    """Say whether a node is ``a > 1 & b > 2``, which Python takes for a chain."""
+    return isinstance(node, ast.Compare) and any(
+        isinstance(getattr(each, "op", None), ast.BitAnd | ast.BitOr)
+        for each in node.comparators[:-1]
+    )
+
+
 def _is_patsys(call: ast.Call) -> bool:
     """Say whether a call is to patsy's ``te()``, which multiplies ready-made bases."""
     return called(call) == "te" and (
@@ -261,6 +271,8 @@ def _is_patsys(call: ast.Call) -> bool:
 def _marked(code: str, marker: str, call: ast.Call) -> Factor:
     known, given = _OPTIONS[marker], list(call.args)
     keywords = [(str(keyword.arg), keyword.value) for keyword in call.keywords]
+    if marker == "Surv":
+        keywords = [pair for pair in keywords if _written(*pair) != "type='right'"]
     if marker == "Surv" and not given:
         given = [value for name, value in keywords if name == "time"]
         keywords = [(name, value) for name, value in keywords if name != "time"]
@@ -285,6 +297,10 @@ def _marked(code: str, marker: str, call: ast.Call) -> Factor:
             )
         options[name] = value
     return Factor(code, marker, tuple(variables), options)
+
+
+def _written(name: str, value: ast.expr) -> str:
+    return f"{name}={ast.unparse(value)}"
 
 
 def _check_depth(formula: str) -> None:

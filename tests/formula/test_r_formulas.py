@@ -65,6 +65,15 @@ def test_an_offset_gives_rs_predictions():
         ("ifelse(g == 'a', x, 0) + pmax(z, 0)", "I(x * (g == 'a')) + I(z * (z > 0))"),
         ("poly(x, 2, raw = T)", "x + I(x**2)"),
         ("bs(x, df = 5, intercept = TRUE)", "bs(x, df=5, include_intercept=True)"),
+        ("I(x > 5 & z < 0 | g == 'a')", "I((x > 5) & (z < 0) | (g == 'a'))"),
+        ("I(!(x > 5) && z != 0)", "I(x <= 5)"),
+        ("I(x %% 2) + I(x %/% 3L)", "I(x % 2) + I(x // 3)"),
+        ("splines::ns(x, knots = quantile(x, 0.5))", "ns(x, 2)"),
+        ("scale(x, scale = FALSE)", "center(x)"),
+        ("cut(x, c(0, 5, Inf))", "I(x > 5)"),
+        ("factor(g, c('b', 'a', 'c'), labels = c(1, 2, 3))", "C(g, Treatment('b'))"),
+        ("factor(as.integer(x / 5), levels = c('1', '0'))", "I(x < 5)"),
+        ("factor(g, ordered = TRUE)", "C(g, Poly)"),
         (".", "x + z + g"),
         (". - z + I(x^2)", "x + g + I(x**2)"),
         (".^2", "(x + z + g)**2"),
@@ -89,6 +98,12 @@ def test_names_with_dots_or_in_backticks(data):
         "wind speed",
         "Solar.R",
         "g",
+    )
+    names = frame("Sepal.Length ~ . + I(Solar.R^2) - g", data).design.linear_names
+    assert names == ("Intercept", "wind speed", "Solar.R", "I(Solar.R ** 2)")
+    assert (
+        frame("Sepal.Length ~ Q('Solar.R')", data).design.linear_names[1]
+        == "Q('Solar.R')"
     )
 
 
@@ -192,6 +207,9 @@ def test_surv_is_the_response_and_the_event(data, left, tmp_path):
         ("y ~ poly(x, z)", {}, r"te\(x, z\)"),
         ("y ~ ns(code, 5)", {}, "too few distinct"),
         ("y ~ I(x^z)", {}, r"as \*\*"),
+        ("y ~ data$x", {}, "columns alone"),
+        ("y ~ cut(x, 3)", {}, "list the breaks"),
+        ("y ~ factor(code, levels = 1:2)", {}, r"c\(1, 2, 3\)"),
         ("y ~ x / 10", {}, r"I\(x / 10\)"),
         ("y ~ relevel(g, 'q')", {}, "not one of the levels"),
         ("y ~ x + I(T * z)", {}, "no column 'T'"),

@@ -91,6 +91,13 @@ def test_k_is_the_size_of_mgcvs_basis(data, options, b, degree):
     assert (margin.b, margin.degree) == (b, degree)
 
 
+def test_a_measurement_as_by_warns(data):
+    data["dose"] = [0.5, 1, 2] * 10
+    assert "s(x):dose" in frame("y ~ s(x, by=dose)", data).notes[0].message
+    assert not frame("y ~ s(x, by=C(dose))", data).notes
+    assert not frame("y ~ s(x, by=dose)", data.assign(dose=[1, 2, 3] * 10)).notes
+
+
 def test_a_cyclic_smooth_spans_the_data_unless_given_a_period(data):
     built = frame("y ~ s(x, bs='cc')", data)
     assert built.design.smooths[0].period == np.ptp(data.x)
