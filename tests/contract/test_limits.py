@@ -49,7 +49,7 @@ grids += [(CASES[1], {"lam": many, "kappa": many}), (CASES[5], [huge, [1]])]
 grids += [(CASES[6], [many, many])]
 for case, grid in grids:
     try:
-        case.model(small).fit(grid=grid)
+        case.model_class.from_formula(case.formula(), small).fit(grid=grid)
     except ValueError as error:
         assert "limit" in str(error), (case.name, error)
     else:
