@@ -2,15 +2,17 @@
 
 At each point x the polynomial maximises
 
-    sum_i w_i K((x_i - x) / h1) K((y_i - sum_j b_j (x_i - x)**j) / h2)
+    sum_i w_i K((x_i - x) / h1) K((y_i - sum_j b_j (x_i - x)**j) / (h2 s(x)))
 
-with K Gaussian, and the curve is its constant term (Yao, Lindsay and Li, 2012; Chen,
+with K Gaussian and s the relative spread, and the curve is its constant term (Yao, Lindsay and Li, 2012; Chen,
 2018, Sections 3.1 and 5.1). The objective has local maxima, so the modal EM algorithm
 
 1. runs at points half a bandwidth apart, from a pilot curve and from the highest peak
    of the residuals about it;
 2. tries each point's solution at its neighbours, for as long as that finds a higher one;
 3. fills in points an eighth of a bandwidth apart, from the solutions on either side.
+
+Where the highest maximum passes from one peak to another, the curve jumps.
 """
 
 from __future__ import annotations
@@ -24,6 +26,7 @@ from scipy.interpolate import CubicSpline
 from ..core.arrays import Array, Index, Mask
 from ..core.notes import Convergence
 from ..solvers.modal_em import modal_em, ridged
+from ..solvers.modal_kernels import GAUSSIAN
 from ..stats.sample import Sample, pool_cells
 from .windows import LocalWindows, Spacing, WindowBatch
 
@@ -37,6 +40,11 @@ _SWEEPS = 30
 #: Two solutions this many response bandwidths apart may be on different modes.
 _APART = 0.5
 _PEAK_CELLS = 200
+#: A jump is real if the density dips between its two sides by this many standard errors.
+_CLEAR_DIP = 3.0
+#: About any other, the response's bandwidth grows by this factor, up to so many times,
+#: over a bell of this many widths of the window.
+_WIDENING, _WIDENINGS, _BELL = 1.25, 8, 1.5
 
 
 @dataclass(frozen=True)
@@ -48,13 +56,15 @@ class LocalCurve:
     anchors : ndarray, shape (m,)
         The points, in increasing order.
     coefficients : ndarray, shape (m, degree + 1)
-        Each local polynomial, in the scaling of `LocalWindows`.
+        Each local polynomial, in the scaled powers of `LocalWindows`.
     gaps, jumps : ndarray of bool, shape (m - 1,)
         Between which points the data stop, or the fit moves to another mode.
     end_slopes : tuple of float
         The slopes of the first and last local polynomials.
     convergence : Convergence
         Of the slowest local fit.
+    spread : ndarray, shape (m,), or None
+        The factor on the response's bandwidth at each point, if it varies.
     """
 
     anchors: Array
@@ -63,6 +73,7 @@ class LocalCurve:
     jumps: Mask
     end_slopes: tuple[float, float]
     convergence: Convergence
+    spread: Array | None = None
 
     @property
     def values(self) -> Array:
@@ -95,9 +106,7 @@ class LocalCurve:
 
 
 def condensed(sample: Sample, bandwidth: tuple[float, float]) -> Sample:
-    """Return the sample, pooled into cells far smaller than the kernels if it is large."""
-    if len(sample) <= MOST_ROWS:
-        return sample
+    """Return the sample, pooled into cells far smaller than the kernels."""
     along = min(bandwidth[0] / 6, np.ptp(sample.x) / 64) or 1.0
     return pool_cells(sample, np.array([along, bandwidth[1] / 4]))
 
@@ -107,7 +116,9 @@ def fit_curve(
     spacing: Spacing,
     bandwidth: tuple[float, float],
     pilot: tuple[Array, Array],
+    spread: tuple[Array, Array] | None = None,
     *,
+    bridge: bool = False,
     per_width: int = FINE,
     tol: float = 1e-7,
 ) -> LocalCurve:
@@ -123,6 +134,11 @@ def fit_curve(
         For the predictor and the response.
     pilot : tuple of ndarray
         The corners, x and y, of a broken line with roughly the curve's shape.
+    spread : tuple of ndarray, optional
+        The corners of the factor on the response's bandwidth.
+    bridge : bool
+        Whether that factor is to grow about the jumps that chance can explain, until they
+        are gone.
     per_width : int
         Local fits for each bandwidth of the predictor; a multiple of `COARSE`.
     tol : float
@@ -134,20 +150,27 @@ def fit_curve(
             f"A bandwidth of {bandwidth[0]:g} for the predictor needs {len(anchors):,} "
             f"local fits, above the limit of {MOST_ANCHORS:,}. Use a wider bandwidth."
         )
-    windows = LocalWindows(condensed(sample, bandwidth), spacing, anchors, bandwidth[0])
-    search = _LocalSearch(windows, bandwidth[1], tol)
-    leading = thinned(gaps, per_width // COARSE)
-    coarse, rest = np.flatnonzero(leading), np.flatnonzero(~leading)
-
-    search.start(coarse, np.interp(windows.sample.x[:, 0], *pilot))
-    search.sweep(coarse)
-    after = np.searchsorted(coarse, rest)
-    search.borrow(coarse[after - 1], rest)
-    search.borrow(coarse[after], rest)
-    jumps = _jumps(anchors, search.coef[:, 0], gaps, bandwidth[1])
-    slopes = search.coef[:, 1] / windows.scales if spacing.degree else np.zeros(1)
+    factors = None if spread is None else np.interp(anchors, *spread)
+    if len(sample) > MOST_ROWS:
+        narrowest = bandwidth[1] * (1 if factors is None else factors.min())
+        sample = condensed(sample, (bandwidth[0], narrowest))
+    for widened in range(_WIDENINGS + 1):
+        windows = LocalWindows(sample, spacing, anchors, bandwidth[0], factors)
+        search = _LocalSearch(windows, bandwidth[1], tol)
+        search.run(thinned(gaps, per_width // COARSE), np.interp(sample.x[:, 0], *pilot))
+        coef = search.coef * windows.spread[:, None]
+        jumps = _jumps(anchors, coef[:, 0], gaps, bandwidth[1] * windows.spread)
+        if not bridge or widened == _WIDENINGS:
+            break
+        chance = [at for at in np.flatnonzero(jumps) if search.dip(at) < _CLEAR_DIP]
+        if not chance:
+            break
+        distances = (anchors - anchors[chance, None]) / windows.widths[chance, None]
+        bells = GAUSSIAN.height(distances / _BELL).max(axis=0)
+        factors = windows.spread * _WIDENING**bells
+    slopes = coef[:, 1] / windows.scales if spacing.degree else np.zeros(1)
     ends = float(slopes[0]), float(slopes[-1])
-    return LocalCurve(anchors, search.coef, gaps, jumps, ends, search.convergence())
+    return LocalCurve(anchors, coef, gaps, jumps, ends, search.convergence(), factors)
 
 
 def thinned(breaks: Mask, step: int) -> Mask:
@@ -168,11 +191,42 @@ class _LocalSearch:
         self.step = np.zeros(count)
         self.iterations = np.zeros(count, dtype=np.intp)
 
+    def run(self, leading: Mask, pilot: Array) -> None:
+        """Search the `leading` windows, and fill in the others from those on either side."""
+        coarse, rest = np.flatnonzero(leading), np.flatnonzero(~leading)
+        self.start(coarse, pilot)
+        self.sweep(coarse)
+        after = np.searchsorted(coarse, rest)
+        self.borrow(coarse[after - 1], rest)
+        self.borrow(coarse[after], rest)
+
+    def dip(self, at: int) -> float:
+        """Return how far the objective dips between this solution and the next window's.
+
+        It is the mean of their heights less that halfway, in standard errors.
+        """
+        here = np.array([at])
+        (batch,) = self.windows.batches(here)
+        own, other = (
+            self.coef[here],
+            self.windows.moved(self.coef[here + 1], here + 1, here),
+        )
+        first, middle, last = (
+            GAUSSIAN.height(batch.rows.residuals(coef)[0] / self.bandwidth)
+            for coef in (own, (own + other) / 2, other)
+        )
+        dips, weights = (first + last) / 2 - middle, batch.weights[0]
+        copies = self.windows.sample.copies[batch.members[0]]
+        return float(weights @ dips / np.sqrt(weights**2 / copies @ dips**2 + 1e-300))
+
     def start(self, which: Index, pilot: Array) -> None:
         """Iterate from a pilot's values at the rows, and from its residuals' peak."""
         for batch in self.windows.batches(which):
             rows, weights = batch.rows, batch.weights
-            moments = rows.moment(weights * pilot[batch.members])[:, :, None]
+            scaled = (
+                pilot[batch.members] / self.windows.spread[which[batch.windows], None]
+            )
+            moments = rows.moment(weights * scaled)[:, :, None]
             solved = np.linalg.solve(ridged(rows.gram(weights)), moments)
             starts = np.asarray(solved[:, :, 0], float)
             self._maximise(batch, which, starts)
@@ -239,11 +293,13 @@ def _highest_peak(residuals: Array, weights: Array, bandwidth: float) -> Array:
     return residuals[np.arange(count), closeness.argmax(axis=1)]
 
 
-def _jumps(anchors: Array, values: Array, gaps: Mask, bandwidth: float) -> Mask:
+def _jumps(anchors: Array, values: Array, gaps: Mask, widths: Array) -> Mask:
     """Flag the rises that the slopes on either side do not lead one to expect."""
     steps = np.diff(anchors)
     slopes = np.diff(values) / steps
     if len(steps) < 5:
         return np.zeros(len(steps), dtype=bool)
     expected = ndimage.median_filter(slopes, size=5, mode="mirror")
-    return (np.abs(slopes - expected) * steps > _APART * bandwidth) & ~gaps
+    return (
+        np.abs(slopes - expected) * steps > _APART * np.maximum(widths[1:], widths[:-1])
+    ) & ~gaps

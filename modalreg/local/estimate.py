@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.arrays import Index
 from ..core.checks import counted
 from ..core.notes import Note
 from ..formula import Frame
@@ -14,7 +15,7 @@ from ..stats.censoring import Censoring, describe_censoring, kaplan_meier_weight
 from ..stats.robust import weighted_median
 from ..stats.sample import Sample, merge_rows
 from ..stats.ties import Ties, find_ties
-from .curve import COARSE, LocalCurve, fit_curve
+from .curve import LocalCurve
 from .plugin import PlugIn
 from .record import LocalFit, Risk
 from .tuning import Grid, score_bandwidths
@@ -48,6 +49,8 @@ class LocalProblem:
     censoring : Censoring or None
     names : tuple of str
         Of the predictor and the response.
+    clusters : ndarray of int or None
+        The group of dependent rows that each row of the sample is in.
     """
 
     sample: Sample
@@ -57,6 +60,12 @@ class LocalProblem:
     span: tuple[float, float]
     censoring: Censoring | None
     names: tuple[str, str]
+    clusters: Index | None
+
+    def plug_in(self, follow: bool) -> PlugIn:
+        """Fit the pilot, with a spread that varies along the predictor if `follow`."""
+        ties = replace(self.ties, value=self.ties.value - self.origin[1])
+        return PlugIn(self.sample, self.spacing, ties, self.clusters, follow)
 
 
 def prepare(frame: Frame, degree: int) -> LocalProblem:
@@ -73,7 +82,8 @@ def prepare(frame: Frame, degree: int) -> LocalProblem:
         weights = kaplan_meier_weights(y, event, weights)
     # A row this light could only bring underflow.
     used = weights > 1e-30 * weights.max()
-    merged = merge_rows([x[used], y[used]], copies[used], "frequency")
+    codes = [] if frame.clusters is None else [frame.clusters[used]]
+    merged = merge_rows([x[used], y[used], *codes], copies[used], "frequency")
     x, y = x[used][merged.index], y[used][merged.index]
     weights, copies = merged.total(weights[used]), merged.copies
     x0, y0 = weighted_median(x, weights), weighted_median(y, weights)
@@ -89,8 +99,9 @@ def prepare(frame: Frame, degree: int) -> LocalProblem:
         )
     span = (float(extremes[0] - x0), float(extremes[1] - x0))
     ties = find_ties(y, copies)
+    clusters = codes[0][merged.index] if codes else None
     return LocalProblem(
-        sample, Spacing(sample, degree), ties, (x0, y0), span, censoring, names
+        sample, Spacing(sample, degree), ties, (x0, y0), span, censoring, names, clusters
     )
 
 
@@ -98,27 +109,26 @@ def estimate(
     problem: LocalProblem,
     bandwidth: str | tuple[float, float],
     *,
+    follow: bool,
     grid: Grid | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> LocalFit:
     """Choose the bandwidths, unless they are given, and fit the curve."""
-    plug_in = PlugIn(problem.sample, problem.spacing, problem.ties)
+    plug_in = problem.plug_in(follow)
     risk = None
     if isinstance(bandwidth, str):
         selector = bandwidth
-        risk = score_bandwidths(
-            plug_in, problem.ties, selector, grid, n_jobs=n_jobs, progress=progress
-        )
+        risk = score_bandwidths(plug_in, selector, grid, n_jobs=n_jobs, progress=progress)
         widths = risk.best
     else:
         selector, widths = "given", bandwidth
-    curve = fit_curve(problem.sample, problem.spacing, widths, plug_in.pilot.corners)
+    curve = plug_in.fit(widths)
     notes = (
         *(problem.censoring.notes if problem.censoring else ()),
         *problem.ties.notes(problem.names[1]),
         *_data_notes(problem, widths),
-        *_dependence_notes(plug_in.pilot.dispersion, problem.names),
+        *_dependence_notes(problem, plug_in.pilot.dispersion),
         *_fit_notes(problem, curve, widths, risk),
         *_mean_notes(problem, plug_in, curve, widths),
     )
@@ -140,13 +150,10 @@ def sensitivity(
     problem: LocalProblem, fit: LocalFit
 ) -> tuple[dict[float, LocalCurve], Risk]:
     """Return rough curves at half and twice the bandwidths, and the bandwidths' scores."""
-    sample, spacing = problem.sample, problem.spacing
-    plug_in, curves = PlugIn(sample, spacing, problem.ties), {}
+    plug_in, curves = problem.plug_in(fit.curve.spread is not None), {}
     for factor in (0.5, 2):
         widths = (factor * fit.bandwidth[0], factor * fit.bandwidth[1])
-        curves[factor] = fit_curve(
-            sample, spacing, widths, plug_in.pilot.corners, per_width=COARSE, tol=1e-3
-        )
+        curves[factor] = plug_in.fit(widths, rough=1e-3)
     return curves, fit.risk or plug_in.risk()
 
 
@@ -175,13 +182,12 @@ def _data_notes(problem: LocalProblem, bandwidth: tuple[float, float]) -> Iterat
         )
 
 
-def _dependence_notes(dispersion: float, names: tuple[str, str]) -> Iterator[Note]:
-    if dispersion > _DEPENDENT:
+def _dependence_notes(problem: LocalProblem, dispersion: float) -> Iterator[Note]:
+    if dispersion > _DEPENDENT and problem.clusters is None:
         yield Note(
-            f"Rows that are close in {names[0]} stray together, with about "
-            f"{dispersion:,.0f} times the variance of independent rows, as repeated or "
-            "serial records do. The plug-in bandwidths allow for that; cross-validation "
-            "does not, and conf_band does only if it is given groups=."
+            f"Rows that are close in {problem.names[0]} stray together, with about "
+            f"{dispersion:,.0f} times the variance of independent rows. The plug-in "
+            "bandwidths allow for that; cross-validation and conf_band need groups=."
         )
 
 
@@ -201,6 +207,7 @@ def _mean_notes(
     where = "" if wide.all() else f" in {shares @ wide:.0%} of the rows"
     across = max(0.7 * float(np.median(spreads[wide])), plug_in.least)
     narrower = f"({bandwidth[0]:.3g}, {across:.2g})"
+    narrower += "" if curve.spread is None else ", scale='auto'"
     yield Note(
         f"The bandwidth for {problem.names[1]} is over {_MEAN_LIKE:g} robust standard "
         f"deviations of the residuals{where}, so the curve{' there' * bool(where)} is in "

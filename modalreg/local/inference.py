@@ -20,6 +20,8 @@ from .record import LocalFit
 from .windows import LocalWindows
 
 _REPLICATES_PER_TASK = 100
+#: Beyond this many rows, those in a small cell are resampled as one.
+_UNPOOLED_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,11 @@ def margins(
     """
     curve, x = fit.curve, x - fit.origin[0]
     # The spread of refits needs less detail than the fit does, so cells can be larger.
-    sample = condensed(problem.sample, (3 * fit.bandwidth[0], 2 * fit.bandwidth[1]))
-    windows = LocalWindows(sample, problem.spacing, curve.anchors, fit.bandwidth[0])
+    sample, (along, across) = problem.sample, fit.bandwidth
+    if len(sample) > _UNPOOLED_ROWS:
+        narrowest = across * (1 if curve.spread is None else curve.spread.min())
+        sample = condensed(sample, (3 * along, 2 * narrowest))
+    windows = LocalWindows(sample, problem.spacing, curve.anchors, along, curve.spread)
     sites = np.flatnonzero(thinned(curve.gaps | curve.jumps, FINE // COARSE))
     after = np.searchsorted(curve.anchors[sites], x)
     sites = sites[np.unique(np.clip([after - 1, after], 0, len(sites) - 1))]
@@ -112,11 +117,11 @@ def _moves(
     for at, site in enumerate(sites):
         (batch,) = windows.batches(np.array([site]))
         rows = SharedRows(batch.rows.x[0].T, batch.rows.y[0])
-        start = fit.curve.coefficients[[site]]
+        start = fit.curve.coefficients[[site]] / windows.spread[site]
         fitted = modal_em(rows, batch.weights, start, width, warm=True).coef
         weights = factors[:, batch.members[0]] * batch.weights
         refits = modal_em(
             rows, weights, np.tile(fitted, (count, 1)), width, tol=1e-3
         ).coef
-        moves[at] = np.abs(refits[:, 0] - fitted[0, 0])
+        moves[at] = windows.spread[site] * np.abs(refits[:, 0] - fitted[0, 0])
     return moves

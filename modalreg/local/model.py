@@ -11,7 +11,7 @@ from ..base import Model
 from ..core import checks
 from ..stats.search import check_grid
 from .estimate import estimate, prepare
-from .results import LocalModalResults
+from .results import LocalModalResults, ScaledBandwidths
 from .tuning import SELECTORS, Grid
 
 #: The least and the greatest bandwidth, over the range of its variable.
@@ -90,6 +90,7 @@ class LocalModal(Model):
         *,
         degree: int = 1,
         bandwidth: str | Sequence[float] = "plugin",
+        scale: str | None = None,
         grid: Any = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -104,6 +105,11 @@ class LocalModal(Model):
             The standard deviations of the Gaussian kernels, for the predictor and then
             the response, in their own units (days for dates); or how to choose them.
             ``"auto"`` is the plug-in rule.
+        scale : {"auto", "constant"}, optional
+            Whether the response's bandwidth follows its spread along the predictor,
+            where the data show that to vary. The default is ``"auto"`` if the bandwidths
+            are chosen, and ``"constant"`` if `bandwidth` or `grid` gives plain numbers.
+            A fit's own `bandwidth` remembers which it had.
         grid : pair of sequences of float, optional
             Bandwidths to cross-validate, for the predictor and then the response, in
             place of either rule. Every combination is tried.
@@ -121,15 +127,25 @@ class LocalModal(Model):
             raise ValueError(f"degree must be 0, 1 or 2, not {degree}.")
         widths = self._read_bandwidth(bandwidth)
         candidates = None if grid is None else self._read_grid(grid, widths)
+        if scale is None:
+            chosen = isinstance(widths, str) and grid is None
+            follow = chosen or isinstance(bandwidth, ScaledBandwidths)
+        else:
+            follow = checks.choice("scale", scale, ("auto", "constant")) == "auto"
         self._frame.require_rows(int(degree) + 3, f"LocalModal of degree {degree}")
         record = estimate(
             prepare(self._frame, int(degree)),
             "cv" if candidates else widths,
+            follow=follow,
             grid=candidates,
             n_jobs=n_jobs,
             progress=progress,
         )
-        return self._results(record, degree=degree, bandwidth=widths, grid=grid)
+        if isinstance(bandwidth, ScaledBandwidths) and follow:
+            scale = "auto"  # The call is printed with plain numbers.
+        return self._results(
+            record, degree=degree, bandwidth=widths, scale=scale, grid=grid
+        )
 
     @property
     def _names(self) -> tuple[str, str]:

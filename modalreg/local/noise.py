@@ -8,7 +8,6 @@ from itertools import pairwise
 import numpy as np
 
 from ..core.arrays import Array, Index
-from ..solvers.modal_kernels import GAUSSIAN
 from ..stats.kde import gaussian_smooth, linear_binning
 from ..stats.peak import estimate_peak
 from ..stats.robust import robust_scale, weighted_median
@@ -46,10 +45,6 @@ class Noise:
     squared_biases : ndarray, shape (k,)
         Their mean square, less what sampling error adds to it. Where the skew is clear,
         it allows for the estimate running low.
-    second_mode : float
-        The distance to the second highest peak, or zero.
-    leads : ndarray, shape (k,)
-        How much higher the peak is than that second mode, over one row's standard deviation.
     """
 
     bandwidths: Array
@@ -58,8 +53,6 @@ class Noise:
     curvature_variances: Array
     biases: Array
     squared_biases: Array
-    second_mode: float
-    leads: Array
 
 
 @dataclass(frozen=True)
@@ -72,65 +65,95 @@ class _Peaks:
     curvature_variances: Array
     biases: Array
     bias_variances: Array
-    second_mode: float
-    leads: Array
     skewed: bool
 
     def at(self, bandwidths: Array) -> Array:
-        """Return the variances, biases and their variances at other bandwidths.
+        """Return both variances, the biases and their variances at other bandwidths.
 
-        Below its own bandwidths each follows its asymptotic rate.
+        Each follows its asymptotic rate below the bandwidths at which it is measured. For
+        the bias, that is the pilot: narrower peaks say little about where the mode is.
         """
-        fields = (self.variances, self.biases, self.bias_variances)
-        values = np.array([np.interp(bandwidths, self.bandwidths, f) for f in fields])
-        narrowing = np.minimum(bandwidths / self.bandwidths[0], 1)
-        return values * narrowing ** np.array([[-3], [2], [4]])
+
+        def extended(values: Array, least: float, rate: int) -> Array:
+            measured = np.interp(np.maximum(bandwidths, least), self.bandwidths, values)
+            return measured * np.minimum(bandwidths / least, 1) ** rate
+
+        return np.array(
+            [
+                extended(self.variances, self.bandwidths[0], -3),
+                extended(self.curvature_variances, self.bandwidths[0], -5),
+                extended(self.biases, self.pilot, 2),
+                extended(self.bias_variances, self.pilot, 4),
+            ]
+        )
 
 
 def describe_noise(
-    residuals: Array, sample: Sample, stratum: Index, ties: Ties, least: float
+    residuals: Array,
+    sample: Sample,
+    stratum: Index,
+    ties: Ties,
+    least: float,
+    clusters: Index | None,
 ) -> Noise:
     """Measure the residuals of `sample` at bandwidths of `least`, above zero, or more.
 
-    Pooled residuals are the steadiest guide, but they hide a spread or a skew that
+    Pooled residuals are the steadiest guide, but they hide a skew or a sharpness that
     changes along the predictor. So each `stratum` of rows is measured too, and counts
     as far as it differs from the pool by more than chance.
     """
-    pooled = _measure(residuals, sample, ties, least)
+    pooled = _measure(residuals, sample, ties, least, clusters)
     variances, biases = pooled.variances, pooled.biases[None]
+    curvature_variances = pooled.curvature_variances
     squared = np.maximum(pooled.biases**2 - pooled.bias_variances, 0)
     if pooled.skewed:
         squared *= _SHORTFALL**2
     if stratum[-1] > 0:
         cuts = np.searchsorted(stratum, np.arange(stratum[-1] + 2))
         runs = [slice(*ends) for ends in pairwise(cuts)]
-        parts = [_measure(residuals[run], sample.take(run), ties, least) for run in runs]
-        own_variances, own_biases, chance = np.stack(
+        codes = [None if clusters is None else clusters[run] for run in runs]
+        parts = [
+            _measure(residuals[run], sample.take(run), ties, least, own)
+            for run, own in zip(runs, codes, strict=True)
+        ]
+        own_variances, own_curvatures, own_biases, chance = np.stack(
             [part.at(pooled.bandwidths) for part in parts], axis=1
         )
         shares = np.bincount(stratum, sample.weights) / sample.weights.sum()
-        scatter = shares @ (own_biases - biases) ** 2
+        scatter = shares @ (own_biases - shares @ own_biases) ** 2
         real = np.maximum(scatter - (1 + np.sqrt(2 / len(runs))) * (shares @ chance), 0)
-        biases = biases + (own_biases - biases) * real / np.where(real > 0, scatter, 1)
-        variances, squared = np.maximum(variances, shares @ own_variances), squared + real
+        apart = real / np.where(real > 0, scatter, 1)
+        biases = biases + apart * (own_biases - biases)
+        squared = squared + _SHORTFALL**2 * real
+        variances = _towards(variances, own_variances, shares, apart)
+        curvature_variances = _towards(curvature_variances, own_curvatures, shares, apart)
     return Noise(
         pooled.bandwidths,
         pooled.pilot,
         variances,
-        pooled.curvature_variances,
+        curvature_variances,
         biases,
         squared,
-        pooled.second_mode,
-        pooled.leads,
     )
 
 
-def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Peaks:
+def _towards(pooled: Array, own: Array, shares: Array, part: Array) -> Array:
+    """Move the pool's variances that part of the way to the strata's geometric mean.
+
+    A stratum with a flat top has a vast variance, yet loses little density by it. It would
+    rule an arithmetic mean.
+    """
+    return pooled ** (1 - part) * np.prod(own ** np.outer(shares, part), axis=0)
+
+
+def _measure(
+    residuals: Array, sample: Sample, ties: Ties, least: float, clusters: Index | None
+) -> _Peaks:
     weights = sample.weights / sample.weights.sum()
     centre = weighted_median(residuals, weights)
     unit = max(robust_scale(residuals, weights), least)
     size = sample.effective_size
-    peak = estimate_peak(residuals, size * weights, ties, unit)
+    peak = estimate_peak(residuals, size * weights, ties, unit, clusters)
     pilot = min(peak.pilot / unit, 2)
     widths = _WIDTHS[_WIDTHS.searchsorted(0.999 * least / unit) :]
     reference = int(np.abs(np.log(widths / pilot) + 1e-3).argmin())
@@ -138,8 +161,7 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
     mass = _binned(scaled, weights)
     mass_squared = _binned(scaled, weights * sample.unit / sample.weights.sum())
     nodes = (np.arange(_NODES) - _NODES // 2) / _PER_DEVIATION
-    density = gaussian_smooth(mass, widths * _PER_DEVIATION)
-    peaks, second_mode = _highest(density), nodes[_second_highest(density[reference])]
+    peaks = _highest(gaussian_smooth(mass, widths * _PER_DEVIATION))
 
     used = mass > 0
     mass, mass_squared = mass[used], mass_squared[used]
@@ -155,16 +177,11 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
     # and at √2 times it lead back to a bandwidth of zero.
     mode = 2 * peaks[reference] - peaks[reference + 3]
     mode_influence = 2 * influence[reference] - influence[reference + 3]
-    contrast = np.subtract(
-        *(
-            GAUSSIAN.height((nodes[used] - at) / widths[:, None])
-            for at in (peaks[reference], second_mode)
-        )
-    )
-    lead = contrast @ mass
-    leads = lead / np.sqrt(size * (contrast - lead[:, None]) ** 2 @ mass_squared + 1e-12)
+    # Dependence between rows blurs the shape of the peak as if they were fewer.
+    dependence = 1.0 if clusters is None else size / peak.size
+    bias_variances = dependence * (influence - mode_influence) ** 2 @ mass_squared
     trusted = (widths >= _TRUSTED * widths[reference]) | (
-        curvature_variances < _STEADY**2 * size
+        dependence * curvature_variances < _STEADY**2 * size
     )
     kept = slice(int(trusted.argmax()), None)
     return _Peaks(
@@ -173,9 +190,7 @@ def _measure(residuals: Array, sample: Sample, ties: Ties, least: float) -> _Pea
         variances=unit**2 * size * (influence[kept] ** 2 @ mass_squared),
         curvature_variances=curvature_variances[kept],
         biases=unit * (peaks[kept] - mode),
-        bias_variances=unit**2 * ((influence[kept] - mode_influence) ** 2 @ mass_squared),
-        second_mode=float(unit * abs(second_mode - peaks[reference])),
-        leads=leads[kept],
+        bias_variances=unit**2 * bias_variances[kept],
         skewed=peak.skewed,
     )
 
@@ -185,13 +200,6 @@ def _binned(values: Array, weights: Array) -> Array:
     near = np.abs(values) < 0.375 * _NODES / _PER_DEVIATION
     position = values[near] * _PER_DEVIATION + _NODES // 2
     return linear_binning(position, weights[near], _NODES)
-
-
-def _second_highest(density: Array) -> int:
-    """Return the node of the second highest peak, or of the highest if it is alone."""
-    above_both = (density > np.roll(density, 1)) & (density >= np.roll(density, -1))
-    tops = np.flatnonzero(above_both & (density > 0.05 * density.max()))
-    return int(tops[np.argsort(density[tops])[-2:][0]])
 
 
 def _highest(density: Array) -> Array:

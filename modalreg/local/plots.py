@@ -72,11 +72,19 @@ def plot_diagnostics(
     room = 0.1 * (high - low) or fit.bandwidth[1]
     _scatter(along, frame, frame.y - fit(observed), None)
     along.axhline(0, color=palette[0])
+    x = np.linspace(observed.min(), observed.max(), 400)
+    shown, reach = variable.shown(x), fit.response_width(x)
+    shade = {"color": palette[0], "alpha": 0.15, "linewidth": 0, "label": "± bandwidth"}
+    along.fill_between(shown, -reach, reach, **shade)
+    plots.legend(along)
     along.set_ylim(min(low, 0) - room, max(high, 0) + room)
     title = "Residuals: densest at zero throughout?"
     plots.name_axes(along, variable.name, "residual", title, dates=variable.datetime)
 
-    grid = np.linspace(*along.get_ylim(), 400)
+    residuals *= fit.bandwidth[1] / fit.response_width(sample.x[:, 0] + fit.origin[0])
+    low, high = weighted_quantile(residuals, sample.weights, [0.01, 0.99])
+    room = 0.1 * (high - low) or fit.bandwidth[1]
+    grid = np.linspace(min(low, 0) - room, max(high, 0) + room, 400)
     width = min(fit.bandwidth[1], (grid[-1] - grid[0]) / 25)
     density = kernel_density(
         np.r_[grid, residuals], np.r_[0 * grid, sample.weights], width
@@ -84,14 +92,14 @@ def plot_diagnostics(
     across.plot(grid, density[: len(grid)], color=palette[0])
     across.axvline(0, color="0.45", linewidth=1)
     across.set_ylim(bottom=0)
-    plots.name_axes(across, "residual", "density", "Their density: one peak, at zero?")
+    label = "residual" if fit.curve.spread is None else "residual, at the typical spread"
+    plots.name_axes(across, label, "density", "Their density: one peak, at zero?")
 
-    x = np.linspace(observed.min(), observed.max(), 400) - fit.origin[0]
-    shown = variable.shown(x + fit.origin[0])
-    others.plot(shown, fit(x + fit.origin[0]), color=palette[0], lw=2, label="as fitted")
+    others.plot(shown, fit(x), color=palette[0], lw=2, label="as fitted")
     for (factor, curve), color in zip(curves.items(), palette[1:], strict=True):
         label = f"bandwidths × {factor}"
-        others.plot(shown, fit.origin[1] + curve(x), color=color, lw=1, label=label)
+        values = fit.origin[1] + curve(x - fit.origin[0])
+        others.plot(shown, values, color=color, lw=1, label=label)
     title = "Other bandwidths: the same story?"
     plots.name_axes(others, variable.name, response, title, dates=variable.datetime)
     plots.legend(others)

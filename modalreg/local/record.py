@@ -73,3 +73,10 @@ class LocalFit:
     def __call__(self, x: Array) -> Array:
         """Return the fitted mode at `x`; level beyond the data."""
         return self.origin[1] + self.curve(x - self.origin[0])
+
+    def response_width(self, x: Array) -> Array:
+        """Return the response's bandwidth at `x`."""
+        if self.curve.spread is None:
+            return np.full(len(x), self.bandwidth[1])
+        along = x - self.origin[0]
+        return self.bandwidth[1] * np.interp(along, self.curve.anchors, self.curve.spread)

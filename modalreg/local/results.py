@@ -31,6 +31,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+class ScaledBandwidths(tuple[float, float]):
+    """A pair of bandwidths, of which the response's is multiplied by its local spread."""
+
+    __slots__ = ()
+
+
 class LocalModalResults(Results):
     """A fitted `LocalModal` curve."""
 
@@ -43,8 +49,18 @@ class LocalModalResults(Results):
 
     @property
     def bandwidth(self) -> tuple[float, float]:
-        """The kernels' standard deviations, for the predictor and the response."""
-        return self._record.bandwidth
+        """The kernels' standard deviations, for the predictor and the response.
+
+        The second is that at a typical spread; see `bandwidth_at`. Passed back to
+        ``fit``, the pair brings its `scale` with it.
+        """
+        widths = self._record.bandwidth
+        return ScaledBandwidths(widths) if self.scale == "auto" else widths
+
+    @property
+    def scale(self) -> str:
+        """``"auto"`` if the response's bandwidth follows its spread, else ``"constant"``."""
+        return "constant" if self._record.curve.spread is None else "auto"
 
     @property
     def selector(self) -> str:
@@ -106,6 +122,12 @@ class LocalModalResults(Results):
             values[outside] = np.nan
         return rows.series(values, "mode")
 
+    def bandwidth_at(self, new: Any = None) -> pd.Series:
+        """Return the response's bandwidth at new rows, or at the training rows."""
+        rows = self._rows(new)
+        widths = self._record.response_width(rows.predictors.values[:, 0])
+        return rows.series(widths, "bandwidth")
+
     def conf_band(
         self,
         new: Any = None,
@@ -134,7 +156,7 @@ class LocalModalResults(Results):
             Whether the limits are to hold at all these rows at once, or at each alone.
         groups : str or array_like, optional
             A column name or a label per row. The bootstrap resamples whole groups, as
-            dependent rows need.
+            dependent rows need. The default is the model's own `groups`.
         extrapolate : {"constant", "nan", "raise"}
             As for `predict`.
         n_boot : int
@@ -164,7 +186,7 @@ class LocalModalResults(Results):
             x[kept, 0],
             alpha,
             uniform=checks.flag("uniform", uniform),
-            clusters=None if groups is None else self._clusters(groups),
+            groups=groups,
             n_boot=n_boot,
             random_state=random_state,
             n_jobs=n_jobs,
@@ -214,17 +236,23 @@ class LocalModalResults(Results):
     def _summary_content(self) -> SummaryContent:
         return summarise(self._frame, self._record)
 
-    def _band(self, x: Array, alpha: float = 0.05, **resampling: Any) -> Array:
+    def _band(
+        self, x: Array, alpha: float = 0.05, groups: Any = None, **resampling: Any
+    ) -> Array:
         """Return the curve and its limits at `x`, shape (m, 3)."""
         if not len(x):
             return np.empty((0, 3))
         problem = prepare(self._frame, self.degree)
-        below, above = margins(problem, self._record, x, alpha, **resampling)
+        below, above = margins(
+            problem, self._record, x, alpha, clusters=self._clusters(groups), **resampling
+        )
         mode = self._record(x)
         return np.column_stack([mode, mode - below, mode + above])
 
-    def _clusters(self, groups: Any) -> ClusteredRows:
+    def _clusters(self, groups: Any) -> ClusteredRows | None:
         frame = self._frame
+        if groups is None and frame.clusters is None:
+            return None
         weights = frame.weights
         if frame.event is not None:
             weights = kaplan_meier_weights(frame.y, frame.event, weights)

@@ -24,6 +24,7 @@ def summarise(frame: Frame, record: LocalFit) -> SummaryContent:
         ("Chosen by", _SELECTORS[record.selector]),
         (f"Bandwidth, {variable.name}", record.bandwidth[0]),
         (f"Bandwidth, {response}", record.bandwidth[1]),
+        ("Local spread", "constant" if record.curve.spread is None else "followed"),
         ("Local fits", len(record.curve.anchors)),
     ]
     if record.censoring is not None:
@@ -35,6 +36,8 @@ def summarise(frame: Frame, record: LocalFit) -> SummaryContent:
     table = pd.DataFrame({"x": variable.shown(at), "mode": modes})
     table.columns = pd.Index([variable.name, f"mode of {response}"])
     table.index = pd.Index([f"{level:.0%}" for level in _SHOWN_LEVELS], name="quantile")
+    if record.curve.spread is not None:
+        table[f"bandwidth for {response}"] = record.response_width(at)
     points, heights = cells(table.iloc[:, 0]), cells(modes)
     sentences = [
         f"The most likely {response} is {heights[0]} where {variable.name} is "

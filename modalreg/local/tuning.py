@@ -10,9 +10,7 @@ from ..core.arrays import Array, Index
 from ..core.parallel import run_tasks
 from ..solvers.modal_kernels import GAUSSIAN
 from ..stats.resampling import assign_folds
-from ..stats.sample import Sample, distinct_rows
-from ..stats.ties import Ties
-from .curve import COARSE, fit_curve
+from ..stats.sample import Sample, distinct_rows, simple_random_sample
 from .plugin import PlugIn
 from .record import Risk
 from .windows import Spacing
@@ -31,7 +29,6 @@ _RESPONSE_FACTORS = 1.6 ** np.arange(-1.0, 3)
 
 def score_bandwidths(
     plug_in: PlugIn,
-    ties: Ties,
     selector: str,
     grid: Grid | None,
     *,
@@ -46,12 +43,11 @@ def score_bandwidths(
             f"Cross-validation needs at least {FOLDS} distinct rows, and the data "
             f"have {len(plug_in.sample)}. Use bandwidth='plugin'."
         )
-    return _cross_validate(plug_in, ties, grid, n_jobs=n_jobs, progress=progress)
+    return _cross_validate(plug_in, grid, n_jobs=n_jobs, progress=progress)
 
 
 def _cross_validate(
     whole: PlugIn,
-    ties: Ties,
     grid: Grid | None,
     *,
     n_jobs: int | None,
@@ -64,26 +60,29 @@ def _cross_validate(
     candidates are compared on a subsample, each as the same multiple of the subsample's
     plug-in bandwidths as it is of those of the whole.
     """
-    sample = whole.sample.draw(SEARCH_ROWS)
+    sample, ties, clusters = whole.sample.draw(SEARCH_ROWS), whole.ties, whole.clusters
+    if clusters is not None:
+        clusters = clusters[simple_random_sample(whole.sample.copies, SEARCH_ROWS)]
     plug_in = whole
     if whole.sample.copies.sum() > SEARCH_ROWS:
-        plug_in = PlugIn(sample, Spacing(sample, whole.spacing.degree), ties)
-    centre, noise = plug_in.risk().best, plug_in.pilot.noise
+        spacing = Spacing(sample, whole.spacing.degree)
+        plug_in = PlugIn(sample, spacing, ties, clusters, whole.follow)
+    centre, noise = plug_in.risk().best, plug_in.noise
     yardstick = max(0.75 * min(noise.pilot, centre[1]), whole.least)
     target = whole.risk().best
     if grid is None:
         across = _RESPONSE_FACTORS * target[1]
         grid = _PREDICTOR_FACTORS * target[0], across[across > 0.999 * whole.least]
 
-    # A row's twin would give it away, unless rounding alone has made them equal.
-    row = distinct_rows(np.column_stack([sample.x, sample.y]))[1]
-    fold = assign_folds(len(sample), FOLDS, groups=None if ties.rounded else row)
+    if clusters is None and not ties.rounded:
+        # A row's twin would give it away, unless rounding alone has made them equal.
+        clusters = distinct_rows(np.column_stack([sample.x, sample.y]))[1]
+    fold = assign_folds(len(sample), FOLDS, groups=clusters)
     score = partial(
         _scores,
         sample,
         fold,
-        whole.spacing.degree,
-        plug_in.pilot.corners,
+        plug_in,
         yardstick,
         np.maximum(grid[1] * centre[1] / target[1], np.minimum(grid[1], whole.least)),
     )
@@ -100,8 +99,7 @@ def _cross_validate(
 def _scores(
     sample: Sample,
     fold: Index,
-    degree: int,
-    pilot: tuple[Array, Array],
+    plug_in: PlugIn,
     yardstick: float,
     across: Array,
     along: float,
@@ -110,11 +108,9 @@ def _scores(
     totals = np.zeros(len(across))
     for number in np.unique(fold):
         kept, held = sample.take(fold != number), sample.take(fold == number)
-        spacing = Spacing(kept, degree)
+        widths = yardstick * plug_in.relative_spread(held.x[:, 0])
         for k, width in enumerate(across):
-            curve = fit_curve(
-                kept, spacing, (along, width), pilot, per_width=COARSE, tol=1e-4
-            )
+            curve = plug_in.fit((along, width), kept, rough=1e-4)
             residuals = held.y - curve(held.x[:, 0])
-            totals[k] += held.weights @ GAUSSIAN.height(residuals / yardstick)
-    return -GAUSSIAN.peak * totals / (yardstick * sample.weights.sum())
+            totals[k] += held.weights @ (GAUSSIAN.height(residuals / widths) / widths)
+    return -GAUSSIAN.peak * totals / sample.weights.sum()

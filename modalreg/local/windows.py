@@ -96,7 +96,8 @@ class WindowBatch:
     members : ndarray of int, shape (m, length)
         The rows of the sample in each.
     rows : SeparateRows
-        Powers of the scaled distance from the window's centre, and the response.
+        Powers of the scaled distance from the window's centre, and the response over
+        the window's spread.
     weights : ndarray, shape (m, length)
         The predictor's kernel times the rows' own weights; each window's sum to one.
     """
@@ -110,13 +111,19 @@ class WindowBatch:
 class LocalWindows:
     """Gaussian windows on a sample, one at each of `centres`.
 
-    A local polynomial is held as its coefficients in powers of
-    ``(x - centre) / scale``.
+    A local polynomial is held as its coefficients in powers of ``(x - centre) / scale``,
+    and in units of its window's `spread`, so that one bandwidth serves all windows.
     """
 
     def __init__(
-        self, sample: Sample, spacing: Spacing, centres: Array, bandwidth: float
+        self,
+        sample: Sample,
+        spacing: Spacing,
+        centres: Array,
+        bandwidth: float,
+        spread: Array | None,
     ) -> None:
+        self.spread = np.ones(len(centres)) if spread is None else spread
         self.sample, self.centres, self.degree = sample, centres, spacing.degree
         self.widths = spacing.widths(centres, bandwidth)
         self.scales = np.minimum(self.widths, np.ptp(spacing.sites) or bandwidth)
@@ -146,14 +153,13 @@ class LocalWindows:
         powers = np.ones((len(which), self.degree + 1, length))
         for power in range(1, self.degree + 1):
             np.multiply(powers[:, power - 1], offsets, out=powers[:, power])
-        return WindowBatch(
-            part, members, SeparateRows(powers, self.sample.y[members]), weights
-        )
+        y = self.sample.y[members] / self.spread[which, None]
+        return WindowBatch(part, members, SeparateRows(powers, y), weights)
 
     def moved(self, coef: Array, source: Index, target: Index) -> Array:
         """Rewrite the polynomials `coef` of windows `source` for windows `target`."""
         shift = (self.centres[target] - self.centres[source]) / self.scales[source]
-        coef = coef.copy()
+        coef = coef * (self.spread[source] / self.spread[target])[:, None]
         for done in range(self.degree):  # Horner's rule, repeated
             for power in range(self.degree - 1, done - 1, -1):
                 coef[:, power] += shift * coef[:, power + 1]
