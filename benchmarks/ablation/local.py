@@ -36,6 +36,7 @@ SWITCHES = {
     "bandwidth follows the spread": _set(plugin, _EVIDENCE=np.inf),
     "constant spread without evidence": _set(plugin, _EVIDENCE=-np.inf),
     "widening about chance jumps": _set(curve, _WIDENINGS=0),
+    "chance of the wrong peak": _set(plugin, _MOST_ASTRAY=0.0),
     "strata of residuals": _set(plugin, _STRATA=1),
     "geometric mean over strata": _set(noise, _towards=_arithmetic),
     "allowance for a low estimate of skew": _set(noise, _SHORTFALL=1.0),
@@ -52,6 +53,11 @@ def _crash(x):
     return -5 * np.exp(-(((x - 0.35) / 0.075) ** 2)) + 2 * np.exp(-((15 * x - 8) ** 2))
 
 
+def _sharp_minority(rng, x):
+    sharp = rng.random(len(x)) < 0.4
+    return np.where(sharp, rng.normal(0, 0.1, len(x)), rng.normal(4, 1, len(x)))
+
+
 def _scaled(name: str, spread):
     return lambda rng, x: spread(x) * LAWS[name](rng, x)
 
@@ -61,6 +67,7 @@ DESIGNS = {
     "normal": (_wave, LAWS["normal"]),
     "20% outliers": (_wave, LAWS["20% outliers"]),
     "two clusters": (_wave, LAWS["two clusters"]),
+    "sharp minority": (_wave, _sharp_minority),
     "gamma(3)": (_wave, _scaled("gamma(3)", lambda x: 0.6)),
     "lognormal": (_wave, LAWS["lognormal"]),
     "paper": (_wave, exact_paper_errors),

@@ -4,8 +4,9 @@ At each point x the polynomial maximises
 
     sum_i w_i K((x_i - x) / h1) K((y_i - sum_j b_j (x_i - x)**j) / (h2 s(x)))
 
-with K Gaussian and s the relative spread, and the curve is its constant term (Yao, Lindsay and Li, 2012; Chen,
-2018, Sections 3.1 and 5.1). The objective has local maxima, so the modal EM algorithm
+with K Gaussian and s the relative spread. The curve is its constant term (Yao, Lindsay
+and Li, 2012; Chen, 2018, Sections 3.1 and 5.1). The objective has local maxima, so the
+modal EM algorithm
 
 1. runs at points half a bandwidth apart, from a pilot curve and from the highest peak
    of the residuals about it;
@@ -119,6 +120,7 @@ def fit_curve(
     spread: tuple[Array, Array] | None = None,
     *,
     bridge: bool = False,
+    dispersion: float = 1.0,
     per_width: int = FINE,
     tol: float = 1e-7,
 ) -> LocalCurve:
@@ -139,6 +141,8 @@ def fit_curve(
     bridge : bool
         Whether that factor is to grow about the jumps that chance can explain, until they
         are gone.
+    dispersion : float
+        The variance of chance, over that with independent rows.
     per_width : int
         Local fits for each bandwidth of the predictor; a multiple of `COARSE`.
     tol : float
@@ -162,7 +166,8 @@ def fit_curve(
         jumps = _jumps(anchors, coef[:, 0], gaps, bandwidth[1] * windows.spread)
         if not bridge or widened == _WIDENINGS:
             break
-        chance = [at for at in np.flatnonzero(jumps) if search.dip(at) < _CLEAR_DIP]
+        clear = _CLEAR_DIP * np.sqrt(dispersion)
+        chance = [at for at in np.flatnonzero(jumps) if search.dip(at) < clear]
         if not chance:
             break
         distances = (anchors - anchors[chance, None]) / windows.widths[chance, None]

@@ -123,7 +123,7 @@ def estimate(
         widths = risk.best
     else:
         selector, widths = "given", bandwidth
-    curve = plug_in.fit(widths)
+    curve = plug_in.fit(widths, bridge=follow)
     notes = (
         *(problem.censoring.notes if problem.censoring else ()),
         *problem.ties.notes(problem.names[1]),

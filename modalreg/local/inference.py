@@ -13,6 +13,7 @@ from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..solvers.modal_em import BATCH_CELLS, SharedRows, modal_em
 from ..stats.resampling import band_radius, bootstrap_weights
+from ..stats.robust import robust_scale
 from ..stats.sample import Sample
 from .curve import COARSE, FINE, condensed, thinned
 from .estimate import LocalProblem
@@ -65,10 +66,12 @@ def margins(
     """
     curve, x = fit.curve, x - fit.origin[0]
     # The spread of refits needs less detail than the fit does, so cells can be larger.
-    sample, (along, across) = problem.sample, fit.bandwidth
+    sample, along = problem.sample, fit.bandwidth[0]
     if len(sample) > _UNPOOLED_ROWS:
-        narrowest = across * (1 if curve.spread is None else curve.spread.min())
-        sample = condensed(sample, (3 * along, 2 * narrowest))
+        # A cell hides the scatter within it, so it must be small beside the noise too.
+        widths = fit.response_width(sample.x[:, 0] + fit.origin[0])
+        noise = robust_scale((sample.y - curve(sample.x[:, 0])) / widths, sample.weights)
+        sample = condensed(sample, (3 * along, widths.min() * min(2, 1.5 * noise or 2)))
     windows = LocalWindows(sample, problem.spacing, curve.anchors, along, curve.spread)
     sites = np.flatnonzero(thinned(curve.gaps | curve.jumps, FINE // COARSE))
     after = np.searchsorted(curve.anchors[sites], x)

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..core.arrays import Array, Index
+from ..solvers.modal_kernels import GAUSSIAN
 from ..stats.kde import gaussian_smooth, linear_binning
 from ..stats.peak import estimate_peak
 from ..stats.robust import robust_scale, weighted_median
@@ -45,6 +46,10 @@ class Noise:
     squared_biases : ndarray, shape (k,)
         Their mean square, less what sampling error adds to it. Where the skew is clear,
         it allows for the estimate running low.
+    second_mode : float
+        The distance to the second highest peak, or zero.
+    leads : ndarray, shape (k,)
+        How much higher the peak is than that second mode, over one row's standard deviation.
     """
 
     bandwidths: Array
@@ -53,6 +58,8 @@ class Noise:
     curvature_variances: Array
     biases: Array
     squared_biases: Array
+    second_mode: float
+    leads: Array
 
 
 @dataclass(frozen=True)
@@ -65,6 +72,8 @@ class _Peaks:
     curvature_variances: Array
     biases: Array
     bias_variances: Array
+    second_mode: float
+    leads: Array
     skewed: bool
 
     def at(self, bandwidths: Array) -> Array:
@@ -134,6 +143,8 @@ def describe_noise(
         curvature_variances,
         biases,
         squared,
+        pooled.second_mode,
+        pooled.leads,
     )
 
 
@@ -161,7 +172,8 @@ def _measure(
     mass = _binned(scaled, weights)
     mass_squared = _binned(scaled, weights * sample.unit / sample.weights.sum())
     nodes = (np.arange(_NODES) - _NODES // 2) / _PER_DEVIATION
-    peaks = _highest(gaussian_smooth(mass, widths * _PER_DEVIATION))
+    density = gaussian_smooth(mass, widths * _PER_DEVIATION)
+    peaks, second_mode = _highest(density), nodes[_second_highest(density[reference])]
 
     used = mass > 0
     mass, mass_squared = mass[used], mass_squared[used]
@@ -177,6 +189,14 @@ def _measure(
     # and at √2 times it lead back to a bandwidth of zero.
     mode = 2 * peaks[reference] - peaks[reference + 3]
     mode_influence = 2 * influence[reference] - influence[reference + 3]
+    contrast = np.subtract(
+        *(
+            GAUSSIAN.height((nodes[used] - at) / widths[:, None])
+            for at in (peaks[reference], second_mode)
+        )
+    )
+    lead = contrast @ mass
+    leads = lead / np.sqrt(size * (contrast - lead[:, None]) ** 2 @ mass_squared + 1e-12)
     # Dependence between rows blurs the shape of the peak as if they were fewer.
     dependence = 1.0 if clusters is None else size / peak.size
     bias_variances = dependence * (influence - mode_influence) ** 2 @ mass_squared
@@ -191,6 +211,8 @@ def _measure(
         curvature_variances=curvature_variances[kept],
         biases=unit * (peaks[kept] - mode),
         bias_variances=unit**2 * bias_variances[kept],
+        second_mode=float(unit * abs(second_mode - peaks[reference])),
+        leads=leads[kept],
         skewed=peak.skewed,
     )
 
@@ -200,6 +222,13 @@ def _binned(values: Array, weights: Array) -> Array:
     near = np.abs(values) < 0.375 * _NODES / _PER_DEVIATION
     position = values[near] * _PER_DEVIATION + _NODES // 2
     return linear_binning(position, weights[near], _NODES)
+
+
+def _second_highest(density: Array) -> int:
+    """Return the node of the second highest peak, or of the highest if it is alone."""
+    above_both = (density > np.roll(density, 1)) & (density >= np.roll(density, -1))
+    tops = np.flatnonzero(above_both & (density > 0.05 * density.max()))
+    return int(tops[np.argsort(density[tops])[-2:][0]])
 
 
 def _highest(density: Array) -> Array:

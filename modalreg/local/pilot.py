@@ -53,12 +53,16 @@ class PilotCurve:
     residuals : ndarray, shape (n,)
     dispersion : float
         How many times more the bins vary than bins of independent rows would.
+    shared : float
+        The variance that dependence adds to one row's share in a local mean. A shift that
+        rows have in common moves any estimate alike, whatever its kernel.
     """
 
     x: Array
     y: Array
     residuals: Array
     dispersion: float
+    shared: float
 
     @property
     def corners(self) -> tuple[Array, Array]:
@@ -120,11 +124,17 @@ class BinnedDesign:
         return (inverse[:, :1] @ weighted)[:, 0]
 
     def refit(
-        self, residuals: Array, score: Score, width: float, spread: Array
+        self,
+        residuals: Array,
+        score: Score,
+        width: float,
+        spread: Array,
+        shared: float = 0.0,
     ) -> PilotCurve:
         """Take a scoring step to a smooth curve, at the kernel widths ``width * spread``.
 
-        Its bandwidth is chosen by Mallows' Cp, or by leaving out whole clusters.
+        Its bandwidth is chosen by Mallows' Cp, or by leaving out whole clusters. The
+        rows are known to have at least the variance `shared` in common.
         """
         sample = self.sample
         shares = sample.weights / sample.weights.sum()
@@ -133,17 +143,20 @@ class BinnedDesign:
         pseudo = self.mean(responses)
         noise = shares @ (scores**2 * sample.unit) * self.mean(spread**2)
         dispersion = _dispersion(self.x, pseudo, noise / self.weights)
+        variance = float(shares @ scores**2)
+        shared = max(shared, (dispersion - 1) * variance)
+        cost = 2 * _CAUTION * (1 + shared / (variance or np.inf)) * noise
         if self.clusters is None:
             costs = [
                 self.weights @ (pseudo - smoother @ pseudo) ** 2
-                + 2 * _CAUTION * dispersion * noise @ smoother.diagonal()
+                + cost @ smoother.diagonal()
                 for smoother in self._pilots
             ]
         else:
             costs = list(self._held_out_errors(responses))
         curve = self._pilots[int(np.argmin(costs))] @ pseudo
         fitted = _broken_line(self.x, curve, sample.x[:, 0])
-        return PilotCurve(self.x, curve, sample.y - fitted, dispersion)
+        return PilotCurve(self.x, curve, sample.y - fitted, dispersion, shared)
 
     def _held_out_errors(self, responses: Array) -> Array:
         """Return each pilot bandwidth's squared error on the folds that it left out."""

@@ -2,7 +2,9 @@
 
 The mean squared error of the fit is, to first order,
 
-    (smoothing bias of the curve)**2 + (bias of the residuals' peak)**2 + variance.
+    (smoothing bias of the curve)**2 + (bias of the residuals' peak)**2 + variance,
+
+plus a term for the chance that a local fit ends on a lesser peak.
 
 A pilot curve stands in for the true one, and its residuals, over their local spread, for
 the errors. The smoother is applied to the actual design, so one formula serves every
@@ -12,13 +14,14 @@ degree, the ends of the range and uneven data.
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..core.arrays import Array, Index
 from ..smoothing.spread import SpreadCurve, fit_spread_curve
 from ..stats.robust import robust_scale
 from ..stats.sample import Sample, systematic_sample
 from ..stats.ties import Ties
-from .curve import COARSE, LocalCurve, fit_curve
+from .curve import COARSE, FINE, LocalCurve, fit_curve
 from .noise import describe_noise
 from .pilot import (
     BinnedDesign,
@@ -38,6 +41,9 @@ _FINEST = 1e-5
 #: The spread counts as constant unless its curve has this log Bayes factor.
 _EVIDENCE = 1.0
 _SPREAD_ROWS = 5_000
+#: The chance of the wrong peak counts up to this. Where two are level no bandwidth helps,
+#: and counting it in full would smooth the curve into the valley between them.
+_MOST_ASTRAY = 0.03
 #: Limits allow for this many times the estimated bias due to skew. With gamma, chi-squared
 #: and lognormal errors that estimate is two fifths to a half of the actual bias, and noisy.
 _ALLOWANCE = 3.0
@@ -96,17 +102,19 @@ class PlugIn:
         if follow and (spread := self._fit_spread(pilot)).evidence > _EVIDENCE:
             self.spread = spread
             pilot = self._centre()
-            self.spread = self._fit_spread(pilot)
         self._adopt(pilot)
         # That curve follows the centre of the data. The mode may run differently.
         along, across = self.risk().best
-        modal = self.fit((along, across), rough=1e-6)
+        # A chance jump in the pilot would pass for fine detail.
+        modal = self.fit((along, across), rough=1e-6, bridge=True)
         residuals = sample.y - modal(sample.x[:, 0])
+        # The narrow kernel's noise would hide the dependence that the centre showed.
+        step = gaussian_score, across, self.relative_spread(), pilot.shared
         for _ in range(2):
-            pilot = design.refit(
-                residuals, gaussian_score, across, self.relative_spread()
-            )
+            pilot = design.refit(residuals, *step)
             residuals = pilot.residuals
+        if self.spread is not None:
+            self.spread = self._fit_spread(pilot)
         self._adopt(pilot)
 
     def fit(
@@ -115,10 +123,11 @@ class PlugIn:
         rows: Sample | None = None,
         *,
         rough: float | None = None,
+        bridge: bool = False,
     ) -> LocalCurve:
         """Fit the curve from the pilot, to the sample or to some of its `rows`.
 
-        If `rough` gives a tolerance, the local fits are few, and chance jumps may stay.
+        If `rough` gives a tolerance, the local fits are few. See `fit_curve` for `bridge`.
         """
         spacing = self.spacing if rows is None else Spacing(rows, self.spacing.degree)
         spread = None
@@ -126,11 +135,17 @@ class PlugIn:
             least = min(self.least / bandwidth[1], 1)
             x = self._design.x
             spread = x, np.maximum(self.relative_spread(x), least)
-        sample = self.sample if rows is None else rows
-        given = sample, spacing, bandwidth, self.pilot.corners, spread
-        if rough is None:
-            return fit_curve(*given, bridge=self.follow)
-        return fit_curve(*given, per_width=COARSE, tol=rough)
+        return fit_curve(
+            self.sample if rows is None else rows,
+            spacing,
+            bandwidth,
+            self.pilot.corners,
+            spread,
+            bridge=bridge,
+            dispersion=self.pilot.dispersion,
+            per_width=COARSE if rough else FINE,
+            tol=rough or 1e-7,
+        )
 
     def risk(self) -> Risk:
         """Estimate the mean squared error, averaged over the rows."""
@@ -138,7 +153,7 @@ class PlugIn:
         shares = design.weights / design.weights.sum()
         spread = self.relative_spread(design.x)
         local = self._variances
-        dependence = self._dependence()[:, None]
+        dependence = self._dependence()
         wide = shares * spread**2
         # The second term allows for chance flatness of a local peak.
         variance = noise.variances * (
@@ -151,6 +166,10 @@ class PlugIn:
             + wide.sum() * noise.squared_biases
             + dependence * variance
         )
+        # A local fit may also end on the wrong peak.
+        leads = noise.leads / np.sqrt(dependence)
+        astray = ndtr(-leads[:, :, None] / np.sqrt(local)[:, None]) @ wide
+        scores += noise.second_mode**2 * np.minimum(astray, _MOST_ASTRAY * wide.sum())
         return Risk(design.bandwidths, noise.bandwidths, scores)
 
     def bias(self, x: Array, bandwidth: tuple[float, float]) -> Array:
@@ -218,10 +237,11 @@ class PlugIn:
         )
 
     def _dependence(self) -> Array:
-        """Return the variance at each bandwidth over that with independent rows."""
+        """Return the variance at each pair of bandwidths over that with independent rows."""
         design, sample = self._design, self.sample
         if design.clusters is None:
-            return np.full(len(self._fits), self.pilot.dispersion)
+            added = self.pilot.shared / (self.noise.variances + 1e-300)
+            return np.maximum(self.pilot.dispersion, 1 + added)[None]
         scaled = self.pilot.residuals / (self.relative_spread() * self.noise.pilot)
         scores = gaussian_score(scaled, sample.weights / sample.weights.sum())
         alone = design.mean(sample.unit * scores**2) / design.weights
@@ -229,4 +249,4 @@ class PlugIn:
         ratio = (
             together @ design.weights / (self._fits**2 @ alone @ design.weights + 1e-99)
         )
-        return np.maximum(ratio, 1.0)
+        return np.maximum(ratio, 1.0)[:, None]

@@ -90,11 +90,10 @@ def test_groups_keep_shared_errors_out_of_the_curve(selector):
     data = pd.DataFrame({"x": np.linspace(0, 1, 300), "block": block})
     data["y"] = sine(data.x) + rng.normal(size=30)[block] + rng.normal(0, 0.3, 300)
     res = LocalModal.from_formula("y ~ x", data, groups="block").fit(bandwidth=selector)
-    assert res.bandwidth[0] > 0.04
-    assert np.sqrt(np.mean((res.fittedvalues - sine(data.x)) ** 2)) < 0.6
+    alone = LocalModal.from_formula("y ~ x", data).fit()
+    errors = [np.std(each.fittedvalues - sine(data.x)) for each in (res, alone)]
+    assert res.bandwidth[0] > 1.9 * alone.bandwidth[0] and errors[0] < errors[1]
     if selector == "plugin":
-        alone = LocalModal.from_formula("y ~ x", data).fit()
-        assert alone.bandwidth[0] < res.bandwidth[0] / 2
         grouped, single = (
             np.ptp(res.conf_band([0.5], n_boot=100, groups=g).iloc[0])
             for g in (None, data.index)
