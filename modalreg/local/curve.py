@@ -167,7 +167,7 @@ def fit_curve(
         if not bridge or widened == _WIDENINGS:
             break
         clear = _CLEAR_DIP * np.sqrt(dispersion)
-        chance = [at for at in np.flatnonzero(jumps) if search.dip(at) < clear]
+        chance = [at for at in np.flatnonzero(jumps) if search.dip(int(at)) < clear]
         if not chance:
             break
         distances = (anchors - anchors[chance, None]) / windows.widths[chance, None]

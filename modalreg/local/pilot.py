@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.interpolate import make_interp_spline
 
-from ..core.arrays import Array, Index
+from ..core.arrays import Array, Index, Mask
 from ..solvers.modal_em import ridged
 from ..solvers.modal_kernels import GAUSSIAN
 from ..stats.resampling import assign_folds
@@ -170,12 +170,12 @@ class BinnedDesign:
         return errors
 
     @cached_property
-    def _folds(self) -> list[tuple[Array, Array, Array]]:
+    def _folds(self) -> list[tuple[Mask, Array, Array]]:
         """For each fold: its rows, and the bins' weights and smoothers without them."""
         fold, found = assign_folds(len(self.sample), _FOLDS, groups=self.clusters), []
         for number in np.unique(fold):
             held = fold == number
-            weights = np.bincount(self._bin, self.sample.weights * ~held)
+            weights = np.bincount(self._bin, self.sample.weights * ~held).astype(float)
             spacing = Spacing(self.sample.take(~held), self._spacing.degree)
             smoothers = [self.smoother(spacing, h, weights) for h in self.bandwidths[::2]]
             found.append((held, weights, np.array(smoothers)))
