@@ -21,6 +21,7 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from .normal import NormalMatrix, SingularStepError
 from .programme import Programme, ProgrammeStep
 
 _MOST_ITERATIONS = 200
+_MOST_WARM = 30  # from a start that is said to be near the solution
 _PATIENCE = 5  # iterations without progress, once rounding is what limits it
 _ACCEPTABLE = 1e-7  # residuals that still count as optimal if rounding allows no less
 
@@ -52,16 +54,18 @@ def interior_point(
     Lagrangian's gradient relative to the weight of a curve's rows.
 
     `start` holds slacks and multipliers near the solution, in the order of `_ConeRun`.
+    There is then one short attempt.
+
     If floating point ends the iteration short of an optimum, the status gives the cause.
     Any other error is raised.
     """
-    step = _ConeRun(programme, tolerance).finish(
-        start or _centre(programme), refinement=0
-    )
+    if start is not None:
+        return _ConeRun(programme, tolerance, _MOST_WARM).finish(start, refinement=0)
+    run = partial(_ConeRun, programme, tolerance, _MOST_ITERATIONS)
+    step = run().finish(_centre(programme), refinement=0)
     if step.convergence.converged:
         return step
-    inside = _centre(programme, far_inside=True)
-    again = _ConeRun(programme, tolerance).finish(inside, refinement=1)
+    again = run().finish(_centre(programme, far_inside=True), refinement=1)
     return min(again, step, key=lambda each: max(each.convergence.residuals.values()))
 
 
@@ -118,8 +122,8 @@ class _ConeRun:
     then ``u >= residual``, then those of the programme.
     """
 
-    def __init__(self, programme: Programme, tolerance: float) -> None:
-        self.programme, self.tolerance = programme, tolerance
+    def __init__(self, programme: Programme, tolerance: float, most: int) -> None:
+        self.programme, self.tolerance, self.most = programme, tolerance, most
         self.matrix, self.across = programme.matrix, programme.matrix.T
         self.hinges, self.size = len(programme.weights), programme.matrix.shape[1]
         self.normal = NormalMatrix(programme)
@@ -156,7 +160,7 @@ class _ConeRun:
             return "constraints not met"
         if self.breakdown:
             return f"numerical failure: {self.breakdown}"
-        return "iteration limit" if self.iterations >= _MOST_ITERATIONS else "stalled"
+        return "iteration limit" if self.iterations >= self.most else "stalled"
 
     def iterate(self, slacks: Array, multipliers: Array, refinement: int) -> None:
         try:
@@ -172,7 +176,7 @@ class _ConeRun:
         # cvxopt's own test is switched off: `judge` applies one in the data's terms.
         options = {
             "show_progress": False,
-            "maxiters": _MOST_ITERATIONS,
+            "maxiters": self.most,
             "abstol": 1e-300,
             "reltol": 1e-300,
             "refinement": refinement,

@@ -29,10 +29,12 @@ from .programme import Programme, ProgrammeStep
 _FEWEST_HINGES = 600  # below which cvxopt alone is as quick
 _FIRST = 0.3  # the most that μ may be, over the mean absolute residual
 _SHRINK = 0.4  # the factor on μ at each step
+_LAG = 0.05  # but μ waits while it is under this share of the last move
 _KEPT = 0.1  # the share of its distance from a bound that a multiplier must keep
 _SAFETY = 5.0  # a residual past this many times its last move and rounding is settled
 _FEW = 0.05  # the share of unsettled hinges at which cvxopt takes over
-_STEPS = 14  # after which it takes over anyway, as it must where responses are tied
+_HOLDING = 0.25  # if they bear this share of the barrier's force
+_STEPS = 18  # after which cvxopt takes over anyway, as it must where responses are tied
 _ATTEMPTS = 3
 
 
@@ -52,6 +54,16 @@ class _Iterate:
     prices: Array
     unsettled: Mask
 
+    def is_ready(self, weights: Array, few: float) -> bool:
+        """Say whether few hinges are unsettled, and they are what holds the curves.
+
+        At an extreme level, the barrier alone may hold a curve clear of all the rows.
+        """
+        if np.count_nonzero(self.unsettled) > few:
+            return False
+        holding = np.minimum(self.duals, weights - self.duals)
+        return bool(holding @ self.unsettled >= _HOLDING * holding.sum())
+
 
 def presolved(programme: Programme, tolerance: float) -> ProgrammeStep:
     """Solve a programme as `interior_point` does, but give cvxopt few of its hinges."""
@@ -62,7 +74,7 @@ def presolved(programme: Programme, tolerance: float) -> ProgrammeStep:
     wrong, iterations, attempts = np.zeros(hinges, dtype=bool), 0, 0
     for count, point in enumerate(_central_path(programme), start=1):
         iterations += 1
-        if count < _STEPS and np.count_nonzero(point.unsettled) > few:
+        if count < _STEPS and not point.is_ready(programme.weights, few):
             continue
         kept = point.unsettled | wrong
         step, excess, flipped = _finish(programme, point, kept, tolerance)
@@ -70,7 +82,7 @@ def presolved(programme: Programme, tolerance: float) -> ProgrammeStep:
         if step.convergence.converged and excess <= tolerance:
             return step.after(iterations - step.convergence.iterations, excess)
         wrong, attempts = kept | flipped, attempts + 1
-        if attempts == _ATTEMPTS or not step.convergence.converged:
+        if attempts == _ATTEMPTS:
             break
     return interior_point(programme, tolerance).after(iterations)
 
@@ -116,10 +128,10 @@ def _central_path(programme: Programme) -> Iterator[_Iterate]:
         slacks = np.maximum(-residuals[hinges:], _KEPT**2 * slacks)
         distances, moved = np.abs(residuals[:hinges]), np.abs(moved[:hinges])
         # Where an inequality is still violated, the curves have at least that far to go.
-        ahead = shares @ moved + residuals[hinges:].max(initial=0.0) + 3 * mu
-        unsettled = distances <= _SAFETY * (moved + ahead)
+        ahead = shares @ moved + residuals[hinges:].max(initial=0.0)
+        unsettled = distances <= _SAFETY * (moved + ahead + 3 * mu)
         yield _Iterate(step, residuals, mu, duals, slacks, prices, unsettled)
-        mu = max(min(_SHRINK * mu, _FIRST * shares @ distances), 1e-12)
+        mu = min(max(_SHRINK * mu, _LAG * ahead), mu, _FIRST * shares @ distances) + 1e-12
 
 
 def _finish(

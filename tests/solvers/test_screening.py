@@ -133,6 +133,12 @@ def test_hinges_folded_too_soon_are_taken_back(safety, monkeypatch, given_to_cvx
     assert solution.objective == pytest.approx(whole(problem).objective, rel=2e-8)
 
 
+def test_extreme_curves_are_not_handed_over_while_the_barrier_holds_them(given_to_cvxopt):
+    solution = solve(spline_problem(*sample(1500), [0.005, 0.995]))
+    assert solution.convergence.converged
+    assert len(given_to_cvxopt) == 1 and given_to_cvxopt[0] < 600
+
+
 def test_contradictory_bounds_are_reported_on_many_rows():
     convergence = solve(spline_problem(X, Y, b=2, gap=2, lower=0, upper=1)).convergence
     assert convergence.status == "constraints not met"
