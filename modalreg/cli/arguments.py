@@ -305,14 +305,13 @@ def with_flags(message: str, arguments: argparse.Namespace) -> str:
     message = message.replace("dayfirst=False", "--monthfirst")
 
     def flag(match: re.Match[str]) -> str:
-        value = match[2] or ""
+        before, value = message[: match.start()], match[2] or ""
+        if re.search(r"\w\((?:[^()]|\([^()]*\))*$", before):  # As in s(x, degree=2).
+            return match[0]
         if value.startswith(("(", "[")):
             value = re.sub(r"(?<=[\w']), (?=[-\w'])", ",", value[1:-1])
         gap = "=" if value.startswith("'-") else " " * bool(value)
         return f"--{match[1].replace('_', '-')}{gap}{value}"
 
     keywords = "|".join([*names, "na_values", "text"])
-    # A keyword that follows "(" or ", " is inside a call, such as s(x, degree=2).
-    return re.sub(
-        rf"(?<![\w(])(?<!, )({keywords})=(\[.*?\]|\(.*?\)|[^\s,;])?", flag, message
-    )
+    return re.sub(rf"(?<!\w)({keywords})=(\[.*?\]|\(.*?\)|[^\s,;])?", flag, message)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 import modalreg
 from modalreg.cli import main
+from modalreg.cli.arguments import parse, with_flags
 
 LINEAR = ["linear", "y ~ x", "data.csv", "--bandwidth", "1", "--quiet"]
 
@@ -86,6 +87,13 @@ def test_unused_numbers_in_a_csv(new, expected):
     Path("new.csv").write_text(new)
     assert main([*LINEAR, "--predict", "new.csv", "--output", "out.csv"]) == 0
     assert pd.read_csv("out.csv", dtype=str)["z"].tolist() == expected
+
+
+def test_each_keyword_of_a_remedy_becomes_a_flag():
+    message = "Pass link='log', link='sqrt' or bounds=(0, None), or s(log(x), lam=2)."
+    assert with_flags(message, parse(["interval", "y ~ x", "data.csv"])) == (
+        "Pass --link 'log', --link 'sqrt' or --bounds 0,None, or s(log(x), lam=2)."
+    )
 
 
 def test_a_failed_plot_leaves_the_old_picture(monkeypatch, capsys):
