@@ -29,7 +29,7 @@ from .programme import Programme, ProgrammeStep
 _FEWEST_HINGES = 600  # below which cvxopt alone is as quick
 _FIRST = 0.3  # the most that μ may be, over the mean absolute residual
 _SHRINK = 0.4  # the factor on μ at each step
-_LAG = 0.05  # but μ waits while it is under this share of the last move
+_LAG = 0.05  # but μ waits while it is under this share of a violation
 _KEPT = 0.1  # the share of its distance from a bound that a multiplier must keep
 _SAFETY = 5.0  # a residual past this many times its last move and rounding is settled
 _FEW = 0.05  # the share of unsettled hinges at which cvxopt takes over
@@ -128,10 +128,11 @@ def _central_path(programme: Programme) -> Iterator[_Iterate]:
         slacks = np.maximum(-residuals[hinges:], _KEPT**2 * slacks)
         distances, moved = np.abs(residuals[:hinges]), np.abs(moved[:hinges])
         # Where an inequality is still violated, the curves have at least that far to go.
-        ahead = shares @ moved + residuals[hinges:].max(initial=0.0)
-        unsettled = distances <= _SAFETY * (moved + ahead + 3 * mu)
+        violation = residuals[hinges:].max(initial=0.0)
+        unsettled = distances <= _SAFETY * (moved + shares @ moved + violation + 3 * mu)
         yield _Iterate(step, residuals, mu, duals, slacks, prices, unsettled)
-        mu = min(max(_SHRINK * mu, _LAG * ahead), mu, _FIRST * shares @ distances) + 1e-12
+        mu = min(max(_SHRINK * mu, _LAG * violation), mu)
+        mu = max(min(mu, _FIRST * shares @ distances), 1e-12)
 
 
 def _finish(
