@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import inspect
 from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any
@@ -12,13 +14,20 @@ from scipy.special import ndtri
 
 from ..core import checks
 from ..core.arrays import Array
+from ..formula import Design
 
 
-def either(new: Any, exog: Any) -> Any:
+def rows_given(design: Design, new: Any, exog: Any, transform: bool) -> Any:
     """Return the rows given under our name for them, or under statsmodels'."""
     if new is not None and exog is not None:
         raise TypeError("exog is another name for new. Pass one of them.")
-    return exog if new is None else new
+    new = exog if new is None else new
+    if not (transform or new is None or design.from_arrays):
+        raise ValueError(
+            "A model from a formula cannot take a design matrix (transform=False). Pass "
+            "the columns that the formula names."
+        )
+    return new
 
 
 def taking_exog(predict: Callable[..., Any]) -> Callable[..., Any]:
@@ -33,12 +42,7 @@ def taking_exog(predict: Callable[..., Any]) -> Callable[..., Any]:
         transform: bool = True,
         **options: Any,
     ) -> Any:
-        new = either(new, exog)
-        if not (transform or new is None or self._frame.design.from_arrays):
-            raise ValueError(
-                "predict cannot take a design matrix (transform=False). Pass the columns "
-                "that the formula names."
-            )
+        new = rows_given(self._frame.design, new, exog, transform)
         return predict(self, new, *more, **options)
 
     return method
@@ -54,7 +58,9 @@ class Prediction:
     def __init__(
         self, results: Any, new: Any, options: Mapping[str, Any], period: float | None
     ) -> None:
-        self._results, self._new, self._period = results, new, period
+        # The limits are computed later, for each alpha that is asked for.
+        inspect.signature(results.conf_band).bind(new, 0.05, **options)
+        self._results, self._new, self._period = results, copy.deepcopy(new), period
         self._options = {"uniform": False, **options}
         self._tables: dict[float, pd.DataFrame] = {}
 

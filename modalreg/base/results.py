@@ -23,7 +23,7 @@ from ..reporting.summary import Summary
 from ..stats.sample import as_counts
 from . import saving
 from .dependence import dependence_note
-from .prediction import Prediction, either, taking_exog
+from .prediction import Prediction, rows_given, taking_exog
 from .specification import arguments_of, frame_of, without_offset
 
 if TYPE_CHECKING:
@@ -134,7 +134,7 @@ class Results(statsmodels_model.Results):
         raise NotImplementedError
 
     def get_prediction(
-        self, new: Any = None, *, exog: Any = None, **options: Any
+        self, new: Any = None, *, exog: Any = None, transform: bool = True, **options: Any
     ) -> Prediction:
         """Return predictions with confidence limits, in the form that statsmodels has.
 
@@ -142,8 +142,8 @@ class Results(statsmodels_model.Results):
         ----------
         new : DataFrame, dict or array, optional
             By default, the training rows.
-        exog : DataFrame, dict or array, optional
-            statsmodels' name for `new`.
+        exog, transform
+            As in statsmodels: another name for `new`, which cannot be a design matrix.
         **options
             Options of ``conf_band``, such as ``groups`` or ``n_boot``.
 
@@ -163,8 +163,9 @@ class Results(statsmodels_model.Results):
             raise NotImplementedError(
                 f"{type(self.model).__name__} has no confidence limits. Use predict()."
             )
-        period = self._frame.design.response.period
-        return Prediction(self, either(new, exog), options, period)
+        design = self._frame.design
+        new = rows_given(design, new, exog, transform)
+        return Prediction(self, new, options, design.response.period)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the data and the fit."""

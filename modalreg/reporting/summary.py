@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from itertools import zip_longest
 from typing import Any
 
+import pandas as pd
 from statsmodels.iolib import summary as statsmodels_summary
 from statsmodels.iolib.table import SimpleTable
 
@@ -55,14 +56,23 @@ class Summary(statsmodels_summary.Summary):
         """Add lines after the notes. Those of the fit stay."""
         self.extra_txt = "\n".join([*self._notes, *etext])
 
-    def add_table_params(self, res: Any, *args: Any, **options: Any) -> None:
+    def add_table_params(
+        self,
+        res: Any,
+        yname: Any = None,
+        xname: Any = None,
+        alpha: float = 0.05,
+        use_t: bool = True,
+    ) -> None:
         """Add statsmodels' table of the parameters of a fit that has standard errors."""
         if not hasattr(res, "bse"):
             raise TypeError(
                 f"A {type(res).__name__} has no standard errors (bse) to tabulate. Its own "
                 "tables are in res.summary().tables."
             )
-        super().add_table_params(res, *args, **options)
+        if xname is None and isinstance(res.params, pd.Series):
+            xname = list(res.params.index)
+        super().add_table_params(res, yname, xname, alpha, use_t)
 
     def as_text(self) -> str:
         """Return the summary as plain text."""

@@ -123,6 +123,11 @@ def _check_alike(
     same = np.allclose(
         frame.observed[rows], other.observed[own], rtol=1e-14, atol=rounding
     )
+    if not same and response.name == rival.name:
+        raise ValueError(
+            f"{first!r} and {name!r} have different values of {response.name} under the "
+            "same row labels. Fit both to one table."
+        )
     if not same or response.period != rival.period:
         raise ValueError(
             f"{first!r} and {name!r} have different responses, "

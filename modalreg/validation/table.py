@@ -174,9 +174,7 @@ def _run_fold(
                 (own[training], left[training], groups), own[held], coverage
             )
         except ValueError as error:
-            raise ValueError(
-                f"{name!r} failed with a fold held out, which more folds may cure. {error}"
-            ) from error
+            raise ValueError(f"{name!r} failed with a fold held out. {error}") from error
         unconverged += [name] * (not converged)
     absent = [p.index[p.isna().any(axis=1)] for p in predictions.values()]
     known = np.setdiff1d(np.arange(len(held)), np.concatenate(absent))
@@ -217,7 +215,7 @@ def _gather(
     if copies.sum() < _FEW_UNITS:
         messages.append(
             f"The standard errors rest on only {copies.sum():.0f} independent rows or "
-            "groups, and are unreliable. Use smaller clusters or shorter blocks."
+            "groups, and are unreliable. Add rows, or use smaller groups."
         )
     for message in messages:
         Note(message, "data").warn()

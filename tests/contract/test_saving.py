@@ -1,4 +1,4 @@
-"""Saved fits come back whole: from this version, from format 1, and from pickle."""
+"""Saved fits come back whole: from this version, from each format, and from pickle."""
 
 import copy
 import inspect
@@ -6,6 +6,7 @@ import json
 import pickle
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import joblib
@@ -14,8 +15,9 @@ import pandas as pd
 import pytest
 
 import modalreg
+from modalreg.base.saving import FORMAT
 
-from .cases import CASES, GRID, assert_same, locations, predicted, sample
+from .cases import CASES, GRID, assert_same, locations, predicted, quietly, sample
 
 FORMAT_1 = Path(__file__).parent / "format1"
 
@@ -85,3 +87,15 @@ def test_files_of_format_1_still_open(case):
     assert_same(locations(res, GRID), np.array(expected), 1e-7)
     assert case.formula() in str(res.summary())
     assert res.plot_diagnostics().axes
+
+
+def test_a_file_of_format_1_is_migrated(tmp_path):
+    old = modalreg.load(FORMAT_1.parent / "release/saved/arithmetic-ModalLinear.fit")
+    old.save(tmp_path / "fit")
+    with zipfile.ZipFile(tmp_path / "fit") as archive:
+        contents = json.loads(archive.read("fit.json"))
+    assert (contents["modalreg_format"], contents["dialect"]) == (FORMAT, 1)
+    # Its response was the first name on the left, and stays so when the fit is repeated.
+    table = old._frame.table
+    same = modalreg.ModalLinear.from_formula("after ~ x", table)
+    assert not quietly(modalreg.compare, old, same, folds=2)["diff"].any()

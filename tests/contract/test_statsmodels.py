@@ -142,6 +142,14 @@ def test_what_is_added_to_a_summary_shows_in_every_format(clean):
             summary.add_table_params(clean)
 
 
+def test_the_parameters_of_a_fit_with_a_smooth_can_be_added():
+    data = sample().assign(z=lambda d: np.cos(d.index))
+    res = quietly(modalreg.ModalLinear.from_formula("y ~ s(x) + z", data).fit)
+    summary = res.summary()
+    summary.add_table_params(res)
+    assert [row[0] for row in summary.tables[-1].data[1:]] == ["Intercept", "z"]
+
+
 def test_edits_of_a_summarys_tables_show(clean):
     summary = clean.summary()
     summary.tables[0][0][1].data = "edited"
@@ -158,6 +166,8 @@ def test_get_prediction(clean):
     new = GRID.reindex([3, 0, 9]).set_axis(list("aab"))
     band = quietly(clean.conf_band, new, 0.2, uniform=False, n_boot=10)
     prediction = clean.get_prediction(exog=new, n_boot=10)
+    with pytest.raises(TypeError, match="colour"):
+        clean.get_prediction(new, colour=1)
     table = quietly(prediction.summary_frame, 0.2)
     assert table.index.equals(band.index) and table.loc["b"].isna().all()
     if table.columns.nlevels > 1:
