@@ -10,7 +10,7 @@ import pandas as pd
 
 from .tables import TRAINING_SHARE, Half, is_measurement, load, names, seed_of
 
-FEWEST_ROWS, MOST_ROWS = 1_000, 5_000
+FEWEST_ROWS, MOST_ROWS, MOST_TRAINING_ROWS = 1_000, 10_000, 3_000
 FEWEST_PREDICTORS, MOST_PREDICTORS = 3, 12
 FEWEST_RESPONSES = 50  # Distinct values.
 LARGEST_TIE = 0.1
@@ -48,7 +48,9 @@ class Problem:
 
     @property
     def train(self) -> pd.DataFrame:
-        return self.data.iloc[: round(TRAINING_SHARE * len(self.data))]
+        return self.data.iloc[
+            : min(round(TRAINING_SHARE * len(self.data)), MOST_TRAINING_ROWS)
+        ]
 
     @property
     def test(self) -> pd.DataFrame:

@@ -11,8 +11,10 @@ import numpy as np
 from ..core.arrays import Array, Index
 from ..formula import Frame
 from ..formula.terms import Margin, SmoothTerm, Variable
-from ..stats.robust import weighted_median
-from ..stats.sample import WeightType, merge_rows
+from ..interval.shortest import rows_by_code
+from ..stats.resampling import design_effect
+from ..stats.robust import weighted_median, weighted_quantile
+from ..stats.sample import WeightType, as_counts, merge_rows
 from . import windows
 
 # Beyond this many bandwidths, a row's weight is under 1e-13 of the nearest row's.
@@ -20,6 +22,7 @@ _REACH = 8.0
 _BLOCK = 4.0
 # A node nearer than this share of a step to an end of the range is left out.
 _MARGIN = 0.01
+_SLICES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,39 @@ class OnePredictor:
             self.x, frame.y, frame.weights, frame.weight_type or "auto"
         )
 
+    @property
+    def clustered_sample(self) -> KernelSample:
+        """The rows that are distinct within their clusters, for cross-validation."""
+        frame = self.frame
+        if frame.clusters is None:
+            return self.sample
+        return KernelSample.merged(
+            self.x, frame.y, frame.weights, frame.weight_type or "auto", frame.clusters
+        )
+
+    @cached_property
+    def design_effect(self) -> float:
+        """How many rows at about the same x are worth one independent row."""
+        frame, weights = self.frame, self.frame.weights
+        if frame.clusters is None:
+            return 1.0
+        edges = weighted_quantile(self.x, weights, np.arange(1, _SLICES) / _SLICES)
+        slices, sides = edges.searchsorted(self.x), np.zeros(len(frame))
+        for _, rows in rows_by_code(slices, _SLICES):
+            sides[rows] = np.sign(
+                frame.y[rows] - weighted_median(frame.y[rows], weights[rows])
+            )
+        return design_effect(sides, self._counts, frame.clusters * _SLICES + slices)
+
+    @property
+    def counts(self) -> Array:
+        """The independent observations that each row is worth."""
+        return self._counts / self.design_effect
+
+    @property
+    def _counts(self) -> Array:
+        return as_counts(self.frame.weights, self.frame.weight_type or "auto")
+
     def shown(self, x: float) -> Any:
         """Return a value of the predictor as the user knows it: days as a date."""
         return (
@@ -71,27 +107,48 @@ class KernelSample:
         The total weight of each row's copies.
     copies : ndarray of int
         The number of observations that the row stands for.
+    clusters : ndarray of int, optional
     """
 
     x: Array
     y: Array
     weights: Array
     copies: Index
+    clusters: Index | None = None
 
     @classmethod
     def merged(
-        cls, x: Array, y: Array, weights: Array, weight_type: WeightType = "auto"
+        cls,
+        x: Array,
+        y: Array,
+        weights: Array,
+        weight_type: WeightType = "auto",
+        clusters: Index | None = None,
     ) -> KernelSample:
         """Merge equal rows, so that their order and their repetition cannot matter."""
-        rows = merge_rows([x, y], weights, weight_type)
+        rows = merge_rows(
+            [x, y] if clusters is None else [x, y, clusters], weights, weight_type
+        )
         totals = rows.total(weights / weights.max())
-        return cls(x[rows.index], y[rows.index], totals, rows.copies.astype(np.intp))
+        return cls(
+            x[rows.index],
+            y[rows.index],
+            totals,
+            rows.copies.astype(np.intp),
+            None if clusters is None else clusters[rows.index],
+        )
 
     def subset(self, copies: Index) -> KernelSample:
         """Keep this many copies of each row."""
         kept = copies > 0
         weights = self.weights * (copies / self.copies)
-        return KernelSample(self.x[kept], self.y[kept], weights[kept], copies[kept])
+        return KernelSample(
+            self.x[kept],
+            self.y[kept],
+            weights[kept],
+            copies[kept],
+            None if self.clusters is None else self.clusters[kept],
+        )
 
     @cached_property
     def median(self) -> float:

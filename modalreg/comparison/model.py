@@ -16,12 +16,12 @@ from ..core.notes import Convergence
 from ..interval.shortest import binned_intervals
 from ..interval.tuning import read_grid
 from ..splines import SplineBasis, place_basis
-from ..stats.sample import WeightType, as_counts
+from ..stats.sample import WeightType
 from .estimate import KernelRule, OnePredictor, nodes_near
 from .record import BinnedFit, BinSmoothing, KernelFit
 from .reinsch import smooth_bins
 from .results import BinnedModalIntervalResults, KernelModalIntervalResults
-from .summary import bin_notes, kernel_notes
+from .summary import bin_notes, few_rows_notes, kernel_notes
 from .tuning import join_sparse_bins, search_lam, search_x_bandwidth, y_bandwidth_rule
 
 _MOST_EXACT_ROWS = 3_000
@@ -153,8 +153,9 @@ class BinnedModalInterval(BandModel):
         weight_type: WeightType = frame.weight_type or "auto"
         bins, notes = place_basis(
             self._prepared.x,
-            frame.weights,
+            self._prepared.counts,
             name=term.name,
+            weight_type="frequency",
             b=margin.b,
             knots="uniform" if margin.knots == "auto" else margin.knots,
             range=margin.range,
@@ -162,7 +163,7 @@ class BinnedModalInterval(BandModel):
         if margin.b is None:
             counts = np.bincount(
                 bins.piece(self._prepared.x),
-                as_counts(frame.weights, weight_type),
+                self._prepared.counts,
                 bins.pieces,
             )
             bins = SplineBasis(
@@ -182,7 +183,7 @@ class BinnedModalInterval(BandModel):
         candidates, scores = np.empty(0), np.empty((2, 0))
         if penalties is None:
             penalties, candidates, scores = search_lam(
-                middles, ends, found.size[filled], values
+                middles, ends, found.size[filled] / self._prepared.design_effect, values
             )
         spline, coefficients, objective = smooth_bins(
             bins.breaks[[0, -1]], middles, ends, penalties
@@ -191,6 +192,7 @@ class BinnedModalInterval(BandModel):
             spline, coefficients, penalties, objective, candidates, scores
         )
         notes += tuple(bin_notes(found, frame.design.response.name, tuned=automatic))
+        notes += few_rows_notes(self._prepared, self.coverage, len(middles))
         record = BinnedFit(bins.breaks, found, curves, automatic, _DIRECT, notes)
         return self._results(record, lam=lam, grid=grid)
 
@@ -274,10 +276,12 @@ class KernelModalInterval(BandModel):
                         "the same units."
                     )
         if along_x is None:
-            search = search_x_bandwidth(sample, self.coverage, widths)
+            search = search_x_bandwidth(
+                self._prepared.clustered_sample, self.coverage, widths
+            )
             along_x = float(search.candidates[search.chosen])
         if along_y is None:
-            along_y = y_bandwidth_rule(sample, along_x)
+            along_y = y_bandwidth_rule(sample, along_x, self._prepared.design_effect)
         rule = KernelRule(self.coverage, along_x, along_y, y_values)
         step = min(along_x / _NODES_PER_BANDWIDTH, (high - low) / _FEWEST_NODES)
         nodes = nodes_near(sample.x, low, high, step)

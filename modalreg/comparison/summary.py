@@ -16,6 +16,7 @@ from ..curves.crossing import Crossing
 from ..formula import Frame
 from ..formula.points import describe_value
 from ..interval.diagnostics import score_band
+from ..interval.estimate import shortfall_note
 from ..interval.shortest import BinIntervals
 from ..interval.summary import band_sentences, lam_fact, score_facts, thinned_bins
 from ..reporting.content import SummaryContent, number
@@ -27,6 +28,8 @@ from .tuning import FEWEST_TO_TUNE
 _MOST_BINS = 20
 _SHOWN_LEVELS = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
 _FEW_ROWS = 5
+# The two ends of a window, and one more since the shortest of several is taken.
+_ROWS_PER_WINDOW = 3
 
 
 def band_summary(
@@ -134,6 +137,15 @@ def bin_notes(found: BinIntervals, response: str, *, tuned: bool) -> Iterator[No
         )
 
 
+def few_rows_notes(
+    data: OnePredictor, coverage: float, windows: float
+) -> tuple[Note, ...]:
+    """Warn if rows shared among so many bins or kernels cannot reach the coverage."""
+    name, size = data.frame.design.response.name, data.counts.sum()
+    note = shortfall_note(name, coverage, size, _ROWS_PER_WINDOW * windows)
+    return (note,) if note else ()
+
+
 def kernel_notes(data: OnePredictor, fit: KernelFit) -> Iterator[Note]:
     """Say where a kernel band rests on ties, on few rows, or on too few candidates."""
     x, y, sample = data.variable.name, data.frame.design.response.name, data.sample
@@ -158,6 +170,8 @@ def kernel_notes(data: OnePredictor, fit: KernelFit) -> Iterator[Note]:
         )
     points = weighted_quantile(sample.x, sample.weights, _SHOWN_LEVELS)
     sizes = sample.effective_sizes(points, rule.x_bandwidth)
+    windows = data.counts.sum() * data.design_effect / np.median(sizes)
+    yield from few_rows_notes(data, rule.coverage, max(windows, 1))
     if sizes.min() < _FEW_ROWS:
         point = data.variable.shown(points)[sizes.argmin()]
         yield Note(

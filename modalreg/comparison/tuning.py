@@ -157,13 +157,20 @@ def search_x_bandwidth(
     final = np.sum(shares * table, axis=(1, 2))
     best = _best(final)
     excess = table - table[best] - (final - final[best])[:, None, None]
-    errors = np.sqrt(np.sum(shares**2 / np.maximum(folds, 1) * excess**2, axis=(1, 2)))
+    if sample.clusters is None:
+        variances = np.sum(shares**2 / np.maximum(folds, 1) * excess**2, axis=(1, 2))
+    else:
+        totals = [np.bincount(sample.clusters, each) for each in (shares * excess).sum(1)]
+        variances = np.square(totals).sum(axis=1)
+    errors = np.sqrt(variances)
     chosen = min(best, int(np.argmax(final <= final[best] + errors)))
     candidates = widths[: len(bands)] * shrinkage if grid is None else grid[::-1]
     return KernelSearch(candidates, final, errors, chosen)
 
 
-def y_bandwidth_rule(rows: KernelSample, x_bandwidth: float) -> float:
+def y_bandwidth_rule(
+    rows: KernelSample, x_bandwidth: float, design_effect: float = 1.0
+) -> float:
     """Return the bandwidth along y for (33): half of w / m^(1/5).
 
     Here w is the width of the shortest half of y, and m the effective number of
@@ -171,15 +178,16 @@ def y_bandwidth_rule(rows: KernelSample, x_bandwidth: float) -> float:
     """
     points = weighted_quantile(rows.x, rows.weights, np.linspace(0.05, 0.95, 19))
     widths = np.diff(KernelRule(0.5, x_bandwidth).band(rows, points))
-    sizes = rows.effective_sizes(points, x_bandwidth)
+    sizes = rows.effective_sizes(points, x_bandwidth) / design_effect
     return float(_Y_FACTOR * np.median(widths) * np.median(sizes) ** -0.2)
 
 
 def _fold_copies(sample: KernelSample, rng: np.random.Generator) -> Index:
-    """Deal the observations into folds; return each row's copies in each, (folds, n)."""
+    """Deal observations or clusters to folds; return each row's copies in each, (folds, n)."""
     owners = np.repeat(np.arange(len(sample.x)), sample.copies)
     folds = np.zeros((_FOLDS, len(sample.x)), dtype=np.intp)
-    np.add.at(folds, (assign_folds(len(owners), _FOLDS, rng), owners), 1)
+    groups = None if sample.clusters is None else sample.clusters[owners]
+    np.add.at(folds, (assign_folds(len(owners), _FOLDS, rng, groups=groups), owners), 1)
     return folds
 
 

@@ -119,6 +119,14 @@ def term_bins(frame: Frame, basis: AdditiveBasis) -> tuple[Binning, ...]:
     return tuple(binnings) or (Binning("all", np.zeros(len(frame), dtype=np.intp)),)
 
 
+def centre_bins(centre: Array, counts: Array) -> Binning:
+    """Return bins of about equal count along the predicted centre."""
+    edges = weighted_quantile(centre, counts, np.arange(1, _MOST_BINS) / _MOST_BINS)
+    # Rows with the same predictors must share a bin, whatever their rounding errors.
+    codes = (edges + 1e-9 * np.ptp(centre)).searchsorted(centre)
+    return Binning("centre", codes, breaks=np.arange(_MOST_BINS + 1.0))
+
+
 def _even_bins(x: Array, counts: Array, period: float | None) -> SplineBasis:
     """Return about n^(1/3) bins of equal count; on a circle, of equal length."""
     count = int(np.clip(round(counts.sum() ** (1 / 3)), 1, _MOST_BINS))

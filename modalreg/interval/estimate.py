@@ -14,64 +14,18 @@ from ..core.checks import counted
 from ..core.notes import Note
 from ..curves import Link
 from ..formula import Frame
-from ..smoothing import LocationScale, Roughness, location_scale, roughness_of
-from ..smoothing.sample import draw_sample
+from ..smoothing import Roughness, roughness_of
 from ..splines import AdditiveBasis
+from ..stats.coverage import few_rows_note
 from ..stats.sample import WeightType, as_counts
-from ..stats.ties import rounding_cells
-from .adaptive import LEAST_ROWS, adaptive_positions, levels_at
+from .adaptive import LEAST_ROWS
 from .binning import Binning, term_bins
+from .levels import AdaptiveLevels
+from .pilot import IntervalPilot, fit_pilot
 from .shortest import BinIntervals, binned_intervals
-from .spacings import Residuals
 
 METHODS = ("adaptive", "empirical")
-_PILOT_ROWS = (5_000, 50_000)
-
-
-@dataclass(frozen=True)
-class IntervalPilot:
-    """A first, robust look at the data, which does not depend on the λ of the band.
-
-    Attributes
-    ----------
-    centre : ndarray, shape (n,)
-        On the link's scale.
-    residuals : Residuals
-        On the scale of y, since that is where the interval is to be shortest.
-    curves : LocationScale
-        The coefficients of the centre and the spread, which the choice of λ reuses.
-    """
-
-    centre: Array
-    residuals: Residuals
-    curves: LocationScale
-
-
-def fit_pilot(
-    design: sparse.csr_array,
-    y: Array,
-    counts: Array,
-    roughness: Sequence[Roughness],
-    link: Link,
-    clusters: Index | None = None,
-) -> IntervalPilot:
-    """Fit a centre and a spread, on a tenth of a large sample, and standardise all rows."""
-    most = int(np.clip(round(counts.sum() / 10), *_PILOT_ROWS))
-    sample = draw_sample(design, link(y), counts, most, clusters)
-    curves = location_scale(sample, roughness)
-    centre = sample.origin + sample.unit * (design @ curves.centre)
-    spread = sample.unit * curves.spread(design)
-    middle = centre
-    if not link.is_identity:
-        middle = np.clip(link.inverse(centre), y.min(), y.max())
-        ends = link.inverse(link(middle) + np.outer([-1, 1], spread))
-        spread = np.maximum((ends[1] - ends[0]) / 2, np.spacing(middle) + 1e-100)
-    # The ties of a rounded y would pass for spikes of density, and attract the band.
-    cells = rounding_cells(y, counts)
-    half_step = None if cells is None else cells / (2 * spread)
-    return IntervalPilot(
-        centre, Residuals((y - middle) / spread, counts, half_step), curves
-    )
+_SHORTFALL = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +45,8 @@ class LevelEstimator:
     factors : ndarray, shape (n,), optional
         A bootstrap replicate's random factors on the weights.
     clusters : ndarray of int, shape (n,), optional
+    original : LevelEstimator, optional
+        The estimator that a replicate is drawn from.
     """
 
     y: Array
@@ -103,6 +59,7 @@ class LevelEstimator:
     link: Link
     factors: Array | None = None
     clusters: Index | None = None
+    original: LevelEstimator | None = None
 
     @classmethod
     def of(
@@ -144,6 +101,19 @@ class LevelEstimator:
         return self._fit_pilot(self.roughness)
 
     @cached_property
+    def adaptive(self) -> AdaptiveLevels:
+        """The default levels."""
+        first, *others = self.binnings
+        free = not others and (bool(self.basis.smooths) or first.breaks is None)
+        original = self.original and self.original.adaptive
+        return AdaptiveLevels(self.pilot, self.binnings, self.coverage, free, original)
+
+    def moves(self, method: str) -> Array | None:
+        """Return what carries the curves at `levels` out to the coverage, if anything."""
+        moves = self.adaptive.moves if method == "adaptive" else None
+        return None if moves is None else moves[:, : self.basis.size]
+
+    @cached_property
     def _plain_centre(self) -> Array:
         """The pilot's centre with a constant λ for each smooth, as in the paper."""
         plain = [t if t.is_surface else replace(t, parts=None) for t in self.roughness]
@@ -157,7 +127,7 @@ class LevelEstimator:
 
     @cached_property
     def intervals(self) -> list[BinIntervals]:
-        """(13) and (15) in the bins of each term.
+        """The shortest interval and its levels in the bins of each term.
 
         With several terms, the others would smear y within a bin. Then y is measured
         from the pilot's centre, and put back at the bin's mean centre.
@@ -188,15 +158,8 @@ class LevelEstimator:
             rows = self._sum(own)
             rows /= len(own)
         else:
-            positions = adaptive_positions(self.pilot.residuals, binnings, coverage)
-            edf = self.pilot.curves.edf
-            if len(binnings) == 1:
-                totals = binnings[0].totals(self.counts)
-                own = [levels_at(positions[0], totals, coverage, edf)]
-                rows = self._sum(own)
-            else:
-                rows = levels_at(self._sum(positions), self.counts, coverage, edf)
-        if len(binnings) > 1:
+            rows, own = self.adaptive.levels
+        if len(binnings) > 1 or not own:
             own = [
                 np.array([bins.means(curve, self.counts) for curve in rows])
                 for bins in binnings
@@ -211,16 +174,36 @@ class LevelEstimator:
                 "Check that it is the right column."
             )
             return (Note(message, "data"),)
+        size = self.counts.sum()
         if method == "empirical":
-            return tuple(_empirical_notes(self.intervals))
-        if self.counts.sum() < LEAST_ROWS - 1e-6:
+            notes = _empirical_notes(self.intervals)
+            support = 2.0 * max((each.n > 0).sum() for each in self.intervals)
+        else:
+            notes, size = self._adaptive_notes(response), self.pilot.size
+            support = self.pilot.curves.edf + 2
+        note = shortfall_note(response, self.coverage, size, support)
+        if note and method == "adaptive":
+            beyond = " The band reaches further only by assuming exponential tails."
+            note = replace(note, message=note.message + beyond)
+        return (*notes, note) if note else tuple(notes)
+
+    def _adaptive_notes(self, response: str) -> list[Note]:
+        notes, fitted = [], self.adaptive.fitted_coverage
+        if self.pilot.size < LEAST_ROWS - 1e-6:
             message = (
                 f"Fewer than {LEAST_ROWS} observations cannot show how {response} is "
                 "skewed, so the band is the central one. More rows are needed to find "
                 "the shortest."
             )
-            return (Note(message, "data"),)
-        return ()
+            notes.append(Note(message, "data"))
+        if fitted < self.coverage:
+            message = (
+                f"Too few rows lie outside a {100 * self.coverage:.6g}% band to shape it, "
+                f"so the curves were fitted at {100 * fitted:.4g}%, the levels shown, and "
+                "moved outwards in proportion to the spread."
+            )
+            notes.append(Note(message))
+        return notes
 
     def _sum(self, by_bin: Sequence[Array]) -> Array:
         """Return, for each row, the sum over terms of the entry of its bin."""
@@ -228,6 +211,15 @@ class LevelEstimator:
         for bins, values in zip(self.binnings[1:], by_bin[1:], strict=True):
             total += values.take(bins.codes, axis=-1)
         return total
+
+
+def shortfall_note(
+    response: str, coverage: float, size: float, support: float
+) -> Note | None:
+    """Warn if a band that rests on `support` rows must miss clearly more than it should."""
+    if support / (size + 1) <= _SHORTFALL * (1 - coverage):
+        return None
+    return few_rows_note(f"this band of {response}", coverage, size, support)
 
 
 def _empirical_levels(binning: Binning, found: BinIntervals, coverage: float) -> Array:

@@ -141,10 +141,20 @@ class ModalInterval(CurveModel):
             tuning = search_lam(estimator, method, levels, self._loss_weights, candidates)
             penalties, profiles = tuning.lam, tuning.profiles
         notes = estimator.notes(method, self._frame.design.response.name)
-        expected = expected_coverage(estimator, levels, tuning)
+        expected = (
+            expected_coverage(estimator, levels, tuning)
+            if method == "empirical"
+            else None
+        )
+        moves = estimator.moves(method)
         del estimator  # Its arrays, one value per row, need not outlast the solver's.
         curves = problem.fit(
-            levels, self._loss_weights, penalties, profiles=profiles, solver=solver
+            levels,
+            self._loss_weights,
+            penalties,
+            profiles=profiles,
+            moves=moves,
+            solver=solver,
         )
         notes = (*curves.notes, *notes)
         record = IntervalFit(

@@ -79,9 +79,10 @@ class _TermPanels:
     table: pd.DataFrame
 
     def levels(self, ax: Axes) -> None:
-        for end, color in zip(("p_low", "p_up"), shared.colors(2), strict=True):
-            self._points(ax, self.table[end], color, f"{end} of (15)")
-            self._lines(ax, self.table[f"{end}_used"], color, f"{end} used")
+        ends = {"p_low": "lower", "p_up": "upper"}
+        for (end, name), color in zip(ends.items(), shared.colors(2), strict=True):
+            self._points(ax, self.table[end], color, f"{name}, each bin alone")
+            self._lines(ax, self.table[f"{end}_used"], color, f"{name}, as fitted")
         ax.set_ylim(-0.03, 1.22)
         ax.set_yticks(np.linspace(0, 1, 5))
         self._finish(ax, "level", "Levels", ncols=2, loc="upper center")

@@ -41,7 +41,8 @@ class IntervalFit:
     tuning : Tuning or None
         The search for λ, unless λ was given.
     expected : float or None
-        The share of new rows that the band should hold, unless λ was given.
+        The share of new rows that the band should hold, if its levels make no
+        allowance for that and λ was not given.
     convergence : Convergence
     notes : tuple of Note
     calibration : Calibration or None

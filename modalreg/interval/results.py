@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from ..base.specification import arguments_of
 from ..core import checks
 from ..core.arrays import Array
 from ..curves import Crossing, CurveResults
@@ -19,9 +20,9 @@ from ..reporting.content import SummaryContent
 from ..smoothing import Tuning
 from ..stats.ties import PointMasses, find_point_masses
 from . import plots
+from .calibration import conformal_offset, holdout_units, widen
 from .diagnostics import FittedBand, joined_bins, score_band
 from .estimate import LevelEstimator
-from .inference import conformal_offset, widen
 from .record import LABELS, Calibration, IntervalFit
 from .summary import interval_summary
 from .tuning import lam_table
@@ -50,8 +51,8 @@ class ModalIntervalResults(CurveResults):
         """A row for each bin, with its shortest interval, its levels and its coverage.
 
         ``x_left`` and ``x_right`` are its edges and ``n`` its number of observations.
-        ``y_low`` and ``y_up`` are its shortest interval (13), and ``p_low`` and ``p_up``
-        that interval's levels (15); they are missing where the bin has too few rows.
+        ``y_low`` and ``y_up`` are its shortest interval, and ``p_low`` and ``p_up``
+        that interval's levels; they are missing where the bin has too few rows.
         ``p_low_used`` and ``p_up_used`` are the levels at which the curves were fitted,
         and ``coverage`` is the share of the bin's rows inside the band.
 
@@ -127,12 +128,19 @@ class ModalIntervalResults(CurveResults):
         Series
             ``coverage`` and ``mean_width``.
         """
-        if new is None:
-            return score_band(self._frame.y, self._ends, self._frame.weights)
         rows = self._rows(new, response=True)
-        return score_band(rows.y, self._values(rows, extrapolate), np.ones(len(rows.y)))
+        ends = self._ends if new is None else self._values(rows, extrapolate)
+        weights = self._frame.weights if new is None else np.ones(len(rows.y))
+        return score_band(rows.with_offset(rows.y), rows.with_offset(ends), weights)
 
-    def calibrate(self, holdout: Any, *, extrapolate: str = "constant") -> Self:
+    def calibrate(
+        self,
+        holdout: Any,
+        *,
+        weights: Any = None,
+        groups: Any = None,
+        extrapolate: str = "constant",
+    ) -> Self:
         """Return a result whose band has the split-conformal guarantee of coverage.
 
         Both curves move outwards, or inwards, by one offset (Romano, Patterson and
@@ -145,7 +153,10 @@ class ModalIntervalResults(CurveResults):
         ----------
         holdout : DataFrame, dict or array
             Rows that were not used in the fit, with the response and the predictors.
-            Each complete row counts once.
+        weights, groups : str, array_like or Series, optional
+            A column of `holdout`, or a value for each of its rows. By default, the
+            model's column of groups, and its column of weights if it was given a
+            ``weight_type``. The guarantee is then for a row of a new group.
         extrapolate : {"constant", "linear", "raise"}
             As in `predict`. The guarantee is for predictions under the same rule.
         """
@@ -156,15 +167,21 @@ class ModalIntervalResults(CurveResults):
         checks.choice("extrapolate", extrapolate, ("constant", "linear", "raise"))
         if self._record.calibration is not None:
             return self._changed(calibration=None).calibrate(
-                holdout, extrapolate=extrapolate
+                holdout, weights=weights, groups=groups, extrapolate=extrapolate
             )
         rows = self._rows(holdout, response=True)
         band = self._values(rows, extrapolate)
         low, high = self._bounds.at(rows.table)
         possible = (rows.y >= low) & (rows.y <= high)
         link = self._curves.link
+        named = arguments_of(self.model).named
+        units = holdout_units(
+            self._frame, named, holdout, rows, weights=weights, groups=groups
+        )
         possible &= link.reaches(rows.y)
-        offset = conformal_offset(link(rows.y), link(band), possible, self.model.coverage)
+        offset = conformal_offset(
+            link(rows.y), link(band), possible, self.model.coverage, *units
+        )
         if not link.is_identity:  # The way back to y must not round a tied row out.
             offset += 1e-13 * float(np.abs(link(rows.y[possible])).max() + 1)
         record = replace(self._record, calibration=Calibration(offset, len(rows.y)))
@@ -224,7 +241,7 @@ class ModalIntervalResults(CurveResults):
         """Draw the levels, the coverage and the width in each bin, and the choice of λ.
 
         Trust the fit if the coverage stays within its shaded range of chance, and the
-        levels used run through the middle of those of (15).
+        levels as fitted run through the middle of those of each bin alone.
         """
         return plots.diagnostics(self._band, self.tuning.query("parameter == 'lam'"))
 
@@ -262,6 +279,9 @@ class ModalIntervalResults(CurveResults):
             frame.y, frame.weights, weight_type=frame.weight_type or "auto"
         )
 
+    def _fitted_curves(self) -> Array:
+        return self._ends
+
     def _changed(self, **fields: Any) -> Self:
         return type(self)(self.model, replace(self._record, **fields), self._call)
 
@@ -289,7 +309,7 @@ class ModalIntervalResults(CurveResults):
         own = self._frame.weights
         estimator = self._estimator
         if weights is not own:
-            estimator = replace(estimator, factors=weights / own)
+            estimator = replace(estimator, factors=weights / own, original=estimator)
         return estimator.levels(self.method)[0], weights * self._density
 
     def _summary_content(self) -> SummaryContent:

@@ -78,11 +78,14 @@ class Shapes:
         The log slope there of the quantile function against normal scores.
     sizes : ndarray, shape (groups,)
         The number of observations.
+    evidence : float
+        The log Bayes factor of shapes that differ between the groups, against one shape.
     """
 
     scores: Array
     log_slopes: Array
     sizes: Array
+    evidence: float
 
     def log_sparsity(self, scores: Array) -> Array:
         """Return the log sparsity (minus the log density), up to a constant.
@@ -113,11 +116,13 @@ def estimate_shapes(groups: list[Residuals], similarity: Array) -> Shapes:
     shapes, shape_variances = _components(centres, shares)
     patterns, pattern_variances = _patterns(similarity, sizes)
     effects = patterns.T @ (slopes * sizes[:, None] * shares) @ shapes
+    evidence = 0.0
     for rows in (slice(0, 1), slice(1, None)):
         for columns in (slice(0, 1), slice(1, 2), slice(2, None)):
             variances = np.outer(pattern_variances[rows], shape_variances[columns])
-            effects[rows, columns] = _shrink(effects[rows, columns], variances)
-    return Shapes(centres, patterns @ effects @ shapes.T, sizes)
+            effects[rows, columns], factor = _shrink(effects[rows, columns], variances)
+            evidence += factor if rows.start else 0.0
+    return Shapes(centres, patterns @ effects @ shapes.T, sizes, evidence)
 
 
 def _cell_edges(size: float) -> Array:
@@ -172,10 +177,16 @@ def _patterns(similarity: Array, sizes: Array) -> tuple[Array, Array]:
     return patterns, np.append(1.0, np.maximum(variances, 0))
 
 
-def _shrink(effects: Array, variances: Array) -> Array:
-    """Return posterior means of effects seen with unit noise, their prior size unknown."""
+def _shrink(effects: Array, variances: Array) -> tuple[Array, float]:
+    """Return posterior means of effects seen with unit noise, their prior size unknown.
+
+    The second value is the log Bayes factor against their all being zero.
+    """
     if not effects.size:
-        return effects
+        return effects, 0.0
     prior = _PRIOR_VARIANCES[:, None] * (variances / variances.max()).ravel()
-    deviance = (np.log1p(prior) + effects.ravel() ** 2 / (1 + prior)).sum(axis=1)
-    return effects * (posterior(deviance) @ (prior / (1 + prior))).reshape(effects.shape)
+    kept = prior / (1 + prior)
+    deviance = (np.log1p(prior) - effects.ravel() ** 2 * kept).sum(axis=1)
+    probabilities = posterior(deviance)
+    factor = -deviance.min() / 2 - np.log(probabilities.max() * len(prior))
+    return effects * (probabilities @ kept).reshape(effects.shape), float(factor)

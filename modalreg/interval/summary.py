@@ -24,7 +24,6 @@ _LEVELS = ["p_low", "p_up", "p_low_used", "p_up_used", "coverage"]
 _HEAVY_MASS = 0.15
 _COARSE_MASS = 0.05
 _STANDARD_ERRORS = 4.5
-_AUTOCORRELATION = 0.5
 
 
 def interval_summary(
@@ -47,7 +46,10 @@ def interval_summary(
         ]
     if curves.basis.smooths:
         facts.append(
-            ("λ chosen by", "the user" if record.tuning is None else "least risk")
+            (
+                "λ chosen by",
+                "the user" if record.tuning is None else "estimated check loss",
+            )
         )
     facts += link_facts(curves.link, frame.design.response.name)
     facts += bound_facts(bounds)
@@ -161,7 +163,7 @@ def _notes(band: FittedBand, point_masses: PointMasses) -> tuple[str, ...]:
         point_masses.shares.max(initial=0) < _COARSE_MASS
     ):  # Or ties could explain a misfit.
         notes.append(_misfit(band, name))
-    notes += [_dependence(band, name), _new_rows(band)]
+    notes += [_new_rows(band)]
     if len(band.terms) > _MOST_TERMS:
         notes.append(f"The bins of {_MOST_TERMS} terms are shown; all are in .bins.")
     return tuple(filter(None, notes))
@@ -211,35 +213,15 @@ def _misfit(band: FittedBand, name: str) -> str | None:
     )
 
 
-def _dependence(band: FittedBand, name: str) -> str | None:
-    """Say so if the residuals at neighbouring times of a date predictor are alike."""
-    frame, residuals = band.frame, band.estimator.pilot.residuals
-    scores = np.clip(residuals.values, -2, 2) * residuals.counts
-    for column, variable in enumerate(frame.design.variables):
-        if not variable.datetime:
-            continue
-        time = np.unique(frame.predictors.values[:, column], return_inverse=True)[1]
-        means = np.bincount(time, scores) / np.bincount(time, residuals.counts)
-        means -= means.mean()
-        # The floor keeps the rounding errors of an exact fit from counting as swings.
-        alike = means[1:] @ means[:-1] / np.maximum(means @ means, 0.01 * len(means))
-        if alike > max(_AUTOCORRELATION, _STANDARD_ERRORS / np.sqrt(len(means))):
-            return (
-                f"Rows that are neighbours in {variable.name} are alike in {name} (lag-one "
-                f"correlation {alike:.2f}), so the curves may follow passing swings. A "
-                "smaller b steadies them, and conf_band needs blocks of time as groups=."
-            )
-    return None
-
-
 def _new_rows(band: FittedBand) -> str | None:
     calibration, expected = band.record.calibration, band.record.expected
     if calibration is not None:
-        offset = calibration.offset
+        offset, link = calibration.offset, band.record.curves.link
+        scale = "" if link.is_identity else " on the link's scale"
         return (
             f"Calibrated on {calibration.rows:,} held-out rows: both curves moved "
-            f"{'outwards' if offset >= 0 else 'inwards'} by {number(abs(offset), 3)}. The "
-            "levels and the objective are those of the fit before that."
+            f"{'outwards' if offset >= 0 else 'inwards'} by {number(abs(offset), 3)}{scale}. "
+            "The levels and the objective are those of the fit before that."
         )
     if expected is None or expected >= band.estimator.coverage - 0.02:
         return None

@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,16 +81,15 @@ def test_a_gap_beside_the_interval_does_not_push_it_away():
     assert bins.p_low_used.mean() == pytest.approx(0.1, abs=0.012)
 
 
-def test_the_summary_foresees_the_coverage_of_a_curve_along_an_edge():
+def test_a_curve_along_an_edge_holds_its_share_of_new_rows():
     def draw(n, seed):
         rng = np.random.default_rng(seed)
         x = np.append([0, 10], rng.uniform(0, 10, n - 2))
         return {"x": x, "y": 2 * np.sin(x) + rng.exponential(size=n)}
 
     fits = [fit("y ~ s(x)", draw(200, seed), coverage=0.9) for seed in range(12)]
-    said = [int(re.search(r"hold about (\d+)%", summary(res))[1]) for res in fits]
     found = [res.score(draw(2000, 99))["coverage"] for res in fits]
-    assert np.mean(said) / 100 == pytest.approx(np.mean(found), abs=0.02)
+    assert np.mean(found) == pytest.approx(0.9, abs=0.015)
 
 
 def test_each_category_gets_its_own_levels():
@@ -158,7 +155,9 @@ def test_few_rows_say_what_they_cannot_show(skewed):
     with pytest.warns(DataWarning, match="the central one"):
         bins = fit("y ~ x", skewed.head(15)).bins
     np.testing.assert_allclose(bins.p_low_used + bins.p_up_used, 1)
-    assert "may hold about" in summary(fit("y ~ s(x)", skewed.head(60), coverage=0.9))
+    model = ModalInterval.from_formula("y ~ s(x, b=2)", skewed.head(80), coverage=0.9)
+    assert "moved outwards" in summary(model.fit())
+    assert "may hold about" in summary(model.fit(method="empirical"))
 
 
 @settings(max_examples=8, deadline=None, derandomize=True)

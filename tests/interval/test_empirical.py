@@ -60,6 +60,7 @@ def test_empty_and_tiny_bins_interpolate_between_their_neighbours(skewed):
     assert "1 empty bin and 1 tiny bin" in str(res.summary())
 
 
+@pytest.mark.filterwarnings("ignore:40 rows are too few")
 def test_bins_too_small_for_any_window_take_the_central_levels(skewed):
     res = published(skewed.head(40), coverage=0.95)
     np.testing.assert_allclose(

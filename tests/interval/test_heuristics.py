@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 
 from modalreg import ModalInterval
-from modalreg.interval.adaptive import adaptive_positions, levels_at
+from modalreg.interval.adaptive import levels_at, positions_along
 from modalreg.interval.binning import Binning
 from modalreg.interval.spacings import Residuals, estimate_shapes
 
@@ -54,7 +54,7 @@ def test_with_few_rows_outside_the_curves_do_not_chase_the_extremes():
 
 
 def test_levels_stay_in_order_when_curves_have_as_many_edf_as_rows():
-    low, up = levels_at(np.zeros(1), np.array([1000.0]), 0.2, 1200.0)[:, 0]
+    low, up = levels_at(np.zeros(1), np.array([1000.0]), 0.2, 1000.0, 1200.0)[:, 0]
     assert 0 < low < up < 1
 
 
@@ -69,15 +69,8 @@ def test_a_drifting_skew_is_estimated_from_neighbouring_windows_too():
     errors = []
     for seed in range(10):
         residuals, bins, truth = drifting_skew(2000, seed)
-        errors.append(adaptive_positions(residuals, [bins], 0.5)[0] - truth)
+        errors.append(special.logit(positions_along(residuals, bins, 0.5)[0]) - truth)
     assert np.sqrt(np.mean(np.square(errors))) < 0.13
-
-
-def test_an_effect_that_two_predictors_repeat_counts_once():
-    residuals, bins, _ = drifting_skew(2000, 0)
-    (alone,) = adaptive_positions(residuals, [bins], 0.5)
-    twice = adaptive_positions(residuals, [bins, bins], 0.5)
-    np.testing.assert_allclose(sum(twice), alone, atol=0.05)
 
 
 def test_the_log_slopes_of_a_normal_law_are_level_out_to_the_tails():

@@ -7,7 +7,7 @@ from scipy import signal
 
 import modalreg
 from modalreg import ModalInterval, datasets
-from modalreg.interval import estimate
+from modalreg.interval import pilot
 from modalreg.smoothing import location_scale, tuning
 
 FORMULA = "y ~ s(x, range=(0, 10))"
@@ -212,7 +212,7 @@ def test_lam_is_chosen_from_a_grid(fitted):
 def test_the_pilot_is_fitted_once(fitted):
     spy = mock.Mock(wraps=location_scale)
     with (
-        mock.patch.object(estimate, "location_scale", spy),
+        mock.patch.object(pilot, "location_scale", spy),
         mock.patch.object(tuning, "location_scale", spy),
     ):
         fitted.model.fit()

@@ -1,0 +1,157 @@
+"""The default levels: the shape of the pilot's residuals, and trials of the band."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Array, Index
+from ..smoothing.sample import draw_sample
+from ..smoothing.tails import tail_moves
+from ..smoothing.working import posterior
+from .adaptive import levels_at, pooled_position, positions_along, supported_coverage
+from .binning import Binning, centre_bins
+from .pilot import IntervalPilot
+from .trials import TrialBands
+
+_TRIAL_ROWS = 4_000
+_MOST_PATTERNS = 5
+_LEAST_EVIDENCE = 3.0  # A Bayes factor of 20.
+_WIDTH_NOISE = 0.4  # Over √n: about the error of the log ratio of two trials' widths.
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptiveLevels:
+    """The levels of the shortest band, given a pilot.
+
+    A row's position is one half, plus a weighted sum of patterns. The first is the
+    departure of the pooled position from one half. The others are the departures from
+    that in the bins of each term, and of the predicted centre.
+
+    Attributes
+    ----------
+    pilot : IntervalPilot
+    binnings : sequence of Binning
+    coverage : float
+    free : bool
+        Whether there is one term, whose curves can follow any levels in its bins.
+    original : AdaptiveLevels, optional
+        Those of the fit, if these are a bootstrap replicate's. It keeps their
+        `fitted_coverage` and `weights`.
+    """
+
+    pilot: IntervalPilot
+    binnings: Sequence[Binning]
+    coverage: float
+    free: bool
+    original: AdaptiveLevels | None = None
+
+    @cached_property
+    def fitted_coverage(self) -> float:
+        """The coverage at which the curves are fitted, before `moves` widen them."""
+        if self.original:
+            return self.original.fitted_coverage
+        return supported_coverage(self.coverage, self.pilot.size, self.pilot.curves.edf)
+
+    @cached_property
+    def levels(self) -> tuple[Array, list[Array]]:
+        """The levels of the rows, (2, n), and of the bins of a `free` term, (2, bins)."""
+        counts = self.pilot.residuals.counts
+        if not self.free:
+            return self._levels_at(self._positions(self.weights, slice(None)), counts), []
+        bins = self.binnings[0]
+        found = positions_along(self.pilot.residuals, bins, self.fitted_coverage)
+        positions = np.full(bins.size, self._pooled) if found is None else found[0]
+        own = self._levels_at(positions, bins.totals(counts))
+        return own.take(bins.codes, axis=1), [own]
+
+    @property
+    def moves(self) -> Array | None:
+        """What carries the fitted curves out to the coverage asked for, (2, columns)."""
+        inner, pilot = self.fitted_coverage, self.pilot
+        if inner == self.coverage:
+            return None
+        middle = np.average(self.levels[0].mean(axis=0), weights=pilot.residuals.counts)
+        leverage = min(pilot.curves.edf / pilot.size, (1 - inner) / 4)
+        below = middle + (0.5 - middle) * leverage - inner / 2
+        tails = np.array([below, below + inner - 1])
+        outer = tails * (1 - self.coverage) / (1 - inner)
+        return tail_moves(pilot.sample, pilot.curves, tails % 1, outer % 1)
+
+    @cached_property
+    def weights(self) -> Array:
+        """The weights of the patterns under which the band is shortest.
+
+        Each pattern for which there is evidence is tried alone. Then sums of the best
+        two, three and so on are, whole and halved, since correlated predictors repeat
+        each other. The central band is a candidate too. The result is an average of
+        the candidates, in which those within chance of the shortest have the weight.
+        """
+        if self.original:
+            return self.original.weights
+        evidence = np.array([evidence for _, _, evidence in self._patterns])
+        pooled, *each = np.eye(1 + len(evidence))
+        order = np.argsort(-evidence.round(6), kind="stable")[:_MOST_PATTERNS]
+        steps = np.array(
+            [each[at] for at in order if evidence[at] > _LEAST_EVIDENCE]
+        ).reshape(-1, len(pooled))
+        tried = np.array([*(pooled + steps), pooled, pooled / 2, 0 * pooled])
+        widths = self._widths(tried)
+        if len(steps):
+            sums = steps[np.argsort(widths[: len(steps)], kind="stable")].cumsum(axis=0)
+            more = pooled + np.vstack([sums[1:], sums / 2])
+            tried, widths = (
+                np.vstack([more, tried]),
+                np.append(self._widths(more), widths),
+            )
+        logs = np.log(widths + 1e-6 * widths.max() + 1e-300)
+        return posterior(2 * logs * np.sqrt(self.pilot.size) / _WIDTH_NOISE) @ tried
+
+    @cached_property
+    def _pooled(self) -> float:
+        return pooled_position(self.pilot.residuals, self.fitted_coverage)
+
+    @cached_property
+    def _patterns(self) -> list[tuple[Binning, Array, float]]:
+        """Each binning, its bins' departures from the pooled position, and the evidence."""
+        residuals, patterns = self.pilot.residuals, []
+        binnings = [*self.binnings, centre_bins(self.pilot.centre, residuals.counts)]
+        for at, bins in enumerate(binnings, start=1):
+            needed = self.original is None or self.original.weights[at]
+            found = needed and positions_along(residuals, bins, self.fitted_coverage)
+            positions, evidence = found or (np.full(bins.size, self._pooled), 0.0)
+            patterns.append((bins, positions - self._pooled, evidence))
+        return patterns
+
+    def _positions(self, weights: Array, rows: Index | slice) -> Array:
+        first = 0.5 + weights[0] * (self._pooled - 0.5)
+        positions = np.full(len(self.pilot.centre[rows]), first)
+        for weight, (bins, pattern, _) in zip(weights[1:], self._patterns, strict=True):
+            if weight:
+                positions += weight * pattern[bins.codes[rows]]
+        return positions
+
+    def _levels_at(self, positions: Array, counts: Array) -> Array:
+        pilot = self.pilot
+        return levels_at(
+            positions, counts, self.fitted_coverage, pilot.size, pilot.curves.edf
+        )
+
+    @cached_property
+    def _trials(self) -> tuple[TrialBands, Index]:
+        """The trial fits, and the positions of their rows in the data."""
+        pilot, whole = self.pilot, self.pilot.sample
+        y = whole.origin + whole.unit * whole.y
+        sample = draw_sample(sparse.csr_array(whole.design), y, whole.counts, _TRIAL_ROWS)
+        trials = TrialBands(sample, pilot.curves, pilot.link, self.fitted_coverage)
+        return trials, whole.rows[sample.rows]
+
+    def _widths(self, tried: Array) -> Array:
+        trials, rows = self._trials
+        counts = trials.sample.counts
+        levels = [self._levels_at(self._positions(each, rows), counts) for each in tried]
+        return trials.widths(np.array(levels))
