@@ -18,7 +18,8 @@ import numpy as np
 import pandas as pd
 
 from modalreg import ModalInterval
-from modalreg.interval import adaptive, estimate, spacings
+from modalreg.interval import adaptive, levels, pilot, spacings
+from modalreg.interval.binning import Binning
 
 from ..interval_accuracy import total_rmse
 from ..interval_designs import DESIGNS, shortest
@@ -37,21 +38,28 @@ def _off(module: Any, name: str, value: Any) -> Any:
 
 
 SWITCHES = {
-    "leverage correction": _off(adaptive, "_MOST_LEVERAGE", 0.0),
-    "fading of that correction": _off(adaptive, "_ROWS_OUTSIDE", 0),
+    "leverage correction": _off(adaptive, "_MOST_LEVERAGE", 1e-6),
+    "fit at a supported coverage": _off(levels, "supported_coverage", lambda c, *_: c),
     "floor on each tail": _off(adaptive, "_LEAST_TAIL", 0.0),
     "thin windows": _off(adaptive, "_THINNEST", 0.0),
     "cost of a jump": _off(adaptive, "_JUMP_COST", 0.0),
     "neighbours share a shape": _off(
         adaptive, "_similarity", lambda _, group, at: np.eye(len(at))
     ),
-    "repeated effects count once": _off(
-        adaptive, "_joint_parts", lambda terms, *_: np.ones(len(terms))
+    "trial fits": _off(
+        levels.AdaptiveLevels, "_widths", lambda _, tried: np.ones(len(tried))
+    ),
+    "average of near-best trials": _off(levels, "_WIDTH_NOISE", 1e-9),
+    "evidence for a pattern": _off(levels, "_LEAST_EVIDENCE", -np.inf),
+    "levels follow the centre": _off(
+        levels,
+        "centre_bins",
+        lambda centre, _: Binning("all", np.zeros(len(centre), int)),
     ),
     "halved cells": _off(spacings, "_ROWS_TO_HALVE", np.inf),
     "bias of log spacings": _off(spacings, "digamma", np.log),
     "floor on slopes": _off(spacings, "_LEAST_SLOPE", 1e-12),
-    "rounded y is spread out": _off(estimate, "rounding_cells", lambda *_: None),
+    "rounded y is spread out": _off(pilot, "rounding_cells", lambda *_: None),
 }
 
 

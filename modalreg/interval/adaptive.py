@@ -54,7 +54,7 @@ def levels_at(
     is far below its mean, a penalty that suits the rest would carry the curve away from
     the data, so it has a floor, which vanishes as n grows.
     """
-    leverage = min(edf / size, _MOST_LEVERAGE)
+    leverage = min(edf / size, _MOST_LEVERAGE, (1 - coverage) / _ROWS_PER_EDF)
     apart = coverage / (1 - leverage)
     low = ((1 - coverage) * positions - leverage / 2) / (1 - leverage)
     margin = leverage / 2

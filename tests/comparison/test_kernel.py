@@ -117,3 +117,15 @@ def test_the_bandwidth_is_chosen_from_a_grid():
     assert res.bandwidth == default.bandwidth
     np.testing.assert_allclose(res.tuning.score, default.tuning.score)
     assert model.fit(grid=[0.7]).bandwidth == 0.7
+
+
+def test_cross_validation_holds_out_whole_groups():
+    rng = np.random.default_rng(0)
+    x, group = rng.uniform(0, 10, 100), np.arange(100).repeat(5)
+    y = np.sin(x / 2) + rng.normal(size=100)
+    copies = {"x": x[group], "y": y[group] + rng.normal(0, 0.01, 500)}
+    once, grouped, naive = (
+        KernelModalInterval.from_formula("y ~ x", data, groups=groups).fit().bandwidth
+        for data, groups in [({"x": x, "y": y}, None), (copies, group), (copies, None)]
+    )
+    assert naive < once / 2 < grouped < 2 * once

@@ -44,13 +44,12 @@ def test_a_flexible_band_holds_its_share_of_new_rows():
     assert np.mean(held) == pytest.approx(0.5, abs=0.012)
 
 
-def test_with_few_rows_outside_the_curves_do_not_chase_the_extremes():
-    widths = []
-    for seed in range(8):
-        data = sine(150, seed)
-        band = fit("y ~ s(x)", data, 0.9).predict()
-        widths.append(np.diff(band).mean() / (0.6 * stats.norm.ppf(0.95)))
-    assert np.mean(widths) < 1.07
+def test_with_few_rows_outside_the_band_holds_its_share_and_stays_short():
+    fresh = sine(4000, 99)
+    scores = [fit("y ~ s(x)", sine(150, seed), 0.9).score(fresh) for seed in range(8)]
+    held, width = np.mean(scores, axis=0)
+    assert held == pytest.approx(0.9, abs=0.02)
+    assert width < 1.15 * 0.6 * stats.norm.ppf(0.95)
 
 
 def test_levels_stay_in_order_when_curves_have_as_many_edf_as_rows():
