@@ -22,6 +22,9 @@ from ..stats.sample import as_counts, merge_rows
 from .problem import DENSE_CELLS, LinearProblem, Scaling
 from .robust import weigh_margins
 
+#: Rows enough to centre and scale the predictors robustly.
+_SAMPLE_ROWS = 1_500
+
 
 @dataclass(frozen=True)
 class LinearDesign:
@@ -135,7 +138,7 @@ def _recentring(numeric: Array, counts: Array, constant: Array) -> Array:
     The basis uses means and standard deviations, which one far row can dominate.
     """
     back, start = np.eye(len(constant)), len(constant) - numeric.shape[1]
-    stride = slice(None, None, max(1, len(numeric) // 5000))
+    stride = slice(None, None, max(1, len(numeric) // _SAMPLE_ROWS))
     for at, column in enumerate(numeric[stride].T, start):
         centre = weighted_median(column, counts[stride]) if constant.any() else 0.0
         deviations = np.where(np.abs(column - centre) > 1e-13, column - centre, 0.0)
@@ -151,7 +154,7 @@ def leverage_points(x: Array, weights: Array) -> Mask:
     concentration steps from the least outlying half.
     Columns that are mostly one value, such as dummies, take no part.
     """
-    stride = slice(None, None, max(1, len(x) // 5000))
+    stride = slice(None, None, max(1, len(x) // _SAMPLE_ROWS))
     some, mass = x[stride], weights[stride]
     quartiles = np.array([weighted_quantile(c, mass, [0.25, 0.75]) for c in some.T])
     varied = [

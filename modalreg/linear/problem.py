@@ -27,6 +27,8 @@ from ..stats.sample import unequal_probability_sample
 
 #: Rows enough to tell the maxima of the objective apart, and to tell their heights apart.
 FEW, MANY = 1_500, 30_000
+#: Rows enough to weed out the worst of many starts.
+_SCREEN = 150
 #: A design with more cells than this stays sparse.
 DENSE_CELLS = 4_000_000
 _BLOCK = 20_000
@@ -160,6 +162,7 @@ class LinearProblem:
         x = self.rows.x[kept]
         if not isinstance(x, np.ndarray) and len(kept) * self.width <= DENSE_CELLS:
             x = x.toarray()
+        x = np.asfortranarray(x) if isinstance(x, np.ndarray) else x
         return replace(
             self,
             rows=SharedRows(x, self.rows.y[kept]),
@@ -167,6 +170,18 @@ class LinearProblem:
             each=self.weights[kept] / (chance[kept] * self.copies[kept]),
             event=None,
             high_leverage=self.high_leverage[kept],
+        )
+
+    @cached_property
+    def few(self) -> LinearProblem:
+        """The rows on which starts are compared."""
+        return self.thinned(FEW)
+
+    @cached_property
+    def screen(self) -> LinearProblem:
+        """The rows on which elemental planes are drawn and screened; all, if they are few."""
+        return (
+            self if self.few is self else self.few.thinned(max(_SCREEN, 15 * self.width))
         )
 
     @cached_property

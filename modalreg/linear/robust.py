@@ -16,7 +16,7 @@ from ..solvers.modal_kernels import TRIWEIGHT
 from ..stats.peak import Peak, estimate_peak
 from ..stats.robust import robust_scale
 from ..stats.ties import Ties
-from .problem import FEW, MANY, LinearProblem
+from .problem import MANY, LinearProblem
 from .tuning import choose_margins, choose_penalties
 
 #: Tukey's biweight constants: a breakdown point of a half, and 95% efficiency.
@@ -89,8 +89,9 @@ def elemental_fits(rows: SharedRows, weights: Array, anchor: Array) -> Array:
     with np.errstate(divide="ignore"):
         chosen = np.argpartition(clocks / weights, min(p, n) - 1, axis=1)[:, :p]
     misses = rows.residuals(anchor[None])[0][chosen]
-    inverses = np.linalg.pinv(rows.x[chosen], 1e-7)
-    return anchor + (inverses @ misses[:, :, None])[:, :, 0]
+    x = rows.x[chosen]
+    multipliers = np.linalg.solve(ridged(x @ x.transpose(0, 2, 1)), misses[:, :, None])
+    return anchor + (multipliers.transpose(0, 2, 1) @ x)[:, 0]
 
 
 def m_scale(residuals: Array, weights: Array, steps: int = 30) -> Array:
@@ -98,33 +99,45 @@ def m_scale(residuals: Array, weights: Array, steps: int = 30) -> Array:
 
     The mean loss at that scale is one half. It estimates σ for normal errors.
     """
-    share = weights / weights.sum()
-    size = np.abs(residuals)
-    scale = np.maximum(np.median(size[:, weights > 0], axis=1) / 0.6745, NEGLIGIBLE)
+    share, squares = weights / weights.sum(), residuals * residuals
+    # A full sort is quicker than the partition of np.median.
+    sizes = np.sort(np.abs(residuals[:, weights > 0]), axis=1)
+    middle = sizes[:, [(sizes.shape[1] - 1) // 2, sizes.shape[1] // 2]].mean(axis=1)
+    scale = np.maximum(middle / 0.6745, NEGLIGIBLE)
     for _ in range(steps):
-        loss = 1 - TRIWEIGHT.height(size / (S_CONSTANT * scale[:, None])) @ share
-        scale = np.maximum(scale * np.sqrt(2 * np.maximum(loss, 1e-4)), NEGLIGIBLE)
+        scale = _rescaled(squares, share, scale)[0]
     return scale
 
 
-def s_estimate(rows: SharedRows, weights: Array, starts: Array) -> tuple[Array, float]:
-    """Return the plane with the least `m_scale`, and that scale.
+def _rescaled(squares: Array, share: Array, scale: Array) -> tuple[Array, Array]:
+    """Take a step towards `m_scale`. Also return the biweight's weights at the old scale."""
+    rest = squares * (-1 / (S_CONSTANT * scale[:, None]) ** 2)
+    rest += 1
+    irls = np.square(np.maximum(rest, 0, out=rest))
+    rest *= irls
+    loss = np.maximum(1 - rest @ share, 1e-4)
+    return np.maximum(scale * np.sqrt(2 * loss), NEGLIGIBLE), irls
+
+
+def s_estimate(problem: LinearProblem, starts: Array) -> tuple[Array, float]:
+    """Return the plane with the least `m_scale` off the leverage points, and that scale.
 
     Every start takes two reweighting steps, and the best few go on (the fast-S
     algorithm of Salibian-Barrera and Yohai).
     """
-    coef, share = starts, weights / weights.sum()
-    scale = m_scale(rows.residuals(coef), weights, 1)
-    for steps, kept in ((2, 4), (12, 1)):
+    coef, scale = starts, None
+    for stage, steps, kept in ((problem.screen, 2, 4), (problem.few, 12, 1)):
+        rows, weights = stage.rows, stage.weights * ~stage.high_leverage
+        if scale is None:
+            scale = m_scale(rows.residuals(coef), weights, 1)
         for _ in range(steps):
-            scaled = rows.residuals(coef) / (S_CONSTANT * scale[:, None])
-            height, irls, _ = TRIWEIGHT.profile(scaled * scaled)
+            squares = np.square(rows.residuals(coef))
+            scale, irls = _rescaled(squares, weights / weights.sum(), scale)
             coef = least_squares(rows, irls * weights, coef)
-            scale *= np.sqrt(2 * np.maximum(1 - height @ share, 1e-4))
-            scale = np.maximum(scale, NEGLIGIBLE)
         scale = m_scale(rows.residuals(coef), weights, 3 if kept > 1 else 15)
         best = np.argsort(scale, kind="stable")[:kept]
         coef, scale = coef[best], scale[best]
+    assert scale is not None
     return coef[0], float(scale[0])
 
 
@@ -140,7 +153,7 @@ def mm_estimate(
     penalty = None if penalty is None else 6 * penalty  # The IRLS weight at zero is six.
     width = MM_CONSTANT * scale
     return modal_em(
-        rows, weights, starts, width, TRIWEIGHT, penalty=penalty, cone=cone
+        rows, weights, starts, width, TRIWEIGHT, penalty=penalty, cone=cone, tol=1e-6
     ).coef
 
 
@@ -173,18 +186,18 @@ def fit_pilot(problem: LinearProblem) -> RobustPilot:
     """Fit the majority of the rows, giving leverage points no say in which that is."""
     if problem.roughness:
         return _smooth_pilot(problem.thinned(MANY))
-    few, many = problem.thinned(FEW), problem.thinned(MANY)
+    few, many = problem.few, problem.thinned(MANY)
     rows, weights = few.rows, few.weights
     median = median_regression(rows, weights[None], steps=15)
     starts = {
         "least squares": least_squares(rows, weights[None])[0],
         "median": median[0],
     }
-    elemental = elemental_fits(rows, weights, median[0])
+    elemental = elemental_fits(problem.screen.rows, problem.screen.weights, median[0])
     candidates, central = [median, elemental], weights * ~few.high_leverage
     if few.high_leverage.any():
         candidates.append(median_regression(rows, central[None], median, steps=15))
-    starts["S"], scale = s_estimate(rows, central, np.vstack(candidates))
+    starts["S"], scale = s_estimate(problem, np.vstack(candidates))
     coef = mm_estimate(many.rows, many.weights, starts["S"][None], scale)[0]
     return RobustPilot(coef, scale, None, starts | {"MM": coef}, elemental)
 

@@ -12,12 +12,15 @@ from ..solvers.modal_em import (
 )
 from ..solvers.modal_kernels import GAUSSIAN
 from . import robust
-from .problem import FEW, MANY, KernelObjective, LinearProblem
+from .problem import MANY, KernelObjective, LinearProblem
 from .robust import RobustPilot
 
 # The best elemental planes often share a maximum, so some that lie apart are added.
 _BEST_PLANES, _VARIED_PLANES = 3, 4
-_SAME = 0.02  # bandwidths between the fitted values of two maxima that are one
+_SCREENED = 40  # elemental planes that pass the screen of a large sample
+# Bandwidths between the fitted values of two maxima that are one. A sample of the rows has
+# small maxima of its own, which all the rows do not share.
+_SAME, _SAME_IN_SAMPLE = 0.02, 0.5
 _CARRIED = 3  # maxima that go on to a larger sample, if within
 _CONTENDING = 0.9  # this share of the best
 _CLEARLY = 2.5  # standard errors
@@ -42,7 +45,7 @@ def default_starts(
     levels: dict[str, Array],
 ) -> tuple[list[str], Array]:
     """Return the names and coefficients of the starts; `levels` are further ones."""
-    few, smooth = problem.thinned(FEW), objective.as_gaussian()
+    few, smooth = problem.few, objective.as_gaussian()
     starts = pilot.starts | levels
     # A wider kernel has fewer maxima, and leads to the broad one.
     wide = replace(smooth, bandwidth=2 * smooth.bandwidth)
@@ -51,6 +54,9 @@ def default_starts(
     # At a narrow bandwidth, the highest maximum is often near none of the fits above.
     if len(pilot.elemental):
         planes = pilot.elemental
+        if (screen := problem.screen) is not few:
+            held = wide.heights(screen, planes) @ screen.weights
+            planes = planes[_ranked(held)[:_SCREENED]]
         for _ in range(2):
             irls = smooth.heights(few, planes) * few.weights
             planes = robust.least_squares(few.rows, irls, planes)
@@ -71,15 +77,15 @@ def find_maxima(
     With many rows the starts run on a sample, and only the contenders go on.
     """
     sources: list[tuple[str, ...]] = [(name,) for name in names]
-    stages = [problem.thinned(FEW), problem.thinned(MANY)] if len(starts) > 1 else []
-    for stage in [*(stage for stage in stages if stage is not problem), problem]:
-        maxima = _distinct(stage, objective, sources, starts)
-        if stage is not problem:
-            carried = _contenders(stage, objective, maxima)
-            sources = [maximum.starts for maximum in carried]
-            starts = np.array([maximum.coef for maximum in carried])
-            objective = replace(objective, warm=True)
-    return maxima
+    stages = [problem.few, problem.thinned(MANY)] if len(starts) > 1 else []
+    for stage in (stage for stage in stages if stage is not problem):
+        rough = replace(objective, tol=max(objective.tol, _SAME / 2))
+        maxima = _distinct(stage, rough, sources, starts, _SAME_IN_SAMPLE)
+        carried = _contenders(stage, objective, maxima)
+        sources = [maximum.starts for maximum in carried]
+        starts = np.array([maximum.coef for maximum in carried])
+        objective = replace(objective, warm=True)
+    return _distinct(problem, objective, sources, starts, _SAME)
 
 
 def majority_choice(
@@ -139,6 +145,7 @@ def _distinct(
     objective: KernelObjective,
     sources: list[tuple[str, ...]],
     starts: Array,
+    same_within: float,
 ) -> list[LocalMaximum]:
     reached, size = [], max(1, BATCH_CELLS // len(problem))
     for first in range(0, len(starts), size):
@@ -154,7 +161,9 @@ def _distinct(
                     bool(solution.converged[at]),
                 )
             )
-    metric = problem.gram / (problem.weights.sum() * (_SAME * objective.bandwidth) ** 2)
+    metric = problem.gram / (
+        problem.weights.sum() * (same_within * objective.bandwidth) ** 2
+    )
     groups: list[list[LocalMaximum]] = []
     for at in _ranked(np.array([maximum.value for maximum in reached])):
         maximum = reached[at]
@@ -178,6 +187,6 @@ def _contenders(
     least = maxima[0].value - (1 - _CONTENDING) * abs(maxima[0].value)
     kept = {at for at, maximum in enumerate(maxima[:_CARRIED]) if maximum.value >= least}
     kept.add(majority_choice(problem, objective, maxima))
-    if len(problem) < MANY / 2:  # The next sample is small enough to take them all.
-        kept.update(range(len(maxima)))
+    if len(problem) < MANY / 2:  # On so few rows, the heights are a rough guide.
+        kept.update(range(min(len(maxima), _CARRIED)))
     return [maxima[at] for at in sorted(kept)]

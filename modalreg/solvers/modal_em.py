@@ -26,8 +26,13 @@ class SharedRows:
         self.x, self.y = x, y
 
     @cached_property
-    def _products(self) -> Array:
-        return (self.x[:, :, None] * self.x[:, None, :]).reshape(len(self.x), -1)
+    def _products(self) -> tuple[Array, Index]:
+        """The product of each pair of columns, and where each stands in a Gram matrix."""
+        first, second = np.triu_indices(self.x.shape[1])
+        places = np.empty((self.x.shape[1],) * 2, dtype=np.intp)
+        places[first, second] = places[second, first] = np.arange(len(first))
+        columns = np.ascontiguousarray(self.x.T)
+        return (columns[first] * columns[second]).T, places
 
     def select(self, problems: Index) -> SharedRows:
         """Return the rows of the given problems."""
@@ -47,8 +52,9 @@ class SharedRows:
         if not isinstance(self.x, np.ndarray):
             grams = (self.x.T @ self.x.multiply(row[:, None]).tocsr() for row in weights)
             return np.array([gram.toarray() for gram in grams])
-        if len(weights) > 1 and p <= 16 and n * p * p <= 8 * BATCH_CELLS:
-            return (weights @ self._products).reshape(-1, p, p)
+        if len(weights) > p / 2 and p <= 16 and n * p * p <= 16 * BATCH_CELLS:
+            products, places = self._products
+            return (weights @ products)[:, places]
         total = np.zeros((len(weights), p, p))
         for start in range(0, n, 4096):  # blocks that stay in the cache
             block = self.x[start : start + 4096]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -179,6 +180,11 @@ def _implied_width(width: float, power: Array, size: float) -> float:
 def _roughness(order: int, time: float, power: Array) -> float:
     """Integrate the squared derivative of the density smoothed to variance `time`."""
     terms = min(len(power), int(math.sqrt(70 / time) / math.pi) + 1)
-    frequency = (math.pi * np.arange(1, terms + 1)) ** 2
-    decay = np.exp(-np.minimum(frequency * time, 700))
-    return float(2 * (frequency**order * decay) @ power[:terms])
+    decay = np.exp(-np.minimum(_squared_frequencies(1)[:terms] * time, 700))
+    return float(2 * (_squared_frequencies(order)[:terms] * decay) @ power[:terms])
+
+
+@cache
+def _squared_frequencies(order: int) -> Array:
+    """Return the squared frequency of each cosine on the grid, to this power."""
+    return (math.pi * np.arange(1, _BOTEV_CELLS)) ** (2 * order)
