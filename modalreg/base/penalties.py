@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,12 @@ def read_profiles(
     return tuple(profiles) if any((each != 1).any() for each in profiles) else ()
 
 
+def asks_adjustment(given: Any, curves: int, design: Design) -> bool:
+    """Say whether a λ comes from a fit that was adjusted for few rows."""
+    weights = (w for each in _by_smooth("lam", given, curves, design) for w in each.flat)
+    return any(isinstance(w, PenaltyWeight) and w.adjusted for w in weights)
+
+
 def show_lam(
     values: Array,
     design: Design,
@@ -58,30 +65,40 @@ def show_lam(
     per_curve: bool,
     basis: AdditiveBasis | None = None,
     profiles: Sequence[Array] = (),
+    adjusted: bool = False,
 ) -> Any:
     """Return weights as `read_lam` takes them: by name if there are several smooths.
 
     Unless `per_curve`, a weight that all curves share is one number. With `profiles` on a
     `basis`, a curve's weight carries its own, and a surface has one for each margin.
+    The weights of an `adjusted` fit say so.
     """
 
-    def joined(weights: list[float], factors: Array) -> Any:
-        same = len(set(weights)) == 1 and not np.ptp(factors, axis=0).any()
+    def joined(
+        own: Array, factors: Array, labels: Sequence[pd.Series | None] = ()
+    ) -> Any:
+        weights = [
+            PenaltyWeight(value, profile, adjusted)
+            if adjusted or profile is not None
+            else value
+            for value, profile in zip_longest(own.tolist(), labels)
+        ]
+        same = not np.ptp(own) and not np.ptp(factors, axis=0).any()
         return weights[0] if same and not per_curve else tuple(weights)
 
     shown = {}
     for at, (term, own) in enumerate(zip(design.smooths, values.T, strict=True)):
         factors = profiles[at] if profiles else np.ones((1, 1))
         if basis is None or (factors == 1).all():
-            shown[term.name] = joined(own.tolist(), factors)
+            shown[term.name] = joined(own, factors)
         elif len(term.margins) > 1:
             shown[term.name] = {
-                margin.name: joined((own * each).tolist(), each)
+                margin.name: joined(own * each, each)
                 for margin, each in zip(term.margins, factors.T, strict=True)
             }
         else:
-            labelled = (labelled_profile(row, term, basis.smooths[at]) for row in factors)
-            shown[term.name] = joined(list(map(PenaltyWeight, own, labelled)), factors)
+            labels = [labelled_profile(row, term, basis.smooths[at]) for row in factors]
+            shown[term.name] = joined(own, factors, labels)
     alone = len(shown) == 1 and not isinstance(shown[design.smooths[0].name], dict)
     return shown[design.smooths[0].name] if alone else shown
 

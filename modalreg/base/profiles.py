@@ -15,22 +15,28 @@ from ..splines import Smooth
 class PenaltyWeight(float):
     """A λ that a fit chose, with what ``fit`` needs to repeat that fit.
 
-    As a number, it is the geometric mean of λ(x) over the rows. ``float()`` of it is a
-    constant λ. A multiple of it keeps the profile.
+    As a number, it is the geometric mean of λ(x) over the rows. A multiple of it keeps
+    the attributes. ``float()`` drops them, which leaves the published estimator.
 
     Attributes
     ----------
     profile : Series or None
         λ(x) over its mean, at the middle of each spline piece; with ``by=``, in each
         group. None if λ is constant.
+    adjusted : bool
+        Whether ``fit`` is to adjust the curves where they rest on few rows, as it does
+        when it chooses λ itself.
     """
 
     profile: pd.Series | None
+    adjusted: bool
 
-    def __new__(cls, value: float, profile: pd.Series | None = None) -> PenaltyWeight:
+    def __new__(
+        cls, value: float, profile: pd.Series | None = None, adjusted: bool = False
+    ) -> PenaltyWeight:
         """Attach a profile to a number."""
         weight = super().__new__(cls, value)
-        weight.profile = profile
+        weight.profile, weight.adjusted = profile, adjusted
         return weight
 
     def __mul__(self, factor: Any) -> Any:
@@ -42,7 +48,9 @@ class PenaltyWeight(float):
         return self._scaled(float(self).__truediv__(divisor))
 
     def _scaled(self, value: Any) -> Any:
-        return value if value is NotImplemented else PenaltyWeight(value, self.profile)
+        if value is NotImplemented:
+            return value
+        return PenaltyWeight(value, self.profile, self.adjusted)
 
 
 def labelled_profile(

@@ -170,6 +170,14 @@ class CurveProblem:
             moves=options.get("moves"),
         )
 
+    def admits(self, coefficients: Array, *, ordered: bool) -> bool:
+        """Say whether curves meet the constraints, as nearly as a solver's would."""
+        constraints = self.constraints(len(coefficients), ordered)
+        slack = 1e-9 * np.ptp(coefficients)
+        shortfalls = [each.shortfall(coefficients) for each in constraints.requirements]
+        shortfalls.append(-(constraints.shapes @ coefficients.T))
+        return all((each <= slack).all() for each in shortfalls)
+
     def constraints(self, curves: int, ordered: bool) -> Constraints:
         """Return the inequalities. Ordered curves need bounds on the outer two alone."""
         if (curves, ordered) not in self._constraints:

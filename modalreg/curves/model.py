@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from ..base import Model
-from ..base.penalties import read_lam, read_profiles
+from ..base.penalties import asks_adjustment, read_lam, read_profiles
+from ..core import checks
 from ..core.arrays import Array
 from .bounds import read_bounds
 from .estimate import CurveProblem
@@ -88,6 +89,12 @@ class CurveModel(Model):
         """Return the factors that `lam` puts on the parts of each smooth's penalty."""
         design, basis = self._frame.design, self._prepared.basis
         return read_profiles(lam, self._curve_count, design, basis)
+
+    def _adjusts(self, lam: Any, grid: Any) -> bool:
+        """Say whether to adjust the curves for few rows: unless λ is among plain numbers."""
+        if checks.is_auto(lam):
+            return grid is None and bool(self._frame.design.smooths)
+        return asks_adjustment(lam, self._curve_count, self._frame.design)
 
     def _problem(self) -> CurveProblem:
         """Return a new problem. It holds the design matrix, so the model does not keep it."""

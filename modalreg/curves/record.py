@@ -66,6 +66,8 @@ class CurveFit:
     moves : ndarray, (curves, basis.size), or None
         The part of `coefficients` that carries a curve out from the level at which it
         was fitted, to one that the rows are too few to support.
+    adjusted : bool
+        Whether it has an adjustment for few rows that a plain number for λ would not give.
     """
 
     basis: AdditiveBasis
@@ -81,3 +83,4 @@ class CurveFit:
     profiles: tuple[Array, ...] = ()
     link: Link = IDENTITY
     moves: Array | None = None
+    adjusted: bool = False

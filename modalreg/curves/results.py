@@ -72,6 +72,7 @@ class CurveResults(Results):
             per_curve=self._lam_per_curve,
             basis=fit.basis,
             profiles=fit.profiles,
+            adjusted=fit.adjusted,
         )
 
     @property

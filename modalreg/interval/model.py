@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from ..core import checks
 from ..curves import CurveModel
+from ..curves.widening import widened
 from ..solvers import SOLVERS
 from .estimate import METHODS, LevelEstimator
 from .record import IntervalFit
@@ -111,7 +113,9 @@ class ModalInterval(CurveModel):
         lam : "auto", float, pair or dict
             The weight λ of the roughness penalty in (16), in the data's units: one for
             both curves, or one for each. With several smooths, a dict may give each its
-            own. By default it is chosen from the data.
+            own. By default it is chosen from the data: it may then vary along a
+            predictor, and the band keeps its width where rows are sparse. A fit's own
+            ``lam`` brings both with it.
         solver : {"qp", "admm"}
             cvxopt's interior-point method, or Algorithm 1 of the paper.
         grid : array_like, optional
@@ -147,8 +151,12 @@ class ModalInterval(CurveModel):
             else None
         )
         moves = estimator.moves(method)
+        pilot = None
+        if self._adjusts(lam, grid):
+            pilot = estimator.pilot.sample, estimator.pilot.curves
         del estimator  # Its arrays, one value per row, need not outlast the solver's.
-        curves = problem.fit(
+        solve = partial(
+            problem.fit,
             levels,
             self._loss_weights,
             penalties,
@@ -156,6 +164,9 @@ class ModalInterval(CurveModel):
             moves=moves,
             solver=solver,
         )
+        curves = solve()
+        if pilot:
+            curves = widened(problem, curves, *pilot, levels.mean(axis=1), solve)
         notes = (*curves.notes, *notes)
         record = IntervalFit(
             curves,

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..core import checks
 from ..core.arrays import Array
 from ..core.notes import Note
-from ..curves import CurveProblem, CurveSetup
-from ..formula import Design, Frame
-from ..smoothing import roughness_of
+from ..curves import CurveFit, CurveProblem, CurveSetup
+from ..curves.widening import moved, widened
+from ..formula import Design
+from ..smoothing import location_scale, roughness_of
+from ..smoothing.sample import draw_sample
 from ..stats.sample import as_counts
+from .extremes import few_rows_notes, outward_moves, supported_levels
+from .percentiles import solver_slack
 from .record import PenaltySearch, QuantileFit
 from .tuning import search_penalties
 
-_FEW_ROWS = 5
-"""A curve with fewer rows than this to be expected beyond it gets a note."""
+_MOST_ROWS = 100_000
 
 
 def fit_quantiles(
@@ -28,6 +32,7 @@ def fit_quantiles(
     grids: Mapping[str, Array],
     *,
     profiles: tuple[Array, ...],
+    adjust: bool,
     ordered: bool,
     solver: str,
 ) -> QuantileFit:
@@ -44,17 +49,41 @@ def fit_quantiles(
         Candidates for ``"lam"`` and ``"kappa"``, in place of the default ones.
     profiles : tuple of ndarray
         Those that came with `lam`.
+    adjust : bool
+        Whether to move curves that rest on few rows outwards.
     ordered : bool
         Whether the curves may not cross.
     solver : {"qp", "admm"}
     """
     frame, problem = setup.frame, setup.problem()
     counts = as_counts(frame.weights, frame.weight_type or "auto")
-    searches = _search(setup, problem, counts, levels, lam, profiles, kappa, grids)
-    if grids and not searches:
+    basis, size, fitted = setup.basis, counts.sum(), levels
+    searching = bool(basis.smooths) and (lam is None or kappa is None)
+    if grids and not searching:
         raise ValueError(
             "grid has candidates for the penalties of smooths, and the formula has none. "
             "Leave it out, or add a term such as s(x)."
+        )
+    searches: tuple[PenaltySearch, ...] = ()
+    if searching or adjust:
+        sample = draw_sample(problem.matrix, frame.y, counts, _MOST_ROWS, frame.clusters)
+        pilot = location_scale(sample, roughness_of(basis))
+        size /= pilot.design_effect
+    if adjust:
+        fitted = supported_levels(levels, size, pilot.edf)
+    if searching:
+        shape = len(levels), len(basis.smooths)
+        searches = search_penalties(
+            sample,
+            pilot,
+            setup.loss_weights[sample.rows] / counts[sample.rows],
+            fitted,
+            basis.constant,
+            [root.T @ root for root in basis.roots(1)],
+            grids=grids,
+            lam=lam,
+            profiles=profiles,
+            kappa=None if kappa is None else np.broadcast_to(kappa, shape),
         )
     if lam is None:
         lam = np.reshape([each.choice[0] for each in searches], (-1, len(levels))).T
@@ -63,8 +92,9 @@ def fit_quantiles(
         )
     if kappa is None:
         kappa = np.transpose([each.choice[1] for each in searches] or 0.0)
-    curves = problem.fit(
-        levels[:, None],
+    solve = partial(
+        problem.fit,
+        fitted[:, None],
         setup.loss_weights,
         lam,
         profiles=profiles,
@@ -72,57 +102,42 @@ def fit_quantiles(
         ordered=ordered,
         solver=solver,
     )
-    notes = (
-        *curves.notes,
-        *_data_notes(frame, counts.sum(), levels),
-        *_tuning_notes(frame.design, searches, given="lam" in grids),
-    )
-    return QuantileFit(curves, searches, solver, curves.convergence, notes)
-
-
-def _search(
-    setup: CurveSetup,
-    problem: CurveProblem,
-    counts: Array,
-    levels: Array,
-    lam: Array | None,
-    profiles: tuple[Array, ...],
-    kappa: Array | None,
-    grids: Mapping[str, Array],
-) -> tuple[PenaltySearch, ...]:
-    """Score the candidates for whichever penalties were not given."""
-    basis = setup.basis
-    if not basis.smooths or (lam is not None and kappa is not None):
-        return ()
-    shape = len(levels), len(basis.smooths)
-    return search_penalties(
-        problem.matrix,
-        setup.frame.y,
-        setup.loss_weights,
-        counts,
-        levels,
-        basis.constant,
-        roughness_of(basis),
-        [root.T @ root for root in basis.roots(1)],
-        grids=grids,
-        clusters=setup.frame.clusters,
-        lam=lam,
-        profiles=profiles,
-        kappa=None if kappa is None else np.broadcast_to(kappa, shape),
-    )
-
-
-def _data_notes(frame: Frame, size: float, levels: Array) -> Iterator[Note]:
-    name = frame.design.response.name
-    if not np.ptp(frame.y):
-        yield Note(f"{name} is constant, so all its quantiles are the same.", "data")
-    thin = [p for p in levels if size * min(p, 1 - p) < _FEW_ROWS - 1e-9]
-    if thin:
-        shown = checks.listed((f"{level:g}" for level in thin), most=6)
-        yield Note(
-            f"Fewer than {_FEW_ROWS} rows are expected beyond the curve at {shown}, so "
-            f"it rests on a few values of {name}. Use more data or levels nearer 0.5."
+    curves = plain = solve()
+    if adjust:
+        moves = outward_moves(sample, pilot, curves.coefficients, size, fitted, levels)
+        curves = moved(problem, curves, moves, solve)
+        if ordered:
+            curves = widened(problem, curves, sample, pilot, levels, solve)
+        curves = replace(
+            curves, adjusted=curves.adjusted or (fitted != levels).any().item()
         )
+    name = frame.design.response.name
+    held = partial(_share_held, problem, plain, counts, levels)
+    notes = [
+        *curves.notes,
+        *few_rows_notes(name, levels, size, held, moved=adjust and bool(moves.any())),
+        *_tuning_notes(frame.design, searches, given="lam" in grids),
+    ]
+    if not np.ptp(frame.y):
+        notes.append(
+            Note(f"{name} is constant, so all its quantiles are the same.", "data")
+        )
+    return QuantileFit(curves, searches, solver, curves.convergence, tuple(notes), fitted)
+
+
+def _share_held(
+    problem: CurveProblem, fit: CurveFit, counts: Array, levels: Array
+) -> float:
+    """Return the share of rows strictly inside the outermost curves on each side of 0.5.
+
+    Leaving such a row out keeps it inside, so new rows are held about as often, or more.
+    """
+    y, size = problem.frame.y, counts.sum()
+    lowest, highest = fit.coefficients[[0, -1]] @ problem.matrix.T
+    slack = solver_slack(y, fit.losses.min() / size, "admm")
+    inside = (y > lowest + slack) | (levels[0] > 0.5)
+    inside &= (y < highest - slack) | (levels[-1] < 0.5)
+    return float(counts @ inside / (size + 1))
 
 
 def _tuning_notes(

@@ -107,6 +107,9 @@ class SplineQuantile(CurveModel):
         lam : "auto", float, sequence or dict
             The weight of the roughness penalty, zero or more, in the data's units: one
             number, one for each level from the lowest up, or a dict of either by smooth.
+            By default it is chosen from the data: it may then vary along a predictor, and
+            curves that rest on few rows are moved outwards. A fit's own ``lam`` brings
+            both with it.
         kappa : "auto", float, sequence or dict
             The weight of the similarity penalty, zero or more, in the same forms. One
             number draws the curves towards parallel, and also acts on the slopes of linear
@@ -128,12 +131,14 @@ class SplineQuantile(CurveModel):
         solver = checks.choice("solver", solver, SOLVERS)
         ordered = self.non_crossing if non_crossing is None else non_crossing
         ordered = checks.flag("non_crossing", ordered)
+        grids = _read_grid(grid, lam=lam, kappa=kappa)
         record = fit_quantiles(
             self._linked,
             np.array(self.quantiles),
             None if checks.is_auto(lam) else self._read_lam(lam),
             None if checks.is_auto(kappa) else self._read_kappa(kappa),
-            _read_grid(grid, lam=lam, kappa=kappa),
+            grids,
+            adjust=self._adjusts(lam, grids.get("lam")),
             profiles=() if checks.is_auto(lam) else self._read_profiles(lam),
             ordered=ordered,
             solver=solver,

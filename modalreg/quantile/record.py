@@ -76,10 +76,23 @@ class PenaltySearch:
 
 @dataclass(frozen=True, eq=False)
 class QuantileFit:
-    """The record of a fit. `searches` has an entry per smooth, if anything was tuned."""
+    """The record of a fit.
+
+    Attributes
+    ----------
+    curves : CurveFit
+    searches : tuple of PenaltySearch
+        One for each smooth, if anything was tuned.
+    solver : str
+    convergence : Convergence
+    notes : tuple of Note
+    levels : ndarray, shape (curves,), or None for those asked for
+        The levels of the check losses, before the curves were moved.
+    """
 
     curves: CurveFit
     searches: tuple[PenaltySearch, ...]
     solver: str
     convergence: Convergence
     notes: tuple[Note, ...]
+    levels: Array | None = None

@@ -166,7 +166,8 @@ class SplineQuantileResults(CurveResults):
         return self.quantiles
 
     def _loss(self, weights: Array) -> tuple[Array, Array]:
-        return np.array(self.quantiles)[:, None], weights * self._density
+        levels = self.quantiles if self._record.levels is None else self._record.levels
+        return np.array(levels)[:, None], weights * self._density
 
     @cached_property
     def _point_masses(self) -> PointMasses:

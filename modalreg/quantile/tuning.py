@@ -17,18 +17,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 from scipy.special import ndtri
 from scipy.stats import gmean
 
 from ..core.arrays import Array, Index
-from ..smoothing import Roughness, location_scale
+from ..smoothing import LocationScale
 from ..smoothing.demmler_reinsch import DemmlerReinsch, demmler_reinsch
-from ..smoothing.sample import draw_sample
+from ..smoothing.sample import PilotSample
 from .pooling import pooled_curves
 from .record import PenaltySearch
 
-_MOST_ROWS = 100_000
 _MOST_ANCHORS = 9
 _LAMS = 81
 _KAPPAS = 24
@@ -42,61 +40,51 @@ _LEAST_GAIN = 0.1
 
 
 def search_penalties(
-    design: sparse.csr_array,
-    y: Array,
-    weights: Array,
-    counts: Array,
+    sample: PilotSample,
+    pilot: LocationScale,
+    emphasis: Array,
     levels: Array,
     constant: Array,
-    roughness: Sequence[Roughness],
     slopes: Sequence[Array],
     *,
     grids: Mapping[str, Array],
-    clusters: Index | None = None,
     lam: Array | None = None,
     profiles: Sequence[Array] = (),
     kappa: Array | None = None,
 ) -> tuple[PenaltySearch, ...]:
     """Score pairs of λ and κ for each smooth of problem (11) in Kitahara et al. (2020).
 
-    Constraints are ignored. Past 100,000 observations, that many are used.
+    Constraints are ignored.
 
     Parameters
     ----------
-    design : scipy.sparse.csr_array, shape (rows, columns)
-    y, weights, counts : ndarray, shape (rows,)
-        The response, the weights of the check loss, and how many observations each row
-        stands for.
+    sample : PilotSample
+    pilot : LocationScale
+    emphasis : ndarray, shape (rows,)
+        The weight of the check loss of each observation in the sample.
     levels : ndarray, shape (curves,)
         Rising.
     constant : ndarray, shape (columns,)
         The coefficients of the curve that is 1 everywhere.
-    roughness : sequence of Roughness
-        One per smooth.
     slopes : sequence of ndarray
         For each smooth, the matrix of the integral of its squared first derivative.
     grids : mapping
         Rising candidates for ``"lam"`` and ``"kappa"``, in place of the default ones.
-    clusters : ndarray of int, shape (rows,), optional
-        Rows with the same code may depend on each other.
     lam, kappa : ndarray, shape (curves, smooths), optional
         Values to hold fixed.
     profiles : sequence of ndarray, each of shape (curves, parts)
         Those of `lam`, if it has any.
     """
-    sample = draw_sample(design, y, counts, _MOST_ROWS, clusters)
     anchors = np.unique(np.linspace(0, len(levels) - 1, _MOST_ANCHORS).round()).astype(
         int
     )
-    pilot = location_scale(sample, roughness)
     pooled = pooled_curves(sample, pilot, levels[anchors], constant, slopes)
     if lam is None:
         roughness = pilot.penalties(along="lam" not in grids)
     else:
-        held = profiles or [np.ones((1, len(term.profile))) for term in roughness]
+        held = profiles or [np.ones((1, len(term.profile))) for term in pilot.roughness]
         pairs = zip(pilot.roughness, held, strict=True)
         roughness = [term.with_profile(each.mean(axis=0)) for term, each in pairs]
-    emphasis = weights[sample.rows] / counts[sample.rows]
     gram = sample.gram(emphasis / pooled.spread)
     moment = np.column_stack([sample.moment(emphasis * row) for row in pooled.residuals])
     mass = len(levels) * float((emphasis / pooled.spread) @ sample.counts)

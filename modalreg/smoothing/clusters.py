@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from ..core.arrays import Array
 from ..splines.basis import chunks
-from .sample import PilotSample
+from .sample import PilotSample, quadratic_forms
 from .working import WorkingModel
 
 _MOST_LEVERAGE = 0.75
@@ -69,10 +68,6 @@ def cluster_covariance(
 def _leverage(sample: PilotSample, inverse: Array, precision: Array) -> Array:
     """Return the share of a shift of each cluster that the fit would follow."""
     assert sample.clusters is not None
-    moments: sparse.csr_array = sample.cluster_moments(precision)
+    followed = quadratic_forms(sample.cluster_moments(precision), inverse)
     totals = np.bincount(sample.clusters, precision * sample.counts)
-    followed = [
-        moments[run].multiply(moments[run] @ inverse).sum(axis=1)
-        for run in chunks(len(totals), 2**12)
-    ]
-    return np.minimum(np.concatenate(followed).ravel() / totals, _MOST_LEVERAGE)
+    return np.minimum(followed / totals, _MOST_LEVERAGE)

@@ -40,12 +40,14 @@ class LocationScale:
         Scales the spread to the median absolute residual.
     edf : float
         The degrees of freedom of the centre, in all.
-    roughness : sequence of Roughness
-        The penalties that suit the centre, when rows are weighted by their precision.
+    model : WorkingModel
+        That of the centre, with the rows weighted by their precision, relative to typical.
     profiles : sequence of ndarray
         For each smooth, the factors on the parts of its penalty that suit a check loss.
     lam : ndarray, shape (smooths,)
         The λ of the centre.
+    design_effect : float
+        How many observations are worth one independent one; more than 1 in clusters.
     origin, unit : float
         Those of the sample: y is ``origin + unit * standardised y``.
     """
@@ -54,11 +56,17 @@ class LocationScale:
     log_spread: Array
     typical: float
     edf: float
-    roughness: Sequence[Roughness]
+    model: WorkingModel
     profiles: Sequence[Array]
     lam: Array
+    design_effect: float
     origin: float
     unit: float
+
+    @property
+    def roughness(self) -> Sequence[Roughness]:
+        """The penalties that suit rows weighted by their precision."""
+        return self.model.roughness
 
     def spread(self, design: Array | sparse.csr_array) -> Array:
         """Return the spread at some rows; it stays within a factor e⁵ of typical."""
@@ -140,9 +148,10 @@ def location_scale(sample: PilotSample, roughness: Sequence[Roughness]) -> Locat
         log_spread,
         typical,
         float(edf + unpenalised),
-        model.roughness,
+        model,
         profiles,
         centre_lam,
+        float(dispersions.max(initial=dispersion) / dispersion),
         sample.origin,
         sample.unit,
     )

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array, Index, Mask
+from ..splines.basis import chunks
 from ..stats.robust import typical_size, weighted_median, weighted_quantile
 from ..stats.sample import systematic_sample
 
@@ -72,6 +73,12 @@ class PilotSample:
     def quantiles(self, values: Array, levels: Array) -> Array:
         """Return the quantiles over observations."""
         return weighted_quantile(values, self.counts, levels)
+
+
+def quadratic_forms(rows: Array | sparse.csr_array, matrix: Array) -> Array:
+    """Return ``row @ matrix @ row`` for each row."""
+    runs = (rows[run] for run in chunks(rows.shape[0], 2**12))
+    return np.concatenate([(run * (run @ matrix)).sum(axis=1) for run in runs]).ravel()
 
 
 def draw_sample(

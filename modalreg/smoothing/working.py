@@ -15,6 +15,7 @@ from .roughness import Roughness as Roughness
 CANDIDATES = 49
 _RIDGE = 1e-10
 _NEARLY_STRAIGHT = 100.0
+_UNEVEN = 3.0
 _NEARLY_FREE = 1e-3
 
 
@@ -110,11 +111,14 @@ class WorkingModel:
 
     def _anchor(self, term: Roughness) -> float:
         """Return a λ at which data and penalty weigh about the same."""
-        diagonal = np.diag(term.matrix)
-        if not (diagonal > 0).any():
+        diagonal, known = np.diag(term.matrix), np.diag(self.gram)[term.columns]
+        both = (diagonal > 0) & (known > 0)
+        if not both.any():
             return 1.0
         typical = np.exp(np.log(diagonal[diagonal > 0]).mean())
-        return float(np.diag(self.gram)[term.columns].mean() / typical)
+        # One very long piece, or a few very precise rows, would decide the means.
+        usual = np.median(known[both] / diagonal[both])
+        return float(min(known.mean() / typical, _UNEVEN * usual))
 
     def inverse(self, lam: Array) -> Array:
         """Return the inverse of the penalised Gram matrix."""
