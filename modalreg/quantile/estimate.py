@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Mask
 from ..core.notes import Note
 from ..curves import CurveFit, CurveProblem, CurveSetup
 from ..curves.widening import moved, widened
@@ -112,7 +112,7 @@ def fit_quantiles(
             curves, adjusted=curves.adjusted or (fitted != levels).any().item()
         )
     name = frame.design.response.name
-    held = partial(_share_held, problem, plain, counts, levels)
+    held = partial(_share_held, problem, plain, counts)
     notes = [
         *curves.notes,
         *few_rows_notes(name, levels, size, held, moved=adjust and bool(moves.any())),
@@ -126,17 +126,17 @@ def fit_quantiles(
 
 
 def _share_held(
-    problem: CurveProblem, fit: CurveFit, counts: Array, levels: Array
+    problem: CurveProblem, fit: CurveFit, counts: Array, sides: Mask
 ) -> float:
-    """Return the share of rows strictly inside the outermost curves on each side of 0.5.
+    """Return the share of rows strictly inside the lowest curve, the highest, or both.
 
     Leaving such a row out keeps it inside, so new rows are held about as often, or more.
     """
     y, size = problem.frame.y, counts.sum()
     lowest, highest = fit.coefficients[[0, -1]] @ problem.matrix.T
     slack = solver_slack(y, fit.losses.min() / size, "admm")
-    inside = (y > lowest + slack) | (levels[0] > 0.5)
-    inside &= (y < highest - slack) | (levels[-1] < 0.5)
+    inside = (y > lowest + slack) | (not sides[0])
+    inside &= (y < highest - slack) | (not sides[1])
     return float(counts @ inside / (size + 1))
 
 

@@ -13,13 +13,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..core import checks
-from ..core.arrays import Array
+from ..core.arrays import Array, Mask
 from ..core.notes import Note
 from ..smoothing import LocationScale
 from ..smoothing.sample import PilotSample
 from ..smoothing.tails import tail_moves
 
-_FREEDOM = 0.75  # An outer curve is smoother than the centre, and κ ties it to the others.
+_FREEDOM = (
+    0.75  # An outer curve is smoother than the centre, and κ ties it to the others.
+)
 _LEAST_BEYOND = 2.0  # rows beyond a fitted curve, or half its degrees of freedom if more
 _NEGLIGIBLE = (
     0.1  # A curve stays if the share beyond it errs by less than this of itself.
@@ -80,11 +82,12 @@ def _leverage(edf: float, size: float) -> float:
 
 
 def few_rows_notes(
-    name: str, levels: Array, size: float, held: Callable[[], float], *, moved: bool
+    name: str, levels: Array, size: float, held: Callable[[Mask], float], *, moved: bool
 ) -> Iterator[Note]:
     """Say which levels have few rows beyond them, and what was done about it.
 
-    `held` gives the share of new rows that the outermost curves hold unless they are `moved`.
+    `held` gives the share of new rows that the lowest curve, the highest or both hold
+    unless they are `moved`.
     """
     beyond = size * np.minimum(levels, 1 - levels) + 1e-9
     thin = levels[beyond < _FEW_ROWS[1]]
@@ -103,9 +106,10 @@ def few_rows_notes(
         message += f"it rests on a few values of {name}. "
     unsupported = beyond.min() < _FEW_ROWS[0]
     if unsupported:
+        share = held(np.array([thin[0] < 0.5, thin[-1] >= 0.5]))
         message += (
             f"On their own, {size:,.0f} rows can reach about "
-            f"{np.floor(100 * held()) / 100:g} coverage. "
+            f"{np.floor(100 * share) / 100:g} coverage. "
         )
     yield Note(
         message + "Use more data or levels nearer 0.5.", "data" if unsupported else "note"

@@ -222,7 +222,7 @@ def test_additive_curves_keep_their_order_at_every_combination():
 
 
 def test_a_level_too_far_out_gets_a_note():
-    text = " ".join(
-        str(model(quantiles=[0.5, 0.99]).fit(lam=1, kappa=0).summary()).split()
-    )
+    with pytest.warns(UserWarning, match="150 rows can reach about 0.9"):
+        res = model(quantiles=[0.5, 0.99]).fit(lam=1, kappa=0)
+    text = " ".join(str(res.summary()).split())
     assert "Fewer than 5 rows are expected beyond the curve at 0.99" in text
