@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..solvers.modal_em import BATCH_CELLS
 from ..stats.resampling import assign_folds
-from .inference import StandardFit, density_width, ranked_residuals, residual_limits
-from .problem import MANY
+from .inference import StandardFit
+from .prediction import density_width, ranked_residuals, residual_limits
+from .problem import MANY, Scaling
 from .robust import ESTIMATORS, root_n_fit
 
 MODAL = "MODLR"
-#: Up to this many distinct rows, the default is to leave out one at a time.
-LEAVE_ONE_OUT = 1_000
 _FOLDS_PER_TASK = 64
 
 
@@ -31,12 +31,28 @@ class Baselines:
     coef : ndarray, shape (4, p)
     width, coverage : ndarray, shape (4, coverages)
         Of the prediction intervals, over the held-out rows.
+    nominal : ndarray, shape (coverages,)
     """
 
     names: tuple[str, ...]
     coef: Array
     width: Array
     coverage: Array
+    nominal: Array
+
+    def table(
+        self, scaling: Scaling, effects: Array, parameters: list[str]
+    ) -> pd.DataFrame:
+        """Return them in the data's units; `effects` maps a basis to the `parameters`."""
+        methods = pd.Index(self.names, name="method")
+        parts = {
+            "coef": pd.DataFrame(
+                scaling.outward(self.coef) @ effects.T, methods, parameters
+            ),
+            "width": pd.DataFrame(self.width * scaling.unit, methods, self.nominal),
+            "coverage": pd.DataFrame(self.coverage, methods, self.nominal),
+        }
+        return pd.concat(parts, axis=1)
 
 
 def cross_validate_baselines(
@@ -52,8 +68,8 @@ def cross_validate_baselines(
 
     As in Table 3 of Yao and Li (2014), the modal fit has the asymmetric interval and the
     others the equal-tailed one. The bandwidth and the MM scale are those of all the rows.
-    A `folds` of None leaves out one observation at a time. Only a sample of 30,000 rows
-    is cross-validated.
+    A `folds` of None leaves out one observation, or cluster, at a time. Only a sample of
+    30,000 rows is cross-validated.
     """
     problem, pilot = solved.problem, solved.pilot
     fits = {key: root_n_fit(problem, pilot, key)[0] for key in ESTIMATORS}
@@ -64,15 +80,16 @@ def cross_validate_baselines(
 
     sample = problem.thinned(MANY)
     if folds is None:
-        fold = np.arange(len(sample))
+        fold = np.arange(len(sample)) if sample.clusters is None else sample.clusters
     else:
         generator = np.random.default_rng(spawn_seeds(random_state, 1)[0])
-        fold = assign_folds(len(sample), folds, generator)
+        fold = assign_folds(len(sample), folds, generator, groups=sample.clusters)
     used = np.unique(fold[sample.weights > 0])
     size = int(np.clip(BATCH_CELLS // len(sample), 1, _FOLDS_PER_TASK))
     small = solved if sample is problem else replace(solved, problem=sample)
+    one_copy = folds is None and sample.clusters is None
     totals = run_tasks(
-        partial(_score_folds, small, fits, fold, folds is None, coverages, width),
+        partial(_score_folds, small, fits, fold, one_copy, coverages, width),
         [used[start : start + size] for start in range(0, len(used), size)],
         n_jobs=n_jobs,
         progress=progress,
@@ -80,7 +97,7 @@ def cross_validate_baselines(
     )
     widths, covered = np.sum(totals, axis=0) / sample.weights.sum()
     names = tuple(ESTIMATORS.get(key, key) for key in fits)
-    return Baselines(names, np.array(list(fits.values())), widths, covered)
+    return Baselines(names, np.array(list(fits.values())), widths, covered, coverages)
 
 
 def _score_folds(
@@ -108,7 +125,9 @@ def _score_folds(
             ranked = ranked_residuals(residuals, kept)
             lower, upper = residual_limits(ranked, coverages, kind, density).T
             new, weights = residuals[tested, None], problem.weights[tested]
-            totals[0, method] += weights.sum() * (upper - lower)
+            totals[0, method] += (
+                weights @ problem.relative_spread[tested] * (upper - lower)
+            )
             totals[1, method] += weights @ (
                 (lower - 1e-12 <= new) & (new <= upper + 1e-12)
             )

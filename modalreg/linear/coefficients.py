@@ -7,26 +7,31 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.special import ndtr, ndtri
+from scipy import sparse, stats
 
 from ..base import prepared_of
 from ..base.extrapolation import evaluate
 from ..base.resampling import resampler
 from ..core import checks
-from ..core.arrays import Array
+from ..core.arrays import Array, Mask
 from ..core.parallel import RandomState
-from ..formula import Predictors
+from ..formula import Design, Predictors, Rows
+from ..smoothing.significance import smooth_statistics
 from . import inference
+from .bias import correction, smoothing_bias
 from .contrasts import WaldTests
-from .design import LinearDesign
+from .design import LinearDesign, rescaled
 from .inference import StandardFit
 from .options import read_resampling
 from .record import LinearFit
+from .scale import scale_frame
+
+#: A bias of this many standard errors brings the coverage of a 95% interval to 92%.
+_MATTERS = 0.5
 
 
 class Coefficients(WaldTests):
-    """Estimates, standard errors, tests and bands. All refer to the normal distribution."""
+    """Estimates, standard errors, tests and bands."""
 
     _record_class = LinearFit
     _record: LinearFit
@@ -51,20 +56,20 @@ class Coefficients(WaldTests):
 
     @property
     def tvalues(self) -> pd.Series:
-        """Each parameter over its standard error."""
-        return self.params / self.bse
+        """Each parameter over its standard error; NaN where that cannot be trusted."""
+        return (self.params / self.bse).mask(self._untested)
 
     @property
     def pvalues(self) -> pd.Series:
         """The two-sided p-value of each parameter, against zero."""
-        return self._labelled(2 * ndtr(-np.abs(self.tvalues.to_numpy())))
+        return self._labelled(2 * self._reference.sf(np.abs(self.tvalues.to_numpy())))
 
     @property
     def bias(self) -> pd.Series:
         """The estimated smoothing bias of `params`, ``-h² J⁻¹K / 2`` in Theorem 2.3.
 
-        The estimate is noisy, and falls short when the bandwidth is wide. It is not
-        subtracted, and confidence intervals allow for it only with ``debias=True``.
+        This first-order estimate is noisy, and falls short when the bandwidth is wide. It
+        is not subtracted. Intervals allow for both only with ``debias=True``.
         """
         return self._labelled(self._prepared.effects @ self._bias)
 
@@ -94,17 +99,16 @@ class Coefficients(WaldTests):
             The parameters to keep, by position or name.
         debias : bool
             By default the intervals are centred on the estimate, and do not remove its
-            smoothing `bias`. If true they are centred on ``params - bias``, and are 1.85
-            times as wide to allow for the noise in `bias`.
+            smoothing `bias`. If true they aim at the mode itself. To allow for the noise
+            in that correction they are 1.85 times as wide, or 1.2 times where the errors
+            look symmetric.
         """
-        centre = self.params
-        margin = -ndtri(checks.probability("alpha", alpha) / 2) * self.bse
-        if checks.flag("debias", debias):
-            centre, margin = centre - self.bias, inference.DEBIASED_SPREAD * margin
-        table = pd.DataFrame({0: centre - margin, 1: centre + margin})
-        return (
-            table if cols is None else table.iloc[self._positions("cols", np.ravel(cols))]
+        table = self._limits(
+            checks.probability("alpha", alpha), checks.flag("debias", debias)
         )
+        chosen = slice(None) if cols is None else self._positions("cols", np.ravel(cols))
+        self._warn_untested(np.eye(len(table))[chosen])
+        return table.iloc[chosen]
 
     def conf_band(
         self,
@@ -154,6 +158,7 @@ class Coefficients(WaldTests):
         count = self._record.resampling.n_boot if n_boot is None else n_boot
         resampling = read_resampling("bootstrap", count, random_state, n_jobs, progress)
         centre = self._evaluate(rows.predictors, extrapolate)
+        self._warn_untested(np.eye(len(self._names)))
         if not checks.flag("bootstrap", bootstrap) and groups is None and n_boot is None:
             spread = self._covariance
         else:
@@ -161,8 +166,9 @@ class Coefficients(WaldTests):
             spread = inference.resolved(inference.bootstrap(solved, resampling, clusters))
         basis, straight, middle = self._record.basis, extrapolate == "linear", centre
         if checks.flag("debias", debias):
-            middle = centre - basis.evaluate(rows.predictors, self._bias, linear=straight)
-            spread = inference.DEBIASED_SPREAD**2 * spread
+            multiple, wider = correction(solved)
+            bias = basis.evaluate(rows.predictors, self._bias, linear=straight)
+            middle, spread = centre - multiple * bias, wider**2 * spread
         root = solved.problem.scaling.back @ inference.square_root(
             spread + inference.penalty_allowance(solved)
         )
@@ -174,17 +180,95 @@ class Coefficients(WaldTests):
         )
         seed = resampling.seed if uniform else None
         reach = inference.half_widths(blocks, len(root), alpha, seed)
+        reach *= self._reference.isf(alpha / 2) / stats.norm.isf(alpha / 2)
         limits = middle[:, None] + np.outer(reach, [-1, 1])
         band = rows.with_offset(np.column_stack([centre, limits]))
         return rows.frame(band, ["mode", "lower", "upper"])
+
+    def _limits(self, alpha: float, debias: bool) -> pd.DataFrame:
+        centre, margin = self.params, self._reference.isf(alpha / 2) * self.bse
+        if debias:
+            multiple, wider = correction(self._solved)
+            centre, margin = centre - multiple * self.bias, wider * margin
+        return pd.DataFrame({0: centre - margin, 1: centre + margin})
+
+    @property
+    def _carries_level(self) -> Mask:
+        """Which parameters move if the whole fit is raised."""
+        return np.abs(self._prepared.effects @ self._record.basis.constant) > 1e-6
+
+    @property
+    def _untested(self) -> Mask:
+        untested = self._record.untested
+        return self._carries_level & (untested == "level") | (untested == "all")
+
+    def _biased_limits(self, alpha: float) -> pd.DataFrame:
+        """Return the debiased limits of the parameters whose smoothing bias matters.
+
+        Under skew the bias goes with the spread. So it falls on the level, and on other
+        parameters only if the spread varies.
+        """
+        fit, limits = self._record, self._limits(alpha, debias=True)
+        shifts = (limits.mean(axis=1) - self.params).abs() / self.bse
+        varies = fit.spread_varies or not fit.basis.constant.any()
+        biased = self._carries_level | varies & (shifts > _MATTERS)
+        return limits[biased & ~self._untested & fit.peak.skewed]
+
+    @property
+    def _reference(self) -> Any:
+        """The distribution of an estimate's error over its standard error."""
+        return stats.t(self.df_resid_inference) if self.use_t else stats.norm
+
+    @cached_property
+    def _smooth_statistics(self) -> list[tuple[str, float, int]]:
+        fit, frame, solved = self._record, self._frame, self._solved
+        if not fit.basis.smooths:
+            return []
+        back = solved.problem.scaling.back
+        covariance = self._covariance + inference.penalty_allowance(solved)
+        found = smooth_statistics(
+            fit.basis,
+            frame.predictors,
+            frame.weights / frame.weights.max(),
+            fit.coefficients,
+            back @ covariance @ back.T,
+            inference.influence_matrix(solved),
+        )
+        return [
+            (smooth.name, np.nan if fit.untested == "all" else value, rank)
+            for smooth, (value, rank) in zip(fit.basis.smooths, found, strict=True)
+        ]
 
     @property
     def _names(self) -> list[str]:
         return list(self._frame.design.linear_names)
 
-    @property
+    @cached_property
     def _prepared(self) -> LinearDesign:
-        return prepared_of(self.model)
+        prepared = prepared_of(self.model)
+        if self._record.spread is None:
+            return prepared
+        return rescaled(self._frame, prepared, self._spread(self._rows(None)))
+
+    @cached_property
+    def _scale_design(self) -> Design | None:
+        """The design of the scale's own formula, if it has one."""
+        model = self._record.spread
+        if model is None or model.table is None:
+            return None
+        return scale_frame(self._frame, model.formula, model.table).design
+
+    def _spread(self, rows: Rows, new: Any = None) -> Array:
+        """Return the relative spread at the complete `rows` of the data `new`."""
+        model, design = self._record.spread, self._scale_design
+        if model is None:
+            return np.ones(len(rows.predictors))
+        if design is None:
+            return model(rows.predictors)
+        if new is not None and set(design.columns) <= set(rows.table):
+            return model(design.rows(rows.table).predictors)
+        own = design.rows(new)
+        return own.series(model(own.predictors), None).to_numpy()[rows.present]
 
     @cached_property
     def _solved(self) -> StandardFit:
@@ -207,7 +291,7 @@ class Coefficients(WaldTests):
     @cached_property
     def _bias(self) -> Array:
         """The smoothing bias of the basis's coefficients."""
-        return self._solved.problem.scaling.back @ inference.smoothing_bias(self._solved)
+        return self._solved.problem.scaling.back @ smoothing_bias(self._solved)
 
     def _labelled(self, values: Array) -> pd.Series:
         return pd.Series(values, self._names)

@@ -8,17 +8,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+from scipy.special import chdtrc, fdtrc
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from ..base import Results
 from ..core import checks
-from ..core.arrays import Array
+from ..core.arrays import Array, Mask
+from ..core.notes import Note
 
 
 class WaldTests(Results):
     """Tests that follow from the parameters and their covariance."""
 
-    use_t = False
+    @property
+    def use_t(self) -> bool:
+        """Whether tests refer to Student's t, as they do if the model has `groups`."""
+        return self._frame.clusters is not None
+
+    @property
+    def df_resid_inference(self) -> float:
+        """The degrees of freedom of a t or F test: with `groups`, one less than those."""
+        clusters = self._frame.clusters
+        return self.df_resid if clusters is None else float(max(clusters.max(), 1))
 
     @property
     def params(self) -> pd.Series:
@@ -27,7 +38,7 @@ class WaldTests(Results):
 
     @property
     def df_resid(self) -> float:
-        """The degrees of freedom of a t or F test."""
+        """The number of observations less that of the coefficients."""
         raise NotImplementedError
 
     def cov_params(
@@ -91,7 +102,7 @@ class WaldTests(Results):
         """
         effect, null, spread = self._contrast(r_matrix, cov_p)
         error = np.sqrt(np.diag(spread))
-        shared = {"effect": effect, "sd": error, "df_denom": self.df_resid}
+        shared = {"effect": effect, "sd": error, "df_denom": self.df_resid_inference}
         if self.use_t if use_t is None else checks.flag("use_t", use_t):
             return ContrastResults(t=(effect - null) / error, **shared)
         return ContrastResults(
@@ -103,7 +114,7 @@ class WaldTests(Results):
         r_matrix: Any,
         cov_p: Any = None,
         invcov: Any = None,
-        use_f: bool | None = False,
+        use_f: bool | None = None,
         df_constraints: int | None = None,
         scalar: bool = True,
     ) -> ContrastResults:
@@ -115,8 +126,8 @@ class WaldTests(Results):
             As for `t_test`.
         invcov : array_like, optional
             The inverse covariance of ``R b``, if it is known.
-        use_f : bool
-            Whether the statistic is F, or chi-squared.
+        use_f : bool, optional
+            Whether the statistic is F, or chi-squared. It is F by default if `use_t`.
         df_constraints : int, optional
             The degrees of freedom; by default, the number of independent hypotheses.
         scalar : bool
@@ -133,7 +144,7 @@ class WaldTests(Results):
         statistic = value if scalar else np.array([[value]])
         if self.use_t if use_f is None else checks.flag("use_f", use_f):
             return ContrastResults(
-                F=statistic / count, df_denom=self.df_resid, df_num=count
+                F=statistic / count, df_denom=self.df_resid_inference, df_num=count
             )
         return ContrastResults(
             chi2=statistic,
@@ -158,6 +169,9 @@ class WaldTests(Results):
     ) -> WaldTestResults:
         """Test each term as a whole, by `wald_test`.
 
+        A smooth is tested against zero, once it is centred, on about its degrees of
+        freedom (Wood, 2013). A test that cannot be trusted is NaN.
+
         Parameters
         ----------
         skip_single : bool
@@ -172,6 +186,7 @@ class WaldTests(Results):
         rows = np.eye(len(self.params))
         terms = {t.name: rows[t.columns] for t in self._frame.design.linear_terms}
         asked = [pair for pair in terms.items() if not skip_single or len(pair[1]) > 1]
+        at = len(asked)
         for word in combine_terms or ():
             matching = [matrix for name, matrix in terms.items() if word in name]
             if not matching:
@@ -181,13 +196,53 @@ class WaldTests(Results):
                 )
             asked.append((word, np.vstack(matching)))
         asked += extra_constraints or ()
-        tests = [self.wald_test(hypothesis, scalar=scalar) for _, hypothesis in asked]
-        table = pd.DataFrame(
-            [(test.statistic, float(test.pvalue), test.df_denom) for test in tests],
-            [name for name, _ in asked],
-            ["statistic", "pvalue", "df_constraint"],
-        )
-        return WaldTestResults(None, "chi2", None, table=table)
+        found = []
+        for name, hypothesis in asked:
+            rows, null = self._hypothesis(hypothesis)
+            covariance = rows @ self._params_covariance @ rows.T
+            value, count = wald_statistic(
+                rows @ self.params.to_numpy() - null, covariance
+            )
+            found.append((name, np.nan if self._distrusts(rows) else value, count))
+        found[at:at] = self._smooth_statistics
+        table = self._term_table(found)
+        if not scalar:
+            table["statistic"] = [np.array([[value]]) for value in table["statistic"]]
+        return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
+
+    def _term_table(self, found: Sequence[tuple[str, float, int]]) -> pd.DataFrame:
+        """Refer named chi-squared statistics, with their ranks, to their distribution."""
+        names = [name for name, _, _ in found]
+        values = np.array([value for _, value, _ in found], dtype=float)
+        counts = np.array([count for _, _, count in found], dtype=int)
+        if not self.use_t:
+            tests = {"statistic": values, "pvalue": chdtrc(counts, values)}
+            return pd.DataFrame(tests | {"df_constraint": counts}, names)
+        values, spare = values / counts, self.df_resid_inference
+        tests = {"statistic": values, "pvalue": fdtrc(counts, spare, values)}
+        return pd.DataFrame(tests | {"df_constraint": counts, "df_denom": spare}, names)
+
+    @property
+    def _smooth_statistics(self) -> list[tuple[str, float, int]]:
+        raise NotImplementedError
+
+    @property
+    def _untested(self) -> Mask:
+        """Which parameters cannot be tested."""
+        raise NotImplementedError
+
+    def _distrusts(self, rows: Array) -> bool:
+        """Say whether any of these combinations has a parameter that cannot be tested."""
+        return bool(rows[:, self._untested].any())
+
+    def _warn_untested(self, rows: Array) -> None:
+        if self._distrusts(rows):
+            Note(
+                f"The most likely {self._frame.design.response.name} lies on a point mass "
+                "or at the edge of its range, where tests and confidence limits cannot be "
+                "trusted. See the notes of summary().",
+                "data",
+            ).warn()
 
     @property
     def _params_covariance(self) -> Array:
@@ -228,6 +283,13 @@ class WaldTests(Results):
 
     def _contrast(self, r_matrix: Any, cov_p: Any) -> tuple[Array, Array, Array]:
         """Return R b, q and the covariance of R b."""
+        rows, null = self._hypothesis(r_matrix)
+        self._warn_untested(rows)
+        spread = rows @ self._given_covariance(cov_p) @ rows.T
+        return rows @ self.params.to_numpy(), null, spread
+
+    def _hypothesis(self, r_matrix: Any) -> tuple[Array, Array]:
+        """Return R and q."""
         names = list(self.params.index)
         if isinstance(r_matrix, pd.Series | pd.DataFrame):
             r_matrix = r_matrix.to_numpy()
@@ -238,9 +300,7 @@ class WaldTests(Results):
                 f"The hypothesis cannot be read: {getattr(error, 'message', error)}. The "
                 f"parameters are {checks.listed(names)}."
             ) from None
-        rows = constraint.coefs
-        spread = rows @ self._given_covariance(cov_p) @ rows.T
-        return rows @ self.params.to_numpy(), constraint.constants[:, 0], spread
+        return constraint.coefs, constraint.constants[:, 0]
 
 
 def wald_statistic(effect: Array, covariance: Array) -> tuple[float, int]:

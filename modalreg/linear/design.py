@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -79,15 +79,25 @@ def prepare(frame: Frame) -> LinearDesign:
     return LinearDesign(basis, notes, problem, counts, row_of, effects)
 
 
+def rescaled(frame: Frame, prepared: LinearDesign, spread: Array) -> LinearDesign:
+    """Return the design with each row of the frame divided by its relative spread."""
+    problem, row_of = _standard_problem(prepared.basis, frame, prepared.counts, spread)
+    problem = replace(problem, roughness=prepared.problem.roughness)
+    return replace(prepared, problem=problem, row_of=row_of)
+
+
 def _standard_problem(
-    basis: AdditiveBasis, frame: Frame, counts: Array
+    basis: AdditiveBasis, frame: Frame, counts: Array, spread: Array | None = None
 ) -> tuple[LinearProblem, Index]:
     """Sort, merge and scale the rows. Also return which distinct row each one became."""
     predictors, y, kind = frame.predictors, frame.y, frame.weight_type or "auto"
     event = None if frame.event is None or frame.event.all() else frame.event
     keys = [*predictors.linear.T, *predictors.values.T, *predictors.groups.T]
     keys += ([counts] if kind == "sampling" else []) + ([] if event is None else [event])
-    rows = merge_rows([y, _projection(keys, len(y)), *keys], counts, kind)
+    # The spread comes last and is rounded, so that its rounding error cannot part rows.
+    apart = [frame.clusters, None if spread is None else np.log(spread).round(9)]
+    last = [key for key in apart if key is not None]
+    rows = merge_rows([y, _projection(keys, len(y)), *keys, *last], counts, kind)
     first, merged, copies = rows.index, rows.weights, rows.copies
 
     y, linear = y[first], predictors.linear[first]
@@ -107,8 +117,13 @@ def _standard_problem(
 
     cone = basis.shape_rows().toarray()
     cone = cone[np.abs(cone).sum(axis=1) > 0]
+    y = scaled = (y - origin) / unit
+    if spread is not None:
+        spread = spread[first]
+        x, scaled = x * (1 / spread[:, None]), y / spread
+        x = x if isinstance(x, np.ndarray) else sparse.csr_array(x)
     problem = LinearProblem(
-        SharedRows(x, (y - origin) / unit),
+        SharedRows(x, scaled),
         copies,
         merged / copies,
         None if event is None else event[first],
@@ -118,6 +133,9 @@ def _standard_problem(
         Scaling(
             origin, unit, unit * back, basis.constant, float(counts[0] / frame.weights[0])
         ),
+        y,
+        None if frame.clusters is None else frame.clusters[first],
+        spread,
     )
     return problem, rows.inverse
 

@@ -15,10 +15,13 @@ from ..stats.peak import Peak
 from ..stats.robust import weighted_quantile
 from ..stats.ties import Ties, find_ties
 from . import tuning
+from .bias import edge_note, edge_of_support, on_point_mass, point_mass_note
 from .design import LinearDesign
+from .inference import StandardFit
 from .problem import MANY, KernelObjective, LinearProblem
 from .record import CovarianceOptions, LinearFit, LinearOptions, LinearTrials, Maxima
 from .robust import RobustPilot, fit_pilot, peak_of, root_n_fit
+from .scale import fit_scale, unequal_spread
 from .search import (
     LocalMaximum,
     default_starts,
@@ -62,18 +65,14 @@ class _LinearEstimator:
         self.problem = problem = prepared.problem
         self.basis, self.effects, self.request = prepared.basis, prepared.effects, request
         self.kernel = KERNELS[request.kernel]
-        scaling = problem.scaling
-        self.ties = replace(
-            ties,
-            value=(ties.value - scaling.origin) / scaling.unit,
-            step=ties.step / scaling.unit,
-        )
+        # The narrowest of the rows' kernels must still smooth over the steps.
+        self.ties = replace(ties, step=ties.step / problem.relative_spread.min())
         self.pilot: RobustPilot = fit_pilot(problem)
         self.base = self.pilot.coef
         if request.slopes:
             self.base = root_n_fit(problem, self.pilot, request.slopes)[0]
         self.peak: Peak = peak_of(problem, self.base, self.ties)
-        self.at_mode = self.base + self.peak.mode * scaling.constant
+        self.at_mode = self.base + self.peak.mode * problem.shift
         if request.lam is not None:
             self.problem = problem.with_profiles(request.profiles)
 
@@ -216,9 +215,17 @@ def fit_modal_linear(
     censoring = None
     if frame.event is not None:
         censoring = describe_censoring(frame.y, frame.event, frame.weights, name)
-    estimator = _LinearEstimator(prepared, request, ties)
-    kernel, peak, unit = estimator.kernel, estimator.peak, problem.scaling.unit
+    origin, unit = problem.scaling.origin, problem.scaling.unit
+    standard = replace(ties, value=(ties.value - origin) / unit, step=ties.step / unit)
+    spread = None
+    if request.scale != "constant":
+        spread, prepared = fit_scale(frame, prepared, request.scale, standard)
+    estimator = _LinearEstimator(prepared, request, standard)
+    problem, kernel, peak = estimator.problem, estimator.kernel, estimator.peak
     trials, notes = [], list(prepared.notes)
+    unequal = []
+    if spread is None and peak.source != "exact":
+        unequal = unequal_spread(problem, estimator.pilot, standard, name)
     if isinstance(request.bandwidth, str):
         selector, width = request.bandwidth, estimator.plugin(peak)
         for _ in range(request.refine):
@@ -259,6 +266,17 @@ def fit_modal_linear(
     held = float(objective.heights(problem, best.coef[None])[0] @ problem.weights)
     notes += _search_notes(outcome, held, float(each.sum()), problem, name)
 
+    solved = StandardFit(problem, objective, best.coef, peak, request.slopes)
+    varies = spread is not None or bool(unequal)
+    untested = ""
+    if ties.share < 1 and on_point_mass(solved, estimator.ties):
+        untested, unequal = "all", []
+        notes.append(point_mass_note(name, ties.value))
+    elif side := edge_of_support(solved, estimator.ties):
+        # The distance from the edge goes with the spread.
+        untested = "all" if varies or not basis.constant.any() else "level"
+        notes.append(edge_note(name, side, untested == "all"))
+
     density = kernel.peak / (bandwidth * problem.weights.sum())
     if selector == "plugin":
         reached = np.array([density * best.value])
@@ -290,8 +308,11 @@ def fit_modal_linear(
         tuple(trials),
         resampling,
         Convergence(best.converged, status, len(best.path) - 1, {"step": best.step}),
-        (*ties.notes(name), *(censoring.notes if censoring else ()), *notes),
+        (*ties.notes(name), *(censoring.notes if censoring else ()), *unequal, *notes),
         profiles if any((each != 1).any() for each in profiles) else (),
+        spread,
+        varies,
+        untested,
     )
 
 

@@ -1,11 +1,10 @@
-"""The covariance and bias of the coefficients, and prediction intervals from residuals.
+"""The covariance of the coefficients, and the width of confidence bands.
 
 All is in standard units. Equation numbers are those of Yao and Li (2014).
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -18,24 +17,25 @@ from ..core.arrays import Array
 from ..core.parallel import run_tasks, spawn_seeds
 from ..solvers.modal_em import BATCH_CELLS, SeparateRows, ridged
 from ..solvers.modal_kernels import GAUSSIAN, KERNELS, QUADRATIC, TRIWEIGHT
-from ..stats.peak import NU_2, Peak, density_at, density_bandwidth
-from ..stats.resampling import bootstrap_weights, max_deviation
-from ..stats.robust import shortest_windows, weighted_quantile
+from ..stats.peak import NU_2, Peak
+from ..stats.resampling import bootstrap_weights, cluster_sums, max_deviation
 from . import robust
 from .problem import KernelObjective, LinearProblem
 from .record import CovarianceOptions, LinearFit
 from .robust import RobustPilot, fit_pilot, root_n_fit
-from .tuning import coefficient_edf, least_squares_penalty, penalty_per_lam, score_moments
+from .tuning import (
+    cluster_meat,
+    coefficient_edf,
+    dependence,
+    least_squares_penalty,
+    penalty_per_lam,
+    score_moments,
+)
 
 _REPLICATES_PER_TASK = 50
 _EDGE = 0.1  # bandwidths over which the density at a kernel's edge is measured
 _DRAWS = 4_000
 _ROUNDING = 1e-10
-#: Subtracting `smoothing_bias` multiplies the standard errors by this, to first order. It
-#: turns the score u φ(u) into u φ(u) (5 - u²) / 2, whose square has 55/16 the integral.
-DEBIASED_SPREAD = (55 / 16) ** 0.5
-INTERVAL_METHODS = ("asymmetric", "equal-tailed", "shortest")
-_MOST_RANKS = 20_000
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def bootstrap(
     solved : StandardFit
     resampling : CovarianceOptions
     clusters : sparse array, shape (distinct rows, clusters), optional
-        The share that each cluster has of each row.
+        The share that each cluster has of each row. By default, the problem's clusters.
     """
     size = int(np.clip(BATCH_CELLS // len(solved.problem), 1, _REPLICATES_PER_TASK))
     seeds = spawn_seeds(resampling.seed, resampling.n_boot)
@@ -119,7 +119,14 @@ def bootstrap(
         label="Bootstrap",
     )
     deviations = np.vstack(replicates) - solved.coef
-    return deviations.T @ deviations * (_small_sample(solved) / len(deviations))
+    factor = _small_sample(solved) * (_few_clusters(solved) if clusters is None else 1)
+    return deviations.T @ deviations * (factor / len(deviations))
+
+
+def _few_clusters(solved: StandardFit) -> float:
+    """Return (G + 1) / (G - 1), by which the bootstrap of a mean of G clusters is short."""
+    clusters = solved.problem.clusters
+    return 1.0 if clusters is None else 1 + 2 / max(int(clusters.max()), 1)
 
 
 def _small_sample(solved: StandardFit) -> float:
@@ -138,9 +145,8 @@ def _replicates(
     seeds: list[np.random.SeedSequence],
 ) -> Array:
     problem, generators = solved.problem, map(np.random.default_rng, seeds)
-    factors = np.array(
-        [bootstrap_weights(g, problem.copies, clusters) for g in generators]
-    )
+    units = problem.clusters if clusters is None else clusters
+    factors = np.array([bootstrap_weights(g, problem.copies, units) for g in generators])
     return solved.refit(problem.weigh(problem.counts * factors))
 
 
@@ -175,6 +181,8 @@ def sandwich(solved: StandardFit, *, theory: bool = False) -> Array:
     if solved.slopes:
         return _two_step(solved, dpsi, score, squared, theory)
     bread, meat = problem.rows.gram(np.array([weights * dpsi, squared * score**2]))
+    if problem.clusters is not None:
+        meat = cluster_meat(problem, score, problem.clusters) * _few_clusters(solved)
     if penalty is not None:
         bread += penalty
     inverse = np.linalg.inv(ridged(bread))
@@ -201,6 +209,11 @@ def _two_step(
     # The second step undoes whatever the first adds to the fit at `centre`.
     first = np.eye(problem.width) - np.outer(constant, centre)
     first = first @ np.linalg.inv(ridged(bread))
+    if problem.clusters is not None:
+        influence = (problem.rows.x @ first.T) * first_score[:, None]
+        influence += np.outer(score / curvature, constant)
+        totals = cluster_sums(weights[:, None] * influence, problem.clusters)
+        return totals.T @ totals * _few_clusters(solved)
     cross = np.outer(first @ joint, constant) * (not theory)
     level = squared @ score**2 / curvature**2
     return first @ meat @ first.T + cross + cross.T + level * np.outer(constant, constant)
@@ -220,22 +233,6 @@ def _first_step_score(solved: StandardFit) -> tuple[Array, Array]:
     return residuals * irls, dpsi
 
 
-def smoothing_bias(solved: StandardFit) -> Array:
-    """Return -h² J⁻¹K / 2 of Theorem 2.3, with J and K as averages over the sample.
-
-    It is h / 2 times the rate at which the coefficients move with the bandwidth.
-    """
-    problem, smooth = solved.problem, solved.objective.as_gaussian()
-    u = np.clip(problem.residuals(solved.coef) / smooth.bandwidth, -30, 30)
-    height, _, dpsi = GAUSSIAN.profile(u * u)
-    skew = problem.weights * height * u * (u * u - 3) * smooth.bandwidth / 2
-    if solved.slopes:
-        return skew.sum() / max(problem.weights @ dpsi, 1e-100) * problem.scaling.constant
-    bread = problem.rows.gram((problem.weights * dpsi)[None])[0]
-    bread += 0.0 if smooth.penalty is None else smooth.penalty
-    return np.linalg.solve(ridged(bread), problem.rows.moment(skew[None])[0])
-
-
 def penalty_allowance(solved: StandardFit) -> Array | float:
     """Return what to add to a covariance for the bias that the roughness penalty causes.
 
@@ -248,8 +245,16 @@ def penalty_allowance(solved: StandardFit) -> Array | float:
         return 0.0
     residuals, width = problem.residuals(solved.coef), solved.objective.gaussian_width
     curvature, power = score_moments(residuals, problem.weights, width)
+    power *= dependence(problem, residuals * GAUSSIAN.height(residuals / width), penalty)
     inverse = np.linalg.inv(ridged(problem.gram + penalty))
     return power / curvature**2 * inverse @ penalty @ inverse
+
+
+def influence_matrix(solved: StandardFit) -> Array:
+    """Return the map from the unpenalised estimate to the fit. Its trace is the edf."""
+    gram = solved.problem.gram
+    penalty = least_squares_penalty(solved.problem, solved.objective, solved.coef)
+    return np.linalg.solve(ridged(gram if penalty is None else gram + penalty), gram)
 
 
 def resolved(covariance: Array) -> Array:
@@ -279,58 +284,3 @@ def half_widths(
         largest = np.maximum(largest, max_deviation((block @ draws).T, errors[-1]))
     uniform = np.quantile(largest, 1 - alpha) if count else 0.0
     return max(-ndtri(alpha / 2), uniform) * np.concatenate(errors)
-
-
-def ranked_residuals(residuals: Array, counts: Array) -> Array:
-    """Return the order statistics of the observations that weighted residuals stand for.
-
-    Past 20,000 observations, that many evenly spaced quantiles stand in for them.
-    """
-    size = int(np.clip(round(counts.sum()), 2, _MOST_RANKS))
-    return weighted_quantile(residuals, counts, (np.arange(size) + 0.5) / size)
-
-
-def density_width(ranked: Array) -> float:
-    """Return the bandwidth of the density that the asymmetric interval follows."""
-    values, mass = np.unique(ranked, return_counts=True)
-    size = mass.sum() ** 2 / (mass @ mass)
-    return density_bandwidth(values, mass.astype(float), size)[0] or 1.0
-
-
-def residual_limits(
-    ranked: Array, coverages: Array, method: str, width: float | None = None
-) -> Array:
-    """Return the two residuals to add to a prediction, shape (coverages, 2).
-
-    They are ⌈n · coverage⌉ ranks apart. The equal-tailed pair leaves as many on either
-    side. The asymmetric pair slides from there towards the end with the higher density,
-    until the two ends are level. The shortest pair is the closest of all.
-
-    Parameters
-    ----------
-    ranked : ndarray, shape (n,)
-        Sorted residuals.
-    coverages : ndarray
-    method : str
-        One of `INTERVAL_METHODS`.
-    width : float, optional
-        The density's bandwidth, if `density_width` is known already.
-    """
-    n, limits = len(ranked), []
-    if method == "asymmetric":
-        density = density_at(ranked, np.ones(n), width or density_width(ranked))
-    for coverage in coverages:
-        span = min(math.ceil(n * coverage - 1e-9), n - 1)
-        low = (n - 1 - span) // 2
-        if method == "shortest":
-            ranks = np.arange(n, dtype=float)
-            low = int(shortest_windows(ranked, ranked, ranks, ranks + span)[0][0])
-        elif method == "asymmetric":
-            tilt = density[span:] - density[:-span]
-            tilt = np.sign(tilt) * (np.abs(tilt) > 1e-7 * density.max())
-            way = int(tilt[low])
-            if way:
-                ahead = np.append(tilt[low::way], 0)
-                low += way * (int(np.argmax(ahead != way)) - 1)
-        limits.append((ranked[low], ranked[low + span]))
-    return np.array(limits)

@@ -88,6 +88,7 @@ class ModalLinear(Model):
         self,
         bandwidth: float | str = "plugin",
         *,
+        scale: str = "constant",
         grid: Any = None,
         method: str = "em",
         kernel: str = "gaussian",
@@ -112,6 +113,10 @@ class ModalLinear(Model):
             h, in the units of the response: the Gaussian kernel's standard deviation,
             or the half-width of the other kernels. ``"plugin"`` estimates (2.9), and
             ``"cv"`` cross-validates about that value. ``"auto"`` is ``"plugin"``.
+        scale : "constant", "auto" or str
+            What the spread of the errors depends on: nothing, the model's own terms, or
+            those of a formula such as ``"~ C(g) + s(x)"``. Each row's bandwidth is then
+            h times its fitted spread over the typical one.
         grid : sequence of float, optional
             Bandwidths to cross-validate, in place of either rule.
         method : {"em", "two-step"}
@@ -173,6 +178,7 @@ class ModalLinear(Model):
             checks.positive("tol", tol),
             grid,
             options.check_profiles(lam, frame.design, self._prepared.basis),
+            options.read_scale(scale),
         )
         options.refuse_conflicts(request)
         cov_type = options.read_cov_type(cov_type, request.kernel, problem)

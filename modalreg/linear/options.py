@@ -22,6 +22,8 @@ from .robust import ESTIMATORS
 COV_TYPES = ("auto", "bootstrap", "sandwich", "asymptotic")
 #: Past this many distinct rows, or cells of the design, "auto" means the sandwich.
 _BOOTSTRAP_ROWS, _BOOTSTRAP_CELLS = 20_000, 1_000_000
+#: Up to this many distinct rows, or groups, the default is to leave out one at a time.
+_LEAVE_ONE_OUT = 1_000
 #: A given bandwidth must lie within this factor of the response's spread.
 _BANDWIDTH_RANGE = 1e12
 
@@ -79,9 +81,35 @@ def read_slopes(method: Any, slopes: Any, basis: AdditiveBasis) -> str | None:
     return checks.choice("slopes", "mm" if slopes is None else slopes, ESTIMATORS)
 
 
+def read_scale(scale: Any) -> str:
+    """Return ``"constant"``, ``"auto"`` or a formula that starts with a tilde."""
+    if scale is None:
+        return "constant"
+    if not isinstance(scale, str):
+        raise TypeError(
+            "scale must be 'constant', 'auto' or a formula such as '~ C(g) + x', not a "
+            f"{type(scale).__name__}. For a known spread, put its logarithm in a column "
+            "and name that in the formula."
+        )
+    if scale in ("auto", "constant"):
+        return scale
+    left, _, terms = scale.strip().rpartition("~")
+    if left or not terms.strip():
+        raise ValueError(
+            f"scale={scale!r} must be a formula with a right side only, such as "
+            "'~ C(g) + x'. Its response is the spread."
+        )
+    return f"~ {terms.strip()}"
+
+
 def read_cov_type(cov_type: Any, kernel: str, problem: LinearProblem) -> str:
     """Return the kind of covariance, with ``"auto"`` settled."""
     chosen = checks.choice("cov_type", cov_type, COV_TYPES)
+    if chosen == "asymptotic" and problem.clusters is not None:
+        raise ValueError(
+            "cov_type='asymptotic' takes the rows for independent, and the model has "
+            "groups. Use 'bootstrap' or 'sandwich'."
+        )
     if kernel == "box":
         if chosen not in ("auto", "bootstrap"):
             raise ValueError(
@@ -166,6 +194,22 @@ def read_resampling(
     )
 
 
+def read_coverages(coverage: Any) -> Array:
+    """Return one or more coverages."""
+    given = [coverage] if np.ndim(coverage) == 0 else list(coverage)
+    if not given:
+        raise ValueError("coverage is empty. Give at least one, such as 0.9.")
+    return np.array([checks.probability("coverage", share) for share in given])
+
+
+def read_folds(folds: Any, problem: LinearProblem) -> int | None:
+    """Return the number of folds, or None to leave out one unit at a time."""
+    units = len(problem) if problem.clusters is None else int(problem.clusters.max()) + 1
+    if folds is not None:
+        return checks.whole("folds", folds, 2, units)
+    return 10 if units > _LEAVE_ONE_OUT else None
+
+
 def refuse_conflicts(request: LinearOptions) -> None:
     """Refuse options that the others would leave without effect."""
     plugin_only = {
@@ -177,7 +221,11 @@ def refuse_conflicts(request: LinearOptions) -> None:
             raise ValueError(
                 f"{option}= applies only with bandwidth='plugin', and no grid."
             )
-    joint_only = {"weight_matrix": request.weight_matrix, "start_params": request.starts}
+    joint_only = {
+        "weight_matrix": request.weight_matrix,
+        "start_params": request.starts,
+        "scale": None if request.scale == "constant" else request.scale,
+    }
     for option, value in joint_only.items():
         if value is not None and request.slopes:
             raise ValueError(f"{option}= applies only with method='em'.")

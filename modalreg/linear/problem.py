@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, Mask
+from ..core.arrays import Array, Index, Mask
 from ..smoothing.working import Roughness
 from ..solvers.modal_box import box_search
 from ..solvers.modal_em import (
@@ -86,6 +86,12 @@ class LinearProblem:
     cone : ndarray or None
         The shapes, as rows C with Cb >= 0.
     scaling : Scaling
+    y : ndarray, shape (n,)
+        The response itself.
+    clusters : ndarray of int, shape (n,), or None
+        Groups of dependent rows.
+    spread : ndarray, shape (n,), or None
+        What each of `rows` was divided by, so that one bandwidth serves them all.
     """
 
     rows: SharedRows
@@ -96,6 +102,9 @@ class LinearProblem:
     roughness: tuple[Roughness, ...]
     cone: Array | None
     scaling: Scaling
+    y: Array
+    clusters: Index | None = None
+    spread: Array | None = None
 
     def __len__(self) -> int:
         return len(self.copies)
@@ -120,13 +129,24 @@ class LinearProblem:
         """X'WX."""
         return self.rows.gram(self.weights[None])[0]
 
+    @property
+    def relative_spread(self) -> Array:
+        """The `spread`, or ones."""
+        return np.ones(len(self)) if self.spread is None else self.spread
+
+    @cached_property
+    def shift(self) -> Array:
+        """The coefficients that come nearest to raising every row by one: E[xx']⁻¹E[x]."""
+        if self.spread is None and self.scaling.constant.any():
+            return self.scaling.constant
+        mean = self.rows.moment(self.weights[None])[0]
+        return np.asarray(np.linalg.solve(ridged(self.gram), mean), float)
+
     def weigh(self, counts: Array) -> Array:
         """Apply the Kaplan-Meier weights to each row of counts, shape (problems, n)."""
         if self.event is None:
             return counts
-        return np.array(
-            [kaplan_meier_weights(self.rows.y, self.event, c) for c in counts]
-        )
+        return np.array([kaplan_meier_weights(self.y, self.event, c) for c in counts])
 
     def residuals(self, coef: Array) -> Array:
         """Return the residuals of one set of coefficients."""
@@ -170,6 +190,9 @@ class LinearProblem:
             each=self.weights[kept] / (chance[kept] * self.copies[kept]),
             event=None,
             high_leverage=self.high_leverage[kept],
+            y=self.y[kept],
+            clusters=None if self.clusters is None else self.clusters[kept],
+            spread=None if self.spread is None else self.spread[kept],
         )
 
     @cached_property
@@ -209,6 +232,8 @@ class LinearProblem:
             replace(
                 self.scaling, back=self.scaling.unit * np.eye(1), constant=np.ones(1)
             ),
+            residuals[order],
+            None if self.clusters is None else self.clusters[order],
         )
 
 

@@ -4,12 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
 from ..core.arrays import Array
 from ..core.notes import Convergence, Note
-from ..splines.additive import AdditiveBasis
+from ..smoothing.spread import SpreadCurve
+from ..splines.additive import AdditiveBasis, Encoded
 from ..stats.censoring import Censoring
 from ..stats.peak import Peak
 from ..stats.ties import Ties
+
+#: A spread stays within this many powers of e of the typical one.
+_SPREAD_RANGE = 7.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class LinearOptions:
     tol: float = 1e-8
     grid: Array | None = None
     profiles: tuple[Array, ...] = ()
+    scale: str = "constant"
 
 
 @dataclass(frozen=True)
@@ -72,6 +80,42 @@ class LinearTrials:
 
 
 @dataclass(frozen=True)
+class SpreadModel:
+    """The spread of the errors over the typical one, as a function of predictors.
+
+    Attributes
+    ----------
+    formula : str
+        ``"auto"`` for the model's own terms, or a formula with no left side.
+    table : DataFrame or None
+        The columns of that formula, at the training rows.
+    basis : AdditiveBasis
+    coefficients : ndarray
+        Of the index: the log spread, up to `link` and `level`.
+    limits : tuple of float
+        The range of the index in the data. It is held within that.
+    level : float
+        What is taken off, so that the logarithm has a mean of zero.
+    link : SpreadCurve or None
+        A curve in the index, which is added to it.
+    """
+
+    formula: str
+    table: pd.DataFrame | None
+    basis: AdditiveBasis
+    coefficients: Array
+    limits: tuple[float, float]
+    level: float
+    link: SpreadCurve | None = None
+
+    def __call__(self, predictors: Encoded) -> Array:
+        """Return the relative spread at some rows."""
+        index = np.clip(self.basis.evaluate(predictors, self.coefficients), *self.limits)
+        bend = 0.0 if self.link is None else self.link(index)
+        return np.exp(np.clip(index + bend - self.level, -_SPREAD_RANGE, _SPREAD_RANGE))
+
+
+@dataclass(frozen=True)
 class LinearFit:
     """A modal linear regression, in the units of the data.
 
@@ -99,6 +143,13 @@ class LinearFit:
     notes : tuple of Note
     profiles : tuple of ndarray
         The factors on `lam` for each smooth's parts, such as margins; none if all are 1.
+    spread : SpreadModel or None
+        What multiplies the bandwidth at each row, if anything does.
+    spread_varies : bool
+        Whether the spread was modelled, or found to be unequal.
+    untested : str
+        Whose tests cannot be trusted, as a note explains: those of ``"all"`` the terms,
+        of the parameters that carry the fit's ``"level"``, or of none.
     """
 
     basis: AdditiveBasis
@@ -119,6 +170,9 @@ class LinearFit:
     convergence: Convergence
     notes: tuple[Note, ...]
     profiles: tuple[Array, ...] = ()
+    spread: SpreadModel | None = None
+    spread_varies: bool = False
+    untested: str = ""
 
     @property
     def coefficients(self) -> Array:

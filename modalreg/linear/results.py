@@ -17,8 +17,10 @@ from ..reporting.content import SummaryContent
 from ..reporting.plots import Keywords
 from ..reporting.summary import Summary
 from ..solvers.modal_kernels import KERNELS
+from ..stats.coverage import few_rows_note
+from ..stats.resampling import design_effect
 from ..stats.search import GridSearch, tuning_table
-from . import baselines, inference, plots
+from . import baselines, options, plots, prediction
 from .coefficients import Coefficients
 from .diagnostics import OCTAVES, Breakdown, breakdown_point, follow_bandwidth
 from .summary import LinearEstimates, summarise
@@ -33,8 +35,18 @@ class ModalLinearResults(Coefficients):
 
     @property
     def bandwidth(self) -> float:
-        """The bandwidth h, in the units of the response."""
+        """The bandwidth h, in the units of the response, at a typical spread."""
         return self._record.bandwidth
+
+    @property
+    def scale(self) -> str:
+        """What the spread depends on: ``"constant"``, ``"auto"`` or a formula."""
+        return "constant" if self._record.spread is None else self._record.spread.formula
+
+    def bandwidth_at(self, new: Any = None) -> pd.Series:
+        """Return the bandwidth times the relative spread, at new or the training rows."""
+        rows = self._rows(new)
+        return rows.series(self.bandwidth * self._spread(rows, new), "bandwidth")
 
     @property
     def selector(self) -> str:
@@ -139,7 +151,7 @@ class ModalLinearResults(Coefficients):
         This is the kernel's height at the residual, to which (2.5) is proportional. It
         leaves out the model's own `weights`. A censored row has none.
         """
-        scaled = (self._frame.y - self._fitted) / self.bandwidth
+        scaled = (self._frame.y - self._fitted) / self.bandwidth_at().to_numpy()
         heights = KERNELS[self._record.kernel].height(scaled)
         if self._frame.event is not None:
             heights = heights * self._frame.event
@@ -194,8 +206,9 @@ class ModalLinearResults(Coefficients):
     ) -> pd.DataFrame:
         """Return ``lower`` and ``upper`` limits that hold a share of new responses.
 
-        Both add a residual to the prediction, so the width is the same at every row: it
-        is right on average if the spread of the errors changes with the predictors.
+        Both add a residual to the prediction, times the row's relative spread. Unless
+        the fit has a `scale`, the width is the same at every row, and right only on average.
+        The limits allow for a small sample, and a warning says if it is too small.
 
         Parameters
         ----------
@@ -207,12 +220,18 @@ class ModalLinearResults(Coefficients):
         extrapolate : str
             As for `predict`.
         """
-        share = np.array([checks.probability("coverage", coverage)])
-        method = checks.choice("method", method, inference.INTERVAL_METHODS)
-        limits = inference.residual_limits(self._ranked, share, method)
+        coverage = checks.probability("coverage", coverage)
+        method = checks.choice("method", method, prediction.INTERVAL_METHODS)
+        size, edf = self._residual_counts
+        share = prediction.share_to_hold(coverage, size, edf)
+        limits = prediction.residual_limits(self._ranked, np.array([share]), method)
+        what = f"a prediction interval for {self._frame.design.response.name}"
+        if note := few_rows_note(what, coverage, size, edf + 1):
+            note.warn()
         rows, unit = self._rows(new), self._solved.problem.scaling.unit
         centre = self._evaluate(rows.predictors, extrapolate)
-        ends = rows.with_offset(centre[:, None] + unit * limits)
+        reach = unit * limits * self._spread(rows, new)[:, None]
+        ends = rows.with_offset(centre[:, None] + reach)
         return rows.frame(ends, ["lower", "upper"])
 
     def compare(
@@ -245,31 +264,17 @@ class ModalLinearResults(Coefficients):
             parameter; ``table["width"]`` and ``table["coverage"]`` have one per nominal
             coverage, measured on held-out rows.
         """
-        given = [coverage] if np.ndim(coverage) == 0 else list(coverage)
-        shares = [checks.probability("coverage", share) for share in given]
-        if not shares:
-            raise ValueError("coverage is empty. Give at least one, such as 0.9.")
-        problem = self._solved.problem
-        if folds is not None:
-            folds = checks.whole("folds", folds, 2, len(problem))
-        elif len(problem) > baselines.LEAVE_ONE_OUT:
-            folds = 10
         found = baselines.cross_validate_baselines(
             self._solved,
-            np.array(shares),
-            folds,
+            options.read_coverages(coverage),
+            options.read_folds(folds, self._solved.problem),
             random_state=random_state,
             n_jobs=n_jobs,
             progress=progress,
         )
-        params = problem.scaling.outward(found.coef) @ self._prepared.effects.T
-        methods = pd.Index(found.names, name="method")
-        parts = {
-            "coef": pd.DataFrame(params, methods, self._names),
-            "width": pd.DataFrame(found.width * problem.scaling.unit, methods, shares),
-            "coverage": pd.DataFrame(found.coverage, methods, shares),
-        }
-        return pd.concat(parts, axis=1)
+        return found.table(
+            self._solved.problem.scaling, self._prepared.effects, self._names
+        )
 
     def plot(
         self,
@@ -323,17 +328,19 @@ class ModalLinearResults(Coefficients):
 
     def _summary_content(self, alpha: float = 0.05) -> SummaryContent:
         alpha = checks.probability("alpha", alpha)
-        table = self.conf_int(alpha).set_axis(["lower", "upper"], axis=1)
+        table = self._limits(alpha, debias=False).set_axis(["lower", "upper"], axis=1)
+        table.loc[self._untested] = np.nan
         table = table.assign(
-            coef=self.params,
-            error=self.bse,
-            z=self.tvalues,
-            p=self.pvalues,
-            bias=self.bias,
+            coef=self.params, error=self.bse, z=self.tvalues, p=self.pvalues
         )
-        distinct = int(np.count_nonzero(self._solved.problem.weights))
         estimates = LinearEstimates(
-            table, self.weights.to_numpy(), self.breakdown, distinct
+            table,
+            self._biased_limits(alpha),
+            self._term_table(self._smooth_statistics),
+            self.weights.to_numpy(),
+            self.bandwidth_at().to_numpy(),
+            self.breakdown,
+            int(np.count_nonzero(self._solved.problem.weights)),
         )
         return summarise(self._frame, self._record, estimates, alpha)
 
@@ -351,9 +358,20 @@ class ModalLinearResults(Coefficients):
         )
 
     @cached_property
+    def _residual_counts(self) -> tuple[float, float]:
+        """The number of independent residuals, and the degrees of freedom fitted to them."""
+        problem = self._solved.problem
+        weights, residuals = problem.weights, problem.residuals(self._solved.coef)
+        size = weights.sum() ** 2 / (weights**2 / problem.copies).sum()
+        size /= design_effect(np.sign(residuals), weights, problem.clusters)
+        edf = self.df_model + self._record.basis.constant.any()
+        # A model of the spread is taken to cost as much again, less its level.
+        return float(size), float(edf if self._record.spread is None else 2 * edf - 1)
+
+    @cached_property
     def _ranked(self) -> Array:
         """The sorted residuals, in standard units."""
         problem = self._solved.problem
-        return inference.ranked_residuals(
+        return prediction.ranked_residuals(
             problem.residuals(self._solved.coef), problem.weights
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Mask
 from ..smoothing.working import WorkingModel
 from ..solvers.modal_em import SharedRows, modal_em, project, ridged
 from ..solvers.modal_kernels import TRIWEIGHT
@@ -52,24 +52,27 @@ def least_squares(
     return np.array([project(*pair, cone) for pair in zip(gram, coef, strict=True)])
 
 
-def median_regression(
+def quantile_regression(
     rows: SharedRows,
     weights: Array,
     starts: Array | None = None,
     penalty: Array | None = None,
     cone: Array | None = None,
     *,
+    level: float = 0.5,
     corner: float = 1e-3,
     steps: int = 25,
 ) -> Array:
-    """Minimise the absolute residuals, rounded off within `corner` of zero.
+    """Minimise the check loss at a level, rounded off within `corner` of zero.
 
     The method is reweighted least squares. The weights are scaled to keep their total,
     so `penalty` smooths about as much as it does in `least_squares`.
     """
     coef = np.zeros((len(weights), rows.x.shape[1])) if starts is None else starts
     for _ in range(steps):
-        irls = weights / np.maximum(np.abs(rows.residuals(coef)), corner)
+        residuals = rows.residuals(coef)
+        irls = weights * np.abs(level - (residuals < 0))
+        irls /= np.maximum(np.abs(residuals), corner)
         irls *= weights.sum(axis=1, keepdims=True) / irls.sum(axis=1, keepdims=True)
         coef, last = least_squares(rows, irls, coef, penalty, cone), coef
         if np.abs(coef - last).max() < corner:
@@ -188,7 +191,7 @@ def fit_pilot(problem: LinearProblem) -> RobustPilot:
         return _smooth_pilot(problem.thinned(MANY))
     few, many = problem.few, problem.thinned(MANY)
     rows, weights = few.rows, few.weights
-    median = median_regression(rows, weights[None], steps=15)
+    median = quantile_regression(rows, weights[None], steps=15)
     starts = {
         "least squares": least_squares(rows, weights[None])[0],
         "median": median[0],
@@ -196,7 +199,7 @@ def fit_pilot(problem: LinearProblem) -> RobustPilot:
     elemental = elemental_fits(problem.screen.rows, problem.screen.weights, median[0])
     candidates, central = [median, elemental], weights * ~few.high_leverage
     if few.high_leverage.any():
-        candidates.append(median_regression(rows, central[None], median, steps=15))
+        candidates.append(quantile_regression(rows, central[None], median, steps=15))
     starts["S"], scale = s_estimate(problem, np.vstack(candidates))
     coef = mm_estimate(many.rows, many.weights, starts["S"][None], scale)[0]
     return RobustPilot(coef, scale, None, starts | {"MM": coef}, elemental)
@@ -223,7 +226,7 @@ def _smooth_pilot(problem: LinearProblem) -> RobustPilot:
     penalty = problem.penalty(WorkingModel(problem.gram, problem.roughness).anchors)
     coef = least_squares(rows, weights[None], None, penalty, cone)
     central = (weights * ~problem.high_leverage)[None]
-    coef = median_regression(rows, central, coef, penalty, cone, corner=0.01)
+    coef = quantile_regression(rows, central, coef, penalty, cone, corner=0.01)
     starts = {"median": coef[0]}
     own = replace(problem, each=problem.each / inflation)
     for _ in range(3):
@@ -241,17 +244,24 @@ def _smooth_pilot(problem: LinearProblem) -> RobustPilot:
     return RobustPilot(coef[0], scale, penalty, starts, np.empty((0, problem.width)))
 
 
-def peak_of(problem: LinearProblem, coef: Array, ties: Ties) -> Peak:
-    """Estimate the error density's peak from the residuals of a fit.
+def informative_rows(problem: LinearProblem, residuals: Array, ties: Ties) -> Mask:
+    """Flag the rows whose residuals show the shape of the errors' density.
 
     Rows on a point mass have no density, and bad leverage points no bearing on it.
     """
-    residuals, weights = problem.residuals(coef), problem.weights
-    used = ties.continuous(problem.rows.y) & (weights > 0)
+    used = ties.continuous(problem.y) & (problem.weights > 0)
     if problem.high_leverage.any():
-        scale = robust_scale(residuals, weights * ~problem.high_leverage, 0.0)
+        scale = robust_scale(residuals, problem.weights * ~problem.high_leverage, 0.0)
         used &= ~problem.high_leverage | (np.abs(residuals) <= _OUTLYING * scale)
-    return estimate_peak(residuals[used], weights[used], ties, 1.0)
+    return used
+
+
+def peak_of(problem: LinearProblem, coef: Array, ties: Ties) -> Peak:
+    """Estimate the error density's peak from the residuals of a fit."""
+    residuals = problem.residuals(coef)
+    used = informative_rows(problem, residuals, ties)
+    clusters = None if problem.clusters is None else problem.clusters[used]
+    return estimate_peak(residuals[used], problem.weights[used], ties, 1.0, clusters)
 
 
 def root_n_fit(
@@ -274,4 +284,4 @@ def root_n_fit(
         return mm_estimate(*given, pilot.scale, *limits)
     corner, steps = (1e-7, 300) if start is None else (1e-3, 30)
     corner *= max(pilot.scale, 1e-3)
-    return median_regression(*given, *limits, corner=corner, steps=steps)
+    return quantile_regression(*given, *limits, corner=corner, steps=steps)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..core import checks
@@ -27,17 +28,24 @@ class LinearEstimates:
     Attributes
     ----------
     table : DataFrame
-        A row for each parameter: ``coef``, ``error``, ``z``, ``p``, the confidence limits
-        ``lower`` and ``upper``, and ``bias``.
-    weights : ndarray
-        The final weight of each row of the frame.
+        A row for each parameter: ``coef``, ``error``, ``z``, ``p``, and the confidence
+        limits ``lower`` and ``upper``. What cannot be trusted is NaN.
+    debiased : DataFrame
+        The limits that allow for the smoothing bias, where that matters.
+    smooths : DataFrame
+        The test of each smooth, as in ``wald_test_terms``.
+    weights, bandwidths : ndarray
+        The final weight and the bandwidth of each row of the frame.
     breakdown : Breakdown
     distinct : int
         The number of distinct rows whose response was observed.
     """
 
     table: pd.DataFrame
+    debiased: pd.DataFrame
+    smooths: pd.DataFrame
     weights: Array
+    bandwidths: Array
     breakdown: Breakdown
     distinct: int
 
@@ -46,48 +54,50 @@ def summarise(
     frame: Frame, record: LinearFit, estimates: LinearEstimates, alpha: float
 ) -> SummaryContent:
     """Return the facts, tables and sentences, with intervals at the level 1 - `alpha`."""
-    tables, peak = [], record.peak
+    tables, statistic = [], "z" if frame.clusters is None else "t"
     if len(estimates.table):
-        tables.append(("Coefficients", _coefficients(estimates.table, alpha)))
+        tables.append(("Coefficients", _coefficients(estimates.table, statistic, alpha)))
+    biased = estimates.debiased.index
+    if len(biased):
+        lower, upper = estimates.debiased.T.to_numpy()
+        limits = {f"[{alpha / 2:g}": lower, f"{1 - alpha / 2:g}]": upper}
+        table = pd.DataFrame({"coef": (lower + upper) / 2} | limits, biased)
+        tables.append(("Debiased: corrected for the smoothing bias", table))
     if len(record.edf):
-        tables.append(("Smooth terms", _smooths(record)))
-    if record.selector != "given":
-        shown = [peak.botev, peak.pilot, peak.g, peak.g2, peak.g3, peak.g3_used]
-        labels = ["Botev pilot", "widened", "g", "g''", "g'''", "g''' used"]
-        table = pd.DataFrame([shown], columns=labels)
-        tables.append(("Error density at its mode, for the plug-in bandwidth", table))
+        tables.append(("Smooth terms", _smooths(record, estimates.smooths)))
     return SummaryContent(
         "Modal linear regression",
-        tuple(_facts(record, estimates.breakdown)),
+        tuple(_facts(record, estimates)),
         tuple(tables),
         tuple(_sentences(frame, estimates, alpha)),
-        tuple(_notes(frame, record, estimates)),
+        tuple(_notes(frame, record, estimates, biased)),
     )
 
 
-def _facts(record: LinearFit, breakdown: Breakdown) -> list[tuple[str, Any]]:
+def _facts(record: LinearFit, estimates: LinearEstimates) -> list[tuple[str, Any]]:
     method = f"two-step, {ESTIMATORS[record.slopes]}" if record.slopes else "modal EM"
-    selectors = {"plugin": f"plug-in ({record.equation})", "cv": "cross-validation"}
-    covariance = record.resampling.cov_type
+    selectors = {"plugin": "plug-in rule", "cv": "cross-validation"}
+    covariance, breakdown = record.resampling.cov_type, estimates.breakdown
     if covariance == "bootstrap":
         covariance += f" ({record.resampling.n_boot:,})"
-    facts: list[tuple[str, Any]] = []
+    censored, spread = [], []
     if record.censoring is not None:
-        facts.append(("Censored", f"{record.censoring.share:.1%}"))
+        censored = [("Censored", f"{record.censoring.share:.1%}")]
+    if record.spread is not None:
+        ends = (number(end(estimates.bandwidths), 3) for end in (np.min, np.max))
+        spread = [("Scale", record.spread.formula), ("Bandwidths", _span(*ends))]
     return [
-        *facts,
+        *censored,
         ("Method", method),
         ("Kernel", record.kernel),
         ("Bandwidth", record.bandwidth),
         ("Chosen by", selectors.get(record.selector, "the user")),
+        *spread,
+        ("Errors look", "skewed" if record.peak.skewed else "symmetric"),
         ("Covariance", covariance),
-        ("Objective", float(record.maxima.objective[record.maxima.chosen])),
+        ("Density at the fit", float(record.maxima.objective[record.maxima.chosen])),
         ("Local maxima", len(record.maxima.objective)),
-        ("Total weight M", breakdown.M),
-        (
-            "Rows to break it, m*",
-            _span(f"{breakdown.m_lower:,}", f"{breakdown.m_upper:,}"),
-        ),
+        ("Rows in the kernel", breakdown.M),
         ("Breakdown point", _span(f"{breakdown.lower:.3f}", f"{breakdown.upper:.3f}")),
     ]
 
@@ -96,46 +106,50 @@ def _span(low: str, high: str) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _coefficients(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
+def _coefficients(table: pd.DataFrame, statistic: str, alpha: float) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "coef": table["coef"],
             "std err": table["error"],
-            "z": [f"{z:.2f}" if abs(z) < 1e4 else f"{z:.1e}" for z in table["z"]],
-            "P>|z|": [f"{p:.3f}" for p in table["p"]],
+            statistic: _fixed(table["z"], 2),
+            f"P>|{statistic}|": _fixed(table["p"], 3),
             f"[{alpha / 2:g}": table["lower"],
             f"{1 - alpha / 2:g}]": table["upper"],
-            "bias": table["bias"],
         }
     )
 
 
-def _smooths(record: LinearFit) -> pd.DataFrame:
+def _fixed(values: pd.Series, decimals: int) -> list[str]:
+    return [
+        "-" if np.isnan(v) else f"{v:.{decimals}f}" if abs(v) < 1e4 else f"{v:.1e}"
+        for v in values
+    ]
+
+
+def _smooths(record: LinearFit, tests: pd.DataFrame) -> pd.DataFrame:
     smooths = record.basis.smooths
     table = pd.DataFrame(
         {"b": [smooth.pieces for smooth in smooths]},
         [smooth.name for smooth in smooths],
     )
-    table = table.assign(lam=record.lam, edf=record.edf)
+    table = table.assign(lam=record.lam, edf=record.edf, df=tests["df_constraint"])
+    table["F" if "df_denom" in tests else "chi2"] = _fixed(tests["statistic"], 2)
+    table["p-value"] = _fixed(tests["pvalue"], 3)
     if any(smooth.shape for smooth in smooths):
         table["shape"] = [", ".join(smooth.shape) or "-" for smooth in smooths]
     return table
 
 
-def _notes(frame: Frame, record: LinearFit, estimates: LinearEstimates) -> list[str]:
-    table, notes = estimates.table, []
-    if len(estimates.table):
-        note = (
-            "The column bias estimates what smoothing adds to each coefficient. The "
-            "confidence intervals do not remove it; conf_int(debias=True) does."
+def _notes(
+    frame: Frame, record: LinearFit, estimates: LinearEstimates, biased: pd.Index
+) -> list[str]:
+    notes = []
+    if len(biased):
+        notes.append(
+            "The errors are skewed, so smoothing pulls the fit towards their longer tail. "
+            f"For {checks.listed(biased, most=4)}, base conclusions about the mode on the "
+            "debiased intervals, which conf_int(debias=True) gives."
         )
-        large = table.index[table["bias"].abs() > table["error"]]
-        if len(large):
-            note += (
-                f" It exceeds the standard error for {checks.listed(large, most=4)}: base "
-                "any conclusion on those wider intervals."
-            )
-        notes.append(note)
     notes += _thin_categories(frame, estimates.weights)
     small = estimates.distinct < 5_000
     if record.resampling.cov_type == "sandwich" and small:
@@ -179,7 +193,7 @@ def _sentences(frame: Frame, estimates: LinearEstimates, alpha: float) -> list[s
     if clear:
         moves = [f"{number(table['coef'][n], 3)} per unit of {n}" for n in clear]
         sentences.append(f"That value changes by {checks.listed(moves, most=4)}.")
-    if unclear := [n for n in slopes if n not in clear]:
+    if unclear := [n for n in slopes if n not in clear and table["p"].notna()[n]]:
         sentences.append(
             f"At the {alpha:.0%} level, no effect is clear for "
             f"{checks.listed(unclear, 'or', most=4)}."

@@ -9,15 +9,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Index
 from ..core.notes import Note
 from ..smoothing.profile import fit_profiles
 from ..smoothing.working import WorkingModel
 from ..solvers.modal_em import ridged
 from ..solvers.modal_kernels import GAUSSIAN, ModalKernel
 from ..stats.peak import Peak
-from ..stats.resampling import assign_folds
+from ..stats.resampling import assign_folds, cluster_sums
 from ..stats.ties import Ties
 from .problem import MANY, KernelObjective, LinearProblem
 
@@ -25,6 +26,8 @@ from .problem import MANY, KernelObjective, LinearProblem
 #: the coefficients that count have no bias, (2.8) is infinite and resists no outlier.
 WIDEST = 3.0
 _FOLDS = 10
+#: The most held-out densities to keep, over all the candidates.
+_CV_CELLS = 10_000_000
 _MULTIPLES = 2.0 ** np.linspace(1.5, -2.5, 17)
 
 
@@ -51,14 +54,6 @@ def point_mass_is_mode(peak: Peak, ties: Ties, width: float) -> bool:
     )
 
 
-def _bias_direction(problem: LinearProblem) -> Array:
-    """Return E[xx']⁻¹E[x]. With errors independent of x, J⁻¹K is g‴/g″ times this."""
-    if problem.scaling.constant.any():
-        return problem.scaling.constant
-    mean = problem.rows.moment(problem.weights[None])[0]
-    return np.linalg.solve(ridged(problem.gram), mean)
-
-
 def variance_ratio(problem: LinearProblem, edf: float, importance: Array | None) -> float:
     """Return what the design puts into the ratio of variance to squared bias.
 
@@ -66,7 +61,7 @@ def variance_ratio(problem: LinearProblem, edf: float, importance: Array | None)
     matrix of (2.9), `importance` of None, and with an intercept, it is `edf`: the
     number of coefficients.
     """
-    moments, direction = problem.gram / problem.weights.sum(), _bias_direction(problem)
+    moments, direction = problem.gram / problem.weights.sum(), problem.shift
     if importance is None:
         variance, bias = edf, direction @ moments @ direction
     else:
@@ -100,8 +95,10 @@ def cross_validate(
         An index into the rising `candidates`.
     scores : ndarray
     """
-    sample = problem.thinned(MANY)
-    fold = assign_folds(len(sample), _FOLDS, np.random.default_rng(0))
+    sample = problem.thinned(min(MANY, _CV_CELLS // len(candidates)))
+    fold = assign_folds(
+        len(sample), _FOLDS, np.random.default_rng(0), groups=sample.clusters
+    )
     training = sample.weights * (fold != np.arange(_FOLDS)[:, None])
     coef, heights = np.tile(start, (_FOLDS, 1)), np.empty((len(candidates), len(sample)))
     for at in reversed(range(len(candidates))):
@@ -114,7 +111,10 @@ def cross_validate(
     scores = heights @ share
     losses = heights[np.argmax(scores)] - heights
     shortfall = losses @ share
-    error = np.sqrt((losses - shortfall[:, None]) ** 2 @ share**2)
+    terms = (losses - shortfall[:, None]).T * share[:, None]
+    if sample.clusters is not None:
+        terms = cluster_sums(terms, sample.clusters)
+    error = np.linalg.norm(terms, axis=0)
     return int(np.flatnonzero(shortfall <= error + 1e-12)[-1]), scores
 
 
@@ -132,17 +132,6 @@ def pilot_notes(peak: Peak, ties: Ties, width: float, name: str) -> list[Note]:
         return [] if ties.share == 1 else [Note(message)]
     messages = []
     on_mass = point_mass_is_mode(peak, ties, width)
-    if ties.point_mass:
-        message = (
-            f"The pilot and the error density leave out the rows where {name} is "
-            f"{ties.value:g}: a point mass would shrink the bandwidth to zero."
-        )
-        if on_mass:
-            message += (
-                " That value tops the density of the other rows, so the plug-in bandwidth "
-                "is kept no wider than their Botev pilot."
-            )
-        messages.append(message)
     if peak.source == "reference":
         messages.append(
             "Botev's method found no pilot bandwidth, as happens with few, tied or "
@@ -155,9 +144,8 @@ def pilot_notes(peak: Peak, ties: Ties, width: float, name: str) -> list[Note]:
         )
     if not (peak.skewed or on_mass):
         messages.append(
-            "The errors look symmetric about their mode (g''' cannot be told from "
-            "zero), where the best bandwidth would be infinite. It is bounded "
-            "by the spread of the residuals, and the fit is close to a robust mean."
+            "The errors look symmetric about their mode, so a wide bandwidth costs no "
+            "bias, and the fit is close to a robust mean."
         )
     elif width >= WIDEST * peak.scale * (1 - 1e-9):
         messages.append(
@@ -237,10 +225,42 @@ def _pseudo_problem(
     """Return least squares for the pseudo-response, its moment and dispersion, and E ψ′."""
     residuals = problem.residuals(coef)
     curvature, power = score_moments(residuals, problem.weights, bandwidth)
-    score = problem.weights * residuals * GAUSSIAN.height(residuals / bandwidth)
+    score = residuals * GAUSSIAN.height(residuals / bandwidth)
     working = WorkingModel(curvature * problem.gram, problem.roughness)
-    moment = working.gram @ coef + problem.rows.moment(score[None])[0]
+    moment = working.gram @ coef + problem.rows.moment((problem.weights * score)[None])[0]
+    if problem.clusters is not None:
+        # What counts is the dependence in the directions that a smooth fit follows.
+        lam = working.smooth(moment, power / curvature).lam
+        power *= dependence(problem, score, problem.penalty(lam / curvature))
     return working, moment, power / curvature, curvature
+
+
+def cluster_meat(problem: LinearProblem, scores: Array, clusters: Index) -> Array:
+    """Return the sum of the outer products of the clusters' totals of ``w x score``."""
+    places = clusters, np.arange(len(problem))
+    totals = sparse.csr_array((problem.weights * scores, places)) @ problem.rows.x
+    meat = totals.T @ totals
+    return meat if isinstance(meat, np.ndarray) else meat.toarray()
+
+
+def dependence(
+    problem: LinearProblem, scores: Array, penalty: Array | None = None
+) -> float:
+    """Return how many times more a fit to the scores varies than with independent rows.
+
+    The fit's level is left out: a shift that each cluster shares need not disturb the rest.
+    """
+    if problem.clusters is None:
+        return 1.0
+    gram, level = problem.gram, problem.scaling.constant
+    inverse = np.linalg.inv(ridged(gram if penalty is None else gram + penalty))
+    edf, count = np.sum(inverse * gram), len(np.unique(problem.clusters))
+    inverse -= np.outer(level, level) / (level @ gram @ level or 1.0)
+    alone = problem.rows.gram(((problem.weights * scores) ** 2 / problem.copies)[None])[0]
+    together = cluster_meat(problem, scores, problem.clusters)
+    ratio = np.sum(inverse * together) / max(np.sum(inverse * alone), 1e-300)
+    # The fit has absorbed part of each cluster's total.
+    return max(float(ratio * count / max(count - edf, count / 2)), 1.0)
 
 
 def coefficient_edf(problem: LinearProblem, penalty: Array | None) -> Array:

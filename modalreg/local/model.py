@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base import Model
 from ..core import checks
-from ..stats.search import check_grid
+from ..stats.search import check_combinations, check_grid
 from .estimate import estimate, prepare
 from .results import LocalModalResults, ScaledBandwidths
 from .tuning import SELECTORS, Grid
@@ -180,6 +180,7 @@ class LocalModal(Model):
             np.array([self._width(v, at) for v in check_grid(values, f"grid for {name}")])
             for at, (name, values) in enumerate(zip(self._names, pair, strict=True))
         )
+        check_combinations([along, across])
         return along, across
 
     def _width(self, value: Any, axis: int) -> float:
