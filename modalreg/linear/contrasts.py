@@ -114,7 +114,7 @@ class WaldTests(Results):
         r_matrix: Any,
         cov_p: Any = None,
         invcov: Any = None,
-        use_f: bool | None = None,
+        use_f: bool | None = False,
         df_constraints: int | None = None,
         scalar: bool = True,
     ) -> ContrastResults:
@@ -126,8 +126,9 @@ class WaldTests(Results):
             As for `t_test`.
         invcov : array_like, optional
             The inverse covariance of ``R b``, if it is known.
-        use_f : bool, optional
-            Whether the statistic is F, or chi-squared. It is F by default if `use_t`.
+        use_f : bool or None
+            Whether the statistic is F, as suits few groups, or chi-squared. None follows
+            `use_t`.
         df_constraints : int, optional
             The degrees of freedom; by default, the number of independent hypotheses.
         scalar : bool

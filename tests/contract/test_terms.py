@@ -67,6 +67,7 @@ def test_each_margin_has_its_own_lam(name):
 
 @every_model
 @pytest.mark.parametrize("term", ["s(x, by=g)", "te(x, z, b=2, by=g)"])
+@pytest.mark.filterwarnings("ignore:The spread of y changes")
 def test_each_group_has_its_own_range(name, term):
     res, last = fit(name, f"y ~ {term}"), DATA.x[DATA.g == "short"].max()
     new = pd.DataFrame({"x": [0.9, 0.9, last], "z": 0.6, "g": ["long", "short", "short"]})
