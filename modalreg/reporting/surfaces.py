@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..core.arrays import Array, Mask
+from ..core.arrays import Array, Index, Mask
 from ..formula import Frame
 from ..formula.points import Point, as_numbers, describe_point, like_column
 from . import plots
@@ -44,6 +44,8 @@ class Surface:
         The values along each column, with dates as days.
     curves : ndarray, shape (second sweep, first sweep, curves)
         NaN far from the rows.
+    occupied : ndarray of int
+        The points of the flattened grid that are nearest to a row.
     """
 
     columns: tuple[str, str]
@@ -51,6 +53,7 @@ class Surface:
     rows: Mask
     sweeps: tuple[Array, ...]
     curves: Array
+    occupied: Index
 
 
 def surface(
@@ -82,7 +85,7 @@ def surface(
     curves[near] = found
     first, second = ends
     return Surface(
-        (first, second), group, rows, sweeps, curves.reshape(_POINTS, _POINTS, -1)
+        (first, second), group, rows, sweeps, curves.reshape(_POINTS, _POINTS, -1), cells
     )
 
 
@@ -102,17 +105,21 @@ def draw_surfaces(
     heights = [
         np.ma.masked_invalid(s.curves[..., used] @ weights[used]) for s in surfaces
     ]
-    every = np.concatenate([each.compressed() for each in heights])
+    # The scale is that of the fit at the rows, which its fringes would otherwise swamp.
+    pairs = zip(heights, surfaces, strict=True)
+    every = np.concatenate([h.ravel()[own.occupied].compressed() for h, own in pairs])
     least, most = (every.min(), every.max()) if len(every) else (0.0, 1.0)
     rounding = 1e-9 * max(abs(least), abs(most)) or 1.0
-    levels = MaxNLocator(_LEVELS).tick_values(least - rounding, most + rounding)
+    levels = MaxNLocator(_LEVELS, steps=[1, 2, 2.5, 5, 10]).tick_values(
+        least - rounding, most + rounding
+    )
     for ax, own, height in zip(axes, surfaces, heights, strict=False):
         x, z = _draw_rows(frame, ax, own, scatter_kws)
         if period:  # Contours would pile up along the seam.
             drawn: Any = ax.pcolormesh(x, z, height, cmap="twilight", vmin=0, vmax=period)
         else:
             shades = "viridis" if weights.sum() else "magma"
-            drawn = ax.contourf(x, z, height, levels, cmap=shades)
+            drawn = ax.contourf(x, z, height, levels, cmap=shades, extend="both")
         drawn.set_zorder(0)
         ax.figure.colorbar(drawn, ax=ax, label=plots.plot_text(name))
         title = ", ".join(filter(None, [describe_point(own.group), held])) or None

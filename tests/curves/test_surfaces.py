@@ -20,7 +20,7 @@ FORMULAS = [
     "y ~ te(x, z, b=2, by=g) + s(z, b=3)",
     "y ~ te(x, z, b=2, by=(w > 0))",
     "y ~ te(np.log(x), z, b=(2, 4), period=(None, 4)) + s(z, b=3) + g",
-    "y ~ te(np.log(x), z, b=2) + x:g",
+    "y ~ te(np.log(x), z, b=2) + x",
     "y ~ s(x, b=4) * z",
     "y ~ s(x, b=4) * np.log(z)",
     "y ~ s(x, b=3) + te(x, z, b=2) + te(x, w, b=2)",
@@ -56,7 +56,7 @@ def test_order_and_bounds_hold_over_the_rectangle(formula, data):
     res = quantiles(formula, data, [0.45, 0.55], bounds=(-0.5, 1.0))
     values = design_at(res, everywhere(res, 25)) @ res._curves.coefficients.T
     assert res.converged and len(res.crossing.active)
-    slack = 1e-4 if "x:g" in formula else 1e-6  # A spline in log(x) is sampled along x.
+    slack = 1e-4 if formula.endswith("+ x") else 1e-6  # A spline in log(x) is sampled along x.
     assert values.min() > -0.5 - slack and values.max() < 1 + slack
     assert 0 <= res.crossing.min_gap <= np.diff(values).min() + 1e-9
 
