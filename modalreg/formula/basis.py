@@ -96,13 +96,23 @@ def _is_supplied(design: Design, index: int, margin: Margin) -> bool:
 def _multiplier(
     design: Design, term: SmoothTerm, values: Array, weights: Array
 ) -> Multiplier | None:
+    """Return a term's multiplier: about its mean, if a curve can make up the difference.
+
+    In ``s(x) + s(x):z`` the origin of z would otherwise tie the two penalties together.
+    """
     if term.multiplier is None:
         return None
     z = values[:, term.multiplier]
-    largest = float(np.abs(z).max()) or 1.0
-    scale = largest * float(np.sqrt(np.average((z / largest) ** 2, weights=weights)))
+    beside = any(
+        other.is_curve
+        and (other.column, other.period) == (term.column, term.period)
+        and term.by in (None, other.by)
+        for other in design.smooths
+    )
+    origin = float(np.average(z, weights=weights)) if beside else 0.0
+    scale = float(np.average(np.abs(z - origin), weights=weights)) or 1.0
     return Multiplier(
-        design.variables[term.multiplier].name, term.multiplier, scale or 1.0
+        design.variables[term.multiplier].name, term.multiplier, origin, scale
     )
 
 

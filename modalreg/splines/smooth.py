@@ -39,12 +39,13 @@ class Multiplier:
     name : str
     column : int
         Its column among the numeric predictors.
-    scale : float
-        Its typical size. The basis holds it divided by that.
+    origin, scale : float
+        The basis holds it less `origin`, and divided by `scale`.
     """
 
     name: str
     column: int
+    origin: float
     scale: float
 
 
@@ -144,7 +145,10 @@ class Smooth:
         splines = [margin.spline for margin in self.margins]
         degrees = "x".join(dict.fromkeys(str(each.degree) for each in splines))
         periods = [f"period {each.span:g}" for each in splines if each.periodic]
-        return ", ".join([f"b={self.pieces}", f"degree {degrees}", *self.shape, *periods])
+        parts = [f"b={self.pieces}", f"degree {degrees}", *self.shape, *periods]
+        if (times := self.multiplier) and times.origin:
+            parts.append(f"{times.name} from {times.origin:.4g}")
+        return ", ".join(parts)
 
     def margin_name(self, margin: MarginalBasis) -> str:
         """Return what to call one of its margins: ``s(x)``, or ``z in te(x, z)``."""
@@ -217,7 +221,8 @@ class Smooth:
     def _multiplied(self, heights: Array, values: Array) -> Array:
         if self.multiplier is None:
             return heights
-        return heights * (values[:, [self.multiplier.column]] / self.multiplier.scale)
+        z = values[:, [self.multiplier.column]] - self.multiplier.origin
+        return heights * (z / self.multiplier.scale)
 
     def to_scipy(self, coefficients: Array, less: float = 0.0) -> Any:
         """Return one function, less a constant, as a ``BSpline`` or an ``NdBSpline``.

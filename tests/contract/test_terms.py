@@ -43,9 +43,10 @@ def test_an_interaction_is_found_and_saved(name, terms, tmp_path):
 
 
 @pytest.mark.parametrize("name", list(MODELS)[:3])
-def test_the_units_of_a_margin_do_not_matter(name):
-    moved = DATA.assign(x=1e4 * DATA.x + 3e5, z=DATA.z / 1e3)
-    fits = [middle(fit(name, "y ~ te(x, z)", each)) for each in (DATA, moved)]
+@pytest.mark.parametrize("formula", ["y ~ te(x, z)", "y ~ s(x) * z"])
+def test_the_units_and_origins_of_predictors_do_not_matter(name, formula):
+    moved = DATA.assign(x=1e4 * DATA.x + 3e5, z=DATA.z / 1e3 + 2)
+    fits = [middle(fit(name, formula, each)) for each in (DATA, moved)]
     np.testing.assert_allclose(*fits, atol=1e-3)
 
 
@@ -99,9 +100,8 @@ def test_splines_and_params_add_up_to_the_prediction():
         {n: each[len(each) // 2] for n, each in res.splines.items()},
     )
     varying = splines["s(x):w"](data.x)
-    total = (
-        params["Intercept"] + splines["s(x)"](data.x) + (params["w"] + varying) * data.w
-    )
+    total = params["Intercept"] + params["w"] * data.w + splines["s(x)"](data.x)
+    total += varying * (data.w - data.w.mean())
     total += splines["te(x, z)"](data[["x", "z"]].to_numpy())
     np.testing.assert_allclose(total, res.predict()[0.5], atol=1e-9)
     assert varying.mean() == pytest.approx(0, abs=1e-12)

@@ -173,7 +173,7 @@ def literal_blocks(data, lam):
             free(tensor * member, rough),
             free(tensor * ~member, rough),
         ],
-        "s(x, b=3) * z": [curves[0], free(bx * z, lam * rx)],
+        "s(x, b=3) * z": [curves[0], free(bx * (z - z.mean()), lam * rx)],
         "s(z, b=2) + s(x, b=3):z": [curves[1], free(bx * z, lam * rx)],
     }
 
