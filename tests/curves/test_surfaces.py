@@ -11,6 +11,7 @@ from scipy.interpolate import BSpline
 from scipy.optimize import linprog
 
 from modalreg import SplineQuantile
+from modalreg.solvers import generation
 
 from .test_constraints import quantiles
 
@@ -184,3 +185,13 @@ def test_objective_is_that_of_the_literal_programme(which, data):
     model = SplineQuantile.from_formula(f"y ~ {terms}", data, quantiles=[0.3])
     expected = literal_objective(data["y"], 0.3, blocks)
     assert model.fit(lam=0.7).objective == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("formula", [FORMULAS[1], FORMULAS[8]])
+def test_generating_the_constraints_changes_nothing(formula, data, monkeypatch):
+    found = []
+    for many in (0, np.inf):
+        monkeypatch.setattr(generation, "_MANY", many)
+        found.append(quantiles(formula, data, [0.45, 0.55], bounds=(-0.5, 1.0)))
+    assert found[0].objective == pytest.approx(found[1].objective, rel=1e-7)
+    np.testing.assert_allclose(found[0].predict(), found[1].predict(), atol=1e-3)
