@@ -1,7 +1,7 @@
 """Accuracy of additive bands, and coverage of bootstrap confidence limits.
 
-An additive design is ``y = centre + scale * noise``, with centre and scale both additive,
-so that the true shortest interval is additive too and known exactly.
+An additive design is ``y = centre + scale * noise``, with centre and scale both of the
+formula's form, so that the true shortest interval is too, and is known exactly.
 """
 
 from __future__ import annotations
@@ -76,6 +76,25 @@ DESIGNS = {
         lambda t: 0.3 + 0.8 * t.u + 0.4 * np.sin(np.pi * t.v) + 0.2 * t.g,
         stats.expon(),
     ),
+    "a surface, lognormal": Design(
+        "y ~ te(u, v)",
+        lambda t: 3 * np.sin(5 * t.u * t.v) + t.v,
+        lambda t: 0.3 + 1.5 * t.u * t.v,
+        stats.lognorm(0.6),
+    ),
+    "smooths and a surface, correlated, gamma": Design(
+        "y ~ s(u) + s(v) + s(w) + te(u, v)",
+        lambda t: np.sin(12 * t.u) + 4 * t.u * np.cos(4 * t.v) + np.exp(t.w),
+        lambda t: (0.3 + t.u) * (1.2 - t.v) + 0.2 * t.w,
+        stats.gamma(2),
+        correlation=0.6,
+    ),
+    "a varying coefficient, gamma": Design(
+        "y ~ s(u) * v",
+        lambda t: t.u**2 + 3 * np.cos(5 * t.u) * t.v,
+        lambda t: 0.3 + 0.5 * t.u * t.v,
+        stats.gamma(3),
+    ),
 }
 
 
@@ -96,9 +115,10 @@ def band_row(name: str, coverage: float, samples: int) -> dict[str, Any]:
     return {
         "design": name,
         "nominal": coverage,
-        "coverage (target: ± 0.02)": np.mean(held),
+        "coverage": np.mean(held),
         "sd": np.std(held),
-        "width / true (target: 0.95 to 1.05)": np.mean(ratios),
+        "width / true": np.mean(ratios),
+        "s.e.": np.std(ratios) / np.sqrt(samples),
     }
 
 
@@ -122,8 +142,8 @@ def limits_row(
     return {
         "model": model,
         "distribution": distribution,
-        "lower curve (target: 0.90)": shares[:, 0].mean(),
-        "upper curve (target: 0.90)": shares[:, 1].mean(),
+        "lower curve": shares[:, 0].mean(),
+        "upper curve": shares[:, 1].mean(),
         "standard error": shares.std(axis=0).max() / np.sqrt(samples),
         "mean width": np.mean(widths),
     }

@@ -1,4 +1,4 @@
-"""The default number of pieces of ``s()``, judged by the quantile curves that it gives."""
+"""The default knots and centring of smooths, judged by the quantile curves that they give."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ import pandas as pd
 
 from modalreg import SplineQuantile
 from modalreg.formula import basis
-from modalreg.splines import knots
+from modalreg.splines import Multiplier, default_pieces, knots
 
+from .. import surface_accuracy as surfaces
 from ..quantile_designs import OTHERS, Design
 from ..tables import Pair, pairs
 from .runner import Case
@@ -32,9 +33,30 @@ def _ignoring_groups(*arguments: Any, **options: Any) -> Any:
     return knots.place_basis(*arguments, **options | {"groups": 1})
 
 
+def _fixed_pieces(nobs: float, margins: int, curve: int = 0, surface: int = 0) -> int:
+    return (curve if margins == 1 else surface) or default_pieces(nobs, margins)
+
+
+def _uncentred(design: Any, term: Any, values: Any, weights: Any) -> Multiplier | None:
+    if term.multiplier is None:
+        return None
+    return Multiplier(
+        "z", term.multiplier, 0.0, np.abs(values[:, term.multiplier]).mean()
+    )
+
+
 SWITCHES = {
     "pieces grow with n (off: 10)": lambda: mock.patch.object(
-        knots, "default_pieces", lambda nobs: 10
+        knots, "default_pieces", partial(_fixed_pieces, curve=10)
+    ),
+    "a surface's pieces grow with n (off: 2)": lambda: mock.patch.object(
+        knots, "default_pieces", partial(_fixed_pieces, surface=2)
+    ),
+    "knots follow uneven rows": lambda: mock.patch.object(
+        knots, "_balanced_breaks", lambda x, weights, ends, b: np.linspace(*ends, b + 1)
+    ),
+    "a multiplier is centred beside s(x)": lambda: mock.patch.object(
+        basis, "_multiplier", _uncentred
     ),
     "no more pieces than gaps in x": lambda: mock.patch.object(
         knots, "_distinct", lambda x, enough: enough + 1
@@ -55,6 +77,21 @@ def _error(design: Design, n: int, values: int | None, groups: int, seed: int) -
     return float(np.abs(fit.predict().to_numpy() - design.truth(x, LEVELS)).mean())
 
 
+def _long_tail_error(spread: float, seed: int) -> float:
+    rng = np.random.default_rng(seed)
+    x = rng.lognormal(0, spread, 1000)
+    truth = np.sin(4 * np.log1p(x))
+    data = pd.DataFrame({"x": x, "y": truth + rng.normal(0, 0.3, len(x)), "truth": truth})
+    return surfaces.error("SplineQuantile", "y ~ s(x)", data)
+
+
+def _surface_error(design: surfaces.Design, origin: float, seed: int) -> float:
+    data = design.sample(seed)
+    return surfaces.error(
+        "SplineQuantile", design.formula, data.assign(z=data.z + origin)
+    )
+
+
 def _held_out_loss(pair: Pair) -> float:
     fit = SplineQuantile.from_formula("y ~ s(x)", pair.train, quantiles=LEVELS).fit()
     residuals = pair.test[["y"]].to_numpy() - fit.predict(pair.test).to_numpy()
@@ -67,5 +104,10 @@ def cases(samples: int) -> Iterator[Case]:
             for seed in range(samples):
                 loss = partial(_error, design, *sizes, seed)
                 yield Case(f"{name}, {layout}", "simulated", loss)
+    for seed in range(samples):
+        for spread in (1.0, 1.5):
+            yield Case("long tail", "simulated", partial(_long_tail_error, spread, seed))
+        for name, surface in surfaces.DESIGNS.items():
+            yield Case(name, "simulated", partial(_surface_error, surface, 20.0, seed))
     for pair in pairs("develop", 10 * samples, most_rows=1500):
         yield Case(pair.name, "real", partial(_held_out_loss, pair))
