@@ -16,7 +16,6 @@ from ..core.arrays import Array
 from ..core.notes import Convergence, Note
 from ..formula import Frame
 from ..solvers import Penalty, QuantileProblem, QuantileSolution, solve
-from ..solvers.generation import solve_by_generation
 from ..splines import AdditiveBasis
 from ..splines.domain import Domain
 from .bounds import Bound, Bounds
@@ -113,9 +112,7 @@ class CurveProblem:
         )
         added = 0.0 if moves is None else moves
         start = None if start is None else start - self._centre * constant - added
-        has_net = not all(smooth.is_curve for smooth in self.basis.smooths)
-        minimise = solve_by_generation if has_net else solve
-        solution = minimise(problem, solver, start=start, tolerance=tolerance)
+        solution = solve(problem, solver, start=start, tolerance=tolerance)
         coefficients = solution.coefficients + added
         shifts = self._centre + constraints.shifts(coefficients)
         return replace(solution, coefficients=coefficients + np.outer(shifts, constant))
