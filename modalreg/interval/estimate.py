@@ -119,10 +119,15 @@ class LevelEstimator:
         plain = [t if t.is_surface else replace(t, parts=None) for t in self.roughness]
         return self._fit_pilot(plain).centre
 
-    def _fit_pilot(self, roughness: Sequence[Roughness]) -> IntervalPilot:
+    def pilot_matrix(self) -> sparse.csr_array:
+        """Return the design, with a column of ones if it cannot express a constant."""
         design = self.matrix()
-        if not self.basis.constant.any():
-            design = sparse.csr_array(sparse.hstack([design, np.ones((len(self.y), 1))]))
+        if self.basis.constant.any():
+            return design
+        return sparse.csr_array(sparse.hstack([design, np.ones((len(self.y), 1))]))
+
+    def _fit_pilot(self, roughness: Sequence[Roughness]) -> IntervalPilot:
+        design = self.pilot_matrix()
         return fit_pilot(design, self.y, self.counts, roughness, self.link, self.clusters)
 
     @cached_property

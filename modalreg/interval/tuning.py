@@ -24,7 +24,7 @@ def search_lam(
 ) -> Tuning:
     """Choose λ for each curve and smooth, at the rows' levels, shape (2, n)."""
     return choose_lam(
-        estimator.matrix(),
+        estimator.pilot_matrix(),
         estimator.link(estimator.y),
         loss_weights,
         levels,

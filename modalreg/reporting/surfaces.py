@@ -124,8 +124,7 @@ def draw_surfaces(
         ax.figure.colorbar(drawn, ax=ax, label=plots.plot_text(name))
         title = ", ".join(filter(None, [describe_point(own.group), held])) or None
         first, second = (axis_label(frame, column) for column in own.columns)
-        dates = [frame.table[column].dtype.kind == "M" for column in own.columns]
-        plots.name_axes(ax, first, second, title, dates=dates[0])
+        plots.name_axes(ax, first, second, title)
         ax.set(xlim=(x[0], x[-1]), ylim=(z[0], z[-1]))
 
 
@@ -133,6 +132,8 @@ def _draw_rows(
     frame: Frame, ax: Axes, own: Surface, keywords: Mapping[str, Any] | None
 ) -> tuple[Array, Array]:
     """Draw a group's rows, and return the surface's sweeps in the units of the Axes."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
     columns = [frame.table[name] for name in own.columns]
     rows = np.flatnonzero(own.rows)
     size = float(np.clip(100 / np.sqrt(len(rows)), 1, 9))
@@ -143,6 +144,11 @@ def _draw_rows(
         positions(pd.Series(like_column(sweep, column)))
         for sweep, column in zip(own.sweeps, columns, strict=True)
     )
+    for axis, column in zip((ax.xaxis, ax.yaxis), columns, strict=True):
+        if column.dtype.kind == "M":  # A colour bar leaves room for few dates.
+            ticks = AutoDateLocator(column.dt.tz, minticks=3, maxticks=7)
+            axis.set_major_locator(ticks)
+            axis.set_major_formatter(ConciseDateFormatter(ticks, column.dt.tz))
     return np.asarray(ax.convert_xunits(x)), np.asarray(ax.convert_yunits(z))
 
 

@@ -1,4 +1,4 @@
-"""One smooth term: a basis and its penalties, as in Wood (2017), Chapter 5.
+"""One smooth term: a basis and its penalties, as in Wood (2006).
 
 Every kind of term is a product of marginal bases, perhaps times a predictor: ``s(x)`` has
 one margin, ``te(x, z)`` two, and ``s(x):z`` one and a multiplier. Coefficients run

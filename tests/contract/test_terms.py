@@ -86,6 +86,14 @@ def test_each_group_has_its_own_range(name, term):
     assert (past - at) / 1e-3 == pytest.approx((at - near) / 1e-6, rel=1e-3)
 
 
+@every_model
+def test_a_varying_coefficient_needs_no_intercept(name):
+    data = DATA.assign(z=2 * DATA.z - 1)
+    res = fit(name, "y ~ 0 + s(x):z", data)
+    assert middle(res, {"x": [0.5], "z": 0.0}) == pytest.approx(0, abs=1e-9)
+    assert np.sqrt(np.mean((middle(res) - TRUTH) ** 2)) < 0.05
+
+
 def test_a_stated_range_is_that_of_every_group():
     res = fit("SplineQuantile", "y ~ s(x, by=g, range=(0, 1))")
     assert np.isfinite(middle(res, {"x": [1.0], "g": "short"}, extrapolate="raise"))

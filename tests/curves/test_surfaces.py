@@ -57,7 +57,8 @@ def test_order_and_bounds_hold_over_the_rectangle(formula, data):
     res = quantiles(formula, data, [0.45, 0.55], bounds=(-0.5, 1.0))
     values = design_at(res, everywhere(res, 25)) @ res._curves.coefficients.T
     assert res.converged and len(res.crossing.active)
-    slack = 1e-4 if formula.endswith("+ x") else 1e-6  # A spline in log(x) is sampled along x.
+    # Beside a term in x itself, a spline in log(x) is only sampled along x.
+    slack = 1e-4 if formula.endswith("+ x") else 1e-6
     assert values.min() > -0.5 - slack and values.max() < 1 + slack
     assert 0 <= res.crossing.min_gap <= np.diff(values).min() + 1e-9
 
