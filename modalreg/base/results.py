@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
+import pandas as pd
 from statsmodels.base import model as statsmodels_model
 
 from ..core import checks
@@ -203,6 +204,10 @@ class Results(statsmodels_model.Results):
         """Return the family's own facts, tables and sentences."""
         raise NotImplementedError
 
+    def _columns_used(self) -> pd.DataFrame:
+        """Return the training rows of every column that the model or its fit used."""
+        return self._frame.design.table
+
     def _fitted_curves(self) -> Array | None:
         """Return the fit at the training rows, (n,) or (n, curves), if it has residuals."""
         return None
@@ -323,6 +328,11 @@ def record_class_of(results_class: type[Results]) -> type:
 def record_of(results: Results) -> Any:
     """Return the record of a fit."""
     return results._record
+
+
+def columns_used_by(results: Results) -> pd.DataFrame:
+    """Return the training rows of every column that a fit used."""
+    return results._columns_used()
 
 
 def fit_arguments_of(results: Results) -> dict[str, Any] | None:

@@ -267,14 +267,21 @@ def arguments_of(model: Specification) -> Arguments:
 
 
 def on_rows(
-    model: Specification, rows: Index, weights: Array, clusters: Index | None
+    model: Specification,
+    table: pd.DataFrame,
+    rows: Index,
+    weights: Array,
+    clusters: Index | None,
 ) -> Any:
-    """Return the same model of some of its rows, with these weights and groups."""
+    """Return the same model of some of its rows, with these weights and groups.
+
+    `table` holds all its rows, with at least the columns of its formula.
+    """
     frame, given = model._frame, arguments_of(model)
     design, options = frame.design, dict(given.options)
     source = Source(
         design.formula,
-        design.table.iloc[rows].reset_index(drop=True),
+        table.iloc[rows].reset_index(drop=True),
         design.captured,
         from_arrays=design.from_arrays,
         restored=True,

@@ -348,6 +348,12 @@ class ModalLinearResults(Coefficients):
     def _smooth_names(self) -> list[str]:
         return [smooth.name for smooth in self._record.basis.smooths]
 
+    def _columns_used(self) -> pd.DataFrame:
+        table, spread = super()._columns_used(), self._record.spread
+        if spread is None or spread.table is None:
+            return table
+        return table.assign(**{name: own.array for name, own in spread.table.items()})
+
     def _fitted_curves(self) -> Array:
         return self._fitted
 

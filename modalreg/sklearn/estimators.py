@@ -179,7 +179,7 @@ class ModalLinearRegressor(FormulaRegressor):
         That of `predict_interval`.
     weight_type
         As for the model.
-    bandwidth, lam
+    bandwidth, scale, lam
         As for its ``fit``.
     extrapolate : str
         As for its ``predict``.
@@ -202,7 +202,7 @@ class ModalLinearRegressor(FormulaRegressor):
 
     _model = ModalLinear
     _model_parameters = ()
-    _fit_parameters = ("bandwidth", "lam")
+    _fit_parameters = ("bandwidth", "scale", "lam")
     _smooth_by_default = False
 
     def __init__(
@@ -211,6 +211,7 @@ class ModalLinearRegressor(FormulaRegressor):
         *,
         coverage: float = 0.9,
         bandwidth: float | str = "auto",
+        scale: str = "constant",
         lam: Any = "auto",
         weight_type: str | None = None,
         extrapolate: str = "constant",
@@ -219,6 +220,7 @@ class ModalLinearRegressor(FormulaRegressor):
         self.formula = formula
         self.coverage = coverage
         self.bandwidth = bandwidth
+        self.scale = scale
         self.lam = lam
         self.weight_type = weight_type
         self.extrapolate = extrapolate

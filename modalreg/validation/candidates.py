@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..base import Model, Results
 from ..base.model import model_arguments, results_class_of, shown_arguments
-from ..base.results import fit_arguments_of
+from ..base.results import columns_used_by, fit_arguments_of
 from ..base.specification import frame_of, on_rows
 from ..core import checks
 from ..core.arrays import Array, Index
@@ -26,10 +26,11 @@ _SAME_LEVEL = 1e-9
 
 @dataclass(frozen=True)
 class Candidate:
-    """A model, and the arguments of its ``fit``."""
+    """A model, the arguments of its ``fit``, and the columns that those use."""
 
     model: Any
     arguments: dict[str, Any]
+    table: pd.DataFrame
 
     @property
     def frame(self) -> Frame:
@@ -75,11 +76,11 @@ class Candidate:
         Returns the predicted curves, or the two ends of each piece of a set, under the
         positions in `held`; and whether the fit converged.
         """
-        new = self.frame.design.table.iloc[held].reset_index(drop=True)
+        new = self.table.iloc[held].reset_index(drop=True)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ModalregWarning)
             warnings.simplefilter("ignore", ConvergenceWarning)
-            res = on_rows(self.model, *training).fit(**self.arguments)
+            res = on_rows(self.model, self.table, *training).fit(**self.arguments)
             if self.output in ("interval", "set"):
                 found = getattr(res, f"predict_{self.output}")(new, coverage)
                 return found[["lower", "upper"]], res.converged
@@ -127,7 +128,7 @@ def read_coverage(candidates: Mapping[str, Candidate], given: Any) -> float | No
 
 def _candidate(fit: Any) -> Candidate:
     if isinstance(fit, Model):
-        return Candidate(fit, {})
+        return Candidate(fit, {}, frame_of(fit).design.table)
     if not isinstance(fit, Results):
         raise TypeError(
             "compare() takes modalreg models, or what their fit() returns. It was given "
@@ -140,7 +141,7 @@ def _candidate(fit: Any) -> Candidate:
             "calibrated, or the arguments of its fit() were not kept. Pass what fit() "
             "returns, or the model itself for its default fit."
         )
-    return Candidate(fit.model, arguments)
+    return Candidate(fit.model, arguments, columns_used_by(fit))
 
 
 def _names(candidates: Sequence[Candidate]) -> list[str]:

@@ -30,7 +30,7 @@ def test_they_are_shown_and_saved(case, tmp_path):
 
 
 def band_width(res):
-    band = quietly(res.conf_band, GRID, uniform=False, n_boot=40)
+    band = quietly(res.conf_band, GRID, uniform=False, n_boot=100)
     if band.columns.nlevels > 1:
         band = band.swaplevel(axis=1)
     return np.median(band["upper"] - band["lower"])

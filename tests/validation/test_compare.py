@@ -185,3 +185,12 @@ def test_an_offset_is_added_back_and_surv_is_an_event():
     ways = {"y ~ x": {"event": "seen"}, "Surv(y, seen) ~ x": {}}
     models = [ModalLinear.from_formula(f, data, **own) for f, own in ways.items()]
     assert not compare(models, folds=2)["diff"].any()
+
+
+def test_a_scale_formula_brings_its_own_columns(tmp_path):
+    data = sample().assign(g=list("ab") * 60)
+    data["y"] = data.x + np.random.default_rng(0).normal(size=120) * np.tile([1, 8], 60)
+    model = ModalLinear.from_formula("y ~ x", data)
+    quietly(model.fit, scale="~ g").save(tmp_path / "fit")
+    table = compare(model, modalreg.load(tmp_path / "fit"), folds=3)
+    assert table["loss"].idxmin() == "scale='~ g'"
