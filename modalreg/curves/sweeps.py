@@ -102,7 +102,7 @@ class Sweeper:
         check_size(len(cells) * rows, MOST_ROWS)
 
         start = sparse.csr_array(bases), offsets
-        grids = []
+        grids: list[list[SampledGrid]] = []
         for names in sets:
             own = [axes[name] for name in names]
             # A branch holds only what its own axis adds to that of its hub.

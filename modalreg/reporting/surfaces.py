@@ -137,8 +137,8 @@ def _draw_rows(
     columns = [frame.table[name] for name in own.columns]
     rows = np.flatnonzero(own.rows)
     size = float(np.clip(100 / np.sqrt(len(rows)), 1, 9))
-    look = {"color": "white", "edgecolor": "0.2", "linewidths": size / 25, "s": size}
-    look = plots.style(look, plots.keywords_at(keywords or {}, rows, len(frame)))
+    dots = {"color": "white", "edgecolor": "0.2", "linewidths": size / 25, "s": size}
+    look = plots.style(dots, plots.keywords_at(keywords or {}, rows, len(frame)))
     plots.scatter(ax, *(positions(each.iloc[rows]) for each in columns), **look)
     x, z = (
         positions(pd.Series(like_column(sweep, column)))

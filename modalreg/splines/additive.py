@@ -230,6 +230,18 @@ class AdditiveBasis:
             total += weight * (root.T @ root).toarray()
         return total
 
+    def margin_penalties(self) -> list[Array]:
+        """Return a penalty matrix, (size, size), for each margin of each smooth."""
+        found = []
+        for smooth, root, parts in zip(
+            self.smooths, self.penalty_roots(), self.parts, strict=True
+        ):
+            count = len(smooth.margins)
+            for margin in range(count):
+                own = root[np.flatnonzero(parts == margin)] if count > 1 else root
+                found.append((own.T @ own).toarray())
+        return found
+
     def shape_rows(self) -> sparse.csr_array:
         """Return rows G such that ``G c >= 0`` gives every smooth its shape."""
         parts = [

@@ -80,7 +80,7 @@ class SplineAxis:
 
     @cached_property
     def _to_coefficients(self) -> Array:
-        return np.linalg.inv(self._design(self.nodes))
+        return np.asarray(np.linalg.inv(self._design(self.nodes)), float)
 
     def _design(self, x: Array) -> Array:
         return BSpline.design_matrix(x, self.knots, self.degree, True).toarray()

@@ -246,12 +246,12 @@ def _unpenalised(
         members.data = x - smooth.holds_constant * means[codes]
         spreads = np.sqrt(members.power(2).T @ weights / totals)
         for group in np.flatnonzero(spreads <= 1e-12):
-            raise _undetermined(smooth, group)
+            raise _undetermined(smooth, int(group))
         columns.append(members)
     lines = sparse.csr_array(sparse.hstack(columns))
     if not smooth.is_curve:
         for column in np.flatnonzero(~_independent(_gram(lines, weights))):
-            raise _undetermined(smooth, column % smooth.curves)
+            raise _undetermined(smooth, int(column) % smooth.curves)
     return lines
 
 

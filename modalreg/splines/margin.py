@@ -81,7 +81,7 @@ class MarginalBasis:
 
     def integral_root(self) -> Array:
         """Return a square R such that ``|R c|²`` is the integral of the spline's square."""
-        return np.linalg.qr(self.penalty_root(0).toarray(), mode="r")
+        return np.asarray(np.linalg.qr(self.penalty_root(0).toarray(), mode="r"))
 
     def null_space(self, x: Array) -> list[Array]:
         """Return at `x` the functions that have no roughness: the constant, then the line."""

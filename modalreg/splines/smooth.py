@@ -229,7 +229,7 @@ class Smooth:
 
         With a multiplier, it is that predictor's coefficient.
         """
-        table = reduce(np.kron, [each.expansion for each in self.margins]) @ coefficients
+        table = _kron([each.expansion for each in self.margins]) @ coefficients
         table = (table - less) / (self.multiplier.scale if self.multiplier else 1.0)
         splines = [margin.spline for margin in self.margins]
         if len(splines) == 1:
