@@ -133,6 +133,14 @@ def _smooths(record: LinearFit, tests: pd.DataFrame) -> pd.DataFrame:
         [smooth.name for smooth in smooths],
     )
     table = table.assign(lam=record.lam, edf=record.edf, df=tests["df_constraint"])
+    if any(smooth.margins[1:] for smooth in smooths):
+        factors = record.profiles or [np.ones(1)] * len(smooths)
+        table["lam"] = [
+            ", ".join(
+                number(lam * each, 3) for each in (own if smooth.margins[1:] else [1])
+            )
+            for smooth, lam, own in zip(smooths, record.lam, factors, strict=True)
+        ]
     table["F" if "df_denom" in tests else "chi2"] = _fixed(tests["statistic"], 2)
     table["p-value"] = _fixed(tests["pvalue"], 3)
     if any(smooth.shape for smooth in smooths):

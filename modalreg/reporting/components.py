@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
     from ..formula import Frame
 
+_GROUPS = ("-", "--", ":", "-.")
 _DASHES = {"linestyle": "none", "marker": "_", "markersize": 24, "markeredgewidth": 2}
 
 
@@ -73,16 +74,27 @@ def plot_components(
 
     def draw(view: PanelView) -> None:
         look = plots.style(_DASHES, line) if view.categorical else line
-        _draw_curves(view.ax, view.x, view.curves, noun, period, look)
+        if not view.panel.by:
+            _draw_curves(view.ax, view.x, view.curves, noun, period, look)
+            return
+        for at, (rows, color, label) in enumerate(view.groups()):
+            # Colour tells components apart, and dashes groups, unless there is only one.
+            own = (
+                {"linestyle": _GROUPS[at % len(_GROUPS)]}
+                if count > 1
+                else {"color": color}
+            )
+            x, own = view.x[rows], plots.style(own, look)
+            _draw_curves(view.ax, x, view.curves[rows], noun, period, own, label)
 
     if columns:
         numeric = (name for name in columns if not frame.is_label(name))
-        panel = Panel(column or next(numeric, columns[0]))
+        (panel,) = choose_panels(frame, column or next(numeric, columns[0]))
         adjust = partial(_move_with_nearest, period=period)
         draw_panels(
             frame, ax, [panel], curves, draw, adjust=adjust, scatter_kws=scatter_kws
         )
-        if others := [name for name in columns if name != panel.column]:
+        if others := [name for name in columns if name not in (panel.column, panel.by)]:
             title = f"Curves at typical {checks.listed(others, most=3)}"
             ax.set_title(plots.plot_text(title), fontsize="medium")
     else:
@@ -125,14 +137,21 @@ def _move_with_nearest(
 
 
 def _draw_curves(
-    ax: Axes, x: Any, curves: Array, noun: str, period: float | None, line: dict[str, Any]
+    ax: Axes,
+    x: Any,
+    curves: Array,
+    noun: str,
+    period: float | None,
+    line: dict[str, Any],
+    group: str | None = None,
 ) -> None:
     for number, color in enumerate(plots.colors(curves.shape[1])):
         height, rows = curves[:, number], np.arange(len(curves))
         if period is not None:  # Lift the pen where a curve crosses the seam.
             seams = np.flatnonzero(np.abs(np.diff(height)) > period / 2) + 1
             rows, height = np.insert(rows, seams, seams), np.insert(height, seams, np.nan)
-        label = f"{noun} {number}" if curves.shape[1] > 1 else None
+        words = [f"{noun} {number}" if curves.shape[1] > 1 else None, group]
+        label = ", ".join(filter(None, words)) or None
         ax.plot(x[rows], height, **plots.style({"color": color, "label": label}, line))
     if period is not None:
         ax.set_ylim(0, period)

@@ -145,9 +145,11 @@ class Smooth:
         splines = [margin.spline for margin in self.margins]
         degrees = "x".join(dict.fromkeys(str(each.degree) for each in splines))
         periods = [f"period {each.span:g}" for each in splines if each.periodic]
-        parts = [f"b={self.pieces}", f"degree {degrees}", *self.shape, *periods]
+        # The row of a product has little room, so it leaves the usual degree unsaid.
+        degree = [f"degree {degrees}"] if self.is_curve or degrees != "3" else []
+        parts = [f"b={self.pieces}", *degree, *self.shape, *periods]
         if (times := self.multiplier) and times.origin:
-            parts.append(f"{times.name} from {times.origin:.4g}")
+            parts.append(f"centre {times.origin:.4g}")
         return ", ".join(parts)
 
     def margin_name(self, margin: MarginalBasis) -> str:

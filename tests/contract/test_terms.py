@@ -19,6 +19,8 @@ MODELS = {
     "ModalLinear": {},
     "MixtureRegression": {"n_components": 1},
 }
+# Some formulas here leave the interaction in the residuals.
+pytestmark = pytest.mark.filterwarnings("ignore:The spread of y changes")
 every_model = pytest.mark.parametrize("name", MODELS)
 
 
@@ -92,6 +94,12 @@ def test_a_varying_coefficient_needs_no_intercept(name):
     res = fit(name, "y ~ 0 + s(x):z", data)
     assert middle(res, {"x": [0.5], "z": 0.0}) == pytest.approx(0, abs=1e-9)
     assert np.sqrt(np.mean((middle(res) - TRUTH) ** 2)) < 0.05
+
+
+@every_model
+def test_a_group_is_drawn_over_its_own_range(name):
+    ends = {line.get_xdata().max() for line in fit(name, "y ~ s(x, by=g)").plot().lines}
+    assert ends == set(DATA.groupby("g").x.max())
 
 
 def test_a_stated_range_is_that_of_every_group():
