@@ -132,6 +132,7 @@ COMMANDS = {
         (
             Option("bandwidth", "H", "a number, auto or plugin (default), or cv"),
             Option("grid", "H,H,...", "the bandwidths to cross-validate", _items),
+            Option("scale", "SCALE", "constant (default), auto, or as in '~ s(x)'", str),
             Option("method", "NAME", "em (default) or two-step"),
             Option("kernel", "NAME", "gaussian (default), quadratic or box"),
             Option("cov_type", "NAME", "how standard errors are found"),

@@ -46,6 +46,14 @@ def test_link_groups_and_weight_type(data):
     assert str(modalreg.load("fit").summary()) == str(expected.summary())
 
 
+@pytest.mark.parametrize("scale", ["auto", "~ z"])
+def test_scale(data, scale):
+    data.to_csv("data.csv", index=False, sep=";", decimal=",")
+    assert main([*LINEAR, "--scale", scale, "--output", "out.csv"]) == 0
+    res = modalreg.ModalLinear.from_formula("y ~ x", data).fit(bandwidth=1, scale=scale)
+    np.testing.assert_allclose(pd.read_csv("out.csv")["mode"], res.predict())
+
+
 def test_the_dot_reads_every_column(data):
     data.to_csv("data.csv", index=False, sep=";", decimal=",")
     assert main(["linear", "y ~ .", *LINEAR[2:], "--save", "fit"]) == 0
