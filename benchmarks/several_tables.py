@@ -100,7 +100,9 @@ def _problem(table: str) -> Problem | None:
 
 def _is_response(values: pd.Series) -> bool:
     shares = values.value_counts(normalize=True)
-    return len(shares) >= FEWEST_RESPONSES and shares.max() <= LARGEST_TIE
+    is_identifier = values.is_unique and (values == values.round()).all()
+    varied = len(shares) >= FEWEST_RESPONSES and shares.max() <= LARGEST_TIE
+    return varied and not is_identifier
 
 
 def _repeats_units(data: pd.DataFrame, name: str) -> bool:
