@@ -46,9 +46,9 @@ SWITCHES = {
     "neighbours share a shape": _off(
         adaptive, "_similarity", lambda _, group, at: np.eye(len(at))
     ),
-    "trial fits": _off(
-        levels.AdaptiveLevels, "_widths", lambda _, tried: np.ones(len(tried))
-    ),
+    "trial fits": _off(levels.TrialBands, "widths", lambda _, tried: np.ones(len(tried))),
+    "sliding the band": _off(levels, "_HANDICAP", 1e6),
+    "handicap on a slide": _off(levels, "_HANDICAP", 0.0),
     "average of near-best trials": _off(levels, "_WIDTH_NOISE", 1e-9),
     "evidence for a pattern": _off(levels, "_LEAST_EVIDENCE", -np.inf),
     "levels follow the centre": _off(

@@ -106,7 +106,10 @@ class LevelEstimator:
         first, *others = self.binnings
         free = not others and (bool(self.basis.smooths) or first.breaks is None)
         original = self.original and self.original.adaptive
-        return AdaptiveLevels(self.pilot, self.binnings, self.coverage, free, original)
+        design = None if free or original else self.pilot_matrix()
+        return AdaptiveLevels(
+            self.pilot, self.binnings, self.coverage, free, original, design
+        )
 
     def moves(self, method: str) -> Array | None:
         """Return what carries the curves at `levels` out to the coverage, if anything."""

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array, Index
-from ..smoothing.sample import draw_sample
 from ..smoothing.tails import tail_moves
 from ..smoothing.working import posterior
 from .adaptive import levels_at, pooled_position, positions_along, supported_coverage
@@ -18,10 +17,10 @@ from .binning import Binning, centre_bins
 from .pilot import IntervalPilot
 from .trials import TrialBands
 
-_TRIAL_ROWS = 4_000
-_MOST_PATTERNS = 5
+_MOST_PATTERNS = 4
 _LEAST_EVIDENCE = 3.0  # A Bayes factor of 20.
 _WIDTH_NOISE = 0.4  # Over √n: about the error of the log ratio of two trials' widths.
+_HANDICAP = 2.0  # In such errors, on a band that has slid to suit these very rows.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,8 @@ class AdaptiveLevels:
 
     A row's position is one half, plus a weighted sum of patterns. The first is the
     departure of the pooled position from one half. The others are the departures from
-    that in the bins of each term, and of the predicted centre.
+    that in the bins of each term, and of the predicted centre. Where the terms cannot
+    follow the data, a `slide` is added.
 
     Attributes
     ----------
@@ -41,7 +41,9 @@ class AdaptiveLevels:
         Whether there is one term, whose curves can follow any levels in its bins.
     original : AdaptiveLevels, optional
         Those of the fit, if these are a bootstrap replicate's. It keeps their
-        `fitted_coverage` and `weights`.
+        `fitted_coverage`, `weights` and `slide`.
+    design : sparse array, optional
+        The pilot's, at all the rows. Only a `slide` needs it.
     """
 
     pilot: IntervalPilot
@@ -49,6 +51,7 @@ class AdaptiveLevels:
     coverage: float
     free: bool
     original: AdaptiveLevels | None = None
+    design: sparse.csr_array | None = None
 
     @cached_property
     def fitted_coverage(self) -> float:
@@ -62,7 +65,9 @@ class AdaptiveLevels:
         """The levels of the rows, (2, n), and of the bins of a `free` term, (2, bins)."""
         counts = self.pilot.residuals.counts
         if not self.free:
-            return self._levels_at(self._positions(self.weights, slice(None)), counts), []
+            return self._levels_at(
+                self._positions(self.weights, slice(None)) + self.slide, counts
+            ), []
         bins = self.binnings[0]
         found = positions_along(self.pilot.residuals, bins, self.fitted_coverage)
         positions = np.full(bins.size, self._pooled) if found is None else found[0]
@@ -86,30 +91,40 @@ class AdaptiveLevels:
     def weights(self) -> Array:
         """The weights of the patterns under which the band is shortest.
 
-        Each pattern for which there is evidence is tried alone. Then sums of the best
-        two, three and so on are, whole and halved, since correlated predictors repeat
-        each other. The central band is a candidate too. The result is an average of
-        the candidates, in which those within chance of the shortest have the weight.
+        The candidates are the central band, the pooled position, each pattern for which
+        there is evidence, and their sum. The pooled position and the sum are also tried
+        halved, since the terms may repeat each other or be unable to follow.
         """
         if self.original:
             return self.original.weights
-        evidence = np.array([evidence for _, _, evidence in self._patterns])
-        pooled, *each = np.eye(1 + len(evidence))
-        order = np.argsort(-evidence.round(6), kind="stable")[:_MOST_PATTERNS]
-        steps = np.array(
-            [each[at] for at in order if evidence[at] > _LEAST_EVIDENCE]
-        ).reshape(-1, len(pooled))
-        tried = np.array([*(pooled + steps), pooled, pooled / 2, 0 * pooled])
-        widths = self._widths(tried)
+        evidence = np.array([-np.inf, *(evidence for _, _, evidence in self._patterns)])
+        best = np.argsort(-evidence.round(6), kind="stable")[:_MOST_PATTERNS]
+        each = np.eye(len(evidence))
+        pooled, steps = each[0], each[best[evidence[best] > _LEAST_EVIDENCE]]
+        tried = [0 * pooled, pooled / 2, pooled, *(pooled + steps)]
         if len(steps):
-            sums = steps[np.argsort(widths[: len(steps)], kind="stable")].cumsum(axis=0)
-            more = pooled + np.vstack([sums[1:], sums / 2])
-            tried, widths = (
-                np.vstack([more, tried]),
-                np.append(self._widths(more), widths),
-            )
-        logs = np.log(widths + 1e-6 * widths.max() + 1e-300)
-        return posterior(2 * logs * np.sqrt(self.pilot.size) / _WIDTH_NOISE) @ tried
+            tried += [pooled + steps.sum(axis=0), pooled + steps.sum(axis=0) / 2]
+        rows = self._trials.rows
+        return self._favour([self._positions(each, rows) for each in tried]) @ np.array(
+            tried
+        )
+
+    @cached_property
+    def slide(self) -> Array:
+        """A further change of each row's position, as far as it clearly shortens the band.
+
+        The patterns are those of the shortest interval at each x. If the terms cannot
+        follow that, the shortest band that they can follow lies elsewhere.
+        """
+        if self.original:
+            return self.original.slide
+        trials = self._trials
+        start = self._positions(self.weights, trials.rows)
+        change = trials.slide(start, lambda at: self._levels_at(at, trials.sample.counts))
+        slid = start + trials.sample.design @ change
+        return self._favour([start, slid], np.array([0, _HANDICAP]))[1] * (
+            self.design @ change
+        )
 
     @cached_property
     def _pooled(self) -> float:
@@ -142,16 +157,16 @@ class AdaptiveLevels:
         )
 
     @cached_property
-    def _trials(self) -> tuple[TrialBands, Index]:
-        """The trial fits, and the positions of their rows in the data."""
-        pilot, whole = self.pilot, self.pilot.sample
-        y = whole.origin + whole.unit * whole.y
-        sample = draw_sample(sparse.csr_array(whole.design), y, whole.counts, _TRIAL_ROWS)
-        trials = TrialBands(sample, pilot.curves, pilot.link, self.fitted_coverage)
-        return trials, whole.rows[sample.rows]
+    def _trials(self) -> TrialBands:
+        pilot = self.pilot
+        return TrialBands(pilot.sample, pilot.curves, pilot.link, self.fitted_coverage)
 
-    def _widths(self, tried: Array) -> Array:
-        trials, rows = self._trials
-        counts = trials.sample.counts
-        levels = [self._levels_at(self._positions(each, rows), counts) for each in tried]
-        return trials.widths(np.array(levels))
+    def _favour(self, positions: list[Array], handicaps: Array | float = 0.0) -> Array:
+        """Return shares for some trials, which go to those within chance of the shortest."""
+        counts = self._trials.sample.counts
+        widths = self._trials.widths(
+            np.array([self._levels_at(at, counts) for at in positions])
+        )
+        logs = np.log(widths + 1e-6 * widths.max() + 1e-300)
+        size = min(self.pilot.size, counts.sum())
+        return posterior(2 * (logs * np.sqrt(size) / _WIDTH_NOISE + handicaps))

@@ -1,4 +1,4 @@
-"""Rough fits of many bands at once, to see which levels give the shortest.
+"""Rough fits of many bands, to see which levels give the shortest.
 
 Levels that are right for each row need not give a short band, since a sum of terms may
 be unable to follow the curves that they ask for. Only a fit shows that.
@@ -6,18 +6,25 @@ be unable to follow the curves that they ask for. Only a fit shows that.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy import sparse
 
 from ..core.arrays import Array
 from ..curves import Link
 from ..smoothing import LocationScale
-from ..smoothing.sample import PilotSample
+from ..smoothing.sample import PilotSample, draw_sample
 from ..smoothing.working import WorkingModel
 
-_ITERATIONS = 30
+_MOST_ROWS = 4_000
+_ITERATIONS, _WARM_ITERATIONS = 30, 10
 _STEP = 3.0  # The inverse of ADMM's penalty parameter, in units of a row's spread.
 _DENSITY = 0.2  # At the quartiles of a normal law, per median absolute deviation.
 _RELAXATION = 1.6
+_SLIDES, _SLIDE_RATE = 12, 0.3
+_SLIDE_SMOOTHING = 10.0  # The factor on the pilot's λ.
+_EDGE_BANDWIDTH = 0.125  # As a share of the band's width.
 
 
 class TrialBands:
@@ -28,17 +35,26 @@ class TrialBands:
 
     Parameters
     ----------
-    sample : PilotSample
-        With the response on the link's scale.
+    whole : PilotSample
+        With the response on the link's scale. At most 4,000 observations are used.
     pilot : LocationScale
     link : Link
     coverage : float
+
+    Attributes
+    ----------
+    rows : ndarray of int
+        The positions in the data of the rows used.
     """
 
     def __init__(
-        self, sample: PilotSample, pilot: LocationScale, link: Link, coverage: float
+        self, whole: PilotSample, pilot: LocationScale, link: Link, coverage: float
     ) -> None:
-        self.sample, self.link, self.coverage = sample, link, coverage
+        linked = whole.origin + whole.unit * whole.y
+        design = sparse.csr_array(whole.design)
+        self.sample = sample = draw_sample(design, linked, whole.counts, _MOST_ROWS)
+        self.rows, self.y = whole.rows[sample.rows], link.inverse(linked[sample.rows])
+        self.pilot, self.link, self.coverage = pilot, link, coverage
         self.centre, self.spread = pilot.on(sample)
         self.precision = np.exp(sample.mean(np.log(self.spread))) / self.spread
         model = WorkingModel(sample.gram(self.precision), pilot.roughness)
@@ -49,31 +65,54 @@ class TrialBands:
 
         `levels` has shape (bands, 2, rows), and the widths are on the scale of y.
         """
-        sample = self.sample
-        curves = self._curves(levels.reshape(-1, len(sample.y)).T).T
-        y = self.link.inverse(sample.origin + sample.unit * sample.y)
-        bands = self.link.inverse(sample.origin + sample.unit * curves)
+        curves, _ = self._curves(levels.reshape(-1, len(self.y)))
         widths = []
-        for lower, upper in bands.reshape(levels.shape):
-            misses = np.maximum(lower - y, y - upper)
-            offset = sample.quantiles(misses, np.array(self.coverage))
-            widths.append(sample.mean(np.maximum(upper - lower + 2 * offset, 0)))
+        for lower, upper in curves.reshape(levels.shape):
+            misses = np.maximum(lower - self.y, self.y - upper)
+            offset = self.sample.quantiles(misses, np.array(self.coverage))
+            widths.append(self.sample.mean(np.maximum(upper - lower + 2 * offset, 0)))
         return np.array(widths)
 
-    def _curves(self, levels: Array) -> Array:
-        """Return the quantile curves at the rows, for levels of shape (rows, curves)."""
-        sample, spread = self.sample, self.spread[:, None]
+    def slide(self, positions: Array, levels_at: Callable[[Array], Array]) -> Array:
+        """Return the coefficients of a change of positions that shortens the band.
+
+        A band gets shorter if it slides towards the edge at which the rows are denser.
+        Each step smooths that difference of densities over the terms, and refits.
+        """
+        sample, pilot = self.sample, self.pilot
+        model = WorkingModel(sample.gram(np.ones(len(self.y))), pilot.roughness)
+        smooth = model.solver(_SLIDE_SMOOTHING * pilot.lam)
+        change, state = np.zeros(sample.design.shape[1]), None
+        for _ in range(_SLIDES):
+            band, state = self._curves(
+                levels_at(positions + sample.design @ change), state
+            )
+            widths = np.maximum(band[1] - band[0], 0)
+            # Where the trial's curves meet or cross, a kernel still needs some width.
+            widths = np.maximum(widths, sample.mean(widths) / 20 + 1e-100)
+            distances = np.minimum(np.abs(self.y - band) / (_EDGE_BANDWIDTH * widths), 10)
+            lower, upper = np.exp(-(distances**2) / 2)
+            slopes = (upper - lower) / max(sample.mean(lower + upper), 0.01)
+            change += _SLIDE_RATE * smooth(sample.moment(slopes))
+        return change
+
+    def _curves(self, levels: Array, state: Array | None = None) -> tuple[Array, Array]:
+        """Return quantile curves on the scale of y, (curves, rows), and ADMM's last state.
+
+        The state is the sum of its residuals and scaled duals, from which both follow.
+        """
+        sample, spread, levels = self.sample, self.spread[:, None], levels.T
         y, weights = sample.y[:, None], (self.precision * sample.counts)[:, None]
         least, most = _STEP * spread * (levels - 1), _STEP * spread * levels
-        heights = sample.quantiles((sample.y - self.centre) / self.spread, levels)
-        # The sum of ADMM's residuals and scaled duals, from which both can be had.
-        state = y - self.centre[:, None] - spread * heights
-        state += np.clip(_STEP * state, least, most)
-        for _ in range(_ITERATIONS):
+        iterations = _ITERATIONS if state is None else _WARM_ITERATIONS
+        if state is None:
+            heights = sample.quantiles((sample.y - self.centre) / self.spread, levels)
+            residuals = y - self.centre[:, None] - spread * heights
+            state = residuals + np.clip(_STEP * residuals, least, most)
+        transposed = sample.design.T
+        for _ in range(iterations):
             duals = np.minimum(np.maximum(state, least), most)
             aims = y - state + duals
-            fitted = sample.design @ self.solve(
-                sample.design.T @ (weights * (aims + duals))
-            )
-            state += _RELAXATION * (aims - fitted)
-        return fitted
+            fitted = sample.design @ self.solve(transposed @ (weights * (aims + duals)))
+            state = state + _RELAXATION * (aims - fitted)
+        return self.link.inverse(sample.origin + sample.unit * fitted.T), state

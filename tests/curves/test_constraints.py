@@ -208,6 +208,7 @@ def test_a_function_bound_holds_between_the_rows_and_is_reached(
     assert "upper bound" in set(res.crossing.active["constraint"])
 
 
+@pytest.mark.filterwarnings("ignore:600 rows are too few")
 def test_saturation_bounds_the_band_under_every_rule(weather):
     saturation = datasets.saturation_vapor_pressure
     model = ModalInterval.from_formula(

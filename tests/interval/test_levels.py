@@ -8,6 +8,7 @@ from scipy import sparse, special, stats
 from modalreg import ModalInterval, SplineQuantile
 from modalreg.core.notes import DataWarning
 from modalreg.curves.links import IDENTITY
+from modalreg.interval import levels
 from modalreg.interval.trials import TrialBands
 from modalreg.smoothing import location_scale
 from modalreg.smoothing.sample import draw_sample
@@ -67,10 +68,27 @@ def test_a_formula_that_cannot_follow_the_levels_is_no_wider_than_central(covera
         }
 
     data, new, formula = draw(2000, 0), draw(20_000, 1), "y ~ x + z"
-    levels = [(1 - coverage) / 2, (1 + coverage) / 2]
-    central = SplineQuantile.from_formula(formula, data, quantiles=levels)
+    ends = [(1 - coverage) / 2, (1 + coverage) / 2]
+    central = SplineQuantile.from_formula(formula, data, quantiles=ends)
     ours = width_at_coverage(fit(formula, data, coverage), new, coverage)
     assert ours < 1.03 * width_at_coverage(central, new, coverage)
+
+
+def test_the_band_slides_where_added_terms_cannot_follow_a_product(monkeypatch):
+    rng = np.random.default_rng(0)
+    x, z = rng.random((2, 12_000))
+    data = pd.DataFrame(
+        {"x": x, "z": z, "y": np.exp(3 * x + 3 * z + rng.normal(0, 0.1, 12_000))}
+    )
+    widths = []
+    for handicap in (levels._HANDICAP, 1e6):
+        monkeypatch.setattr(levels, "_HANDICAP", handicap)
+        widths.append(
+            width_at_coverage(
+                fit("y ~ s(x, b=5) + s(z, b=5)", data[:2000]), data[2000:], 0.5
+            )
+        )
+    assert widths[0] < 0.97 * widths[1]
 
 
 def test_a_coverage_beyond_the_sample_widens_the_band_and_warns():
