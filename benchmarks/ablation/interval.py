@@ -9,8 +9,9 @@ coverage, not for either loss; ``interval_accuracy`` measures that.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import cycle, islice, product
 from typing import Any
 from unittest import mock
 
@@ -23,12 +24,14 @@ from modalreg.interval.binning import Binning
 
 from ..interval_accuracy import total_rmse
 from ..interval_designs import DESIGNS, shortest
+from ..several_tables import Problem, problems
 from ..tables import Pair, pairs
 from .runner import Case
 
 SEED = 31_000
 COVERAGES = (0.5, 0.9)
-SIZES = (150, 1_000, 10_000)
+SIZES = (150, 1_500)
+MOST_PREDICTORS = 4
 X = np.linspace(0.1, 9.9, 50)
 SEVERAL_TERMS = ("skew changes sign", "skew oscillates", "edge changes sides")
 
@@ -92,8 +95,8 @@ def _equal_clusters(sample: int) -> float:
     )
 
 
-def _held_out(pair: Pair, coverage: float) -> float:
-    res = ModalInterval.from_formula("y ~ s(x)", pair.train, coverage=coverage).fit()
+def _held_out(pair: Pair | Problem, coverage: float, formula: str = "y ~ s(x)") -> float:
+    res = ModalInterval.from_formula(formula, pair.train, coverage=coverage).fit()
     band, y = res.predict(pair.test), pair.test["y"]
     move = 2 * np.quantile(np.maximum(band["lower"] - y, y - band["upper"]), coverage)
     width = np.maximum(band["upper"] - band["lower"] + move, 0).mean()
@@ -102,17 +105,24 @@ def _held_out(pair: Pair, coverage: float) -> float:
 
 
 def cases(samples: int) -> Iterator[Case]:
-    designs = [(name, "y ~ s(x)") for name in DESIGNS]
-    designs += [(name, "y ~ s(x) + z") for name in SEVERAL_TERMS]
-    for (name, formula), n, coverage, sample in product(
-        designs, SIZES, COVERAGES, range(samples)
+    """Yield nine cases per sample, taking the designs, sizes and coverages in turn."""
+    rng = np.random.default_rng(SEED)
+    for names, formula, count in (
+        (DESIGNS, "y ~ s(x)", 4 * samples),
+        (SEVERAL_TERMS, "y ~ s(x) + z", samples),
     ):
-        loss = partial(_simulated, name, n, coverage, sample, formula)
-        yield Case(f"{name}, {formula}, {n}, {coverage}", "simulated", loss)
-    for sample in range(4 * samples):
-        yield Case("small category", "simulated", partial(_small_category, sample))
-        yield Case("equal clusters", "simulated", partial(_equal_clusters, sample))
-    for pair, coverage in product(
-        pairs("develop", 20 * samples, most_rows=3_000), COVERAGES
-    ):
+        settings = list(product(names, SIZES, COVERAGES))
+        for sample, at in enumerate(islice(cycle(rng.permutation(len(settings))), count)):
+            loss = partial(_simulated, *settings[at], sample, formula)
+            yield Case(f"{settings[at]}, {formula}", "simulated", loss)
+    for sample in range(samples):
+        special = (_small_category, _equal_clusters)[sample % 2]
+        yield Case(special.__name__, "simulated", partial(special, sample))
+    tables = pairs("develop", 2 * samples, most_rows=1_000)
+    for pair, coverage in zip(tables, cycle(COVERAGES)):
         yield Case(f"{pair.name}, {coverage}", "real", partial(_held_out, pair, coverage))
+    for problem, coverage in zip(problems("develop", samples), cycle(COVERAGES)):
+        kept = problem.data.iloc[:1_500, : 1 + MOST_PREDICTORS]
+        small = replace(problem, data=kept)
+        loss = partial(_held_out, small, coverage, small.formula)
+        yield Case(f"{problem.name}, {coverage}", "real", loss)

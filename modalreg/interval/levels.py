@@ -12,7 +12,13 @@ from scipy import sparse
 from ..core.arrays import Array, Index
 from ..smoothing.tails import tail_moves
 from ..smoothing.working import posterior
-from .adaptive import levels_at, pooled_position, positions_along, supported_coverage
+from .adaptive import (
+    LEAST_ROWS,
+    levels_at,
+    pooled_position,
+    positions_along,
+    supported_coverage,
+)
 from .binning import Binning, centre_bins
 from .pilot import IntervalPilot
 from .trials import TrialBands
@@ -118,6 +124,8 @@ class AdaptiveLevels:
         """
         if self.original:
             return self.original.slide
+        if self.pilot.size < LEAST_ROWS - 1e-6:
+            return np.zeros(len(self.pilot.centre))
         trials = self._trials
         start = self._positions(self.weights, trials.rows)
         change = trials.slide(start, lambda at: self._levels_at(at, trials.sample.counts))

@@ -15,10 +15,11 @@ from ..formula.points import describe_value
 from ..reporting.content import SummaryContent, as_text_table, number
 from ..reporting.summary import WIDTH
 from ..stats.ties import PointMasses
-from .diagnostics import FittedBand, has_clusters, score_band
+from .binning import centre_bins, join_bins
+from .diagnostics import FittedBand, has_clusters, inside, score_band
 
-_MOST_BINS = 20
-_MOST_TERMS = 4
+_MOST_BINS, _THINNED_BINS = 20, 12
+_FEWEST_ROWS = 20
 _MOST_COEFFICIENTS = 8
 _LEVELS = ["p_low", "p_up", "p_low_used", "p_up_used", "coverage"]
 _HEAVY_MASS = 0.15
@@ -71,7 +72,12 @@ def interval_summary(
     return SummaryContent(
         "Modal interval regression",
         tuple(facts),
-        (*tables, *_shown_bins(band)),
+        (
+            *tables,
+            _shown_bins(band.terms[0][1])
+            if len(band.estimator.binnings) == 1
+            else _coverage_by_term(band),
+        ),
         (*band_sentences(frame, coverage, band.ends), *_skew_sentences(band)),
         _notes(band, point_masses),
     )
@@ -116,20 +122,34 @@ def thinned_bins(
     return caption, table.iloc[rows].reset_index(drop=True)
 
 
-def _shown_bins(band: FittedBand) -> list[tuple[str, pd.DataFrame]]:
-    """Return the tables of bins, thinned to fit on about one screen."""
-    terms, shown = band.terms[:_MOST_TERMS], []
-    for bins, whole in terms:
-        caption = "Bins" if len(terms) == 1 else f"Bins of {bins.term}"
-        fits = len(terms) == 1 and len(whole) <= _MOST_BINS
-        caption, table = thinned_bins(
-            caption, whole, _MOST_BINS if fits else 12 // len(terms)
-        )
-        table = table.assign(**{name: table[name].map(_share) for name in _LEVELS})
-        if _width(table) > WIDTH:  # Dates, groups or long numbers leave these no room.
-            table = table.drop(columns=["y_low", "y_up"])
-        shown.append((caption, table))
-    return shown
+def _shown_bins(whole: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    """Return a lone term's table of bins, thinned to fit on about one screen."""
+    count = _MOST_BINS if len(whole) <= _MOST_BINS else _THINNED_BINS
+    caption, table = thinned_bins(
+        "Shortest interval and quantile levels by bin", whole, count
+    )
+    table = table.assign(**{name: table[name].map(_share) for name in _LEVELS})
+    if _width(table) > WIDTH:  # Dates, groups or long numbers leave these no room.
+        table = table.drop(columns=["y_low", "y_up"])
+    return caption, table
+
+
+def _coverage_by_term(band: FittedBand) -> tuple[str, pd.DataFrame]:
+    """Return the range of coverage over the fifths, or categories, of each term."""
+    counts, covered = band.estimator.counts, inside(band.frame.y, *band.ends.T)
+    centre = centre_bins(band.ends.mean(axis=1), counts)
+    rows = {}
+    for bins in (*band.estimator.binnings, centre):
+        parts = join_bins(bins, counts, counts.sum() / (5 * bins.shape[0]))
+        held = np.bincount(parts.codes, bins.totals(counts * covered))
+        filled = parts.size >= min(_FEWEST_ROWS, parts.size.max())
+        shares = held[filled] / parts.size[filled]
+        name = "middle of the band" if bins is centre else bins.term
+        rows[name] = _share(shares.min()), _share(shares.max())
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["least", "greatest"])
+    return "Coverage in each fifth or category (finer in .bins)", table.rename_axis(
+        "along"
+    )
 
 
 def _width(table: pd.DataFrame) -> int:
@@ -164,8 +184,6 @@ def _notes(band: FittedBand, point_masses: PointMasses) -> tuple[str, ...]:
     ):  # Or ties could explain a misfit.
         notes.append(_misfit(band, name))
     notes += [_new_rows(band)]
-    if len(band.terms) > _MOST_TERMS:
-        notes.append(f"The bins of {_MOST_TERMS} terms are shown; all are in .bins.")
     return tuple(filter(None, notes))
 
 
@@ -196,7 +214,9 @@ def _misfit(band: FittedBand, name: str) -> str | None:
         chance = _STANDARD_ERRORS * np.sqrt(
             asked * (1 - asked) / np.maximum(found.size, 1)
         )
-        short = table[asked - table["coverage"] > np.maximum(chance, min(asked / 2, 0.2))]
+        short = table[
+            asked - table["coverage"] > np.maximum(chance, min(asked / 2, 0.15))
+        ]
         missed += [(bins, row) for _, row in short.nsmallest(1, "coverage").iterrows()]
     if not missed:
         return None
@@ -208,8 +228,8 @@ def _misfit(band: FittedBand, name: str) -> str | None:
         where.append(f"where {x} is {' to '.join(ends)}")
     return (
         f"The band holds only {row['coverage']:.0%} of {name} {', '.join(where) or 'overall'}"
-        ", so the curves cannot follow the data there. Put s() round a linear term, raise "
-        "b, lower lam, or relax a bound or shape."
+        ", so the curves cannot follow the data there. Put s() round a linear term, add a "
+        "link or an interaction, raise b, lower lam, or relax a bound or shape."
     )
 
 

@@ -74,11 +74,12 @@ def test_a_formula_that_cannot_follow_the_levels_is_no_wider_than_central(covera
     assert ours < 1.03 * width_at_coverage(central, new, coverage)
 
 
+@pytest.mark.filterwarnings("ignore::modalreg.ExtrapolationWarning")
 def test_the_band_slides_where_added_terms_cannot_follow_a_product(monkeypatch):
     rng = np.random.default_rng(0)
     x, z = rng.random((2, 12_000))
     data = pd.DataFrame(
-        {"x": x, "z": z, "y": np.exp(3 * x + 3 * z + rng.normal(0, 0.1, 12_000))}
+        {"x": x, "z": z, "y": np.exp(3 * x + 3 * z + 0.1 * rng.normal(size=12_000))}
     )
     widths = []
     for handicap in (levels._HANDICAP, 1e6):

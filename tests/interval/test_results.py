@@ -123,6 +123,15 @@ def test_the_summary_fits_on_about_one_screen(formula):
     assert any({"p_low", "p_up_used", "coverage"} <= set(line.split()) for line in lines)
 
 
+def test_the_summary_of_several_terms_gives_the_coverage_along_each(skewed):
+    data = skewed.assign(g=np.resize(list("abc"), len(skewed)))
+    res = ModalInterval.from_formula("y ~ s(x, b=5) + g", data).fit()
+    by_group = held(res, data).groupby(data.g).mean()
+    lines = [line.split() for line in str(res.summary()).splitlines()]
+    shown = [line[1:] for line in lines if line[:1] == ["g"]][-1]
+    np.testing.assert_allclose(np.float64(shown), by_group.agg(["min", "max"]), atol=0.02)
+
+
 def test_dates_and_numbers_share_the_table_of_bins():
     weather = datasets.load_weather().iloc[::40]
     res = ModalInterval.from_formula("vapor ~ s(time) + temp + station", weather).fit()
@@ -182,7 +191,10 @@ def test_the_summary_shows_slopes_and_where_straight_edges_miss():
     text = " ".join(str(straight.summary()).split())
     slopes = text.partition("Coefficients")[2].partition(" temp ")[2].split()[:2]
     np.testing.assert_allclose(np.float64(slopes), straight.params.loc["temp"], atol=0.01)
-    assert f"of vapor where temp is {weather.temp.min():.1f} to" in text
+    worst = straight.bins.loc[straight.bins.coverage.idxmin()]
+    assert (
+        f"only {worst.coverage:.0%} of vapor where temp is {worst.x_left:.4g} to" in text
+    )
     smooth = ModalInterval.from_formula("vapor ~ s(temp)", weather)
     assert "holds only" not in str(smooth.summary())
 
