@@ -105,10 +105,10 @@ def _held_out(pair: Pair | Problem, coverage: float, formula: str = "y ~ s(x)") 
 
 
 def cases(samples: int) -> Iterator[Case]:
-    """Yield nine cases per sample, taking the designs, sizes and coverages in turn."""
+    """Yield eight cases per sample, taking the designs, sizes and coverages in turn."""
     rng = np.random.default_rng(SEED)
     for names, formula, count in (
-        (DESIGNS, "y ~ s(x)", 4 * samples),
+        (DESIGNS, "y ~ s(x)", 3 * samples),
         (SEVERAL_TERMS, "y ~ s(x) + z", samples),
     ):
         settings = list(product(names, SIZES, COVERAGES))
@@ -122,7 +122,7 @@ def cases(samples: int) -> Iterator[Case]:
     for pair, coverage in zip(tables, cycle(COVERAGES)):
         yield Case(f"{pair.name}, {coverage}", "real", partial(_held_out, pair, coverage))
     for problem, coverage in zip(problems("develop", samples), cycle(COVERAGES)):
-        kept = problem.data.iloc[:1_500, : 1 + MOST_PREDICTORS]
+        kept = problem.data.iloc[:1_200, : 1 + MOST_PREDICTORS]
         small = replace(problem, data=kept)
         loss = partial(_held_out, small, coverage, small.formula)
         yield Case(f"{problem.name}, {coverage}", "real", loss)

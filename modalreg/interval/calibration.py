@@ -50,7 +50,7 @@ def holdout_units(
     if not weights.any():
         return weights, 0.0
     if "groups" in columns:
-        totals = np.bincount(pd.factorize(columns["groups"])[0], weights)
+        totals = np.bincount(pd.factorize(columns["groups"])[0], weights).astype(float)
         return weights, float(as_counts(totals, "sampling").sum())
     return weights, float(as_counts(weights, frame.stated_type or "auto").sum())
 

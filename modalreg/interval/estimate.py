@@ -105,7 +105,7 @@ class LevelEstimator:
         """The default levels."""
         first, *others = self.binnings
         free = not others and (bool(self.basis.smooths) or first.breaks is None)
-        original = self.original and self.original.adaptive
+        original = self.original.adaptive if self.original else None
         design = None if free or original else self.pilot_matrix()
         return AdaptiveLevels(
             self.pilot, self.binnings, self.coverage, free, original, design

@@ -124,7 +124,7 @@ class AdaptiveLevels:
         """
         if self.original:
             return self.original.slide
-        if self.pilot.size < LEAST_ROWS - 1e-6:
+        if self.design is None or self.pilot.size < LEAST_ROWS - 1e-6:
             return np.zeros(len(self.pilot.centre))
         trials = self._trials
         start = self._positions(self.weights, trials.rows)
