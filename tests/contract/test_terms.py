@@ -159,3 +159,14 @@ def test_the_panel_of_a_varying_coefficient_shows_it():
     ax = fit("ModalLinear", "y ~ s(x) * z").plot(term="s(x):z")
     x, slope = ax.lines[0].get_data()
     assert np.abs(slope - 2 * np.sin(5 * x)).mean() < 0.1
+
+
+def test_row_order_and_the_order_of_the_margins_do_not_matter():
+    res = fit("SplineQuantile", "y ~ s(x) + te(x, z)")
+    other = fit(
+        "SplineQuantile", "y ~ te(z, x) + s(x)", DATA.iloc[::-1], kappa=0, lam=0.01
+    )
+    same = res.model.fit(kappa=0, lam=0.01)
+    np.testing.assert_allclose(other.predict(DATA), same.predict(), atol=1e-4)
+    backwards = fit("SplineQuantile", "y ~ s(x) + te(x, z)", DATA.iloc[::-1])
+    np.testing.assert_allclose(backwards.predict(DATA), res.predict(), atol=1e-4)

@@ -2,8 +2,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from modalreg.splines import Smooth, combine, place_basis
+from modalreg.splines import MarginalBasis, Smooth, combine, place_basis
+from modalreg.splines.basis import fixed_width
 
 N = 300
 RNG = np.random.default_rng(0)
@@ -128,3 +131,21 @@ def test_awkward_columns_become_well_conditioned(columns):
 def test_collinear_columns_are_named(formula, message):
     with pytest.raises(ValueError, match=message):
         build(*formula)
+
+
+@settings(max_examples=15, deadline=None)
+@given(
+    st.integers(0, 99),
+    st.integers(1, 6),
+    st.integers(1, 3),
+    st.sampled_from([None, 10.0]),
+)
+def test_a_centred_margin_spans_the_splines_of_mean_zero(seed, pieces, degree, period):
+    x = np.random.default_rng(seed).uniform(0, 10, N)
+    options = {"degree": degree, "smoothness": degree - 1, "period": period}
+    spline = place_basis(x, WEIGHTS, b=pieces + 1, **options)[0]
+    margin = MarginalBasis("x", spline, 0).centred(x[:, None], WEIGHTS)
+    design = fixed_width(*margin.local(x), margin.size).toarray()
+    np.testing.assert_allclose(design, spline.design(x) @ margin.expansion, atol=1e-12)
+    np.testing.assert_allclose(WEIGHTS @ design, 0, atol=1e-9)
+    assert np.linalg.matrix_rank(design) == spline.size - 1
