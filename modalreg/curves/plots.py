@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from ..core.arrays import Array
 from ..formula.columns import as_numbers
@@ -141,24 +142,36 @@ def draw_fan(
 
 
 def label_levels(ax: Axes, x: Any, values: Array, levels: Sequence[float]) -> None:
-    """Write levels beside the right ends of their curves, as many as there is room for."""
-    room = 0.04 * abs(np.subtract(*ax.get_ylim()))
+    """Write levels beside the right ends of their curves, moved apart where they crowd.
+
+    Of more than `_MOST_LABELS` levels, only those are written that there is room for.
+    """
+    height = ax.bbox.height * 72 / ax.figure.dpi
+    room = max(0.04, 8 / height) * abs(np.subtract(*ax.get_ylim()))
+    ends, shown = values[-1], list[int]()
     middle = int(np.abs(np.subtract(levels, 0.5)).argmin())
-    written: list[float] = []
     for at in dict.fromkeys([middle, 0, len(levels) - 1, *range(len(levels))]):
-        height = values[-1, at]
-        if all(abs(height - other) >= room for other in written):
-            written.append(height)
-            ax.annotate(
-                f"{100 * levels[at]:.4g}%",
-                (x[-1], height),
-                (3, 0),
-                textcoords="offset points",
-                va="center",
-                fontsize="x-small",
-            )
+        if len(levels) <= _MOST_LABELS or (np.abs(ends[at] - ends[shown]) >= room).all():
+            shown.append(at)
+    rising = sorted(shown, key=lambda at: (ends[at], at))
+    steps = room * np.arange(len(rising))
+    packed = isotonic_regression(ends[rising] - steps).x
+    low, high = sorted(ax.get_ylim())
+    places = packed.clip(low + room / 2, high - room / 2 - steps[-1]) + steps
+    crowded = np.abs(places - ends[rising]).max() > room / 3
+    leader = {"arrowstyle": "-", "color": "0.5", "lw": 0.5, "relpos": (0, 0.5)}
+    for at in shown:
+        ax.annotate(
+            f"{100 * levels[at]:.4g}%",
+            (x[-1], ends[at]),
+            (10 if crowded else 3, places[rising.index(at)]),
+            textcoords=("offset points", "data"),
+            arrowprops=leader | {"shrinkA": 0, "shrinkB": 1} if crowded else None,
+            va="center",
+            fontsize="x-small",
+        )
     left, right = ax.get_xlim()
-    ax.set_xlim(left, right + 0.04 * (right - left))
+    ax.set_xlim(left, right + (0.09 if crowded else 0.06) * (right - left))
 
 
 def draw_limits(ax: Axes, x: Any, limits: Array, color: Any, label: str | None) -> None:

@@ -62,3 +62,22 @@ def term_table(design: Design, fit: CurveFit) -> pd.DataFrame:
         rows, orient="index", columns=["form", "columns", "lam"]
     )
     return table.rename_axis("term")
+
+
+def profile_notes(design: Design, fit: CurveFit) -> tuple[str, ...]:
+    """Say how each λ that is not constant varies, which one number cannot show."""
+    notes = []
+    for term, lam, profile in zip(design.smooths, fit.lam.T, fit.profiles, strict=False):
+        if (profile == 1).all():
+            continue
+        if len(term.margins) == 1:
+            notes.append(
+                f"λ of {term.name} varies along {term.margins[0].name}, from "
+                f"{number(profile.min(), 2)} to {number(profile.max(), 2)} times the mean "
+                "shown. Its .profile in .lam has the factors."
+            )
+            continue
+        margins = zip(term.margins, (lam[:, None] * profile).max(axis=0), strict=True)
+        each = [f"{number(value, 3)} along {margin.name}" for margin, value in margins]
+        notes.append(f"λ of {term.name} is up to {checks.listed(each)}.")
+    return tuple(notes)

@@ -104,10 +104,21 @@ def _missing_gaps(
             whole, rest = (sample.moment(sample.design @ each) for each in (gap, others))
             least = needed * np.interp(columns, known, whole[known] / mass[known])
             present = gap[columns] + np.interp(columns, seen, rest[seen] / mass[seen])
-            lacking[columns] = np.maximum(least - np.maximum(present, 0), 0)
+            lacking[columns] = _unhooked(np.maximum(least - np.maximum(present, 0), 0))
             if (lacking[columns] > _NOTABLE * least)[shares == 1].any():
                 notable[name] = True
     return missing, list(notable)
+
+
+def _unhooked(coefficients: Array) -> Array:
+    """Raise the second coefficient from each end to where a cubic is straight at that end.
+
+    The first B-spline alone is so short that it would put a hook on a curve.
+    """
+    if len(coefficients) > 3:
+        straight = (2 * coefficients[[0, -1]] + coefficients[[2, -3]]) / 3
+        coefficients[[1, -2]] = np.maximum(coefficients[[1, -2]], straight)
+    return coefficients
 
 
 def _leverage(sample: PilotSample, pilot: LocationScale) -> Array:

@@ -9,7 +9,13 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..curves import Bounds, Crossing
-from ..curves.summary import bound_facts, crossing_facts, link_facts, term_table
+from ..curves.summary import (
+    bound_facts,
+    crossing_facts,
+    link_facts,
+    profile_notes,
+    term_table,
+)
 from ..formula import Frame
 from ..formula.points import describe_value
 from ..reporting.content import SummaryContent, as_text_table, number
@@ -79,7 +85,7 @@ def interval_summary(
             else _coverage_by_term(band),
         ),
         (*band_sentences(frame, coverage, band.ends), *_skew_sentences(band)),
-        _notes(band, point_masses),
+        (*profile_notes(frame.design, curves), *_notes(band, point_masses)),
     )
 
 

@@ -9,10 +9,16 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ..core.arrays import Array, Index
+from ..curves import Link
 from ..solvers import check_loss
 
+_LEAST_STEP = 0.5  # in normal scores, between the two curves that give a tail its unit
+_LEAST_UNIT = 0.1  # of a tail's mean unit, for rows at which those two nearly meet
 
-def locate(y: Array, curves: Array, levels: Array, slack: float) -> tuple[Array, Index]:
+
+def locate(
+    y: Array, curves: Array, levels: Array, slack: float, link: Link
+) -> tuple[Array, Index]:
     """Return the level of each value, and whether it is below, within or above the curves.
 
     Between two curves the normal score of the level is interpolated, which is exact for
@@ -28,6 +34,8 @@ def locate(y: Array, curves: Array, levels: Array, slack: float) -> tuple[Array,
         Rising.
     slack : float
         The distance within which a value is on a curve.
+    link : Link
+        Gives the scale on which to interpolate.
 
     Returns
     -------
@@ -36,20 +44,57 @@ def locate(y: Array, curves: Array, levels: Array, slack: float) -> tuple[Array,
     side : ndarray of int, shape (rows,)
         -1 below the lowest curve, 1 above the highest, and otherwise 0.
     """
-    gaps = np.sort(curves, axis=1) - y[:, None]
+    curves = np.sort(curves, axis=1)
+    gaps = curves - y[:, None]
     under, reached = (gaps < -slack).sum(axis=1), (gaps <= slack).sum(axis=1)
     side = (under == len(levels)).astype(np.intp) - (reached == 0)
     on = reached > under
     low = np.where(on, under, under - 1).clip(0, len(levels) - 1)
     high = np.where(on, reached - 1, under).clip(0, len(levels) - 1)
     rows = np.arange(len(y))
-    below, above = -gaps[rows, low], gaps[rows, high]
-    between = ~on & (side == 0)
+    below = link(y) - link(curves[rows, low])
+    above = link(curves[rows, high]) - link(y)
+    between = ~on & (side == 0) & (below + above > 0)
     share = np.divide(below, below + above, out=np.full(len(y), 0.5), where=between)
     scores = ndtri(levels)
     level = ndtr((1 - share) * scores[low] + share * scores[high])
     level = np.where(low == high, levels[low], level)
     return np.where(side == 0, level, np.nan), side
+
+
+def tail_units(curves: Array, levels: Array) -> Array:
+    """Return the distance per normal score at the lowest and highest curve, (rows, 2).
+
+    Each is taken to the nearest curve at least half a score inwards, or else to the
+    furthest. It is zero if there is only one curve.
+    """
+    curves, scores = np.sort(curves, axis=1), ndtri(levels)
+    if len(levels) == 1:
+        return np.zeros((len(curves), 2))
+    above = min(scores.searchsorted(scores[0] + _LEAST_STEP), len(levels) - 1)
+    below = max(scores.searchsorted(scores[-1] - _LEAST_STEP, side="right") - 1, 0)
+    low, high = [0, below], [above, -1]
+    return (curves[:, high] - curves[:, low]) / (scores[high] - scores[low])
+
+
+def least_tail_units(y: Array, weights: Array, curves: Array, levels: Array) -> Array:
+    """Return the least unit of each tail, (2,), from the training rows and their curves.
+
+    Where the curves give no unit at all, it is the standard deviation of the residuals.
+    """
+    units = np.average(tail_units(curves, levels), axis=0, weights=weights)
+    residuals = y - curves.mean(axis=1)
+    residuals -= np.average(residuals, weights=weights)
+    deviation = np.sqrt(np.average(residuals**2, weights=weights)) or 1.0
+    return np.where(units > 1e-3 * deviation, _LEAST_UNIT * units, deviation)
+
+
+def tail_scores(y: Array, curves: Array, levels: Array, least: Array) -> Array:
+    """Return the normal scores of values beyond the curves, by carrying straight on."""
+    ends = np.column_stack([curves.min(axis=1), curves.max(axis=1)])
+    units = np.maximum(tail_units(curves, levels), least)
+    scores = ndtri(levels[[0, -1]]) + (y[:, None] - ends) / units
+    return np.where(y < ends.mean(axis=1), scores[:, 0], scores[:, 1])
 
 
 def level_table(

@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ..base.penalties import show_lam
-from ..core.arrays import Array
+from ..core.arrays import Array, Index
 from ..curves import CurveResults
 from ..curves.link_choice import link_search
 from ..formula import Rows
 from ..reporting.content import SummaryContent
 from ..stats.search import tuning_table
 from ..stats.ties import PointMasses, find_point_masses
-from .percentiles import level_table, locate, solver_slack
+from .percentiles import least_tail_units, level_table, locate, solver_slack, tail_scores
 from .plots import draw_diagnostics
 from .record import QuantileFit
 from .summary import summarise
@@ -107,16 +108,54 @@ class SplineQuantileResults(CurveResults):
         DataFrame
             ``level``, between 0 and 1, and ``position``: ``"within"``, or else
             ``"below"`` the lowest curve or ``"above"`` the highest. The fit cannot say
-            how far out those two are, so their level is NaN.
+            how far out those two are, so their level is NaN; `zscore` extrapolates.
         """
         rows = self._rows(new, response=True)
         curves = self._values(rows, extrapolate)
-        level, side = locate(rows.y, curves, np.array(self.quantiles), self._slack)
+        level, side = self._locate(rows.y, curves)
         codes = np.full(len(rows.index), -1)
         codes[rows.present] = np.where(np.isnan(curves[:, 0]), -1, side + 1)
         table = rows.frame(level[:, None], ["level"])
         table["position"] = pd.Categorical.from_codes(codes, _POSITIONS, ordered=True)
         return table
+
+    def zscore(self, new: Any = None, *, extrapolate: str = "constant") -> pd.Series:
+        """Return the standard deviation score of each row's response, given its predictors.
+
+        Between the curves it is the normal score of `percentile`. Beyond the outermost
+        curve it goes on in a straight line, at the rate between that curve and the nearest
+        one at least half a score inwards. With a link, both are on the link's scale.
+
+        Parameters
+        ----------
+        new : DataFrame or dict, optional
+            With the response as well as the predictors. By default, the training rows.
+        extrapolate : {"constant", "linear", "nan", "raise"}
+            As in `predict`.
+
+        Returns
+        -------
+        Series
+            Finite for every complete row, with the labels and order of `new`.
+
+        Notes
+        -----
+        Beyond the curves a score ranks rows, but its tail probability is right only if
+        the tail is normal. Where the two curves nearly meet, a score spans at least a
+        tenth of its mean length over the training rows. With a single level, or curves
+        that coincide throughout, it spans the standard deviation of the residuals.
+
+        Examples
+        --------
+        >>> from modalreg import SplineQuantile, datasets
+        >>> res = SplineQuantile.from_formula("vapor ~ s(temp)", datasets.load_weather()).fit()
+        >>> low, high = res.zscore({"temp": [20, 20], "vapor": [1, 40]})
+        >>> bool(low < -1.28 and high > 1.28)
+        True
+        """
+        rows = self._rows(new, response=True)
+        scores = self._scores(rows.y, self._values(rows, extrapolate))
+        return rows.series(scores, "zscore")
 
     def score(self, new: Any = None, *, extrapolate: str = "constant") -> pd.Series:
         """Return the mean check loss of each curve. Less is better.
@@ -141,21 +180,23 @@ class SplineQuantileResults(CurveResults):
     def plot_diagnostics(self, *, term: str | None = None) -> Figure:
         """Draw how well the curves divide the rows, and how the penalties were chosen.
 
-        The share of rows below each curve should be near its level, overall and in each
-        interval of each predictor. A share that strays from the grey limits, which are
-        those of chance for independent rows, means too much smoothing, or a shape or
-        bound that the data contradict. The limits allow for rows on a curve.
+        The worm plot is a detrended normal plot of `zscore`, in four intervals of the first
+        predictor; each worm should be flat. The share of rows below each curve should be
+        near its level in each interval of each predictor. Straying from the grey limits,
+        which are those of chance for independent rows, means too much smoothing, or a
+        shape or bound that the data contradict.
 
         Parameters
         ----------
         term : str, optional
-            The one predictor to draw the shares along. By default, the first five.
+            The one predictor to draw both along. By default, the first five.
         """
-        rows = self._rows(None, response=True)
+        curves = self._fitted_curves()
         return draw_diagnostics(
             self._frame,
             np.array(self.quantiles),
-            self._values(rows),
+            curves,
+            self._scores(self._frame.y, curves),
             self._slack,
             self._record.searches,
             term,
@@ -187,6 +228,24 @@ class SplineQuantileResults(CurveResults):
     @cached_property
     def _levels(self) -> pd.DataFrame:
         return self._divide(self._rows(None, response=True), self._frame.weights)
+
+    def _fitted_curves(self) -> Array:
+        return self._values(self._rows(None))
+
+    def _locate(self, y: Array, curves: Array) -> tuple[Array, Index]:
+        return locate(y, curves, np.array(self.quantiles), self._slack, self._curves.link)
+
+    def _scores(self, y: Array, curves: Array) -> Array:
+        link, levels = self._curves.link, np.array(self.quantiles)
+        level, side = self._locate(y, curves)
+        beyond = tail_scores(link(y), link(curves), levels, self._least_tail_units)
+        return np.where((side == 0) & ~np.isnan(beyond), ndtri(level), beyond)
+
+    @cached_property
+    def _least_tail_units(self) -> Array:
+        frame, link = self._frame, self._curves.link
+        curves, levels = link(self._fitted_curves()), np.array(self.quantiles)
+        return least_tail_units(link(frame.y), frame.weights, curves, levels)
 
     def _divide(
         self, rows: Rows, weights: Array, extrapolate: str = "constant"

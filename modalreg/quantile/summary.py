@@ -9,7 +9,13 @@ import pandas as pd
 
 from ..core import checks
 from ..curves import Bounds, Crossing, CurveFit
-from ..curves.summary import bound_facts, crossing_facts, link_facts, term_table
+from ..curves.summary import (
+    bound_facts,
+    crossing_facts,
+    link_facts,
+    profile_notes,
+    term_table,
+)
 from ..formula import Design, Frame
 from ..reporting.content import SummaryContent, number
 from .record import QuantileFit
@@ -46,7 +52,12 @@ def summarise(
     if any(term.sources for term in design.linear_terms):
         shown = np.unique(np.linspace(0, len(levels) - 1, 5).round().astype(int))
         tables.append(("Coefficients, by level", params.iloc[:, shown]))
-    notes = []
+    notes = list(profile_notes(design, fit))
+    if record.levels is not None and (record.levels != levels.index).any():
+        notes.append(
+            "Fitted curves hold fewer new rows than their own, so the outer ones are set "
+            "further out. The shares of these rows beyond them are less than the levels."
+        )
     if levels["on"].max() > max(_TIED, 2 * fit.basis.size / len(frame)):
         notes.append(
             f"Many rows lie on a curve, as tied values of {design.response.name} do. A "

@@ -91,7 +91,7 @@ def test_diagnostics_show_the_searches_that_were_made(res):
         return [ax.get_title() for ax in fit.plot_diagnostics().axes]
 
     assert titles(res) == [
-        "All rows",
+        "Worm plot",
         "Each interval",
         "The choice of λ",
         "The choice of κ",
