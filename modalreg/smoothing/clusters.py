@@ -10,6 +10,9 @@ from .sample import PilotSample, quadratic_forms
 from .working import WorkingModel
 
 _MOST_LEVERAGE = 0.75
+# Residuals are those of a fit with this much of λ. What a smooth fit misses would pass for
+# an effect of the clusters, and call for a smoother one still.
+_UNDERSMOOTHING = 0.25
 
 
 def cluster_covariance(
@@ -46,8 +49,10 @@ def cluster_covariance(
     excess = np.zeros((len(lam), len(scores), len(scores)))
     if sample.clusters is None or not len(lam):
         return excess
-    inverse = model.inverse(lam)
-    inflation = (1 - _leverage(sample, inverse, spread**-2)) ** -0.5
+    inverse, rough = model.inverse(lam), model.inverse(lam * _UNDERSMOOTHING)
+    misfit = rough @ np.column_stack([sample.moment(each / spread) for each in scores])
+    scores = scores - (sample.design @ misfit).T / spread
+    inflation = (1 - _leverage(sample, rough, spread**-2)) ** -0.5
     moments = [sample.cluster_moments(each / spread) for each in scores]
     alone = (scores * sample.counts) @ scores.T / sample.counts.sum()
     for smooth, term in enumerate(model.roughness):
