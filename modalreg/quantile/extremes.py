@@ -19,13 +19,12 @@ from ..smoothing import LocationScale
 from ..smoothing.sample import PilotSample
 from ..smoothing.tails import tail_moves
 
-_FREEDOM = (
-    0.75  # An outer curve is smoother than the centre, and κ ties it to the others.
-)
 _LEAST_BEYOND = 2.0  # rows beyond a fitted curve, or half its degrees of freedom if more
 _NEGLIGIBLE = (
     0.1  # A curve stays if the share beyond it errs by less than this of itself.
 )
+_ON = 0.02  # spreads: a row this near a curve is on it
+_TIED = 0.02  # a share of rows on a curve, beyond thrice its due, that only ties explain
 _FEW_ROWS = (2, 5)
 """With fewer rows than these expected beyond it, a curve gets a warning, or a note."""
 
@@ -69,8 +68,8 @@ def outward_moves(
     if not stays.all():
         # A curve along tied values, such as a floor at zero, will have new rows on it too.
         curves = (sample.design @ coefficients.T - sample.origin) / sample.unit
-        on = sample.counts @ (np.abs(curves - sample.y[:, None]) < 1e-3 * pilot.typical)
-        stays |= on / sample.counts.sum() > 3 * leverage + 0.02
+        on = sample.counts @ (np.abs(curves - sample.y[:, None]) < _ON * pilot.typical)
+        stays |= on / sample.counts.sum() > 3 * leverage + _TIED
     if stays.all():
         return np.zeros_like(coefficients)
     return tail_moves(sample, pilot, np.where(stays, wanted, reached), wanted)
@@ -78,7 +77,7 @@ def outward_moves(
 
 def _leverage(edf: float, size: float) -> float:
     """Return d / n for a curve, from the degrees of freedom of the pilot's centre."""
-    return min(_FREEDOM * edf / size, 0.5)
+    return min(edf / size, 0.5)
 
 
 def few_rows_notes(

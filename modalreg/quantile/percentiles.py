@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ..core.arrays import Array, Index
-from ..curves import Link
+from ..curves.links import IDENTITY, Link
 from ..solvers import check_loss
 
 _LEAST_STEP = 0.5  # in normal scores, between the two curves that give a tail its unit
@@ -17,7 +17,7 @@ _LEAST_UNIT = 0.1  # of a tail's mean unit, for rows at which those two nearly m
 
 
 def locate(
-    y: Array, curves: Array, levels: Array, slack: float, link: Link
+    y: Array, curves: Array, levels: Array, slack: float, link: Link = IDENTITY
 ) -> tuple[Array, Index]:
     """Return the level of each value, and whether it is below, within or above the curves.
 

@@ -15,6 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -151,7 +152,7 @@ class _LinearisedFit:
     anchors: Index
     unit: float
 
-    @property
+    @cached_property
     def shares(self) -> Array:
         """The number of levels that each anchor stands for."""
         steps = np.diff(self.anchors)

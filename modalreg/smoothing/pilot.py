@@ -99,8 +99,9 @@ def location_scale(sample: PilotSample, roughness: Sequence[Roughness]) -> Locat
     """Fit a Huber centre and a log-linear spread, each with its own smoothing.
 
     The two take turns at Fisher scoring, and each step chooses λ for its own working
-    response (Gu, 1992). The number of steps is fixed, so that the outcome changes
-    continuously with the data. The design must be able to express a constant.
+    response (Gu, 1992). The number of steps is fixed. Once the spread is known, each
+    smooth gets the profile that the two favour. The design must be able to express a
+    constant.
     """
     design, y = sample.design, sample.y
     even = WorkingModel(sample.gram(np.ones(len(y))), roughness)
@@ -121,6 +122,7 @@ def location_scale(sample: PilotSample, roughness: Sequence[Roughness]) -> Locat
         excess = cluster_covariance(sample, model, centre_lam, spread, scores[None])
         dispersions = dispersion + excess[:, 0, 0]
         moment = sample.moment(working / spread**2)
+        design_effect = float(dispersions.max(initial=dispersion) / dispersion)
         if step == _PROFILE_STEP:
             scores, noise = _spread_scores(sample, np.abs(residuals))
             widening = sample.moment((1 + scores) / spread) * np.sqrt(dispersion / noise)
@@ -151,7 +153,7 @@ def location_scale(sample: PilotSample, roughness: Sequence[Roughness]) -> Locat
         model,
         profiles,
         centre_lam,
-        float(dispersions.max(initial=dispersion) / dispersion),
+        design_effect,
         sample.origin,
         sample.unit,
     )

@@ -92,7 +92,7 @@ class _Prior:
     loadings : ndarray, shape (parts, terms)
     start : ndarray, shape (terms,)
     shares : ndarray, shape (parts,)
-        The log weights are centred to average zero under these.
+        The loadings, and so the log weights, average to zero under these.
     threshold : float
         The log Bayes factor that a profile must have over equal weights.
     """
@@ -104,15 +104,16 @@ class _Prior:
 
     def log_weights(self, z: Array) -> Array:
         """Return the log weight of each part."""
-        logs = self.loadings @ (z - self.start)
-        logs = np.clip(logs - self.shares @ logs, -_WIDEST, _WIDEST)
+        logs = np.clip(self.loadings @ (z - self.start), -_WIDEST, _WIDEST)
         return logs - self.shares @ logs
 
 
 def _margin_prior(margins: int) -> _Prior:
     """Return a wide prior for a surface, whose margins have no reason to weigh the same."""
     shares = np.full(margins, 1 / margins)
-    return _Prior(_MARGIN * np.eye(margins), np.zeros(margins), shares, -np.inf)
+    return _Prior(
+        _MARGIN * (np.eye(margins) - shares), np.zeros(margins), shares, -np.inf
+    )
 
 
 def _piece_prior(parts: PenaltyParts, rows: Array, log_spread: Array) -> _Prior:
@@ -127,7 +128,8 @@ def _piece_prior(parts: PenaltyParts, rows: Array, log_spread: Array) -> _Prior:
         columns.extend(_GROUP * np.eye(len(by_group)).repeat(len(parts.widths), axis=1))
     start = np.zeros(len(columns))
     start[0] = -_DENSITY_POWER
-    return _Prior(np.column_stack(columns), start, rows / rows.sum(), _CLEAR)
+    loadings, shares = np.column_stack(columns), rows / rows.sum()
+    return _Prior(loadings - shares @ loadings, start, shares, _CLEAR)
 
 
 def _waves(rows: Array, periodic: bool) -> Array:
@@ -166,7 +168,7 @@ def _posterior_mode(
             z = (z + mode) / 2
             continue
         information += np.eye(len(z))
-        mode, highest = z, value - z @ z / 2
+        mode, highest = z, value - float(z @ z) / 2
         evidence = highest - np.linalg.slogdet(information)[1] / 2 - constant
         change = np.linalg.solve(information, score - z)
         if change @ (score - z) < _SETTLED:
@@ -208,8 +210,8 @@ class _Likelihood:
         )
         information, nodes = np.maximum(information, 0), weighted @ turn
         most = 100 * max(information.max(), self.least)
-        logs, step = np.linspace(*np.log([self.least, most]), CANDIDATES, retstep=True)
-        lams = np.exp(logs)[:, None]
+        lams = np.geomspace(self.least, most, CANDIDATES)[:, None]
+        step = np.log(most / self.least) / (CANDIDATES - 1)
         variances, cost = 1 / (information + lams), np.log1p(information / lams).sum(1)
         terms = np.column_stack([np.ones(len(nodes)), loadings[self.parts.index]])
         value, slopes, fisher = (

@@ -53,7 +53,7 @@ class QuantileSmoother:
         self.centre, self.spread = pilot.on(sample)
         self.precision = self.spread**-2
         self.model = WorkingModel(sample.gram(self.precision), pilot.roughness)
-        self.projection = self.model.inverse(self.model.anchors * _LIGHT)
+        self.project = self.model.solver(self.model.anchors * _LIGHT)
         self.residuals = (sample.y - self.centre) / self.spread
         # Ties would make the density seem infinite in a window narrower than their cell.
         cells = rounding_cells(sample.y, sample.counts)
@@ -66,7 +66,7 @@ class QuantileSmoother:
         sample, spread, model = self.sample, self.spread, self.model
         level = sample.mean(np.broadcast_to(levels, spread.shape))
         start = self.centre + spread * sample.quantiles(self.residuals, levels)
-        current = self.projection @ sample.moment(start * self.precision)
+        current = self.project(sample.moment(start * self.precision))
         window = _window(level, sample.counts.sum())
         around = level + window * np.array([-1.0, 0.0, 1.0])
         lam = self.start
@@ -83,7 +83,8 @@ class QuantileSmoother:
             response = fitted + spread * scores / density
             excess = cluster_covariance(sample, model, lam, spread, scores[None])
             dispersion = _CAUTION * (level * (1 - level) + excess[:, 0, 0]) / density**2
-            fit = model.smooth(sample.moment(response * self.precision), dispersion, lam)
+            moment = sample.moment(response * self.precision)
+            fit = model.smooth(moment, dispersion, self.start, at_once=True)
             lam, current = fit.lam, fit.coefficients
         if self.blur is not None:
             # The exact loss sticks to the recorded values; only smoothing keeps it off them.

@@ -18,7 +18,6 @@ from .working import CANDIDATES, WorkingModel
 
 _MOST_ROWS = 100_000
 _STEPS = 3  # of scoring; after one, the curve still depends on a rough start
-_SWEEPS = 2
 _TAIL_ROWS = 20  # with fewer beyond a curve, its density cannot be estimated
 _RIDGE = 1e-9  # stands in for a λ of zero, which may leave the fit undetermined
 
@@ -119,7 +118,7 @@ def choose_lam(
     # The working model's λ is 2 · unit / density times that of the check loss.
     densities = np.array([curve.density for curve in curves])
     factors = 2 * sample.unit / (densities * easing)
-    start = model.anchors * 100
+    start = pilot.lam * model.anchors / pilot.model.anchors
     candidates = np.array(
         [model.path(smooth, start).candidates for smooth in range(len(roughness))]
     ) / np.exp(np.log(factors).mean())
@@ -128,17 +127,16 @@ def choose_lam(
     lam, edf = np.outer(1 / factors, start), np.empty(shape)
     scores = np.empty((*shape, candidates.shape[1]))
     edfs = np.empty((len(curves), candidates.shape[1]))
-    for _ in range(_SWEEPS if len(roughness) > 1 else 1):
-        for smooth, tried in enumerate(candidates):
-            for index, factor in enumerate(factors):
-                path = model.path(smooth, lam[index] * factor)
-                scaled = np.clip(tried * factor, _RIDGE * path.anchor, 1e100)
-                errors = path.solutions(moments[index], scaled) - targets[index]
-                risks = ((errors @ model.gram) * errors).sum(1)
-                scores[index, smooth] = risks * (sample.unit / factor)
-                edfs[index] = path.edf(scaled)
-            best = _best(scores[:, smooth])
-            lam[:, smooth], edf[:, smooth] = tried[best], edfs[range(len(best)), best]
+    for smooth, tried in enumerate(candidates):
+        for index, factor in enumerate(factors):
+            path = model.path(smooth, lam[index] * factor)
+            scaled = np.clip(tried * factor, _RIDGE * path.anchor, 1e100)
+            errors = path.solutions(moments[index], scaled) - targets[index]
+            risks = ((errors @ model.gram) * errors).sum(1)
+            scores[index, smooth] = risks * (sample.unit / factor)
+            edfs[index] = path.edf(scaled)
+        best = _best(scores[:, smooth])
+        lam[:, smooth], edf[:, smooth] = tried[best], edfs[range(len(best)), best]
     scores *= sample.unit / (emphasis @ sample.counts)
     profiles = tuple(np.tile(term.profile, (len(levels), 1)) for term in roughness)
     return Tuning(lam, edf, candidates, scores, profiles)

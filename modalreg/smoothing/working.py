@@ -107,7 +107,7 @@ class WorkingModel:
         self.gram = gram
         self.roughness = roughness
         self.anchors = np.array([self._anchor(term) for term in roughness])
-        self._only_path: SmoothingPath | None = None
+        self._paths: dict[int, tuple[Array, SmoothingPath]] = {}
 
     def _anchor(self, term: Roughness) -> float:
         """Return a λ at which data and penalty weigh about the same."""
@@ -146,10 +146,11 @@ class WorkingModel:
 
     def path(self, smooth: int, lam: Array) -> SmoothingPath:
         """Return the solutions along one smooth's λ, with the others as in `lam`."""
-        if self._only_path is not None:
-            return self._only_path
         term, anchor = self.roughness[smooth], self.anchors[smooth]
-        solve = self.solver(np.where(np.arange(len(lam)) == smooth, anchor, lam))
+        held = np.where(np.arange(len(lam)) == smooth, anchor, lam)
+        if smooth in self._paths and (self._paths[smooth][0] == held).all():
+            return self._paths[smooth][1]
+        solve = self.solver(held)
         placed = np.zeros((len(self.gram), len(term.root)))
         placed[term.columns] = term.root.T
         reach = solve(placed)
@@ -157,12 +158,16 @@ class WorkingModel:
         variances = np.clip(variances, 1e-15 / anchor, 1 / anchor)
         information = np.maximum(1 / variances - anchor, 0)
         path = SmoothingPath(solve, anchor, reach @ rotation, information, rotation)
-        if len(self.roughness) == 1:
-            self._only_path = path
+        self._paths[smooth] = held, path
         return path
 
     def smooth(
-        self, moment: Array, dispersion: Array | float, lam: Array | None = None
+        self,
+        moment: Array,
+        dispersion: Array | float,
+        lam: Array | None = None,
+        *,
+        at_once: bool = False,
     ) -> AveragedFit:
         """Average the fit over each λ in turn, by its marginal likelihood (Wahba, 1985).
 
@@ -174,20 +179,26 @@ class WorkingModel:
         lam : ndarray, shape (smooths,), optional
             Where the smooths not yet visited are held. With several smooths, pass the
             last result back once or twice.
+        at_once : bool
+            Whether to hold the other smooths at `lam` throughout. That suits a `lam`
+            which is nearly right, and lets all calls with it share their factorisations.
         """
         if not self.roughness:
             none = np.empty(0)
             return AveragedFit(self.solver(none)(moment), none, none)
         lam = self.anchors * 100 if lam is None else lam.copy()
+        held = lam.copy() if at_once else lam
         edf, evidence = np.empty(len(lam)), 0.0
         for smooth, noise in enumerate(np.broadcast_to(dispersion, len(lam))):
-            path = self.path(smooth, lam)
+            path = self.path(smooth, held)
             deviance = path.deviance(moment, noise, path.candidates)
             probabilities = posterior(deviance)
             evidence += -deviance.min() / 2 - np.log(probabilities.max() * CANDIDATES)
             # The fourth root of λ is a bandwidth; its inverse goes with the edf.
             lam[smooth] = (probabilities @ path.candidates**-0.25) ** -4
             edf[smooth] = probabilities @ path.edf(path.candidates)
+        if at_once and len(lam) > 1:
+            return AveragedFit(self.solver(lam)(moment), lam, edf, evidence)
         coefficients = probabilities @ path.solutions(moment, path.candidates)
         return AveragedFit(coefficients, lam, edf, evidence)
 
