@@ -15,7 +15,7 @@ import numpy as np
 from scipy import stats
 
 from modalreg import SplineQuantile
-from modalreg.curves import inference, results
+from modalreg.curves import inference, uncertainty
 
 from ..quantile_designs import OTHERS, Design
 from .runner import Case
@@ -25,7 +25,7 @@ GRID = np.linspace(-0.9, 0.9, 37)
 
 SWITCHES = {
     "undersmoothed replicates": lambda: mock.patch.object(
-        results, "_UNDERSMOOTHING", 1.0
+        uncertainty, "_UNDERSMOOTHING", 1.0
     ),
     "Student's t for few clusters": lambda: mock.patch.object(
         inference, "_student_factor", lambda units, alpha: 1.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +46,19 @@ class Resampler:
         drawn = self.weights * np.maximum(factors, 1e-9)[self.unit]
         return drawn * (self.weights.sum() / drawn.sum())
 
+    def blocks(self, rows: int) -> Iterator[tuple[Index, Index, Array]]:
+        """Yield whole units, about so many rows at a time.
+
+        Each block has its rows, their units counted from zero, and those units' `copies`.
+        """
+        order, count = np.argsort(self.unit, kind="stable"), len(self.copies)
+        starts = np.searchsorted(self.unit[order], np.arange(count + 1))
+        step = max(rows * count // len(order), 1)
+        for first in range(0, count, step):
+            last = min(first + step, count)
+            own = order[starts[first] : starts[last]]
+            yield own, self.unit[own] - first, self.copies[first:last]
+
 
 def clusters_of(frame: Frame, groups: Any = None) -> Index | None:
     """Return each row's cluster, from zero up: by `groups`, or else by the model's own."""
@@ -54,12 +68,13 @@ def clusters_of(frame: Frame, groups: Any = None) -> Index | None:
     return np.asarray(pd.factorize(labels.astype(object), sort=True)[0], dtype=np.intp)
 
 
-def resampler(frame: Frame, groups: Any = None) -> Resampler:
+def resampler(frame: Frame, groups: Any = None, *, warn: bool = True) -> Resampler:
     """Return the resampler of `groups`, the model's own groups, or else its observations."""
     clusters = clusters_of(frame, groups)
     if clusters is not None:
         count = int(clusters.max()) + 1
-        _check_groups(count)
+        if warn:
+            _check_groups(count)
         return Resampler(clusters, np.ones(count), frame.weights)
     rows, weight_type = frame.predictors, frame.weight_type or "frequency"
     keys = [frame.y, *rows.values.T, *rows.linear.T, *rows.groups.T]

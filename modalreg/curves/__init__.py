@@ -6,8 +6,8 @@ from .estimate import CurveProblem
 from .links import Link
 from .model import CurveModel
 from .record import CurveFit
-from .results import CurveResults
 from .setup import CurveSetup
+from .uncertainty import CurveResults
 
 __all__ = [
     "Bounds",

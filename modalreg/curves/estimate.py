@@ -16,6 +16,7 @@ from ..core.arrays import Array
 from ..core.notes import Convergence, Note
 from ..formula import Frame
 from ..solvers import Penalty, QuantileProblem, QuantileSolution, solve
+from ..solvers.generation import solve_by_generation
 from ..splines import AdditiveBasis
 from ..splines.domain import Domain
 from .bounds import Bound, Bounds
@@ -102,7 +103,7 @@ class CurveProblem:
             weights,
             levels,
             constant if constant.any() else None,
-            self._penalties(
+            self.penalties(
                 self._lam_by_curve(lam, len(levels)),
                 profiles,
                 np.asarray(kappa, dtype=float),
@@ -112,7 +113,9 @@ class CurveProblem:
         )
         added = 0.0 if moves is None else moves
         start = None if start is None else start - self._centre * constant - added
-        solution = solve(problem, solver, start=start, tolerance=tolerance)
+        has_net = not all(smooth.is_curve for smooth in self.basis.smooths)
+        minimise = solve_by_generation if has_net else solve
+        solution = minimise(problem, solver, start=start, tolerance=tolerance)
         coefficients = solution.coefficients + added
         shifts = self._centre + constraints.shifts(coefficients)
         return replace(solution, coefficients=coefficients + np.outer(shifts, constant))
@@ -241,9 +244,10 @@ class CurveProblem:
                 sharing = (profiles[index] == profile).all(axis=1)
                 yield Penalty(span, scale * root, contrasts[sharing])
 
-    def _penalties(
+    def penalties(
         self, lam: Array, profiles: Sequence[Array], kappa: Array
     ) -> tuple[Penalty, ...]:
+        """Return the penalties of `solve`, for λ of shape (curves, smooths)."""
         spans, neighbours = self.basis.spans, np.diff(np.eye(len(lam)), axis=0)
         penalties = list(self._roughness(lam, profiles))
         if not kappa.any() or len(lam) == 1:

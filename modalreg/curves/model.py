@@ -73,6 +73,7 @@ class CurveModel(Model):
     @cached_property
     def _linked(self) -> CurveSetup:
         """The setup that a fit works on, with the response on the link's scale."""
+        self._prepared.check_size(self._curve_count)
         if self.link == "auto":
             return self._prepared.on_scale(self._prepared.best_link())
         return self._prepared.on_scale(make_link(self.link, self._frame, self._bounds))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -11,11 +11,7 @@ import pandas as pd
 
 from ..base import Results, extrapolation, prepared_of
 from ..base.penalties import show_lam
-from ..base.resampling import Resampler, resampler
-from ..core import checks
-from ..core import limits as largest
 from ..core.arrays import Array
-from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..formula import Rows
 from ..formula.points import shown_point
 from ..reporting.panels import band_options, choose_panels, draw_panels, shift_and_scale
@@ -25,24 +21,19 @@ from .bounds import Bounds
 from .constraints import NON_CROSSING
 from .crossing import Crossing, active_table, least_gap, least_gap_in_rows
 from .estimate import CurveProblem
-from .inference import confidence_limits, converged_replicates
 from .record import CurveFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BATCH = 20
-"""Replicates in one task, which share the cost of building the problem."""
-_UNDERSMOOTHING = 0.25
-"""The factor on the penalties in a replicate, which takes out most smoothing bias."""
 
-
-class CurveResults(Results):
+class FittedCurves(Results):
     """Fitted curves on an additive basis."""
 
     # A family keeps a CurveFit in its record as `curves`, and writes `_labels` and `_loss`.
     _lam_per_curve: ClassVar[bool] = True
     """Whether `lam` has an entry for each curve even when they are all the same."""
+    conf_band: Callable[..., pd.DataFrame]  # `CurveResults` has it.
 
     @property
     def objective(self) -> float:
@@ -161,86 +152,8 @@ class CurveResults(Results):
             A column for each curve, with the labels and order of `new`.
         """
         rows = self._rows(new)
-        return rows.frame(self._values(rows, extrapolate), list(self._labels))
-
-    def conf_band(
-        self,
-        new: Any = None,
-        alpha: float = 0.05,
-        *,
-        uniform: bool = False,
-        groups: Any = None,
-        extrapolate: str = "constant",
-        n_boot: int = 200,
-        random_state: RandomState = 0,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> pd.DataFrame:
-        """Return bootstrap confidence limits for each curve.
-
-        Each replicate gives the rows random weights, estimates the levels again where
-        they come from the data, and refits with a quarter of the penalties, so that the
-        limits allow for smoothing bias. They need not be symmetric about the curve.
-
-        Parameters
-        ----------
-        new : DataFrame, dict or array, optional
-            By default, the training rows.
-        alpha : float
-            One minus the confidence level.
-        uniform : bool
-            Whether a curve's limits hold at all the rows of `new` at once, or at each.
-        groups : str, array_like or Series, optional
-            A column name, or a label for each training row. Rows with the same label, a
-            cluster or a block of time, are resampled together.
-        extrapolate : {"constant", "linear", "nan", "raise"}
-            As in `predict`.
-        n_boot : int
-            The number of replicates.
-        random_state : int, Generator or None
-        n_jobs : int, optional
-            As in joblib. The limits do not depend on it.
-        progress : bool, optional
-            Whether to show a progress bar.
-
-        Returns
-        -------
-        DataFrame
-            Two levels of columns: the curve, then its ``lower`` and ``upper`` limit.
-        """
-        alpha = checks.probability("alpha", alpha)
-        uniform = checks.flag("uniform", uniform)
-        n_boot = checks.whole("n_boot", n_boot, 2, largest.REPLICATES)
-        rows = self._rows(new)
-        fitted = self._values(rows, extrapolate)
-        units = resampler(self._frame, groups)
-        seeds = spawn_seeds(random_state, n_boot)
-        batches = [seeds[start : start + _BATCH] for start in range(0, n_boot, _BATCH)]
-        work = partial(self._replicates, units)
-        done = run_tasks(
-            work, batches, n_jobs=n_jobs, progress=progress, label="Bootstrap"
-        )
-        replicates = converged_replicates([each for batch in done for each in batch])
-
-        basis, inside = self._curves.basis, np.flatnonzero(~np.isnan(fitted[:, 0]))
-        stacked = replicates.reshape(-1, basis.size).T
-
-        def evaluate(run: slice) -> Array:
-            some = rows.predictors.take(inside[run])
-            values = basis.evaluate(some, stacked, linear=extrapolate == "linear")
-            return values.reshape(len(some), *replicates.shape[:2])
-
-        shape = (len(inside), len(replicates), fitted.shape[1])
-        band = np.full((2, *fitted.shape), np.nan)
-        band[:, inside] = confidence_limits(
-            evaluate, shape, alpha, uniform=uniform, units=units.copies.sum()
-        )
-        low, high = (self._settled(side, rows, ordered=False) for side in band)
-        values = np.stack([np.minimum(low, fitted), np.maximum(high, fitted)], axis=2)
-        names = pd.MultiIndex.from_product(
-            [list(self._labels), ["lower", "upper"]], names=["curve", "limit"]
-        )
-        return rows.frame(values.reshape(len(fitted), len(names)), names)
+        values = rows.with_offset(self._values(rows, extrapolate))
+        return rows.frame(values, list(self._labels))
 
     def plot(
         self,
@@ -382,16 +295,8 @@ class CurveResults(Results):
             moves=fit.moves,
             kappa=smoothing * fit.kappa,
             ordered=ordered,
+            solver=self._record.solver,
             start=fit.coefficients,
             tolerance=tolerance,
         )
         return solution.coefficients, solution.convergence.converged
-
-    def _replicates(
-        self, units: Resampler, seeds: list[np.random.SeedSequence]
-    ) -> list[tuple[Array, bool]]:
-        refit = partial(self._refit, self._problem(), ordered=self._curves.ordered)
-        return [
-            refit(units.draw(seed), tolerance=1e-4, smoothing=_UNDERSMOOTHING)
-            for seed in seeds
-        ]

@@ -8,11 +8,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ..core import limits
 from ..core.arrays import Array
 from ..core.notes import Note
 from ..formula import Frame
 from ..formula.basis import additive_basis
 from ..smoothing import roughness_of
+from ..solvers import check_size
 from ..splines import AdditiveBasis
 from ..stats.kde import kernel_density, reference_bandwidth
 from .bounds import Bounds
@@ -76,6 +78,12 @@ class CurveSetup:
         weights = self.frame.weights
         return weights * self.density if self.by_density else weights
 
+    def check_size(self, curves: int) -> None:
+        """Refuse, before any work, more curves than the solver can fit together."""
+        if curves * self.basis.size * (self.basis.size + 1) > limits.NEWTON_MATRIX:
+            some = np.arange(0, len(self.frame), 1 + len(self.frame) // 20_000)
+            check_size(curves, self.basis.matrix(self.frame.predictors.take(some)))
+
     def problem(self) -> CurveProblem:
         """Return a new problem. It holds the design matrix, so it is not kept here."""
         basis, notes = self._basis_and_notes
@@ -83,6 +91,8 @@ class CurveSetup:
 
     def on_scale(self, link: Link) -> CurveSetup:
         """Return the setup with the response and the bounds on a link's scale."""
+        if link is self.link:
+            return self
         frame, bounds = link.frame(self.frame), link.bounds(self.bounds, self.frame.y)
         return CurveSetup(frame, bounds, self.by_density, link)
 

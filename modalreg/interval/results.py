@@ -39,6 +39,7 @@ class ModalIntervalResults(CurveResults):
     """The band that `ModalInterval.fit` found: a ``lower`` and an ``upper`` curve."""
 
     _record_class = IntervalFit
+    _levels_vary = True
     _record: IntervalFit
 
     @property
@@ -312,7 +313,24 @@ class ModalIntervalResults(CurveResults):
             estimator = replace(estimator, factors=weights / own, original=estimator)
         return estimator.levels(self.method)[0], weights * self._density
 
+    def _levels_near(self, weights: Array) -> Array:
+        if self.method != "adaptive":
+            return self._loss(weights)[0]
+        fitted = self._estimator.adaptive
+        residuals = fitted.pilot.residuals
+        counts = residuals.counts * weights / self._frame.weights
+        pilot = replace(fitted.pilot, residuals=replace(residuals, counts=counts))
+        return replace(fitted, pilot=pilot, original=fitted).levels[0]
+
+    @property
+    def _is_tuned(self) -> bool:
+        return self.method == "adaptive" or self._record.tuning is not None
+
     def _summary_content(self) -> SummaryContent:
         return interval_summary(
-            self._band, self._bounds, self.crossing, self.params, self._point_masses
+            self._band,
+            self._bounds,
+            self.crossing,
+            self._shown_params(),
+            self._point_masses,
         )

@@ -82,7 +82,7 @@ def presolved(programme: Programme, tolerance: float) -> ProgrammeStep:
         if step.convergence.converged and excess <= tolerance:
             return step.after(iterations - step.convergence.iterations, excess)
         wrong, attempts = kept | flipped, attempts + 1
-        if attempts == _ATTEMPTS:
+        if attempts == _ATTEMPTS or not step.convergence.converged:
             break
     return interior_point(programme, tolerance).after(iterations)
 

@@ -189,7 +189,7 @@ def test_the_summary_shows_slopes_and_where_straight_edges_miss():
     weather = datasets.load_weather().iloc[::9]
     straight = ModalInterval.from_formula("vapor ~ temp", weather).fit()
     text = " ".join(str(straight.summary()).split())
-    slopes = text.partition("Coefficients")[2].partition(" temp ")[2].split()[:2]
+    slopes = text.partition("Coefficients")[2].partition(" temp ")[2].split()[:4:2]
     np.testing.assert_allclose(np.float64(slopes), straight.params.loc["temp"], atol=0.01)
     worst = straight.bins.loc[straight.bins.coverage.idxmin()]
     assert (

@@ -1,5 +1,6 @@
 """Both solvers against Clarabel, and on problems that are hard on floating point."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from modalreg.core.notes import ConvergenceWarning
 from modalreg.solvers import admm, check_loss, interior, normal, solve
 from modalreg.solvers.programme import whole_programme
 from modalreg.solvers.scaling import rescale
+from modalreg.splines import AdditiveBasis
 
 from .problems import sample, spline_problem
 
@@ -279,6 +281,27 @@ def test_a_band_too_large_is_refused(monkeypatch):
     monkeypatch.setattr(limits, "NEWTON_MATRIX", 1_000)
     with pytest.raises(ValueError, match="fewer levels"):
         solve(CASES["many curves"])
+
+
+@pytest.mark.parametrize("formula", ["y ~ s(x, b=1000)", "y ~ s(x, b=500) + s(z, b=500)"])
+def test_too_many_curves_are_refused_before_the_penalties_are_built(formula, monkeypatch):
+    monkeypatch.setattr(AdditiveBasis, "roots", None)
+    x, y = sample(3_000)
+    model = SplineQuantile.from_formula(
+        formula, {"x": x, "y": y, "z": x[::-1]}, quantiles=np.linspace(0.01, 0.99, 200)
+    )
+    with pytest.raises(ValueError, match="limit is 150,000,000"):
+        model.fit()
+
+
+def test_admm_needs_no_cvxopt(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxopt", None)
+    model = SplineQuantile(Y, X, quantiles=[0.45, 0.5], bounds=(0, 1.5))
+    with pytest.raises(ImportError, match="solver='admm'"):
+        model.fit()
+    res = model.fit(solver="admm")
+    assert res.converged and not res.crossing.crossed
+    assert res.conf_band([0.5], n_boot=3).notna().all(axis=None)
 
 
 def test_cvxopt_is_left_as_it_was(capfd):
