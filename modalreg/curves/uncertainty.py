@@ -184,7 +184,7 @@ class CurveResults(FittedCurves):
     @property
     def _is_tuned(self) -> bool:
         """Whether the fit made an automatic choice."""
-        return bool(self._record.searches)
+        raise NotImplementedError
 
     def _levels_near(self, weights: Array) -> Array:
         """Return the levels under other row weights, from the fit's own pilot."""

@@ -71,7 +71,7 @@ def interval_summary(
         [] if curves.basis.is_single else [("Terms", term_table(frame.design, curves))]
     )
     if tables and any(term.sources for term in frame.design.linear_terms):
-        caption = "Coefficients"
+        caption = "Coefficients, with standard errors"
         if len(params) > _MOST_COEFFICIENTS:
             caption += f" ({_MOST_COEFFICIENTS} of {len(params):,}; all are in .params)"
         tables.append((caption, params.head(_MOST_COEFFICIENTS)))

@@ -206,6 +206,10 @@ class SplineQuantileResults(CurveResults):
     def _labels(self) -> Sequence[float]:
         return self.quantiles
 
+    @property
+    def _is_tuned(self) -> bool:
+        return bool(self._record.searches)
+
     def _loss(self, weights: Array) -> tuple[Array, Array]:
         levels = self.quantiles if self._record.levels is None else self._record.levels
         return np.array(levels)[:, None], weights * self._density
@@ -260,5 +264,5 @@ class SplineQuantileResults(CurveResults):
             self._bounds,
             self.crossing,
             self._levels,
-            self.params,
+            self._shown_params(),
         )

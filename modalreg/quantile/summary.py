@@ -51,7 +51,7 @@ def summarise(
     ]
     if any(term.sources for term in design.linear_terms):
         shown = np.unique(np.linspace(0, len(levels) - 1, 5).round().astype(int))
-        tables.append(("Coefficients, by level", params.iloc[:, shown]))
+        tables.append(("Coefficients (standard errors), by level", params.iloc[:, shown]))
     notes = list(profile_notes(design, fit))
     if record.levels is not None and (record.levels != levels.index).any():
         notes.append(
