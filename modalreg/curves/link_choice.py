@@ -102,7 +102,7 @@ def link_advice(
 
     Only a response that is never negative is taken to have such a range.
     """
-    if not link.is_identity or frame.y.min() < 0:
+    if not link.is_identity or frame.y.min() < 0 or frame.design.has_offset:
         return []
     rows = slice(None, None, 1 + len(frame) // _ROWS_CHECKED[1])
     y, weights, name = frame.y[rows], frame.weights[rows], frame.design.response.name

@@ -23,6 +23,7 @@ class CurveModel(Model):
 
     _array_term = "s({})"
     _weight_rules = ("density",)
+    _takes_offset = True
 
     def __init__(
         self,
@@ -36,6 +37,8 @@ class CurveModel(Model):
         groups: Any = None,
         missing: str = "drop",
     ) -> None:
+        self.link = read_link(link)
+        self._log_offset = self.link == "log"
         super().__init__(
             endog,
             exog,
@@ -55,7 +58,6 @@ class CurveModel(Model):
                 "weights='density' needs a numeric predictor in the formula."
             )
         self.bounds = bounds
-        self.link = read_link(link)
 
     def _set_bounds(self, curves: int, min_width: Any = 0.0) -> None:
         """Check the bounds, and the least gap between so many curves."""
@@ -63,8 +65,26 @@ class CurveModel(Model):
         self._bounds = read_bounds(self.bounds, min_width, self._frame, curves)
         both = (self._bounds.lower, self._bounds.upper)
         self.bounds = tuple(None if bound is None else bound.value for bound in both)
+        if self._frame.design.has_offset:
+            self._check_offset()
         if self.link != "auto":
             make_link(self.link, self._frame, self._bounds)  # Refuse what it cannot take.
+
+    def _check_offset(self) -> None:
+        """Refuse the options that would differ from row to row once an offset is out."""
+        if self.link not in ("identity", "log"):
+            raise ValueError(
+                f"offset() cannot be used with link={self.link!r}. It is added to the "
+                "response under link='identity', and to its logarithm under link='log'."
+            )
+        kept = [(None, None), (0, None)] if self._log_offset else [(None, None)]
+        if self.bounds not in kept or (self._log_offset and self._bounds.gap):
+            name = self._frame.design.response.name
+            raise ValueError(
+                f"{'min_width' if self.bounds in kept else 'bounds'} cannot be used with "
+                f"offset(), since the curves are fitted to {name}. Leave it out, or limit "
+                f"that itself, as in '{name} ~ x'."
+            )
 
     @cached_property
     def _prepared(self) -> CurveSetup:

@@ -175,7 +175,8 @@ class SplineQuantileResults(CurveResults):
         """
         rows = self._rows(new, response=True)
         shares = self._frame.weights if new is None else np.ones(len(rows.y))
-        return self._divide(rows, shares, extrapolate)["check_loss"]
+        y, curves = map(rows.with_offset, (rows.y, self._values(rows, extrapolate)))
+        return level_table(y, shares, curves, self.quantiles, self._slack)["check_loss"]
 
     def plot_diagnostics(self, *, term: str | None = None) -> Figure:
         """Draw how well the curves divide the rows, and how the penalties were chosen.

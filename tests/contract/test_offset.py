@@ -13,7 +13,8 @@ from .cases import CASES, GRID, UNITLESS, quietly, sample
 
 DATA = sample(80).assign(z=np.round(20 * np.cos(np.arange(80))), y=lambda d: d.y + d.z)
 NEW = GRID.assign(z=[100, -50, 0, 7, 30.0], y=[104, -45, 5, 14, 39.0])
-TAKING = ("ModalLinear",)
+CURVES = [case for case in CASES if case.name in ("ModalInterval", "SplineQuantile")]
+TAKING = ("ModalInterval", "SplineQuantile", "ModalLinear")
 PREDICTIONS = {"predict": {}, "predict_interval": {}, "conf_band": {"n_boot": 40}}
 RESPONSES = ("score", "percentile", "zscore", "predict_memberships")
 
@@ -101,3 +102,40 @@ def test_it_is_saved(fits, tmp_path):
     fits[0].save(tmp_path / "fit")
     for again in (modalreg.load(tmp_path / "fit"), pickle.loads(pickle.dumps(fits[0]))):
         assert again.predict(NEW).equals(fits[0].predict(NEW))
+
+
+@pytest.mark.parametrize("case", CURVES, ids=lambda c: c.name)
+def test_under_a_log_link_it_is_an_exposure(case, tmp_path):
+    data = sample(80).assign(e=2.0 ** (np.arange(80) % 5), y=lambda d: d.y * d.e)
+    res = case.fit(data, "y ~ x + offset(log(e))", link="log", bounds=(0, None))
+    rate = case.fit(data, "y / e ~ x", link="log")
+    expected = rate.predict(data).mul(data.e, axis=0)
+    res.save(tmp_path / "fit")
+    for same in (res, modalreg.load(tmp_path / "fit"), pickle.loads(pickle.dumps(res))):
+        np.testing.assert_allclose(same.predict(data), expected, rtol=1e-5)
+    assert "y / e" in str(quietly(res.summary))
+    if case.name == "ModalInterval":
+        found, wanted = res.score()["mean_width"], np.diff(expected).mean()
+    else:
+        found, wanted = res.score()[0.5], np.abs(data.y - expected[0.5]).mean() / 2
+    assert found == pytest.approx(wanted, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"link": "sqrt"}, "link='sqrt'"),
+        ({"link": "auto"}, "link='auto'"),
+        ({"bounds": (0, None)}, "bounds cannot be used with offset"),
+        ({"link": "log", "bounds": (0, 99)}, "bounds cannot be used with offset"),
+        ({"link": "log", "min_width": 1}, "min_width cannot be used with offset"),
+    ],
+)
+def test_options_that_an_offset_would_change_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        modalreg.ModalInterval.from_formula("y ~ x + offset(x / 9)", sample(), **options)
+
+
+def test_an_exposure_must_be_a_logarithm():
+    with pytest.raises(ValueError, match=r"offset\(log\(e\)\)"):
+        CURVES[0].model(sample().assign(e=5000), "y ~ x + offset(e)", link="log")

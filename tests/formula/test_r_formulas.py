@@ -46,6 +46,8 @@ def test_an_offset_gives_rs_predictions():
     # With a huge bandwidth, the modal fit is least squares.
     res = modalreg.ModalLinear.from_formula(formula, SAMPLE).fit(bandwidth=1e5)
     np.testing.assert_allclose(res.predict(new), new["mean"], atol=1e-5)
+    median = modalreg.SplineQuantile.from_formula(formula, SAMPLE, quantiles=[0.5]).fit()
+    np.testing.assert_allclose(median.predict(new)[0.5], new["median"], atol=1e-3)
 
 
 @pytest.mark.parametrize(
