@@ -92,7 +92,7 @@ class BandModel(Model):
 
 
 class BinnedModalInterval(BandModel):
-    """A modal interval by least squares: equation (14) of Yao et al. (2023).
+    r"""A modal interval by least squares (Yao et al., 2023).
 
     It finds the shortest interval in each bin of the predictor, then passes one smoothing
     spline through the lower ends and another through the upper. It is here to be compared
@@ -109,13 +109,23 @@ class BinnedModalInterval(BandModel):
         The share of y that the band should hold.
     weights : array_like, optional
         Whole numbers are frequencies; others are relative. They weigh the rows within a
-        bin. Every bin counts equally in (14).
+        bin. Every bin counts equally in the smoothing.
     weight_type : {"frequency", "sampling"}, optional
         Whether a weight counts repeated rows, or only the ratios of weights matter.
     groups : str, array_like or Series, optional
         A label for each row's cluster or block of time. Groups are then the independent
         units in tuning and inference.
     missing : {"drop", "raise"}
+
+    Notes
+    -----
+    With :math:`e_j` an end of the interval in the bin whose middle is :math:`m_j`, that
+    curve minimises :math:`\sum_j (e_j - f(m_j))^2 + \lambda \int f''^2`.
+
+    References
+    ----------
+    Yao, S., Kitahara, D., Kuroda, H. and Hirabayashi, A. (2023). Modal interval regression
+    based on spline quantile regression. doi:10.1587/transfun.2022EAP1031.
 
     Examples
     --------
@@ -135,7 +145,7 @@ class BinnedModalInterval(BandModel):
         Parameters
         ----------
         lam : float, pair of float or "auto"
-            λ of (14) in the data's units, for both curves or for each. Zero interpolates.
+            λ in the data's units, for both curves or for each. Zero interpolates.
             By default each curve's is chosen by generalised maximum likelihood.
         grid : array_like, optional
             The values of λ to choose from. By default they run from a straight line to
@@ -198,7 +208,7 @@ class BinnedModalInterval(BandModel):
 
 
 class KernelModalInterval(BandModel):
-    """A modal interval by kernel smoothing: equations (31) and (33) of Yao et al. (2023).
+    r"""A modal interval by kernel smoothing (Yao et al., 2023).
 
     At each x it weights the rows by a Gaussian kernel, and finds the shortest interval of
     y under those weights. It is here to be compared with `ModalInterval`, which is more
@@ -221,6 +231,17 @@ class KernelModalInterval(BandModel):
         A label for each row's cluster or block of time. Groups are then the independent
         units in tuning and inference.
     missing : {"drop", "raise"}
+
+    Notes
+    -----
+    The band at x is the shortest :math:`[l, u]` for which
+    :math:`\hat F(u \mid x) - \hat F(l \mid x)` reaches the coverage. In :math:`\hat F`,
+    row i has the weight :math:`w_i \phi((x - x_i) / h)`.
+
+    References
+    ----------
+    Yao, S., Kitahara, D., Kuroda, H. and Hirabayashi, A. (2023). Modal interval regression
+    based on spline quantile regression. doi:10.1587/transfun.2022EAP1031.
 
     Examples
     --------
@@ -245,8 +266,8 @@ class KernelModalInterval(BandModel):
         Parameters
         ----------
         method : {"cdf", "density"}
-            Search the weighted step distribution function of y (31), or a density that is
-            smoothed along y as well (33).
+            Search the weighted step distribution function of y, or a density that is
+            smoothed along y as well.
         bandwidth : float, pair or "auto"
             The kernel's standard deviation in the units of x; for ``"density"``, a pair
             for x and y, of which either may be ``"auto"``. By default the one along x is

@@ -202,7 +202,7 @@ class BinnedModalIntervalResults(BandResults):
 
     @property
     def objective(self) -> float:
-        """The sum of the two curves' minima of equation (14)."""
+        """The sum of the two curves' penalised sums of squares."""
         return self._record.curves.objective
 
     @property
@@ -213,7 +213,7 @@ class BinnedModalIntervalResults(BandResults):
 
     @property
     def bins(self) -> pd.DataFrame:
-        """A row for each bin: its edges, size, interval (13), levels (15) and coverage.
+        """A row for each bin: its edges, size, interval, levels and coverage.
 
         ``coverage`` is the share of the bin's rows inside the fitted band.
         """

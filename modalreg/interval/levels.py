@@ -71,9 +71,8 @@ class AdaptiveLevels:
         """The levels of the rows, (2, n), and of the bins of a `free` term, (2, bins)."""
         counts = self.pilot.residuals.counts
         if not self.free:
-            return self._levels_at(
-                self._positions(self.weights, slice(None)) + self.slide, counts
-            ), []
+            positions = self._positions(self.weights, slice(None)) + self.slide
+            return self._levels_at(positions, counts), []
         bins = self.binnings[0]
         found = positions_along(self.pilot.residuals, bins, self.fitted_coverage)
         positions = np.full(bins.size, self._pooled) if found is None else found[0]
@@ -88,6 +87,7 @@ class AdaptiveLevels:
             return None
         middle = np.average(self.levels[0].mean(axis=0), weights=pilot.residuals.counts)
         leverage = min(pilot.curves.edf / pilot.size, (1 - inner) / 4)
+        # The shares of new rows beyond each curve; the upper's counts back from one.
         below = middle + (0.5 - middle) * leverage - inner / 2
         tails = np.array([below, below + inner - 1])
         outer = tails * (1 - self.coverage) / (1 - inner)
@@ -110,10 +110,8 @@ class AdaptiveLevels:
         tried = [0 * pooled, pooled / 2, pooled, *(pooled + steps)]
         if len(steps):
             tried += [pooled + steps.sum(axis=0), pooled + steps.sum(axis=0) / 2]
-        rows = self._trials.rows
-        return self._favour([self._positions(each, rows) for each in tried]) @ np.array(
-            tried
-        )
+        positions = [self._positions(weights, self._trials.rows) for weights in tried]
+        return self._favour(positions) @ np.array(tried)
 
     @cached_property
     def slide(self) -> Array:
@@ -130,9 +128,8 @@ class AdaptiveLevels:
         start = self._positions(self.weights, trials.rows)
         change = trials.slide(start, lambda at: self._levels_at(at, trials.sample.counts))
         slid = start + trials.sample.design @ change
-        return self._favour([start, slid], np.array([0, _HANDICAP]))[1] * (
-            self.design @ change
-        )
+        _, share = self._favour([start, slid], np.array([0, _HANDICAP]))
+        return share * (self.design @ change)
 
     @cached_property
     def _pooled(self) -> float:

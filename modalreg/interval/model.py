@@ -18,7 +18,7 @@ _FEWEST_ROWS = 10
 
 
 class ModalInterval(CurveModel):
-    """The shortest band that holds a given share of y (Yao et al., 2023).
+    r"""The shortest band that holds a given share of y (Yao et al., 2023).
 
     The ends of the shortest interval are found as two quantile levels in each bin of the
     predictor. Two penalised quantile curves, which never cross, are then fitted at those
@@ -43,7 +43,7 @@ class ModalInterval(CurveModel):
         The least width of the band, δ, in the units of y.
     weights : str, array_like or Series, optional
         Whole numbers are frequencies; others are relative. ``"density"`` weights the
-        loss by the density of the predictor, equation (35), and leaves the levels alone.
+        loss by the density of the predictor, and leaves the levels alone.
     weight_type : {"frequency", "sampling"}, optional
         Whether a weight counts repeated rows, or only the ratios of weights matter.
     groups : str, array_like or Series, optional
@@ -51,6 +51,23 @@ class ModalInterval(CurveModel):
         units in tuning and inference.
     missing : {"drop", "raise"}
         What to do with rows that have a missing value.
+
+    Notes
+    -----
+    Given levels :math:`p_i` and :math:`q_i` for each row, the curves minimise
+
+    .. math::
+
+        \sum_i w_i [\rho_{p_i}(y_i - l(x_i)) + \rho_{q_i}(y_i - u(x_i))]
+        + \lambda_l \int l''^2 + \lambda_u \int u''^2,
+
+    where :math:`\rho` is the check loss, subject to the bounds and to
+    :math:`l + \delta \le u` over the whole range of the predictors.
+
+    References
+    ----------
+    Yao, S., Kitahara, D., Kuroda, H. and Hirabayashi, A. (2023). Modal interval regression
+    based on spline quantile regression. doi:10.1587/transfun.2022EAP1031.
 
     Examples
     --------
@@ -107,11 +124,11 @@ class ModalInterval(CurveModel):
         Parameters
         ----------
         method : {"adaptive", "empirical"}
-            ``"empirical"`` is the published estimator, with the levels (15) of each bin
+            ``"empirical"`` is the published estimator, with the levels of each bin
             on its own. ``"adaptive"`` estimates them stably across bins, and is more
             accurate.
         lam : "auto", float, pair or dict
-            The weight λ of the roughness penalty in (16), in the data's units: one for
+            The weight λ of the roughness penalty, in the data's units: one for
             both curves, or one for each. With several smooths, a dict may give each its
             own. By default it is chosen from the data: it may then vary along a
             predictor, and the band keeps its width where rows are sparse. A fit's own
@@ -125,6 +142,13 @@ class ModalInterval(CurveModel):
         Returns
         -------
         ModalIntervalResults
+
+        Examples
+        --------
+        >>> from modalreg import ModalInterval, datasets
+        >>> model = ModalInterval.from_formula("y ~ s(x, b=5)", datasets.simulate_interval(1))
+        >>> model.fit(method="empirical", lam=1.0).lam
+        (1.0, 1.0)
         """
         method = checks.choice("method", method, METHODS)
         solver = checks.choice("solver", solver, SOLVERS)

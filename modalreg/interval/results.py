@@ -160,6 +160,15 @@ class ModalIntervalResults(CurveResults):
             ``weight_type``. The guarantee is then for a row of a new group.
         extrapolate : {"constant", "linear", "raise"}
             As in `predict`. The guarantee is for predictions under the same rule.
+
+        Examples
+        --------
+        >>> from modalreg import ModalInterval, datasets
+        >>> data = datasets.simulate_interval(1)
+        >>> res = ModalInterval.from_formula("y ~ s(x, range=(0, 10))", data[:901]).fit()
+        >>> held = res.calibrate(data[901:]).score(data[901:])["coverage"]
+        >>> round(99 * held)
+        50
         """
         if holdout is None:
             raise TypeError(
