@@ -232,7 +232,8 @@ class SplineQuantileResults(CurveResults):
 
     @cached_property
     def _levels(self) -> pd.DataFrame:
-        return self._divide(self._rows(None, response=True), self._frame.weights)
+        frame, curves = self._frame, self._values(self._rows(None))
+        return level_table(frame.y, frame.weights, curves, self.quantiles, self._slack)
 
     def _fitted_curves(self) -> Array:
         return self._values(self._rows(None))
@@ -251,12 +252,6 @@ class SplineQuantileResults(CurveResults):
         frame, link = self._frame, self._curves.link
         curves, levels = link(self._fitted_curves()), np.array(self.quantiles)
         return least_tail_units(link(frame.y), frame.weights, curves, levels)
-
-    def _divide(
-        self, rows: Rows, weights: Array, extrapolate: str = "constant"
-    ) -> pd.DataFrame:
-        curves = self._values(rows, extrapolate)
-        return level_table(rows.y, weights, curves, self.quantiles, self._slack)
 
     def _summary_content(self) -> SummaryContent:
         return summarise(
