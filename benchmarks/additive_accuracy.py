@@ -1,4 +1,4 @@
-"""Accuracy of additive bands, and coverage of bootstrap confidence limits.
+"""Accuracy of bands with several terms.
 
 An additive design is ``y = centre + scale * noise``, with centre and scale both of the
 formula's form, so that the true shortest interval is too, and is known exactly.
@@ -6,21 +6,19 @@ formula's form, so that the true shortest interval is too, and is known exactly.
 
 from __future__ import annotations
 
-import argparse
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, signal, stats
+from scipy import optimize, stats
 
-from modalreg import ModalInterval, SplineQuantile, datasets
+from modalreg import ModalInterval
 
 from .common import parse_arguments, print_table
 
 ROWS, FRESH_ROWS = 2_000, 20_000
-GRID = np.linspace(0, 10, 51)
 
 
 @dataclass(frozen=True)
@@ -122,100 +120,10 @@ def band_row(name: str, coverage: float, samples: int) -> dict[str, Any]:
     }
 
 
-def limits_row(
-    model: str, distribution: int, samples: int, n_boot: int
-) -> dict[str, Any]:
-    """Count how often 95% limits hold the true curves."""
-    formula, inside, widths = "y ~ s(x, range=(0, 10))", [], []
-    # Distribution 1 is symmetric, so there the quartiles are the shortest interval.
-    truth = datasets.true_interval(distribution, GRID).to_numpy()
-    for seed in range(samples):
-        data = datasets.simulate_interval(distribution, 1_000, random_state=seed)
-        if model == "ModalInterval":
-            fit = ModalInterval.from_formula(formula, data).fit()
-        else:
-            fit = SplineQuantile.from_formula(formula, data, quantiles=[0.25, 0.75]).fit()
-        band = fit.conf_band({"x": GRID}, n_boot=n_boot, random_state=seed).to_numpy()
-        inside.append((band[:, ::2] <= truth) & (truth <= band[:, 1::2]))
-        widths.append(np.mean(band[:, 1::2] - band[:, ::2]))
-    shares = np.mean(inside, axis=1)
-    return {
-        "model": model,
-        "distribution": distribution,
-        "lower curve": shares[:, 0].mean(),
-        "upper curve": shares[:, 1].mean(),
-        "standard error": shares.std(axis=0).max() / np.sqrt(samples),
-        "mean width": np.mean(widths),
-    }
-
-
-def median_row(
-    memory: float,
-    samples: int,
-    n_boot: int,
-    *,
-    uniform: bool = False,
-    block: int = 1,
-) -> dict[str, Any]:
-    """Count how often limits hold a median, when errors have a lag-one correlation."""
-    # The predictor drifts up and down with time, as the weather does.
-    x = np.abs((np.linspace(0, 50, 600) + 10) % 20 - 10)
-    groups = np.arange(len(x)) // block if block > 1 else None
-    truth, held = np.sin(GRID), []
-    for seed in range(samples):
-        shocks = np.random.default_rng(seed).normal(size=len(x))
-        noise = signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], shocks)
-        data = {"x": x, "y": np.sin(x) + 0.5 * noise}
-        model = SplineQuantile.from_formula(
-            "y ~ s(x, range=(0, 10))", data, quantiles=[0.5]
-        )
-        band = model.fit().conf_band(
-            {"x": GRID},
-            uniform=uniform,
-            groups=groups,
-            n_boot=n_boot,
-            random_state=seed,
-        )[0.5]
-        inside = (band["lower"] <= truth) & (truth <= band["upper"])
-        held.append(inside.all() if uniform else inside.mean())
-    return {
-        "limits": "simultaneous" if uniform else "pointwise",
-        "correlation": memory,
-        "rows in a block": block,
-        "coverage": np.mean(held),
-        "standard error": np.std(held) / np.sqrt(samples),
-    }
-
-
-def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--only",
-        choices=["bands", "limits", "simultaneous", "blocks"],
-        help="print one table",
-    )
-    parser.add_argument("--n-boot", type=int, default=200, help="bootstrap replicates")
-
-
 def main() -> None:
-    arguments = parse_arguments(__doc__, samples=20, quick_samples=1, extend=add_options)
-    samples, n_boot = arguments.samples, 5 if arguments.quick else arguments.n_boot
-    if arguments.only in (None, "bands"):
-        rows = [
-            band_row(name, level, samples) for name in DESIGNS for level in (0.5, 0.9)
-        ]
-        print_table(rows, f"Additive bands, n = {ROWS:,}, {samples} samples")
-    if arguments.only in (None, "limits"):
-        cases = [("ModalInterval", 1), ("ModalInterval", 3), ("SplineQuantile", 1)]
-        rows = [limits_row(*case, samples, n_boot) for case in cases]
-        title = f"Pointwise 95% limits, n = 1,000, {samples} samples, {n_boot} replicates"
-        print_table(rows, title)
-    title = f"95% limits on a median, n = 600, {samples} samples, {n_boot} replicates"
-    if arguments.only in (None, "simultaneous"):
-        print_table([median_row(0.0, samples, n_boot, uniform=True)], title)
-    if arguments.only in (None, "blocks"):
-        print_table(
-            [median_row(0.8, samples, n_boot, block=size) for size in (1, 20)], title
-        )
+    samples = parse_arguments(__doc__, samples=20, quick_samples=1).samples
+    rows = [band_row(name, level, samples) for name in DESIGNS for level in (0.5, 0.9)]
+    print_table(rows, f"Additive bands, n = {ROWS:,}, {samples} samples")
 
 
 if __name__ == "__main__":
