@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import sys
 import warnings
 from dataclasses import dataclass, field
@@ -13,7 +14,8 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .progress import wipe_line
 
-_PACKAGE = str(Path(__file__).parents[1] / "_")[:-1]
+# A cached property puts a frame of functools between two of the package's.
+_NOT_THE_USER = (str(Path(__file__).parents[1] / "_")[:-1], functools.__file__)
 
 
 class ModalregWarning(UserWarning):
@@ -58,7 +60,7 @@ class Note:
             return
         frame: FrameType | None = sys._getframe()
         level = 1
-        while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        while frame is not None and frame.f_code.co_filename.startswith(_NOT_THE_USER):
             frame, level = frame.f_back, level + 1
         wipe_line()
         warnings.warn(self.message, _CATEGORIES[self.kind], stacklevel=level)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
+import modalreg
 from modalreg import ConvergenceWarning
 from modalreg.base import frame_of
 
@@ -67,3 +68,11 @@ def test_auto_is_the_default_of_a_smooth():
     formulas = ["y ~ s(x)", "y ~ s(x, b='auto', range='auto')"]
     plain, spelt = (frame_of(Toy.from_formula(f, data)).design.smooths for f in formulas)
     assert plain == spelt
+
+
+def test_a_warning_from_the_default_fit_points_at_the_callers_line():
+    data = {"x": np.arange(40.0), "y": np.cos(np.arange(40.0))}
+    model = modalreg.ModalLinear.from_formula("y ~ x", data, weights=np.full(40, 500))
+    with pytest.warns(modalreg.DataWarning) as caught:
+        model.predict()
+    assert {each.filename for each in caught} == {__file__}

@@ -41,6 +41,19 @@ def test_importing_loads_no_plotting_and_no_solver():
     assert shown.stdout.strip() == "set()"
 
 
+def test_without_cvxopt_admm_is_named_and_does_everything(case, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxopt", None)
+    model, options = case.model(sample(60)), {}
+    if "solver" in inspect.signature(model.fit).parameters:
+        with pytest.raises(ImportError, match="solver='admm'"):
+            quietly(model.fit)
+        options = {"solver": "admm"}
+    res = quietly(model.fit, **options)
+    assert res.converged and "Converged" in str(res.summary())
+    if options:
+        assert quietly(res.conf_band, GRID, n_boot=3).notna().all(axis=None)
+
+
 def test_results(case, clean):
     assert isinstance(clean, statsmodels.base.model.Results)
     assert clean.nobs == 120 and clean.converged is True

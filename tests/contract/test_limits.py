@@ -30,6 +30,7 @@ for case in CASES:
     ]
 calls += [
     (CASES[0], wide.assign(g=wide.g % 1000), "y ~ s(x, b=1000, by=g)", {}),
+    (CASES[1], wide, "y ~ s(x, b=1000)", {"quantiles": np.linspace(0.01, 0.99, 200)}),
     (CASES[1], small, "y ~ s(x)", {"quantiles": np.linspace(0.01, 0.99, 100_000)}),
 ]
 CASES[0].fit(small)
@@ -46,7 +47,7 @@ for case, data, formula, options in calls:
 huge, many = range(1, 10**9), np.linspace(1, 2, 101)
 grids = [(case, huge) for case in CASES if case.name not in ("LocalModal", "Multimodal")]
 grids += [(CASES[1], {"lam": many, "kappa": many}), (CASES[5], [huge, [1]])]
-grids += [(CASES[6], [many, many])]
+grids += [(CASES[5], [many, many]), (CASES[6], [many, many])]
 for case, grid in grids:
     try:
         case.model_class.from_formula(case.formula(), small).fit(grid=grid)
@@ -67,4 +68,4 @@ def test_oversized_calls_are_refused_under_a_memory_cap(request):
         cwd=request.config.rootpath,
         env=os.environ,
     )
-    assert shown.stdout.strip() == "93 refused", shown.stderr
+    assert shown.stdout.strip() == "95 refused", shown.stderr
