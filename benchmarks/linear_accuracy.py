@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import stats
 
 from modalreg import ModalLinear, ModalregWarning, datasets
 from modalreg.linear.robust import ESTIMATORS, root_n_fit
@@ -125,7 +126,11 @@ def total_rmse(params) -> np.ndarray:
 
 
 def shares(covered) -> str:
-    return ", ".join(f"{share:.3f}" for share in np.mean(covered, axis=0))
+    """Return the mean of each column, with its standard error."""
+    pairs = zip(
+        np.mean(covered, axis=0), stats.sem(np.array(covered, float)), strict=True
+    )
+    return ", ".join(f"{share:.3f} ({error:.3f})" for share, error in pairs)
 
 
 def paper(samples: int) -> None:
@@ -230,12 +235,10 @@ def laws(samples: int) -> None:
     rows = []
     for name, law in LAWS.items():
         for n in (200, 2000):
-            params, covered, others = [], [], []
+            params, others = [], []
             for seed in range(max(2, samples // (5 if n == 200 else 20))):
                 model = line_model(law, n, seed)
-                res = model.fit(n_boot=100)
-                params.append(all_four(res))
-                covered.append([covers(res), covers(res, debias=True)])
+                params.append(all_four(model.fit()))
                 others.append(
                     [model.fit("cv").params, model.fit(method="two-step").params]
                 )
@@ -249,8 +252,6 @@ def laws(samples: int) -> None:
                     "two-step": two_step,
                 }
                 | dict(zip(METHODS[:-1], errors[:-1], strict=True))
-                | {"coverage": shares([plain for plain, _ in covered])}
-                | {"debiased": shares([wide for _, wide in covered])}
             )
     print_table(
         rows, "Other errors: RMSE of intercept plus slope about the true mode", digits=2
@@ -333,22 +334,14 @@ def splines(samples: int) -> None:
         ("line", "t, 3 df"),
     ):
         errors, truth = [], curves[shape](grid)
-        pointwise, together, debiased = [], [], []
         for seed in range(max(2, samples // 20)):
             rng = np.random.default_rng([seed, 9])
             x = rng.random(500)
             data = {"x": x, "y": curves[shape](x) + LAWS[name](rng, x)}
             model = ModalLinear.from_formula("y ~ s(x)", data)
-            res = model.fit(n_boot=100)
+            res = model.fit()
             fits = [res] + [model.fit(res.bandwidth, lam=res.lam * k) for k in (0.1, 10)]
             errors.append([fit.predict({"x": grid}) - truth for fit in fits])
-            for hits in (pointwise, together, debiased):
-                uniform = hits is together
-                band = res.conf_band(
-                    {"x": grid}, uniform=uniform, debias=hits is debiased
-                )
-                inside = (band["lower"] <= truth) & (truth <= band["upper"])
-                hits.append(inside.all() if uniform else inside.mean())
         auto, rough, smooth = np.sqrt(np.mean(np.square(errors), axis=(0, 2)))
         rows.append(
             {
@@ -358,60 +351,12 @@ def splines(samples: int) -> None:
                 "at λ / 10": rough,
                 "at 10 λ": smooth,
             }
-            | {"pointwise": np.mean(pointwise), "simultaneous": np.mean(together)}
-            | {"pointwise, debiased": np.mean(debiased)}
         )
-    print_table(rows, "y ~ s(x), n = 500: error, and coverage of 95% bands", digits=2)
-
-
-def options(samples: int) -> None:
-    rows = []
-    settings = (
-        {},
-        {"refine": 1},
-        {"bandwidth": "cv"},
-        {"kernel": "quadratic"},
-        {"kernel": "box"},
-    )
-    for setting in settings:
-        seeds = range(max(2, samples // 10))
-        fits = [
-            line_model(paper_errors, 200, seed).fit(n_boot=50, **setting)
-            for seed in seeds
-        ]
-        rows.append(
-            {
-                "fit": ", ".join(f"{key}={value!r}" for key, value in setting.items())
-                or "default",
-                "RMSE": total_rmse([res.params for res in fits]),
-                "coverage": shares([covers(res) for res in fits]),
-            }
-        )
-    print_table(rows, "The options on the paper's design, n = 200", digits=2)
-
-
-def large(samples: int) -> None:
-    rows = []
-    for name in ("normal", "20% outliers", "paper"):
-        law, n = LAWS.get(name, exact_paper_errors), 25_000
-        fits = (line_model(law, n, seed).fit() for seed in range(max(2, samples // 10)))
-        params, errors, covered = zip(
-            *((r.params, r.bse, covers(r)) for r in fits), strict=True
-        )
-        ratio = np.mean(errors, axis=0) / np.std(params, axis=0, ddof=1)
-        rows.append(
-            {
-                "errors": name,
-                "coverage": shares(covered),
-                "bse over true": shares([ratio]),
-            }
-        )
-    print_table(rows, "n = 25,000, where the default covariance is the sandwich")
+    print_table(rows, "y ~ s(x), n = 500: RMSE of the curve", digits=2)
 
 
 PARTS = {
-    part.__name__: part
-    for part in (paper, fires, leverage, laws, options, large, censoring, splines)
+    part.__name__: part for part in (paper, fires, leverage, laws, censoring, splines)
 }
 
 

@@ -14,17 +14,26 @@ INTERVAL_METHODS = ("asymmetric", "equal-tailed", "shortest")
 _MOST_RANKS = 20_000
 #: The coverage may fall short by this much, or by a tenth of the share left out if less.
 _SLACK = 0.01
+#: Each slope draws this many rows inside the limits, times the share that they leave out.
+#: It was measured with normal and gamma errors, on 15 to 100 rows.
+_DRAWN = 2.5
 
 
 def share_to_hold(coverage: float, rows: float, edf: float) -> float:
     """Return the share of the residuals that limits must span, to hold new responses.
 
     A new residual is as likely to fall in any of the gaps that the `rows` leave, and the
-    fit has drawn about one row inside for each degree of freedom. In a large sample that
-    is within the slack, and the share is `coverage` itself.
+    fit has drawn some of them inside. In a large sample that is within the slack, and the
+    share is `coverage` itself.
     """
     least = coverage - min(_SLACK, (1 - coverage) / 10)
-    return max(coverage, ((rows + 1) * least + edf - 1) / rows)
+    drawn = _DRAWN * (1 - coverage) * max(edf - 1, 0)
+    return max(coverage, ((rows + 1) * least + drawn) / rows)
+
+
+def rows_outside(rows: float, edf: float) -> float:
+    """Return how many of the ``rows + 1`` gaps lie beyond the range of the residuals."""
+    return 2 / max(1 - _DRAWN * max(edf - 1, 0) / (rows + 1), 2 / (edf + 1))
 
 
 def ranked_residuals(residuals: Array, counts: Array) -> Array:

@@ -226,7 +226,9 @@ class ModalLinearResults(Coefficients):
         share = prediction.share_to_hold(coverage, size, edf)
         limits = prediction.residual_limits(self._ranked, np.array([share]), method)
         what = f"a prediction interval for {self._frame.design.response.name}"
-        if note := few_rows_note(what, coverage, size, edf + 1):
+        if note := few_rows_note(
+            what, coverage, size, prediction.rows_outside(size, edf)
+        ):
             note.warn()
         rows, unit = self._rows(new), self._solved.problem.scaling.unit
         centre = self._evaluate(rows.predictors, extrapolate)

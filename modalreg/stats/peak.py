@@ -20,7 +20,7 @@ from .ties import Ties
 NU_2, NU_6 = 1 / (4 * math.sqrt(math.pi)), 15 / (16 * math.sqrt(math.pi))
 #: The widest pilot, in robust standard deviations of the residuals.
 WIDEST = 1.5
-_CLEAR = 2.0  # the fewest standard errors from zero at which g‴ counts as found
+_SEARCH_COST = 1.5  # what the search over several kernels adds to a squared z value
 _GROWTH, _FARTHEST = 2**0.5, 2.0  # how the search for skew widens, and to how many scales
 _CAUTION = 2.0  # variances of the estimate of g‴ that are added to its square
 # From the best rate for a density to that for g‴, which is mostly noise at the first.
@@ -106,8 +106,8 @@ def estimate_peak(
 
     Botev's bandwidth suits the density itself; with it, the estimate of g‴ is mostly
     noise. So the pilot is widened to the rate of a third derivative, n^(-1/11). If g‴ is
-    within √(log n) standard errors of zero (two at least) there and at every wider kernel,
-    the errors count as symmetric, and the pilot is 1.5 robust standard deviations.
+    within √(log n + 1.5) standard errors of zero there and at every wider kernel, the
+    errors count as symmetric, and the pilot is 1.5 robust standard deviations.
 
     Parameters
     ----------
@@ -214,7 +214,8 @@ def _pilot_bandwidth(
 def _skew_threshold(size: float) -> float:
     """Return the standard errors from zero at which g‴ counts as found."""
     # It rises slowly with n, as the penalty of BIC does, so that false alarms die out.
-    return math.sqrt(max(_CLEAR**2, math.log(size)))
+    # They are about 3% at n = 200, and each gives a narrow bandwidth and a poor interval.
+    return math.sqrt(math.log(max(size, 10)) + _SEARCH_COST)
 
 
 def _shortest_width(values: Array, mass: Array, share: float) -> float:
