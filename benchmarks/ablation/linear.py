@@ -59,6 +59,7 @@ SWITCHES = {
     "variance added to g‴²": _set(peak, _CAUTION=1e-12),
     "wide pilot under symmetry": _set(peak, _skew_threshold=lambda size: 0.0),
     "threshold of skew rises with n": _set(peak, _skew_threshold=lambda size: 2.0),
+    "margin before skew narrows the bandwidth": _set(peak, _MARGIN=0.0),
     "skew sought at wider kernels": _set(peak, _FARTHEST=0.0),
     "rounding floor not widened": _set(peak, _pilot_bandwidth=_always_widened),
     "bound on the bandwidth": _set(tuning, WIDEST=1e3),

@@ -20,7 +20,9 @@ from .ties import Ties
 NU_2, NU_6 = 1 / (4 * math.sqrt(math.pi)), 15 / (16 * math.sqrt(math.pi))
 #: The widest pilot, in robust standard deviations of the residuals.
 WIDEST = 1.5
-_SEARCH_COST = 1.5  # what the search over several kernels adds to a squared z value
+_CLEAR = 2.0  # the fewest standard errors from zero at which g‴ counts as found
+# Standard errors more, before it narrows the bandwidth. A false alarm there shifts the fit.
+_MARGIN = 0.4
 _GROWTH, _FARTHEST = 2**0.5, 2.0  # how the search for skew widens, and to how many scales
 _CAUTION = 2.0  # variances of the estimate of g‴ that are added to its square
 # From the best rate for a density to that for g‴, which is mostly noise at the first.
@@ -50,7 +52,8 @@ class Peak:
         The density, and its second (negative) and third derivatives.
     g3_used : float
         The root of g‴² plus twice its variance: a cautious size for g‴, which is
-        steady and never zero. Divide by this one.
+        steady and never zero. Divide by this one. Where skew was only just found, it is
+        the size that gives the bandwidth of symmetric errors.
     skewed : bool
         Whether g‴ was told apart from zero, at this pilot or a wider one.
     source : str
@@ -106,8 +109,8 @@ def estimate_peak(
 
     Botev's bandwidth suits the density itself; with it, the estimate of g‴ is mostly
     noise. So the pilot is widened to the rate of a third derivative, n^(-1/11). If g‴ is
-    within √(log n + 1.5) standard errors of zero there and at every wider kernel, the
-    errors count as symmetric, and the pilot is 1.5 robust standard deviations.
+    within √(log n) standard errors of zero (two at least) there and at every wider kernel,
+    the errors count as symmetric, and the pilot is 1.5 robust standard deviations.
 
     Parameters
     ----------
@@ -150,18 +153,22 @@ def estimate_peak(
     values, share = _coarsened(values - mode, mass / mass.sum(), pilot, 12 * widest)
     shift, (g, g2, g3), score = _derivatives(values, share, 0.0, pilot)
     clear = _skew_threshold(size) / math.sqrt(size)
+    sure = clear + _MARGIN / math.sqrt(size)
     wider, drifted = pilot, shift
     # A narrow pilot can miss a real skew, which would leave a biased, mean-like fit.
-    while score < clear and wider < _FARTHEST * scale:
+    while score < sure and wider < _FARTHEST * scale:
         wider *= _GROWTH
-        drifted, _, score = _derivatives(values, share, drifted, wider)
-    skewed = bool(score >= clear)
-    if not skewed:
+        drifted, _, found = _derivatives(values, share, drifted, wider)
+        score = max(score, found)
+    skewed, used = bool(score >= clear), _cautious(g, g3, size)
+    if score < sure:
         # With no bias to limit, the widest pilot gives the least variance.
-        pilot = widest
-        shift, (g, g2, g3), _ = _derivatives(values, share, shift, pilot)
-    # An estimate of g‴ that is near zero by chance would send the bandwidth to its bound.
-    used = math.sqrt(g3**2 + _CAUTION * g * NU_6 / size)
+        broad_shift, broad, _ = _derivatives(values, share, shift, widest)
+        used = _cautious(broad[0], broad[2], size)
+        if skewed:
+            used *= math.sqrt(g / broad[0] * (pilot / widest) ** 7)
+        else:
+            pilot, shift, (g, g2, g3) = widest, broad_shift, broad
     mode, scale, botev = (mode + shift) / pilot, scale / pilot, botev / pilot
     return Peak(mode, scale, size, botev, 1.0, g, g2, g3, used, skewed, source).rescaled(
         pilot
@@ -211,11 +218,15 @@ def _pilot_bandwidth(
     return max(botev, density_bandwidth(values, mass, size)[0] * size**_RATE)
 
 
+def _cautious(g: float, g3: float, size: float) -> float:
+    """Return a size for g‴ that is not near zero by chance, with the pilot as the unit."""
+    return math.sqrt(g3**2 + _CAUTION * g * NU_6 / size)
+
+
 def _skew_threshold(size: float) -> float:
     """Return the standard errors from zero at which g‴ counts as found."""
     # It rises slowly with n, as the penalty of BIC does, so that false alarms die out.
-    # They are about 3% at n = 200, and each gives a narrow bandwidth and a poor interval.
-    return math.sqrt(math.log(max(size, 10)) + _SEARCH_COST)
+    return math.sqrt(max(_CLEAR**2, math.log(size)))
 
 
 def _shortest_width(values: Array, mass: Array, share: float) -> float:
