@@ -1,26 +1,30 @@
-"""Accuracy of Multimodal: selectors, prediction sets, censoring, measurement error."""
+"""Accuracy of Multimodal: defaults, selectors, prediction sets, censoring, measurement error."""
 
 from __future__ import annotations
 
 import argparse
 import itertools
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from benchmarks.common import parse_arguments, print_table
-from benchmarks.multimodal_designs import DESIGNS, TURN, Design
+from benchmarks.multimodal_designs import DESIGNS, Design
 from modalreg import ModalregWarning, Multimodal
-from modalreg.multimodal.kde.lattice import COARSE
-from modalreg.stats.kernels import bell
 from modalreg.stats.modesets import ModeSets
 
-SELECTORS = ("modal-cv", "bootstrap", "density-cv", "prediction-band", "reference")
-COVERAGES = (0.5, 0.9, 0.95)
-PARTS = ("selectors", "shortcuts", "censoring", "error")
+SELECTORS = (
+    "pilot",
+    "bootstrap",
+    "modal-cv",
+    "density-cv",
+    "prediction-band",
+    "reference",
+)
+METHODS = ("kernel", "mixture")
+PARTS = ("defaults", "selectors", "sets", "censoring", "error")
 N = 500
 
 
@@ -30,115 +34,109 @@ class Judge:
     def __init__(self, design: Design, at: np.ndarray) -> None:
         self.at = at
         self.circular = design.circular_y
-        self.truth = [design.modes(x) for x in at]
+        truth = [design.modes(x) for x in at]
+        point = np.repeat(np.arange(len(at)), [len(each) for each in truth])
+        self.truth = ModeSets.of(len(at), point, np.concatenate(truth), self.circular)
 
-    def __call__(self, res, **changes) -> tuple[float, float]:
-        """Return the root mean squared Hausdorff distance, and the share of right counts."""
-        coordinates = res._coordinates
-        estimator = replace(res._estimator, **changes) if changes else res._estimator
-        found = estimator.modes(coordinates.points(self.at[:, None]))
-        point = np.repeat(np.arange(len(self.at)), [len(each) for each in self.truth])
-        location = coordinates.response.inward(np.concatenate(self.truth))
-        truth = ModeSets.of(len(self.at), point, location, self.circular)
-        error = np.sqrt(np.mean(found.hausdorff(truth) ** 2))
-        return error, np.mean(found.counts == truth.counts)
+    def __call__(self, res) -> tuple[float, float, float]:
+        """Return the root mean squared Hausdorff distance, and two shares of the points.
 
-
-def best_in_hindsight(res, design: Design, judge: Judge, shift: float = 0) -> float:
-    """Return this sample's least error: over a grid, and then round its best cell.
-
-    The grid is moved by `shift` doublings, to suit other sample sizes.
-    """
-
-    def error(logs: tuple[float, float]) -> float:
-        x, y = 2.0 ** (np.array(logs) + shift)
-        kernel = bell(x * (TURN if design.circular_x else 1), design.circular_x)
-        response = bell(y, design.circular_y)
-        return judge(res, predictors=(kernel,), response=response, accuracy=COARSE)[0]
-
-    grid = itertools.product(np.arange(-6, -2.9, 0.5), np.arange(-2.5, 2.1, 0.5))
-    x, y = min(grid, key=error)
-    steps = (-0.25, 0, 0.25)
-    return min(error((x + i, y + j)) for i in steps for j in steps)
+        They are those with the right number of modes, and with too many.
+        """
+        modes = res.predict(self.at)["mode"].dropna()
+        found = ModeSets.of(
+            len(self.at), modes.index.to_numpy(), modes.to_numpy(), self.circular
+        )
+        excess = found.counts - self.truth.counts
+        error = np.sqrt(np.mean(found.hausdorff(self.truth) ** 2))
+        return error, np.mean(excess == 0), np.mean(excess > 0)
 
 
-def coverage(res, fresh: pd.DataFrame, level: float) -> float:
-    pieces = res.predict_set(fresh, level)
-    y = fresh["y"][pieces.index]
-    above, below = y >= pieces["lower"], y <= pieces["upper"]
-    inside = (above & below).where(pieces["lower"] <= pieces["upper"], above | below)
-    return inside.groupby(level=0).any().mean()
+def models(name: str, samples: int):
+    """Yield the model of each sample of a design, and the generator that drew it."""
+    design = DESIGNS[name]
+    for seed in range(samples):
+        rng = np.random.default_rng([seed, 2018])
+        yield (
+            Multimodal.from_formula(design.formula, design.sample(design.rows, rng)),
+            rng,
+        )
+
+
+def defaults(samples: int, designs: list[str]) -> None:
+    """Measure both methods at their defaults."""
+    for method in METHODS:
+        rows = []
+        for name in designs:
+            judge = Judge(DESIGNS[name], DESIGNS[name].grid())
+            fits = (model.fit(method=method) for model, _ in models(name, samples))
+            error, right, false = np.transpose([judge(fit) for fit in fits])
+            rows.append(
+                {
+                    "design": name,
+                    "n": DESIGNS[name].rows,
+                    "median error": np.median(error),
+                    "quartiles": "{:.3g} to {:.3g}".format(
+                        *np.quantile(error, [0.25, 0.75])
+                    ),
+                    "right count": right.mean(),
+                    "s.e.": stats.sem(right),
+                    "too many": false.mean(),
+                }
+            )
+        print_table(rows, f"method='{method}', {samples} samples")
 
 
 def selectors(samples: int, designs: list[str]) -> None:
-    fewer = max(samples // 3, 1)
-    default, ratios, counts = [], [], []
+    """Compare the kernel estimator's selectors."""
+    errors, counts = [], []
     for name in designs:
-        design = DESIGNS[name]
-        judge = Judge(design, design.grid())
-        rows, covered = [], []
-        for seed in range(samples):
-            rng = np.random.default_rng([seed, 2018])
-            model = Multimodal.from_formula(design.formula, design.sample(N, rng))
-            fits = {
-                each: model.fit(each) for each in SELECTORS[: 5 if seed < fewer else 1]
-            }
-            scores = {each: judge(fit) for each, fit in fits.items()}
-            res = fits["modal-cv"]
-            best = min(best_in_hindsight(res, design, judge), scores["modal-cv"][0])
-            rows += [(each, e, e / best, right) for each, (e, right) in scores.items()]
-            fresh = design.sample(1000, rng)
-            covered.append([coverage(res, fresh, level) for level in COVERAGES])
-        by = pd.DataFrame(rows, columns=["selector", "error", "ratio", "right"]).groupby(
-            "selector", sort=False
+        judge = Judge(DESIGNS[name], DESIGNS[name].grid())
+        scores = np.array(
+            [[judge(m.fit(each)) for each in SELECTORS] for m, _ in models(name, samples)]
         )
-        ratio, right = by["ratio"].median(), by["right"].mean()
-        default.append(
+        medians, right = np.median(scores[..., 0], axis=0), scores[..., 1].mean(axis=0)
+        errors.append({"design": name} | dict(zip(SELECTORS, medians, strict=True)))
+        counts.append({"design": name} | dict(zip(SELECTORS, right, strict=True)))
+    print_table(errors, f"Median error by selector, {samples} samples")
+    print_table(counts, f"Share of x with the right number of modes, {samples} samples")
+
+
+def measure_sets(
+    res, fresh: pd.DataFrame, level: float, method: str
+) -> tuple[float, float]:
+    """Return the coverage and the mean length of the prediction sets of a real response."""
+    pieces = res.predict_set(fresh, level, method=method)
+    inside = fresh["y"][pieces.index].between(pieces["lower"], pieces["upper"])
+    length = (pieces["upper"] - pieces["lower"]).sum() / len(fresh)
+    return inside.groupby(level=0).any().mean(), length
+
+
+def sets(samples: int, level: float = 0.9) -> None:
+    """Compare the equal-radius sets with the highest-density regions."""
+    rows = []
+    names = ("two branches", "unequal spreads", "spread 1 to 4", "skewed noise")
+    for name, method in itertools.product(names, METHODS):
+        figures = []
+        for model, rng in models(name, samples):
+            res, fresh = model.fit(method=method), DESIGNS[name].sample(1000, rng)
+            figures.append(
+                [measure_sets(res, fresh, level, k) for k in ("radius", "density")]
+            )
+        covered, length = np.moveaxis(figures, 2, 0)
+        ratio = length[:, 1] / length[:, 0]
+        rows.append(
             {
                 "design": name,
-                "error": by["error"].median()["modal-cv"],
-                "ratio to best (≤ 1.5)": ratio["modal-cv"],
-                "right count (≥ 0.9)": right["modal-cv"],
-            }
-            | {
-                f"cover {level} (± 0.03)": mean
-                for level, mean in zip(COVERAGES, np.mean(covered, axis=0), strict=True)
+                "method": method,
+                "radius covers": covered[:, 0].mean(),
+                "density covers": covered[:, 1].mean(),
+                "its s.e.": stats.sem(covered[:, 1]),
+                "length, density / radius": ratio.mean(),
+                "s.e.": stats.sem(ratio),
             }
         )
-        ratios.append({"design": name} | dict(ratio))
-        counts.append({"design": name} | dict(right))
-    print_table(default, f"The default, n = {N}, {samples} samples")
-    others = f"{fewer} samples for all but modal-cv"
-    print_table(ratios, f"Median ratio of the error to the best in hindsight; {others}")
-    print_table(counts, f"Share of x with the right number of modes; {others}")
-
-
-def shortcuts(n: int, samples: int) -> None:
-    """Measure what the lattice, the subsample and the mesh cost on many rows."""
-    rows = []
-    for name in ("two branches", "5 sd apart", "skewed noise"):
-        design, figures = DESIGNS[name], []
-        judge = Judge(design, design.grid())
-        for seed in range(samples):
-            data = design.sample(n, np.random.default_rng([seed, 5]))
-            res = Multimodal.from_formula(design.formula, data).fit()
-            error, some = judge(res)[0], data.head(5000)
-            exact = res._branches.label(
-                res._coordinates.points(some[["x"]].to_numpy()),
-                res._coordinates.response.inward(some["y"].to_numpy()),
-            )
-            figures.append(
-                {
-                    "error": error,
-                    "ratio to best": error / best_in_hindsight(res, design, judge, -1.25),
-                    "mean-shift step, bandwidths": res.convergence.residuals[
-                        "mean_shift"
-                    ],
-                    "labels changed": np.mean(res.labels.head(5000) != exact),
-                }
-            )
-        rows.append({"design": name} | dict(pd.DataFrame(figures).mean()))
-    print_table(rows, f"The default, n = {n:,}, mean of {samples} samples")
+    print_table(rows, f"Prediction sets at coverage {level}, {samples} samples")
 
 
 def censoring(samples: int) -> None:
@@ -244,10 +242,13 @@ def main() -> None:
     arguments = parse_arguments(__doc__, samples=15, quick_samples=2, extend=extend)
     parts = [arguments.part] if arguments.part else PARTS
     warnings.simplefilter("ignore", ModalregWarning)
+    designs = list(DESIGNS)[: 1 if arguments.quick else None]
+    if "defaults" in parts:
+        defaults(arguments.samples, designs)
     if "selectors" in parts:
-        selectors(arguments.samples, list(DESIGNS)[: 1 if arguments.quick else None])
-    if "shortcuts" in parts:
-        shortcuts(6000 if arguments.quick else 100_000, max(arguments.samples // 7, 1))
+        selectors(max(arguments.samples // 3, 1), designs[::3])
+    if "sets" in parts:
+        sets(max(arguments.samples // 3, 2))
     if "censoring" in parts:
         censoring(arguments.samples)
     if "error" in parts:

@@ -16,14 +16,22 @@ Curve = Callable[[np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Design:
-    """A mixture of curves with noise whose mode is zero; x is uniform."""
+    """A mixture of curves with noise whose mode is zero.
+
+    The `shares` are constant or a function of x. The noise is multiplied by `spread`, which
+    may change its sign, and by each curve's entry in `scales`. Unless it has a law of its
+    own, x is uniform.
+    """
 
     curves: Sequence[Curve]
-    shares: Sequence[float]
+    shares: Sequence[float] | Curve
     noise: Any
     spread: Curve = np.ones_like
     circular_x: bool = False
     circular_y: bool = False
+    scales: Sequence[float] | float = 1.0
+    x_law: Any = None
+    rows: int = 500
 
     @property
     def formula(self) -> str:
@@ -35,18 +43,25 @@ class Design:
         self, n: int, rng: np.random.Generator, x: np.ndarray | None = None
     ) -> pd.DataFrame:
         """Draw n rows, at these values of x if they are given."""
-        if x is None:
+        if x is None and self.x_law is not None:
+            x = self.x_law.rvs(n, random_state=rng)
+        elif x is None:
             x = rng.uniform(0, TURN if self.circular_x else 1, n)
-        which = rng.choice(len(self.curves), n, p=self.shares)
+        if callable(self.shares):
+            which = (np.cumsum(self.shares(x), axis=0) < rng.random(n)).sum(axis=0)
+        else:
+            which = rng.choice(len(self.curves), n, p=self.shares)
         y = np.choose(which, [curve(x) for curve in self.curves])
-        y = y + self.spread(x) * self.noise.rvs(n, random_state=rng)
+        scale = self.spread(x) * np.broadcast_to(self.scales, len(self.curves))[which]
+        y = y + scale * self.noise.rvs(n, random_state=rng)
         return pd.DataFrame({"x": x, "y": y % TURN if self.circular_y else y})
 
     def grid(self, points: int = 50) -> np.ndarray:
         """Return where errors are measured: the circle, or the middle 90% of x."""
         if self.circular_x:
             return np.linspace(0, TURN, points, endpoint=False)
-        return np.linspace(0.05, 0.95, points)
+        levels = np.linspace(0.05, 0.95, points)
+        return levels if self.x_law is None else self.x_law.ppf(levels)
 
     def modes(self, x: float) -> np.ndarray:
         """Return the local modes of the true density, by a dense search."""
@@ -56,7 +71,11 @@ class Design:
             y = np.linspace(0, TURN, 4000, endpoint=False)
         else:
             y = np.linspace(centres.min() - 1, centres.max() + 1, 4001)
-        density = self.noise.pdf((y[:, None] - centres) / self.spread(at)) @ self.shares
+        scales = self.spread(at) * np.asarray(self.scales)
+        shares = self.shares(at) if callable(self.shares) else self.shares
+        density = (
+            self.noise.pdf((y[:, None] - centres) / scales) / np.abs(scales) @ shares
+        )
         return y[(density > np.roll(density, 1)) & (density >= np.roll(density, -1))]
 
 
@@ -102,5 +121,40 @@ DESIGNS = {
         [lambda x: 6 * np.maximum(x - 0.4, 0), lambda x: -6 * np.maximum(x - 0.4, 0)],
         [0.5, 0.5],
         stats.norm(0, 0.3),
+    ),
+    "minority branch": Design(
+        [lambda x: 62 - 5 * x, lambda x: 15 + 25 * x],
+        [0.95, 0.05],
+        stats.norm(0, 2),
+        scales=[1, 2.5],
+        rows=1000,
+    ),
+    "branch that ends": Design(
+        [wave(), wave(3)],
+        lambda x: np.array([1 - 0.3 * (x < 0.5), 0.3 * (x < 0.5)]),
+        NORMAL,
+    ),
+    "fork in a sparse tail": Design(
+        [lambda x: x, lambda x: np.minimum(x, 24)],
+        [0.5, 0.5],
+        stats.norm(0, 1.5),
+        x_law=stats.gamma(3.3, loc=9, scale=3.3),
+        rows=2000,
+    ),
+    "unequal spreads": Design([wave(), wave(5)], [0.5, 0.5], NORMAL, scales=[0.5, 2.5]),
+    "skew changes sign": Design(
+        [lambda x: 3 * np.sin(6 * x) - np.sign(0.5 - x)],
+        [1],
+        stats.gamma(2, loc=-1),
+        spread=lambda x: np.sign(0.5 - x),
+        rows=2000,
+    ),
+    "long-tailed x": Design(
+        [lambda x: x],
+        [1],
+        stats.norm(0, 0.1),
+        lambda x: x,
+        x_law=stats.lognorm(1),
+        rows=1000,
     ),
 }

@@ -2,37 +2,48 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import i0e
+from scipy import stats
+from scipy.special import i0e, ndtr, softmax
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Index
+from ..stats.kernels import TURN, wrap
+from ..stats.modesets import Basins
 
-TURN = 2 * np.pi
+#: Modes are sought, and basins end, within this many scales of a component's mean.
+REACH = 4.5
+_NODES = 44  # for each component; even, so that none falls on a mean
+_BISECTIONS = 30
 
 
 @dataclass(frozen=True)
 class Mixture:
     """The law of a response given one row of a basis matrix.
 
-    Component ``k`` has a constant share and scale, and is normal about
-    ``basis @ coefficients[k]`` (Chen, 2018, Section 6.1). For a circular response, in
-    radians, it is von Mises about the angle whose cosine and sine are proportional to
-    ``basis @ coefficients[k]``, so that a mean may wind round the circle.
+    Component ``k`` is normal about ``basis @ coefficients[k]`` (Chen, 2018, Section 6.1).
+    For a circular response, in radians, it is von Mises about the angle whose cosine and
+    sine are proportional to ``basis @ coefficients[k]``, so that a mean may wind round
+    the circle.
 
     Attributes
     ----------
     coefficients : ndarray, shape (K, p), or (K, p, 2) for a circular response
         Coefficients of the component means.
     scales : ndarray, shape (K,)
-        Standard deviations; on a circle, concentrations to the power -1/2.
+        Standard deviations; on a circle, concentrations to the power -1/2. If they vary,
+        these are their geometric means over each component's rows.
     shares : ndarray, shape (K,)
-        Mixing proportions. With `outlier_share` they sum to one.
+        Mixing proportions, or their means. With `outlier_share` they sum to one.
     outlier_share : float
         Share of a uniform component that takes up stray rows; usually zero.
     outlier_range : tuple of float
         Support of that uniform component.
+    variation : ndarray, shape (2, K, p), or None
+        Coefficients of the log scales and of the shares' logits, if they vary.
+    scale_range : tuple of float
+        The bounds on a scale that varies.
     """
 
     coefficients: Array
@@ -40,6 +51,8 @@ class Mixture:
     shares: Array
     outlier_share: float = 0.0
     outlier_range: tuple[float, float] = (0.0, TURN)
+    variation: Array | None = None
+    scale_range: tuple[float, float] = (0.0, np.inf)
 
     @property
     def circular(self) -> bool:
@@ -51,112 +64,203 @@ class Mixture:
         """The number of components, K, not counting the uniform one."""
         return len(self.shares)
 
-    def means(self, basis: Array) -> Array:
-        """Return the (m, K) component means at an (m, p) basis; angles in [0, 2π)."""
-        if not self.circular:
-            return basis @ self.coefficients.T
-        cosine, sine = (basis @ self.coefficients[..., part].T for part in (0, 1))
-        return _wrap(np.arctan2(sine, cosine))
+    @property
+    def mean_columns(self) -> Array:
+        """The coefficients with a column for each mean, or its cosine and sine."""
+        size = self.coefficients.shape[1]
+        return np.moveaxis(self.coefficients, 1, 0).reshape(size, -1)
 
-    def density(self, basis: Array, y: Array) -> Array:
-        """Evaluate the conditional density.
+    @property
+    def columns(self) -> Array:
+        """The `mean_columns`, then any of the log scales and of the logits."""
+        if self.variation is None:
+            return self.mean_columns
+        return np.hstack([self.mean_columns, *(part.T for part in self.variation)])
 
-        Parameters
-        ----------
-        basis : ndarray, shape (m, p)
-            Where to condition.
-        y : ndarray, shape (m,), (m, g) or (1, g)
-            One response per row, several, or one grid for all rows.
+    def at(self, basis: Array) -> LocalMixture:
+        """Return the law at each row of an (m, p) basis."""
+        return self.given(basis @ self.columns)
 
-        Returns
-        -------
-        ndarray, shape (m,) or (m, g)
-            Density per unit of the response, or per radian.
+    def given(self, values: Array) -> LocalMixture:
+        """Return the law at each of some rows, from the values of `columns` there."""
+        count = self.components
+        means, rest = np.split(values, [count * (1 + self.circular)], axis=1)
+        if self.circular:
+            means = _reduced(np.arctan2(means[:, 1::2], means[:, ::2]))
+        scales = np.broadcast_to(self.scales, means.shape)
+        shares = np.broadcast_to(self.shares, means.shape)
+        if self.variation is not None:
+            scales = np.exp(np.clip(rest[:, :count], *np.log(self.scale_range)))
+            shares = softmax(rest[:, count:], axis=1) * (1 - self.outlier_share)
+        return LocalMixture(
+            means, scales, shares, self.circular, self.outlier_share, self.outlier_range
+        )
+
+
+@dataclass(frozen=True)
+class ComponentBasins(Basins):
+    """The modes of a mixture, each with the component that is densest at it.
+
+    Attributes
+    ----------
+    component : ndarray of int, shape (k,)
+    means : ndarray, shape (k, K)
+        Those of all the components, at each mode's point.
+    """
+
+    component: Index
+    means: Array
+
+    def carried(self, modes: Index, there: Basins, points: Index) -> Array:
+        """Move each mode as far as its component moves on the way to a point `there`."""
+        assert isinstance(there, ComponentBasins)
+        component = self.component[modes]
+        means = np.zeros((there.points, self.means.shape[1]))
+        means[there.point] = there.means
+        shift = means[points, component] - self.means[modes, component]
+        return self.location[modes] + shift
+
+
+@dataclass(frozen=True)
+class LocalMixture:
+    """The components at each of m rows. The other attributes are those of `Mixture`.
+
+    Attributes
+    ----------
+    means, scales, shares : ndarray, shape (m, K)
+    """
+
+    means: Array
+    scales: Array
+    shares: Array
+    circular: bool
+    outlier_share: float = 0.0
+    outlier_range: tuple[float, float] = (0.0, TURN)
+
+    def take(self, rows: Index | slice) -> LocalMixture:
+        """Return the law at some of the rows."""
+        parts = {
+            name: getattr(self, name)[rows] for name in ("means", "scales", "shares")
+        }
+        return replace(self, **parts)
+
+    def density(self, y: Array) -> Array:
+        """Evaluate the density, per unit of the response or per radian.
+
+        `y` has shape (m,), one for each row; (m, g); or (1, g), one grid for all rows.
         """
         grid = y[:, None] if y.ndim == 1 else y
-        density = np.exp(self._log_joint(self.means(basis), grid)).sum(axis=0)
-        density += self._outlier_density(grid)
+        low, high = self.outlier_range
+        inside = self.circular | ((low <= grid) & (grid <= high))
+        density = np.exp(self._log_joint(grid)).sum(axis=0)
+        density += np.where(inside, self.outlier_share / (high - low), 0.0)
         return density[:, 0] if y.ndim == 1 else density
 
-    def memberships(self, means: Array, y: Array) -> Array:
-        """Return the (m, K) posterior probabilities of components with these means.
+    def memberships(self, y: Array) -> Array:
+        """Return the (m, K) posterior probabilities of the components.
 
         What a row lacks of one is its probability of being an outlier.
         """
-        log_joint = self._log_joint(means, y[:, None])[..., 0]
+        log_joint = self._log_joint(y[:, None])[..., 0]
         log_total = np.logaddexp.reduce(log_joint, axis=0)
         if self.outlier_share > 0:
             flat = self.outlier_share / np.ptp(self.outlier_range)
             log_total = np.logaddexp(log_total, np.log(flat))
         return np.exp(log_joint - log_total).T
 
-    def simulate(self, basis: Array, rng: np.random.Generator) -> Array:
-        """Draw one response for each row of an (m, p) basis."""
-        rows = len(basis)
-        source = np.searchsorted(np.cumsum(self.shares), rng.random(rows))
-        component = np.minimum(source, self.components - 1)
-        mean = self.means(basis)[np.arange(rows), component]
-        scale = self.scales[component]
+    def simulate(self, rng: np.random.Generator) -> Array:
+        """Draw one response for each row, from the components other than the uniform."""
+        running = np.cumsum(self.shares, axis=1)
+        marks = rng.random((len(running), 1)) * running[:, -1:]
+        drawn = np.arange(len(running)), (running < marks).sum(axis=1)
+        mean, scale = self.means[drawn], self.scales[drawn]
         if self.circular:
-            y = _wrap(mean + rng.vonmises(0.0, scale**-2.0))
-        else:
-            y = mean + scale * rng.standard_normal(rows)
-        stray = source == self.components
-        y[stray] = rng.uniform(*self.outlier_range, size=stray.sum())
-        return y
+            return _reduced(mean + rng.vonmises(0.0, scale**-2.0))
+        return mean + scale * rng.standard_normal(len(mean))
 
-    def modes(self, basis: Array) -> Array:
-        """Find the local modes of the conditional density by mean shift.
+    def grid(self, nodes: int = _NODES) -> Array:
+        """Return rising values for each row: `nodes` of them across each component."""
+        reach = REACH * self.scales
+        if self.circular:
+            reach = np.minimum(reach, np.pi * (1 - 1 / nodes))
+        grid = self.means[:, :, None] + reach[:, :, None] * np.linspace(-1, 1, nodes)
+        grid = grid.reshape(len(grid), self.means.shape[1] * nodes)
+        return np.sort(_reduced(grid) if self.circular else grid, axis=1)
 
+    def basins(self) -> ComponentBasins:
+        """Find every local mode, with its basin.
+
+        The slope's changes of sign are bracketed on the `grid`, and then bisected.
         Components that overlap make one mode, so a row may have fewer than K.
-
-        Returns
-        -------
-        ndarray, shape (m, K)
-            Each row's modes in increasing order, padded with NaN.
         """
-        means = self.means(basis)
-        origin = means[:, :1]
-        means = means - origin
-        smallest = self.scales.min()
-        # Start off centre: a mean can be an antimode, where mean shift would stay.
-        modes = means + 1e-2 * smallest
-        active = np.arange(len(means))
-        for _ in range(2000):
-            if not active.size:
-                break
-            shift = self._mean_shift(means[active], modes[active])
-            modes[active] += shift
-            active = active[np.abs(shift).max(axis=1) > 1e-9 * smallest]
-        for k in range(1, self.components):
-            gap = modes[:, :k] - modes[:, k : k + 1]
-            if self.circular:
-                gap = _wrap(gap + np.pi) - np.pi
-            modes[(np.abs(gap) < 0.1 * smallest).any(axis=1), k] = np.nan
-        modes += origin
-        return np.sort(_wrap(modes) if self.circular else modes, axis=1)
-
-    def _mean_shift(self, means: Array, y: Array) -> Array:
-        log_joint = self._log_joint(means, y)
-        weights = np.exp(log_joint - log_joint.max(axis=0))
-        weights *= ((self.scales.min() / self.scales) ** 2)[:, None, None]
-        offsets = means.T[:, :, None] - y
+        grid = self.grid()
         if self.circular:
-            return np.angle((weights * np.exp(1j * offsets)).sum(axis=0))
-        return (weights * offsets).sum(axis=0) / weights.sum(axis=0)
+            grid = np.column_stack([grid, grid[:, 0] + TURN])
+        rising = self._rising(grid)
+        if self.circular:
+            rising[:, -1] = rising[:, 0]
+        row, node = np.nonzero(rising[:, :-1] != rising[:, 1:])
+        low, high, peak = grid[row, node], grid[row, node + 1], rising[row, node]
+        local = self.take(row)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            before = local._rising(middle[:, None])[:, 0] == peak
+            low, high = np.where(before, middle, low), np.where(before, high, middle)
+        turns = (low + high) / 2
 
-    def _log_joint(self, means: Array, y: Array) -> Array:
-        """Log of share times density, (K, m, g), at (m, K) means and (m, g) values."""
-        residuals = y - means.T[:, :, None]
+        # A basin ends at the turn on either side, or at the end of the grid.
+        first = np.searchsorted(row, row)
+        last = np.searchsorted(row, row, side="right") - 1
+        start, end = grid[row, 0], grid[row, -1]
+        if self.circular:
+            start, end = turns[last] - TURN, turns[first] + TURN
+        position = np.arange(len(row))
+        lower = np.where(position == first, start, np.roll(turns, 1))[peak]
+        upper = np.where(position == last, end, np.roll(turns, -1))[peak]
+        row, modes, local = row[peak], turns[peak], self.take(row[peak])
+        location = _reduced(modes) if self.circular else modes
+        basins = ComponentBasins(
+            len(grid),
+            self.circular,
+            row,
+            location,
+            local.density(location),
+            modes - lower,
+            upper - modes,
+            local._probability(lower, upper),
+            local.density(upper),
+            upper - modes,
+            local.memberships(location).argmax(axis=1),
+            local.means,
+        )
+        return basins.take(np.lexsort((location, row)))
+
+    def _rising(self, y: Array) -> np.ndarray:
+        """Say where the density rises, at (m, g) values."""
+        log_joint = self._log_joint(y)
+        offsets = self.means.T[:, :, None] - y
+        slopes = np.sin(offsets) if self.circular else offsets
+        slopes *= np.exp(np.maximum(log_joint - log_joint.max(axis=0), -200.0))
+        return np.einsum("kmg,mk->mg", slopes, self.scales**-2.0) > 0
+
+    def _probability(self, lower: Array, upper: Array) -> Array:
+        """Return the components' probability between two values at each row."""
+        ends = np.stack([lower, upper])[:, :, None] - self.means
+        if self.circular:
+            within = wrap(ends)
+            below = stats.vonmises.cdf(within, self.scales**-2.0) + (ends - within) / TURN
+        else:
+            below = ndtr(ends / self.scales)
+        return (self.shares * (below[1] - below[0])).sum(axis=1)
+
+    def _log_joint(self, y: Array) -> Array:
+        """Return the log of share times density, (K, m, g), at (m, g) values."""
+        residuals = y - self.means.T[:, :, None]
         distances = 2 * np.sin(residuals / 2) if self.circular else residuals
-        log_peaks = np.log(self.shares) + log_peak(self.scales, self.circular)
-        standardised = distances / self.scales[:, None, None]
-        return log_peaks[:, None, None] - 0.5 * standardised**2
-
-    def _outlier_density(self, y: Array) -> Array:
-        low, high = self.outlier_range
-        inside = self.circular | ((low <= y) & (y <= high))
-        return np.where(inside, self.outlier_share / (high - low), 0.0)
+        log_peaks = np.log(np.maximum(self.shares, 1e-300))
+        log_peaks += log_peak(self.scales, self.circular)
+        standardised = distances / self.scales.T[:, :, None]
+        return log_peaks.T[:, :, None] - 0.5 * standardised**2
 
 
 def log_peak(scales: Array, circular: bool) -> Array:
@@ -170,6 +274,6 @@ def log_peak(scales: Array, circular: bool) -> Array:
     return -np.log(np.sqrt(TURN) * scales)
 
 
-def _wrap(angles: Array) -> Array:
+def _reduced(angles: Array) -> Array:
     # Twice, because a tiny negative angle rounds to 2π itself.
     return angles % TURN % TURN

@@ -3,64 +3,54 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..core.arrays import Array, Index
 from ..core.checks import counted, listed
 from ..core.notes import Note
-from .distribution import TURN, Mixture
-from .problem import Basis, MixtureProblem, standardise
+from ..stats.kernels import TURN
+from .distribution import Mixture
+from .em import EMRun, iterate, start_from
+from .inference import design_effect, mean_covariance
+from .problem import MixtureData, MixtureProblem, standardise
 from .record import MixtureCandidate, MixtureFit
-from .steps import EMRun, MixtureParameters, iterate
+from .steps import MixtureParameters, Variation
 from .tuning import admit_outliers, select_components
 
-#: Starts and numbers of components are compared on at most this many rows.
-SEARCH_ROWS = 4000
+#: Starts and numbers of components are compared on at most this many rows, with constant
+#: shares and scales and with varying ones.
+SEARCH_ROWS = (4000, 2000)
 #: EM stops when a step changes no share, log scale or standardised mean by more than
-#: this. It is relaxed in proportion to n beyond `SEARCH_ROWS` rows.
-_TOLERANCE = 1e-7
+#: this, in the same two cases. It is relaxed in proportion to n beyond `SEARCH_ROWS`.
+_TOLERANCES = (1e-7, 5e-4)
+#: The most searches with clustered rows, each at the design effect that the last one gave.
+_CLUSTER_PASSES = 3
 
 
 def fit_mixture(
-    basis: Basis,
-    y: Array,
-    weights: Array | None = None,
+    data: MixtureData,
     *,
-    circular: bool = False,
-    penalties: Sequence[Array] = (),
-    positions: Array | None = None,
+    varying: bool = False,
     components: int | Sequence[int] | None = None,
     max_components: int = 6,
     starts: int = 6,
     outliers: bool = True,
     max_iter: int = 1000,
-    random_state: int | np.random.Generator = 0,
+    random_state: int | np.random.SeedSequence = 0,
 ) -> MixtureFit:
     """Fit a mixture of regressions on a basis.
 
-    The model is that of Chen (2018, Section 6.1) with constant shares and scales, and
-    of Alonso-Pena and Crujeiras (2020, Section 4.2) with a scale for each component.
-    Components are added one at a time until two in a row fail to lower BIC. The result
-    does not depend on the order of the rows or the units of the data.
+    The model is that of Chen (2018, Section 6.1). Components are added one at a time
+    until two in a row fail to lower BIC. The result does not depend on the order of the
+    rows or the units of the data.
 
     Parameters
     ----------
-    basis : ndarray or csr_array, shape (n, p)
-        Finite columns that span the means, the constant included. They need not be
-        independent.
-    y : ndarray, shape (n,)
-        The finite response; in radians if `circular`.
-    weights : ndarray, shape (n,), optional
-        Frequencies, not all zero. Their sum is the sample size in BIC.
-    circular : bool
-        Whether the components are von Mises rather than normal.
-    penalties : sequence of ndarray, each of shape (p, p)
-        Roughness penalties on separate blocks of coefficients. Each component
-        chooses its own multiple of each.
-    positions : ndarray, shape (n, d), optional
-        The predictors along which the means are free curves. Given these, curves that
-        have traded branches are untangled.
+    data : MixtureData
+    varying : bool
+        Whether shares and scales depend on the basis, which must then hold the constant.
     components : int or sequence of int, optional
         The number of components, or the numbers among which BIC chooses. The result has
         fewer if every start leaves a component with too few rows to estimate it.
@@ -73,35 +63,74 @@ def fit_mixture(
         Raftery, 1993). It is kept only if it lowers BIC.
     max_iter : int
         The most EM steps in the final run.
-    random_state : int or Generator
+    random_state : int or SeedSequence
         Seed of the random starts.
-
-    Returns
-    -------
-    MixtureFit
     """
-    weights = np.ones(len(y)) if weights is None else weights
-    problem = standardise(basis, y, weights, penalties, circular, positions)
-    sample = problem.subsample(SEARCH_ROWS)
-    rng = np.random.default_rng(random_state)
-
+    whole, effect = standardise(data, varying), 1.0
+    if varying and whole.constant is None:
+        raise ValueError(
+            "Shares and spreads that vary need an intercept. Put it back in the formula, "
+            "or pass varying=False."
+        )
     grid = [components] if isinstance(components, int) else components
-    best, runs = select_components(sample, grid, max_components, outliers, starts, rng)
+    for remaining in reversed(range(1 if data.clusters is None else _CLUSTER_PASSES)):
+        problem = replace(whole, weights=whole.weights / effect)
+        sample = problem.subsample(SEARCH_ROWS[varying])
+        rng = np.random.default_rng(random_state)
+        best, runs = select_components(
+            sample, grid, max_components, outliers, starts, rng
+        )
+        if not remaining:
+            break
+        previous, effect = effect, design_effect(problem, best.estimate, data)
+        if effect < 1.1 * previous:
+            effect = previous
+            break
     if isinstance(components, Sequence):
         runs = [run for run in runs if run.estimate.components in components] or [best]
 
-    tol = _TOLERANCE * len(problem.weights) / len(sample.weights)
+    searched = tuple(_candidate(sample, run, effect) for run in runs)
+    fit = _finished(problem, sample, best, effect, outliers, max_iter)
+    return replace(fit, candidates=searched)
+
+
+def fit_known_components(data: MixtureData) -> MixtureFit:
+    """Fit varying shares, where the response is the number of each row's component.
+
+    That is a penalised multinomial regression. The components' scales are equal.
+    """
+    problem = standardise(replace(data, rounding=0.1), varying=True)
+    known = np.round(problem.centre + problem.unit * problem.response)
+    memberships = 1.0 * (known == np.unique(known)[:, None])
+    lam = np.full((len(memberships), len(problem.penalties)), problem.total)
+    start = start_from(problem, memberships, lam, outliers=False)
+    return _finished(problem, problem, EMRun(start, -np.inf, 0, np.inf), 1.0, False, 100)
+
+
+def _finished(
+    problem: MixtureProblem,
+    sample: MixtureProblem,
+    best: EMRun,
+    effect: float,
+    outliers: bool,
+    max_iter: int,
+) -> MixtureFit:
+    """Run EM to the end on all the rows, from the `best` fit to a `sample` of them."""
+    varying = problem.varying
+    tol = _TOLERANCES[varying] * len(problem.weights) / len(sample.weights)
     start = best.estimate
     if outliers and sample is not problem:
         start = admit_outliers(problem, start)
-    tuned = iterate(problem, start, tol=max(tol, 1e-4), max_iter=min(max_iter, 100))
+    rough = max(tol, 3e-3 if varying else 1e-4)
+    tuned = iterate(problem, start, tol=rough, max_iter=min(max_iter, 100))
     final = iterate(problem, tuned.estimate, tol=tol, max_iter=max_iter, tune=False)
 
-    estimate = final.estimate
+    estimate, variation = final.estimate, final.estimate.variation
     order = _component_order(problem, estimate)
-    overall = _candidate(problem, final)
+    overall = _candidate(problem, final, effect)
+    units = np.append(problem.penalty_units, 1.0)
     return MixtureFit(
-        mixture=_in_data_units(problem, estimate, order, y[weights > 0]),
+        mixture=_in_data_units(problem, estimate, order),
         log_likelihood=overall.log_likelihood,
         parameters=overall.parameters,
         bic=overall.bic,
@@ -109,19 +138,70 @@ def fit_mixture(
         lam=estimate.lam[order] / problem.penalty_units,
         at_floor=estimate.at_floor[order],
         rounding=problem.rounding * problem.unit,
-        candidates=tuple(_candidate(sample, run) for run in runs),
-        searched_rows=sample.total,
+        candidates=(overall,),
+        searched_rows=sample.total * effect,
         converged=final.change < tol,
         iterations=best.iterations + tuned.iterations + final.iterations,
         change=final.change,
+        variation_lam=variation.lam[:, order] / units if variation else None,
+        variation_edf=variation.edf[:, order] if variation else None,
+        design_effect=effect,
     )
 
 
-def _candidate(problem: MixtureProblem, run: EMRun) -> MixtureCandidate:
+def refit_mixture(fit: MixtureFit, data: MixtureData) -> Mixture:
+    """Fit other rows on the same basis, from where `fit` ended and with its smoothing."""
+    problem, start = _restored(fit, data)
+    run = iterate(problem, start, tol=1e-3, max_iter=35, tune=False)
+    return _in_data_units(problem, run.estimate, np.arange(start.components))
+
+
+def covariance_of_means(fit: MixtureFit, data: MixtureData, sandwich: bool) -> Array:
+    """Return the covariance of the `Mixture.mean_columns`, one column after another."""
+    problem, estimate = _restored(fit, data)
+    whitened = mean_covariance(problem, estimate, data, sandwich)
+    columns = np.eye(fit.mixture.mean_columns.shape[1])
+    rotation = np.kron(columns, problem.unit * problem.rotation)
+    return rotation @ whitened @ rotation.T
+
+
+def _restored(
+    fit: MixtureFit, data: MixtureData
+) -> tuple[MixtureProblem, MixtureParameters]:
+    """Return some rows in standard form, and a fit's parameters in their coordinates."""
+    mixture, weights = fit.mixture, data.weights / fit.design_effect
+    problem = standardise(
+        replace(data, weights=weights, rounding=fit.rounding),
+        mixture.variation is not None,
+    )
+    constant = 0.0 if problem.constant is None else problem.constant
+    means = mixture.coefficients @ [1, 1j] if mixture.circular else mixture.coefficients
+    means = (means @ problem.projection.T - problem.centre * constant) / problem.unit
+    variation = None
+    if mixture.variation is not None:
+        assert fit.variation_lam is not None and fit.variation_edf is not None
+        coefficients = mixture.variation @ problem.projection.T
+        coefficients[0] -= np.log(problem.unit) * constant
+        lam = fit.variation_lam * np.append(problem.penalty_units, 1.0)
+        low, high = np.divide(mixture.scale_range, problem.unit)
+        variation = Variation(coefficients, lam, fit.variation_edf, (low, high))
+    return problem, MixtureParameters(
+        means,
+        mixture.scales / problem.unit,
+        mixture.shares,
+        mixture.outlier_share,
+        fit.lam * problem.penalty_units,
+        fit.edf,
+        fit.at_floor,
+        variation,
+    )
+
+
+def _candidate(problem: MixtureProblem, run: EMRun, effect: float) -> MixtureCandidate:
     jacobian = float(problem.total * np.log(problem.unit))
     return MixtureCandidate(
         components=run.estimate.components,
-        log_likelihood=run.log_likelihood - jacobian,
+        log_likelihood=effect * (run.log_likelihood - jacobian),
         parameters=run.estimate.count,
         bic=run.bic(problem) + 2 * jacobian,
     )
@@ -134,22 +214,34 @@ def _component_order(problem: MixtureProblem, estimate: MixtureParameters) -> In
 
 
 def _in_data_units(
-    problem: MixtureProblem, estimate: MixtureParameters, order: Index, y: Array
+    problem: MixtureProblem, estimate: MixtureParameters, order: Index
 ) -> Mixture:
-    coefficients = estimate.coefficients[order] @ problem.rotation.T
+    constant, unit = 0.0 if problem.constant is None else problem.constant, problem.unit
+    means = unit * estimate.coefficients[order] + problem.centre * constant
+    means = means @ problem.rotation.T
     outlier_range = (0.0, TURN)
     if problem.circular:
-        coefficients = np.stack([coefficients.real, coefficients.imag], axis=-1)
-    else:
-        coefficients = problem.offset + problem.unit * coefficients
-        if estimate.outlier_share > 0:
-            outlier_range = (float(y.min()), float(y.max()))
-    return Mixture(
-        coefficients=coefficients,
-        scales=problem.unit * estimate.scales[order],
+        means = np.stack([means.real, means.imag], axis=-1)
+    elif estimate.outlier_share > 0:
+        y = problem.centre + unit * problem.response
+        margin = 1e-12 * np.abs(y).max()
+        outlier_range = (float(y.min() - margin), float(y.max() + margin))
+    mixture = Mixture(
+        coefficients=means,
+        scales=unit * estimate.scales[order],
         shares=estimate.shares[order],
         outlier_share=float(estimate.outlier_share),
         outlier_range=outlier_range,
+    )
+    if estimate.variation is None:
+        return mixture
+    variation = estimate.variation.coefficients[:, order]
+    variation[0] += np.log(unit) * constant
+    low, high = estimate.variation.scale_range
+    return replace(
+        mixture,
+        variation=variation @ problem.rotation.T,
+        scale_range=(float(unit * low), float(unit * high)),
     )
 
 
@@ -175,6 +267,11 @@ def fit_notes(
         yield Note(
             f"BIC chose the most components in grid, {grid[-1]}. Add larger numbers.",
             "tuning",
+        )
+    if fit.design_effect > 1:
+        yield Note(
+            f"Rows in a group are dependent, so {fit.design_effect:.3g} of them count as one "
+            "in BIC and in the choice of smoothing."
         )
     if fit.at_floor.any():
         which = listed(map(str, np.flatnonzero(fit.at_floor)))

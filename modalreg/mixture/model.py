@@ -14,28 +14,26 @@ from ..core.parallel import RandomState, spawn_seeds
 from ..formula import Frame
 from ..formula.basis import additive_basis
 from ..stats.robust import typical_size, weighted_median
-from ..stats.sample import as_counts
 from ..stats.search import check_grid
-from .distribution import TURN
+from .design import frame_data, refuse_shapes
 from .estimate import fit_mixture, fit_notes
 from .record import MixtureRecord
 from .results import MixtureRegressionResults
 
 #: The most components, and random starts for each number of them.
 MOST_COMPONENTS, MOST_STARTS = 20, 1000
-#: The most entries in the design, which EM holds dense.
-MOST_ENTRIES = 200_000_000
 #: The most that a linear column's root mean square deviation may be, in median ones.
 _HIGH_LEVERAGE = 1e4
 
 
 class MixtureRegression(Model):
-    """A mixture of regressions (Chen, 2018, Section 6.1).
+    r"""A mixture of regressions (Chen, 2018, Section 6.1).
 
     Each row comes from one of a few components, each with its own mean curve, standard
     deviation and share. The means are what the formula says: linear, or splines with
-    ``s()``, which each component smooths for itself. Components are normal, or von Mises
-    for a response in ``circ()``.
+    ``s()``, which each component smooths for itself. With ``fit(varying=True)`` the
+    standard deviations and shares follow the formula too. Components are normal, or von
+    Mises for a response in ``circ()``.
 
     Parameters
     ----------
@@ -51,6 +49,22 @@ class MixtureRegression(Model):
         units in tuning and inference.
     missing : {"drop", "raise"}
 
+    Notes
+    -----
+    The conditional density is
+
+    .. math:: f(y \mid x) = \sum_{k=1}^K \pi_k(x)\, N(y;\, m_k(x),\, \sigma_k^2(x)).
+
+    Each mean :math:`m_k` is a sum of the formula's terms, and with ``varying=True`` so
+    are :math:`\log \sigma_k` and the multinomial logits of :math:`\pi_k`. EM maximises the
+    penalised likelihood, the penalties are chosen by marginal likelihood, and :math:`K`
+    by BIC.
+
+    References
+    ----------
+    Chen, Y.-C. (2018). Modal regression using kernel density estimation: a review.
+    *WIREs Computational Statistics*, 10(4), e1431.
+
     Examples
     --------
     >>> from modalreg import MixtureRegression, datasets
@@ -61,6 +75,7 @@ class MixtureRegression(Model):
     """
 
     _results_class = MixtureRegressionResults
+    _takes_offset = True
 
     def __init__(
         self,
@@ -80,16 +95,13 @@ class MixtureRegression(Model):
             groups=groups,
             missing=missing,
         )
-        for term in self._frame.design.smooths:
-            if term.shape:
-                raise ValueError(
-                    f"MixtureRegression cannot hold {term.name} to a shape. Leave shape= out."
-                )
+        refuse_shapes(self._frame.design, "MixtureRegression")
 
     def fit(
         self,
         *,
         n_components: int | str = "bic",
+        varying: bool = False,
         grid: Sequence[int] | None = None,
         max_components: int = 6,
         n_starts: int = 6,
@@ -103,6 +115,9 @@ class MixtureRegression(Model):
         ----------
         n_components : int, "auto" or "bic"
             By default, components are added until two in a row fail to lower BIC.
+        varying : bool
+            Whether each component's share and standard deviation vary with the
+            formula's terms, smoothly along each ``s()``. By default they are constant.
         grid : sequence of int, optional
             The numbers of components among which BIC chooses, in place of that rule and
             of `max_components`.
@@ -121,50 +136,42 @@ class MixtureRegression(Model):
         Returns
         -------
         MixtureRegressionResults
+
+        Examples
+        --------
+        >>> from modalreg import MixtureRegression, datasets
+        >>> model = MixtureRegression.from_formula("y ~ s(x)", datasets.simulate_interval(1))
+        >>> res = model.fit(n_components=1, varying=True)
+        >>> res.predict({"x": [2, 8]})["sd"].nunique()
+        2
         """
         wanted = _requested(n_components, grid)
         most = checks.whole("max_components", max_components, 1, MOST_COMPONENTS)
         settings: dict[str, Any] = {
+            "varying": checks.flag("varying", varying),
             "starts": checks.whole("n_starts", n_starts, 0, MOST_STARTS),
             "outliers": checks.flag("outliers", outliers),
             "max_iter": checks.whole("maxiter", maxiter, 1),
-            "random_state": np.random.default_rng(spawn_seeds(random_state, 1)[0]),
+            "random_state": spawn_seeds(random_state, 1)[0],
         }
         frame, response = self._frame, self._frame.design.response
         frame.require_rows(len(frame.design.linear_names) + 2, f"'{self.formula}'")
         _check_leverage(frame)
         basis, notes = additive_basis(frame.design, frame.predictors, frame.weights)
-        if len(frame) * basis.size > MOST_ENTRIES:
-            raise ValueError(
-                f"{len(frame):,} rows by {basis.size:,} coefficients is above the limit of "
-                f"{MOST_ENTRIES:,} for a mixture. Lower b in s(), or use fewer terms."
-            )
-        counts = as_counts(frame.weights, frame.weight_type or "auto")
-        period = response.period
-        fit = fit_mixture(
-            basis.matrix(frame.predictors),
-            frame.y if period is None else frame.y % period * (TURN / period),
-            counts,
-            circular=period is not None,
-            penalties=[basis.penalty(one) for one in np.eye(len(basis.smooths))],
-            positions=frame.predictors.values[
-                :, [smooth.column for smooth in basis.smooths]
-            ],
-            components=wanted,
-            max_components=most,
-            **settings,
-        )
+        data = frame_data(frame, basis)
+        fit = fit_mixture(data, components=wanted, max_components=most, **settings)
         status = "converged" if fit.converged else "iteration limit"
         record = MixtureRecord(
             basis,
             fit,
             not isinstance(wanted, int),
             Convergence(fit.converged, status, fit.iterations, {"step": fit.change}),
-            (*notes, *fit_notes(fit, response.name, float(counts.sum()), wanted, most)),
+            (*notes, *fit_notes(fit, response.name, data.weights.sum(), wanted, most)),
         )
         return self._results(
             record,
             n_components=n_components,
+            varying=varying,
             grid=grid,
             max_components=max_components,
             n_starts=n_starts,

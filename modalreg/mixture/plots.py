@@ -11,7 +11,8 @@ from ..core.arrays import Array
 from ..formula import Frame
 from ..reporting import plots
 from ..reporting.components import plot_choice
-from .distribution import TURN
+from ..stats.kernels import TURN
+from .distribution import LocalMixture
 from .record import MixtureFit
 
 if TYPE_CHECKING:
@@ -19,12 +20,12 @@ if TYPE_CHECKING:
 
 
 def plot_diagnostics(
-    frame: Frame, fit: MixtureFit, means: Array, memberships: Array
+    frame: Frame, fit: MixtureFit, local: LocalMixture, memberships: Array
 ) -> Figure:
     """Draw BIC, how sure the assignments are, and each row's standardised residual.
 
-    `means` has a column for each component, in radians for an angle. `memberships` has
-    one more, for the outliers.
+    `local` is the law at each row. `memberships` has a column for each component, and one
+    more for the outliers.
     """
     figure, (choice, sure, spread, normal) = plots.panels(4)
     mixture, color = fit.mixture, plots.colors(1)[0]
@@ -43,12 +44,12 @@ def plot_diagnostics(
     running = memberships[:, :-1].cumsum(axis=1)
     drawn = (running < np.random.default_rng(0).random((len(frame), 1))).sum(axis=1)
     kept = np.flatnonzero(drawn < mixture.components)
-    means = means[kept, drawn[kept]]
+    means = local.means[kept, drawn[kept]]
     unit = (frame.design.response.period or TURN) / TURN
     residuals = frame.y[kept] / unit - means
     if mixture.circular:
         residuals = 2 * np.sin(((residuals + np.pi) % TURN - np.pi) / 2)
-    scores = residuals / mixture.scales[drawn[kept]]
+    scores = residuals / local.scales[kept, drawn[kept]]
     plots.scatter(spread, means * unit, scores)
     spread.axhline(0, color=color)
     label = "standardised residual"

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ..core.arrays import Array, Index
+from ..stats.kernels import TURN
 from ..stats.robust import typical_size, weighted_median
-from ..stats.sample import merge_rows, systematic_sample
+from ..stats.sample import MergedRows, merge_rows, systematic_sample
 from ..stats.ties import find_ties
-from .distribution import TURN
+from .spectra import joint_spectra
 
 Basis: TypeAlias = Array | sparse.csr_array
 
 _BLOCK_ROWS = 8192
+_MOST_PRODUCTS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,18 @@ class MixtureProblem:
         Positive frequencies.
     penalties : ndarray, shape (J, q, q)
         Roughness penalties in the whitened coefficients, divided by `penalty_units`.
-    penalty_ranks, penalty_units : ndarray, shape (J,)
-        Their ranks, and the factors taken out of them.
+    penalty_spectra : ndarray, shape (J, r)
+        Their `joint_spectra`.
+    penalty_units : ndarray, shape (J,)
+        The factors taken out of them.
     rotation : ndarray, shape (p, q)
         Takes whitened coefficients to the caller's.
-    offset : ndarray, shape (p,)
-        The caller's coefficients of the constant ``centre``.
+    projection : ndarray, shape (q, p)
+        Takes them back.
+    constant : ndarray, shape (q,), or None
+        The whitened coefficients of the function 1, if the basis holds it.
+    centre : float
+        The caller's response where `response` is zero.
     unit : float
         The caller's response per unit of `response`.
     rounding : float
@@ -49,39 +58,83 @@ class MixtureProblem:
         Length of the range of `response`.
     positions : ndarray, shape (n, d)
         The predictors along which the means are free curves.
+    factors : ndarray of int, shape (n, f)
+        The level of each categorical term.
+    merged_into : ndarray of int
+        The row here of each of the caller's rows that has weight.
+    varying : bool
+        Whether shares and scales depend on the basis.
     """
 
     basis: Array
     response: NDArray[Any]
     weights: Array
     penalties: Array
-    penalty_ranks: Array
+    penalty_spectra: Array
     penalty_units: Array
     rotation: Array
-    offset: Array
+    projection: Array
+    constant: Array | None
+    centre: float
     unit: float
     rounding: float
     span: float
     positions: Array
+    factors: Index
+    merged_into: Index
+    varying: bool = False
 
     @property
     def circular(self) -> bool:
         """Whether the response is an angle."""
-        return np.iscomplexobj(self.response)
+        return self.response.dtype.kind == "c"
 
-    @property
+    @cached_property
     def total(self) -> float:
         """The number of rows, counted with their weights."""
         return float(self.weights.sum())
 
+    @cached_property
+    def variation_penalties(self) -> tuple[Array, Array]:
+        """The `penalties` and a ridge on all else but the constant; and their spectra."""
+        assert self.constant is not None
+        free = len(self.constant) - self.penalty_spectra.shape[1]
+        linear = np.linalg.eigh(self.penalties.sum(axis=0))[1][:, :free]
+        ridge = linear @ linear.T - np.outer(self.constant, self.constant)
+        spectra = linalg.block_diag(self.penalty_spectra, np.ones((1, free - 1)))
+        return np.concatenate([self.penalties, ridge[None] * (free > 1)]), spectra
+
     def gram(self, weights: Array) -> Array:
         """Return the (K, q, q) cross-products of the basis under (K, n) weights."""
         columns = self.basis.shape[1]
+        if self._pairs is not None:
+            products, place = self._pairs
+            return (weights @ products)[:, place]
         gram = np.zeros((len(weights), columns, columns))
         for start in range(0, len(self.basis), _BLOCK_ROWS):
             rows = slice(start, start + _BLOCK_ROWS)
             gram += (weights[:, None, rows] * self.basis[rows].T) @ self.basis[rows]
         return gram
+
+    def quadratic_forms(self, matrices: Array) -> Array:
+        """Return ``b' M b`` for each of K symmetric matrices and each row, (K, n)."""
+        return np.array(
+            [
+                np.einsum("qn,qn->n", each @ self.basis.T, self.basis.T)
+                for each in matrices
+            ]
+        )
+
+    @cached_property
+    def _pairs(self) -> tuple[Array, Index] | None:
+        """The products of pairs of columns, if they are few, and each pair's place."""
+        rows, columns = self.basis.shape
+        if rows * columns**2 > _MOST_PRODUCTS:
+            return None
+        first, second = np.triu_indices(columns)
+        place = np.empty((columns, columns), dtype=np.intp)
+        place[first, second] = place[second, first] = np.arange(len(first))
+        return self.basis[:, first] * self.basis[:, second], place
 
     def subsample(self, rows: int) -> MixtureProblem:
         """Return a systematic sample of at most `rows` rows, drawn by weight."""
@@ -93,50 +146,95 @@ class MixtureProblem:
             basis=np.asfortranarray(self.basis[kept]),
             response=self.response[kept],
             positions=self.positions[kept],
+            factors=self.factors[kept],
             weights=counts * min(1.0, self.total / rows),
         )
 
 
-def standardise(
-    basis: Basis,
-    y: Array,
-    weights: Array,
-    penalties: Sequence[Array],
-    circular: bool,
-    positions: Array | None = None,
-) -> MixtureProblem:
-    """Put the arguments of `fit_mixture` in standard form."""
-    rows, y, weights = _merged_rows(basis, y % TURN if circular else y, weights)
-    rotation, penalty_units, roots = _whitening(basis, rows, weights, penalties)
+@dataclass(frozen=True)
+class MixtureData:
+    """The n rows to which a mixture is fitted.
+
+    Attributes
+    ----------
+    basis : ndarray or csr_array, shape (n, p)
+        Finite columns that span the means. They need not be independent.
+    y : ndarray, shape (n,)
+        The finite response; in radians if `circular`.
+    weights : ndarray, shape (n,)
+        Frequencies, not all zero. Their sum is the sample size in BIC.
+    circular : bool
+        Whether the components are von Mises rather than normal.
+    penalties : sequence of ndarray, each of shape (p, p)
+        Roughness penalties on separate blocks of coefficients. Each curve chooses its own
+        multiple of each.
+    positions : ndarray, shape (n, d), optional
+        The predictors along which the means are free curves.
+    factors : ndarray of int, shape (n, f), optional
+        The level of each categorical term. Given these and `positions`, components that
+        have traded their rows are untangled.
+    clusters : ndarray of int, shape (n,), optional
+        Each row's group of dependent rows.
+    rounding : float, optional
+        The step to which `y` is rounded. By default it is found from the ties.
+    """
+
+    basis: Basis
+    y: Array
+    weights: Array
+    circular: bool = False
+    penalties: Sequence[Array] = ()
+    positions: Array | None = None
+    factors: Index | None = None
+    clusters: Index | None = None
+    rounding: float | None = None
+
+
+def standardise(data: MixtureData, varying: bool = False) -> MixtureProblem:
+    """Put the rows in standard form."""
+    basis, circular = data.basis, data.circular
+    rows, merged = _merged_rows(
+        basis, data.y % TURN if circular else data.y, data.weights
+    )
+    y, weights = data.y[rows] % TURN if circular else data.y[rows], merged.weights
+    rotation, projection, penalty_units, roots = _whitening(
+        basis, rows, weights, data.penalties
+    )
     whitened = np.empty((len(rows), rotation.shape[1]), order="F")
     for run, block in _blocks(basis, rows):
         whitened[run] = block @ rotation
     rotated = [root @ rotation for root in roots]
     columns = rotation.shape[1]
 
-    offset, centre, unit = np.zeros(basis.shape[1]), 0.0, 1.0
+    # The stacked basis and penalty roots are orthonormal, so this projects.
+    constant = weights @ whitened / weights.sum()
+    has_constant = np.allclose(whitened @ constant, 1.0, rtol=0, atol=1e-4)
+    constant += (weights * (1 - whitened @ constant)) @ whitened / weights.sum()
+    centre, unit = 0.0, 1.0
     if not circular:
-        # The stacked basis and penalty roots are orthonormal, so this projects.
-        constant = weights @ whitened / weights.sum()
-        if np.allclose(whitened @ constant, 1.0, rtol=0, atol=1e-4):
-            constant += (weights * (1 - whitened @ constant)) @ whitened / weights.sum()
-            centre = weighted_median(y, weights)
-            offset = centre * (rotation @ constant)
+        centre = weighted_median(y, weights) if has_constant else 0.0
         unit = typical_size(y - centre, weights) or abs(centre) or 1.0
+    rounding = _rounding(y, weights) if data.rounding is None else data.rounding
+    nothing = np.empty((len(rows), 0), dtype=np.intp)
     response = np.exp(1j * y) if circular else (y - centre) / unit
     return MixtureProblem(
         basis=whitened,
         response=response,
         weights=weights,
         penalties=np.reshape([r.T @ r for r in rotated], (-1, columns, columns)),
-        penalty_ranks=np.array([float(len(root)) for root in roots]),
+        penalty_spectra=joint_spectra(data.penalties, roots),
         penalty_units=penalty_units,
         rotation=rotation,
-        offset=offset,
+        projection=projection,
+        constant=constant if has_constant else None,
+        centre=centre,
         unit=unit,
-        rounding=_rounding(y, weights) / unit,
+        rounding=rounding / unit,
         span=TURN if circular else float(np.ptp(response)),
-        positions=np.empty((len(rows), 0)) if positions is None else positions[rows],
+        positions=1.0 * nothing if data.positions is None else data.positions[rows],
+        factors=nothing if data.factors is None else data.factors[rows],
+        merged_into=merged.inverse,
+        varying=varying,
     )
 
 
@@ -148,7 +246,7 @@ def _blocks(basis: Basis, rows: Index) -> Iterator[tuple[slice, Array]]:
         yield run, block if isinstance(block, np.ndarray) else block.toarray()
 
 
-def _merged_rows(basis: Basis, y: Array, weights: Array) -> tuple[Index, Array, Array]:
+def _merged_rows(basis: Basis, y: Array, weights: Array) -> tuple[Index, MergedRows]:
     """Sort the rows that have weight and merge repeats; return where they stand."""
     kept = np.flatnonzero(weights > 0)
     ends = np.vstack([(b.min(axis=0), b.max(axis=0)) for _, b in _blocks(basis, kept)])
@@ -159,13 +257,12 @@ def _merged_rows(basis: Basis, y: Array, weights: Array) -> tuple[Index, Array, 
         [((b - low) * factors).sum(axis=1) for _, b in _blocks(basis, kept)]
     )
     merged = merge_rows([key, y[kept]], weights[kept])
-    rows = kept[merged.index]
-    return rows, y[rows], merged.weights
+    return kept[merged.index], merged
 
 
 def _whitening(
     basis: Basis, rows: Index, weights: Array, penalties: Sequence[Array]
-) -> tuple[Array, Array, list[Array]]:
+) -> tuple[Array, Array, Array, list[Array]]:
     """Find coordinates in which mean squares plus scaled penalties are the identity.
 
     Directions that neither the data nor a penalty determine are left out.
@@ -181,7 +278,8 @@ def _whitening(
     for penalty in penalties:
         values, vectors = np.linalg.eigh(penalty)
         positive = values > 1e-13 * values.max()
-        units.append(values.sum() / (mean_squares[np.diag(penalty) > 0].sum() or 1.0))
+        reached = mean_squares[np.diag(penalty) > 0].sum()
+        units.append(values.sum() / (reached or 1.0) or 1.0)
         roots.append((vectors[:, positive] * np.sqrt(values[positive] / units[-1])).T)
 
     stacked = np.vstack([triangle, *roots])
@@ -190,7 +288,8 @@ def _whitening(
     _, singular, right = np.linalg.svd(stacked / norms, full_matrices=False)
     kept = singular > 1e-12 * singular[0]
     rotation = right[kept].T / singular[kept] / norms[:, None]
-    return rotation, np.array(units), roots
+    projection = singular[kept, None] * right[kept] * norms
+    return rotation, projection, np.array(units), roots
 
 
 def _rounding(y: Array, weights: Array) -> float:

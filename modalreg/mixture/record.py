@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
+
+import numpy as np
 
 from ..core.arrays import Array, Mask
 from ..core.notes import Convergence, Note
 from ..core.records import saved_as
 from ..splines import AdditiveBasis
+from ..stats.search import GridSearch
 from .distribution import Mixture
 
 
@@ -50,6 +53,12 @@ class MixtureFit:
         EM steps taken from the best start.
     change : float
         Size of the last step.
+    variation_lam : ndarray, shape (2, K, J + 1), or None
+        If the log scales and the logits vary, the multiples of their penalties.
+    variation_edf : ndarray, shape (2, K), or None
+        Their effective degrees of freedom.
+    design_effect : float
+        How many rows of a cluster count as one, in BIC and in the choice of smoothing.
     """
 
     mixture: Mixture
@@ -65,6 +74,19 @@ class MixtureFit:
     converged: bool
     iterations: int
     change: float
+    variation_lam: Array | None = None
+    variation_edf: Array | None = None
+    design_effect: float = 1.0
+
+    def search(self) -> GridSearch:
+        """Return the numbers of components that were tried, scored by BIC."""
+        columns = map(np.array, zip(*map(astuple, self.candidates), strict=True))
+        details = dict(
+            zip(("n_components", "llf", "parameters", "bic"), columns, strict=True)
+        )
+        counts = details["n_components"]
+        chosen = counts.tolist().index(self.mixture.components)
+        return GridSearch("n_components", counts, details["bic"], chosen, details)
 
 
 @dataclass(frozen=True)

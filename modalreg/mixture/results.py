@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import astuple
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ..base import Results
 from ..base.extrapolation import evaluate
+from ..core import checks
 from ..core.arrays import Array, Index
 from ..formula import Predictors, Rows
 from ..reporting.components import plot_components
 from ..reporting.content import SummaryContent
-from ..stats.search import GridSearch, tuning_table
-from .distribution import TURN, Mixture
+from ..stats.kernels import TURN
+from ..stats.sample import as_counts
+from ..stats.search import tuning_table
+from .design import frame_data
+from .distribution import LocalMixture, Mixture
+from .estimate import covariance_of_means
 from .plots import plot_diagnostics
 from .record import MixtureRecord
 from .summary import summary_content
@@ -45,13 +50,22 @@ class MixtureRegressionResults(Results):
         """A row per component: its ``share``, ``sd``, and the ``df`` of its mean.
 
         For an angle, ``sd`` is the concentration to the power -1/2, in the angle's units.
+        If they vary, the share and ``sd`` are averages, and ``df_sd`` and ``df_share`` are
+        the effective degrees of freedom of their curves.
         """
         table = {
             "share": self._mixture.shares,
             "sd": self._mixture.scales * self._unit,
             "df": self._record.fit.edf,
         }
+        if (edf := self._record.fit.variation_edf) is not None:
+            table |= {"df_sd": edf[0], "df_share": edf[1]}
         return pd.DataFrame(table).rename_axis("component")
+
+    @property
+    def varying(self) -> bool:
+        """Whether the shares and standard deviations vary with the predictors."""
+        return self._mixture.variation is not None
 
     @property
     def outlier_share(self) -> float:
@@ -65,13 +79,60 @@ class MixtureRegressionResults(Results):
         Each ``s()`` term is centred, and its average is in the intercept. For an angle
         there are two columns each, for the cosine and the sine of the mean direction.
         """
-        frame, count = self._frame, self.n_components
-        effects = self._record.basis.linear_effects(frame.predictors, frame.weights)
-        columns = pd.Index(range(count), name="component")
+        columns = pd.Index(range(self.n_components), name="component")
         if self._mixture.circular:
             columns = pd.MultiIndex.from_product([columns, ["cos", "sin"]])
-        names = list(frame.design.linear_names)
-        return pd.DataFrame(effects @ self._coefficients, names, columns)
+        names = list(self._frame.design.linear_names)
+        return pd.DataFrame(self._effects @ self._mixture.mean_columns, names, columns)
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """The standard errors of `params`, in the same layout."""
+        params = self.params
+        variances = np.diag(self._covariance).reshape(params.shape[::-1]).T
+        errors = np.sqrt(np.where(variances >= 0, variances, np.nan))
+        return pd.DataFrame(errors, params.index, params.columns)
+
+    @property
+    def tvalues(self) -> pd.DataFrame:
+        """Each of `params` over its standard error."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.DataFrame:
+        """The two-sided p-value of each of `params`, for the hypothesis that it is zero."""
+        return self.tvalues.abs().apply(lambda t: 2 * stats.t.sf(t, self._df_inference))
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance of `params`, labelled by component and term.
+
+        It is the inverse of the observed information, and so allows for not knowing each
+        row's component. With ``groups=``, sampling weights or an angle it is a sandwich
+        estimate. The number of components and the smoothing are taken as known.
+        """
+        params = self.params
+        labels = [
+            (*(column if isinstance(column, tuple) else [column]), term)
+            for column in params.columns
+            for term in params.index
+        ]
+        index = pd.MultiIndex.from_tuples(labels, names=[*params.columns.names, "term"])
+        return pd.DataFrame(self._covariance, index, index, copy=True)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return Wald limits, ``lower`` and ``upper``, by component and term.
+
+        Examples
+        --------
+        >>> from modalreg import MixtureRegression, datasets
+        >>> model = MixtureRegression.from_formula("y ~ x", datasets.simulate_interval(1))
+        >>> model.fit(n_components=2).conf_int().index.tolist()
+        [(0, 'Intercept'), (0, 'x'), (1, 'Intercept'), (1, 'x')]
+        """
+        quantile = stats.t.isf(checks.probability("alpha", alpha) / 2, self._df_inference)
+        centre, error = (each.to_numpy().T.ravel() for each in (self.params, self.bse))
+        limits = {"lower": centre - quantile * error, "upper": centre + quantile * error}
+        return pd.DataFrame(limits, self.cov_params().index)
 
     @property
     def llf(self) -> float:
@@ -90,17 +151,7 @@ class MixtureRegressionResults(Results):
         After ``parameter``, ``value``, ``score`` and ``chosen`` come ``n_components``,
         ``llf``, ``parameters`` and ``bic``.
         """
-        counts, llf, parameters, bic = map(
-            np.array, zip(*map(astuple, self._record.fit.candidates), strict=True)
-        )
-        details = {
-            "n_components": counts,
-            "llf": llf,
-            "parameters": parameters,
-            "bic": bic,
-        }
-        chosen = counts.tolist().index(self.n_components)
-        return tuning_table([GridSearch("n_components", counts, bic, chosen, details)])
+        return tuning_table([self._record.fit.search()])
 
     @property
     def memberships(self) -> pd.DataFrame:
@@ -113,7 +164,7 @@ class MixtureRegressionResults(Results):
         return pd.Series(self._assignment[0], self._frame.index, name="component")
 
     def predict(self, new: Any = None, *, extrapolate: str = "constant") -> pd.DataFrame:
-        """Predict the mean of each component.
+        """Predict the mean, standard deviation and share of each component.
 
         Parameters
         ----------
@@ -130,12 +181,12 @@ class MixtureRegressionResults(Results):
             ``share`` and ``component``.
         """
         rows = self._rows(new)
-        means = self._means(rows.predictors, extrapolate) * self._unit
-        owner, component = np.nonzero(~np.isnan(means))
+        local = self._local(rows.predictors, extrapolate)
+        owner, component = cells = np.nonzero(~np.isnan(local.means))
         columns = {
-            "mean": means[owner, component],
-            "sd": self._mixture.scales[component] * self._unit,
-            "share": self._mixture.shares[component],
+            "mean": rows.with_offset(local.means * self._unit)[cells],
+            "sd": local.scales[cells] * self._unit,
+            "share": local.shares[cells],
             "component": component,
         }
         return rows.stacked(owner, columns)
@@ -181,9 +232,14 @@ class MixtureRegressionResults(Results):
         scatter_kws, line_kws : dict, optional
             Keywords for the points and the curves.
         """
+
+        def curves(new: pd.DataFrame) -> Array:
+            local = self._local(self._rows(new).predictors, "linear")
+            return local.means * self._unit
+
         return plot_components(
             self._frame,
-            lambda new: self._means(self._rows(new).predictors, "linear") * self._unit,
+            curves,
             self._assignment[0],
             ax,
             noun="component",
@@ -195,9 +251,9 @@ class MixtureRegressionResults(Results):
 
     def plot_diagnostics(self) -> Figure:
         """Draw BIC, how sure the assignments are, and each row's standardised residual."""
-        means = self._means(self._frame.predictors, "linear")
+        local = self._local(self._frame.predictors, "linear")
         memberships = self._memberships(self._rows(None, response=True))
-        return plot_diagnostics(self._frame, self._record.fit, means, memberships)
+        return plot_diagnostics(self._frame, self._record.fit, local, memberships)
 
     @property
     def _mixture(self) -> Mixture:
@@ -208,29 +264,39 @@ class MixtureRegressionResults(Results):
         """The response's units in one of the mixture's."""
         return (self._frame.design.response.period or TURN) / TURN
 
-    @property
-    def _coefficients(self) -> Array:
-        """The coefficients with a column for each mean, or its cosine and sine."""
-        return np.moveaxis(self._mixture.coefficients, 1, 0).reshape(
-            self._record.basis.size, -1
-        )
+    @cached_property
+    def _effects(self) -> Array:
+        """The map from the basis's coefficients to those of the linear terms."""
+        frame = self._frame
+        return self._record.basis.linear_effects(frame.predictors, frame.weights)
 
-    def _means(self, predictors: Predictors, extrapolate: str) -> Array:
-        values = evaluate(
-            self._record.basis,
-            predictors,
-            self._coefficients,
-            extrapolate,
-            self._frame.design,
-        )
-        if not self._mixture.circular:
-            return values
-        return np.arctan2(values[:, 1::2], values[:, ::2]) % TURN % TURN
+    @cached_property
+    def _covariance(self) -> Array:
+        frame, record = self._frame, self._record
+        sandwich = frame.clusters is not None or frame.weight_type == "sampling"
+        whole = covariance_of_means(record.fit, frame_data(frame, record.basis), sandwich)
+        effects = np.kron(np.eye(self._mixture.mean_columns.shape[1]), self._effects)
+        return effects @ whole @ effects.T
+
+    @property
+    def _df_inference(self) -> float:
+        """The degrees of freedom of the t distribution for tests and limits."""
+        frame, fit = self._frame, self._record.fit
+        if frame.clusters is not None:
+            return float(frame.clusters.max())
+        rows = as_counts(frame.weights, frame.weight_type or "auto").sum()
+        return max(float(rows - fit.parameters), 1.0)
+
+    def _local(self, predictors: Predictors, extrapolate: str) -> LocalMixture:
+        basis, design, mixture = self._record.basis, self._frame.design, self._mixture
+        values = evaluate(basis, predictors, mixture.columns, extrapolate, design)
+        return mixture.given(values)
 
     def _memberships(self, rows: Rows) -> Array:
         """Return a column for each component, and a last one for the outliers."""
-        means = self._means(rows.predictors, "constant")
-        chances = self._mixture.memberships(means, rows.y / self._unit)
+        chances = self._local(rows.predictors, "constant").memberships(
+            rows.y / self._unit
+        )
         rest = np.maximum(1 - chances.sum(axis=1), 0) * (self.outlier_share > 0)
         return np.column_stack([chances, rest])
 
@@ -244,15 +310,27 @@ class MixtureRegressionResults(Results):
     def _fitted_curves(self) -> Array | None:
         if self._mixture.circular:
             return None
-        means = self._means(self._frame.predictors, "linear")
+        means = self._local(self._frame.predictors, "linear").means
         return means[np.arange(len(means)), self._assignment[0]]
+
+    def _coefficient_table(self) -> pd.DataFrame | None:
+        """Return the tests of the linear terms, if the summary has any to show."""
+        terms = self._frame.design.linear_terms
+        if self._mixture.circular or not any(term.sources for term in terms):
+            return None
+        parts = {"coef": self.params, "std err": self.bse, "P>|t|": self.pvalues}
+        limits = self.conf_int().set_axis(["[0.025", "0.975]"], axis=1)
+        columns = {name: part.to_numpy().T.ravel() for name, part in parts.items()}
+        table = pd.DataFrame(columns, limits.index).join(limits)
+        names = [f"{component}: {term}" for component, term in table.index]
+        return table.set_axis(pd.Index(names, name="component: term"))
 
     def _summary_content(self) -> SummaryContent:
         return summary_content(
             self._frame,
             self._record,
             self.components,
-            self.params,
+            self._coefficient_table(),
             self.tuning,
             certainty=self._assignment[1],
         )

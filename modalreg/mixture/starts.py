@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import combinations, pairwise, product
+from itertools import chain, combinations, pairwise
 
 import numpy as np
 
-from ..core.arrays import Array, Mask
+from ..core.arrays import Array, Index, Mask
 from ..stats.robust import robust_scale, weighted_quantile
 from .problem import MixtureProblem
-from .steps import SMALLEST_SCALE, MixtureParameters, expect, maximise, residuals
+from .steps import (
+    SMALLEST_SCALE,
+    MixtureParameters,
+    expect,
+    maximise,
+    residuals,
+    standardised_residuals,
+)
 
 #: Curves are cut and rejoined in this many intervals of each predictor.
 _INTERVALS = 16
@@ -55,10 +61,10 @@ def starting_memberships(
     Splits that change sides along the basis find branches that cross.
     """
     memberships, _ = expect(problem, smaller)
-    scores = residuals(problem, smaller.coefficients) / smaller.scales[:, None]
+    scores = standardised_residuals(problem, smaller)
     yield from _slices(problem, pilot, memberships)
     yield from _from_outliers(smaller, memberships)
-    yield from _splits(memberships, scores)
+    yield from _splits(problem, memberships, scores)
     for _ in range(random_starts):
         k = int(np.searchsorted(np.cumsum(smaller.shares), rng.random()))
         k = min(k, smaller.components - 1)
@@ -80,37 +86,71 @@ def _from_outliers(smaller: MixtureParameters, memberships: Array) -> Iterator[A
         yield np.vstack([memberships, np.maximum(1 - memberships.sum(axis=0), 0) * 0.9])
 
 
-def _splits(memberships: Array, scores: Array) -> Iterator[Array]:
+def _splits(
+    problem: MixtureProblem, memberships: Array, scores: Array
+) -> Iterator[Array]:
+    """Split each component twice, as the skewness and kurtosis of its scores suggest."""
     for k, score in enumerate(scores):
-        for part in _parts(score):
-            yield _split(memberships, k, part)
+        weights = memberships[k] * problem.weights + 1e-300
+        second, third, fourth = (np.average(score**p, weights=weights) for p in (2, 3, 4))
+        yield _split(memberships, k, score > 1 if third > 0 else score < -1)
+        yield _split(
+            memberships, k, np.abs(score) > 1 if fourth > 3 * second**2 else score > 0
+        )
 
 
-def _parts(score: Array) -> tuple[Mask, ...]:
-    return (score > 0, np.abs(score) > 1, score > 1, score < -1)
-
-
-def exchanges(
-    problem: MixtureProblem, estimate: MixtureParameters
-) -> Iterator[MixtureParameters]:
-    """Yield starts in which two curves have traded their rows beyond some point.
+def exchanges(problem: MixtureProblem, estimate: MixtureParameters) -> Iterator[Array]:
+    """Yield memberships in which two components have traded some of their rows.
 
     EM cannot undo a pair of curves that leap to each other's branch, or that touch where
-    they should cross. The rows near the point are left out, since it is inexact.
+    they should cross; nor a pair that have each other's rows in one level of a factor.
     """
     memberships, _ = expect(problem, estimate)
-    pairs = list(combinations(range(len(memberships)), 2))
-    levels = np.linspace(0, 1, _INTERVALS + 1)
+    for pair in map(list, combinations(range(len(memberships)), 2)):
+        own = memberships[pair]
+        for kept, moved in chain(_cuts(problem), _levels(problem, estimate, own, pair)):
+            traded = memberships.copy()
+            traded[pair] = kept * own + moved * own[::-1]
+            yield traded
+
+
+def _cuts(problem: MixtureProblem) -> Iterator[tuple[Mask, Mask]]:
+    """Yield the rows on either side of a cut. Those near it, which is inexact, go."""
+    levels = np.arange(1, _INTERVALS) / _INTERVALS
     for x in problem.positions.T:
         edges = np.unique(weighted_quantile(x, problem.weights, levels))
-        for (low, high), (one, other) in product(pairwise(edges), pairs):
-            traded, pair = memberships.copy(), memberships[[one, other]]
-            traded[[one, other]] = (x <= low) * pair + (x >= high) * pair[::-1]
-            start = estimate
-            for _ in range(2):  # The second pass has the smoothing of the new curves.
-                start = maximise(problem, traded, start.lam, outliers=False)
-            stray = estimate.outlier_share
-            yield replace(start, shares=start.shares * (1 - stray), outlier_share=stray)
+        for low, high in pairwise(edges):
+            yield x <= low, x >= high
+
+
+def _levels(
+    problem: MixtureProblem, estimate: MixtureParameters, own: Array, pair: list[int]
+) -> Iterator[tuple[Mask, Mask]]:
+    """Yield the rows that stay and that move, for the levels most likely to be traded.
+
+    A level is scored by the squares that a trade would save, once each of the two curves
+    is shifted within it. The best moves alone, and then with each other that gains.
+    """
+    errors, weights = (
+        residuals(problem, estimate.coefficients[pair]),
+        own * problem.weights,
+    )
+    for codes in problem.factors.T:
+        gain = _within(codes, errors, weights) - _within(codes, errors, weights[::-1])
+        ranked = np.argsort(-gain, kind="stable")
+        gainers = int((gain > 0).sum())
+        for count in sorted({1, max(gainers // 2, 1), max(gainers, 1)}):
+            moved = np.isin(codes, ranked[:count])
+            yield ~moved, moved
+
+
+def _within(codes: Index, errors: Array, weights: Array) -> Array:
+    """Return each level's sum of squares about its means, over two components."""
+    total = np.zeros(codes.max() + 1)
+    for error, weight in zip(errors, weights, strict=True):
+        size, first, second = (np.bincount(codes, weight * error**k) for k in range(3))
+        total += second - first**2 / np.maximum(size, 1e-12)
+    return total
 
 
 def _robust_scale(problem: MixtureProblem, values: Array) -> float:

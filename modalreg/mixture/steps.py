@@ -1,21 +1,21 @@
-"""The EM iteration for a mixture of regressions.
+"""The two steps of EM for a mixture of regressions.
 
 The objective is the weighted log-likelihood, less ``λ βᵀSβ / (2σ²)`` for each penalty
-``S`` of each component. One step
+``S`` of each component. `expect` finds the posterior membership of each row. With constant
+shares and scales, `maximise` then
 
-1. finds the posterior membership of each row;
-2. fits each component's mean by penalised least squares weighted by membership;
-3. sets shares and scales, keeping each scale above a floor;
-4. moves each λ towards its marginal-likelihood value (Wood and Fasiolo, 2017).
+1. fits each component's mean by penalised least squares weighted by membership;
+2. sets shares and scales, keeping each scale above a floor;
+3. moves each λ towards its marginal-likelihood value (Wood and Fasiolo, 2017).
 
-Pairs of steps are extrapolated by SQUAREM (Varadhan and Roland, 2008). Angles enter
-step 2 as points on the unit circle. That estimates the mean direction consistently and
-keeps the step linear, but does not quite maximise the von Mises likelihood.
+Angles enter step 1 as points on the unit circle. That estimates the mean direction
+consistently and keeps the step linear, but does not quite maximise the von Mises
+likelihood.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,8 +25,10 @@ from scipy.special import i0e, i1e
 from ..core.arrays import Array, Mask
 from .distribution import log_peak
 from .problem import MixtureProblem
+from .spectra import shared_ranks
 
-#: No scale falls below this fraction of the components' typical scale.
+#: No scale falls below this fraction of the components' typical scale, since the
+#: likelihood of a component on tied values has no maximum.
 SCALE_RATIO = 0.02
 #: Nor below this fraction of the response's spread, which bounds an exact fit.
 SMALLEST_SCALE = 1e-6
@@ -34,8 +36,31 @@ _LAM_RANGE = (1e-8, 1e7)
 
 
 @dataclass(frozen=True)
+class Variation:
+    """How the log scales and the shares' logits depend on the basis, in that order.
+
+    Attributes
+    ----------
+    coefficients : ndarray, shape (2, K, q)
+    lam : ndarray, shape (2, K, J + 1)
+        The multiples of `MixtureProblem.variation_penalties`.
+    edf : ndarray, shape (2, K)
+    scale_range : tuple of float
+        The bounds on a scale.
+    """
+
+    coefficients: Array
+    lam: Array
+    edf: Array
+    scale_range: tuple[float, float]
+
+
+@dataclass(frozen=True)
 class MixtureParameters:
-    """Parameters in standardised units; each array has a row per component."""
+    """Parameters in standardised units; each array has a row per component.
+
+    With a `variation`, the `scales` and `shares` are averages.
+    """
 
     coefficients: NDArray[Any]
     scales: Array
@@ -44,6 +69,7 @@ class MixtureParameters:
     lam: Array
     edf: Array
     at_floor: Mask
+    variation: Variation | None = None
 
     @property
     def components(self) -> int:
@@ -52,41 +78,108 @@ class MixtureParameters:
 
     @property
     def count(self) -> float:
-        """The number of free parameters, a penalised mean counted by its edf."""
-        shares = self.components - 1 + (self.outlier_share > 0)
-        return float(self.edf.sum() + self.components + shares)
+        """The number of free parameters, a penalised curve counted by its edf."""
+        others = 2.0 * self.components - 1
+        if self.variation is not None:
+            others = self.variation.edf.sum()
+        return float(self.edf.sum() + others + (self.outlier_share > 0))
 
 
 @dataclass(frozen=True)
-class EMRun:
-    """Where an iteration stopped, and the size of its last step."""
+class PenalisedFit:
+    """Several penalised least-squares fits on one basis, with a row for each.
 
-    estimate: MixtureParameters
-    log_likelihood: float
-    iterations: int
-    change: float
+    Attributes
+    ----------
+    coefficients : ndarray, shape (K, q)
+    inverse : ndarray, shape (K, q, q)
+        Of the penalised cross-products.
+    lam : ndarray, shape (K, J)
+        The multiples of the penalties that were used.
+    edf : ndarray, shape (K,)
+    penalised_edf, roughness : ndarray, shape (K, J)
+        The degrees of freedom that each penalty acts on, and its value.
+    """
 
-    def bic(self, problem: MixtureProblem) -> float:
-        """Return the Bayesian information criterion on the rows of the run."""
-        penalty = np.log(max(problem.total, np.e)) * self.estimate.count
-        return float(penalty - 2 * self.log_likelihood)
+    coefficients: NDArray[Any]
+    inverse: Array
+    lam: Array
+    edf: Array
+    penalised_edf: Array
+    roughness: Array
+
+    def updated_lam(self, noise: Array | float) -> Array:
+        """Return the Fellner-Schall update of λ, given each fit's noise variance."""
+        ratios = self.penalised_edf / np.maximum(self.roughness, 1e-30)
+        return np.reshape(noise, (-1, 1)) * ratios
+
+
+def penalised_fit(
+    problem: MixtureProblem,
+    weights: Array,
+    weighted_response: NDArray[Any],
+    lam: Array,
+    penalties: tuple[Array, Array],
+) -> PenalisedFit:
+    """Fit the basis under each row of (K, n) `weights`; `penalties` come with spectra."""
+    matrices, spectra = penalties
+    count, size = len(weights), problem.basis.shape[1]
+    flat = matrices.reshape(len(matrices), size * size)
+    sizes = np.maximum(weights.sum(axis=1, keepdims=True), 1e-12 * problem.total)
+    lam = np.minimum(np.maximum(lam, _LAM_RANGE[0] * sizes), _LAM_RANGE[1] * sizes)
+    gram = problem.gram(weights)
+    system = gram.reshape(count, -1) + lam @ flat
+    # The ridge settles directions in which a component has no rows.
+    system[:, :: size + 1] += 1e-11 * sizes + 1e-15 * lam.sum(axis=1, keepdims=True)
+    inverse = np.linalg.inv(system.reshape(gram.shape))
+    moments = product(weighted_response, problem.basis)
+    coefficients = (inverse @ moments[:, :, None])[:, :, 0]
+    squares = (coefficients[:, :, None] * coefficients[:, None].conj()).real
+    ranks = shared_ranks(lam, spectra)
+    return PenalisedFit(
+        coefficients,
+        inverse,
+        lam,
+        (inverse * gram).sum(axis=(1, 2)),
+        np.maximum(ranks - lam * (inverse.reshape(count, -1) @ flat.T), 1e-8),
+        squares.reshape(count, -1) @ flat.T,
+    )
 
 
 def residuals(problem: MixtureProblem, coefficients: NDArray[Any]) -> Array:
     """Return the (K, n) residuals; for angles, in (-π, π]."""
-    fitted = _product(coefficients, problem.basis.T)
+    fitted = product(coefficients, problem.basis.T)
     if problem.circular:
         return np.angle(problem.response * fitted.conj())
     return problem.response - fitted
 
 
+def scales_and_shares(
+    problem: MixtureProblem, estimate: MixtureParameters
+) -> tuple[Array, Array]:
+    """Return the scales and the shares: (K, n) if they vary, and (K, 1) if not."""
+    if estimate.variation is None:
+        return estimate.scales[:, None], estimate.shares[:, None]
+    log_scales, logits = estimate.variation.coefficients @ problem.basis.T
+    log_scales.clip(*np.log(estimate.variation.scale_range), out=log_scales)
+    logits -= logits.max(axis=0)
+    shares = np.exp(np.maximum(logits, -100.0, out=logits))
+    shares *= (1 - estimate.outlier_share) / shares.sum(axis=0)
+    return np.exp(log_scales), shares
+
+
+def standardised_residuals(problem: MixtureProblem, estimate: MixtureParameters) -> Array:
+    """Return the (K, n) residuals, each over its scale."""
+    scales, _ = scales_and_shares(problem, estimate)
+    return residuals(problem, estimate.coefficients) / scales
+
+
 def expect(problem: MixtureProblem, estimate: MixtureParameters) -> tuple[Array, float]:
     """Return the (K, n) memberships and the log-likelihood."""
-    fitted = _product(estimate.coefficients, problem.basis.T)
-    joint = _squared_distances(problem, fitted)
-    joint *= -0.5 / estimate.scales[:, None] ** 2
-    log_peaks = np.log(estimate.shares) + log_peak(estimate.scales, problem.circular)
-    joint += log_peaks[:, None]
+    scales, shares = scales_and_shares(problem, estimate)
+    joint = squared_distances(problem, product(estimate.coefficients, problem.basis.T))
+    joint *= -0.5 / scales**2
+    joint += np.log(shares) + log_peak(scales, problem.circular)
     largest = joint.max(axis=0)
     flat = 0.0
     if estimate.outlier_share > 0:
@@ -109,145 +202,56 @@ def maximise(
     outliers: bool,
     tune: bool = True,
 ) -> MixtureParameters:
-    """Estimate the parameters from (K, n) memberships and (K, J) values of λ.
+    """Estimate constant shares and scales, and the means, from (K, n) memberships.
 
     With `outliers`, what the memberships leave over goes to the uniform component.
-    With `tune`, the result holds updated values of λ.
+    With `tune`, the result holds updates of the (K, J) values of λ.
     """
     weights = memberships * problem.weights
-    sizes = np.maximum(weights.sum(axis=1), 1e-12 * problem.total)
-    gram = problem.gram(weights)
-    lam = np.clip(lam, *np.multiply.outer(_LAM_RANGE, sizes[:, None]))
-    # The ridge settles directions in which a component has no rows.
-    slack = 1e-11 * sizes + 1e-15 * lam.sum(axis=1)
-    ridge = slack[:, None, None] * np.eye(gram.shape[1])
-    roughness = np.einsum("kj,jab->kab", lam, problem.penalties)
-    inverse = np.linalg.inv(gram + roughness + ridge)
-    moments = _product(weights * problem.response, problem.basis)
-    coefficients = np.einsum("kab,kb->ka", inverse, moments)
-
-    edf = np.einsum("kab,kab->k", inverse, gram)
-    shrunk = lam * np.einsum("kab,jab->kj", inverse, problem.penalties)
-    penalised_edf = np.maximum(problem.penalty_ranks - shrunk, 1e-8)
-    residual_df = np.maximum(sizes - penalised_edf.sum(axis=1), 0.1 * sizes)
-
-    fitted = _product(coefficients, problem.basis.T)
-    squares = np.einsum("kn,kn->k", weights, _squared_distances(problem, fitted))
-    variances = squares / residual_df
+    sizes, shares, outlier_share = component_sizes(problem, weights, outliers)
+    penalties = problem.penalties, problem.penalty_spectra
+    fit = penalised_fit(problem, weights, weights * problem.response, lam, penalties)
+    residual_df = np.maximum(sizes - fit.penalised_edf.sum(axis=1), 0.1 * sizes)
+    distances = squared_distances(problem, product(fit.coefficients, problem.basis.T))
+    variances = np.einsum("kn,kn->k", weights, distances) / residual_df
     scales = _von_mises_scales(variances) if problem.circular else np.sqrt(variances)
-    floor = max(
-        SCALE_RATIO * np.average(np.minimum(scales, np.pi), weights=sizes),
-        # Components this wide on adjacent recorded values merge into one mode.
-        problem.rounding / 2,
-        SMALLEST_SCALE,
-    )
-
-    if tune and len(problem.penalties):
-        gradients = np.einsum("jab,kb->kja", problem.penalties, coefficients)
-        penalty_values = np.einsum("kja,ka->kj", gradients, coefficients.conj()).real
-        noise = np.maximum(variances, floor**2)[:, None]
-        lam = noise * penalised_edf / np.maximum(penalty_values, 1e-30)
-
-    outlier_share = max(1 - sizes.sum() / problem.total, 1e-12) if outliers else 0.0
+    floor = scale_floor(problem, scales, sizes)
     return MixtureParameters(
-        coefficients=coefficients,
+        coefficients=fit.coefficients,
         scales=np.maximum(scales, floor),
-        shares=sizes / sizes.sum() * (1 - outlier_share),
+        shares=shares,
         outlier_share=outlier_share,
-        lam=lam,
-        edf=edf,
+        lam=fit.updated_lam(np.maximum(variances, floor**2)) if tune else fit.lam,
+        edf=fit.edf,
         at_floor=scales < floor,
     )
 
 
-def iterate(
-    problem: MixtureProblem,
-    start: MixtureParameters,
-    *,
-    tol: float,
-    max_iter: int,
-    tune: bool = True,
-) -> EMRun:
-    """Take EM steps until one moves the parameters by less than `tol`.
-
-    A move is the largest of the changes in a share, in a log scale and in a mean
-    (root mean square over the rows, relative to the component's scale).
-    """
-    outliers = start.outlier_share > 0
-
-    def step(estimate: MixtureParameters) -> tuple[MixtureParameters, float]:
-        memberships, log_likelihood = expect(problem, estimate)
-        following = maximise(
-            problem, memberships, estimate.lam, outliers=outliers, tune=tune
-        )
-        return following, log_likelihood
-
-    current, iterations, max_step = start, 0, 2.0
-    while True:
-        first, _ = step(current)
-        second, log_likelihood = step(first)
-        iterations += 2
-        change = _change(first, second)
-        if change < tol or iterations + 3 > max_iter:
-            return EMRun(second, expect(problem, second)[1], iterations, change)
-        extrapolated, length = _extrapolate(current, first, second, max_step)
-        current, extrapolated_likelihood = step(extrapolated)
-        iterations += 1
-        # Smoothing trades away a little likelihood, so a small fall is no failure.
-        if extrapolated_likelihood < log_likelihood - 0.1:
-            current, max_step = second, max(max_step / 2, 2.0)
-        elif length == max_step:
-            max_step = min(2 * max_step, 256.0)
+def component_sizes(
+    problem: MixtureProblem, weights: Array, outliers: bool
+) -> tuple[Array, Array, float]:
+    """Return each component's total weight and its share, and the outliers' share."""
+    sizes = np.maximum(weights.sum(axis=1), 1e-12 * problem.total)
+    outlier_share = max(1 - sizes.sum() / problem.total, 1e-12) if outliers else 0.0
+    return sizes, sizes / sizes.sum() * (1 - outlier_share), outlier_share
 
 
-def _change(old: MixtureParameters, new: MixtureParameters) -> float:
-    means = np.linalg.norm(new.coefficients - old.coefficients, axis=1) / new.scales
-    scales = np.abs(np.log(new.scales / old.scales))
-    return float(max(means.max(), scales.max(), np.abs(new.shares - old.shares).max()))
+def scale_floor(problem: MixtureProblem, scales: Array, sizes: Array) -> float:
+    """Return the least scale that a component may have."""
+    typical = np.minimum(scales, np.pi) @ sizes / sizes.sum()
+    # Components half a step wide on adjacent recorded values merge into one mode.
+    return float(max(SCALE_RATIO * typical, problem.rounding / 2, SMALLEST_SCALE))
 
 
-def _extrapolate(
-    zeroth: MixtureParameters,
-    first: MixtureParameters,
-    second: MixtureParameters,
-    max_step: float,
-) -> tuple[MixtureParameters, float]:
-    """Extrapolate along three successive estimates, by at most `max_step`."""
-    # A row per component: its coefficients, then its log scale and log share.
-    path = [
-        np.column_stack(
-            [
-                e.coefficients / second.scales[:, None],
-                np.log(e.scales),
-                np.log(e.shares),
-            ]
-        )
-        for e in (zeroth, first, second)
-    ]
-    velocity, curvature = path[1] - path[0], path[2] - 2 * path[1] + path[0]
-    ratio = np.linalg.norm(velocity) / max(float(np.linalg.norm(curvature)), 1e-30)
-    length = float(np.clip(ratio, 1.0, max_step))
-    extrapolated = path[0] + 2 * length * velocity + length**2 * curvature
-    known = path[2][:, -2:].real
-    scales, shares = np.exp(np.clip(extrapolated[:, -2:].real, known - 1, known + 1)).T
-    estimate = replace(
-        second,
-        coefficients=extrapolated[:, :-2] * second.scales[:, None],
-        scales=scales,
-        shares=shares / shares.sum() * (1 - second.outlier_share),
-    )
-    return estimate, length
-
-
-def _product(left: NDArray[Any], right: Array) -> NDArray[Any]:
+def product(left: NDArray[Any], right: Array) -> NDArray[Any]:
     """Multiply matrices without making a complex copy of the large, real one."""
-    if np.iscomplexobj(left):
+    if left.dtype.kind == "c":
         parts = np.vstack([left.real, left.imag]) @ right
         return parts[: len(left)] + 1j * parts[len(left) :]
     return left @ right
 
 
-def _squared_distances(problem: MixtureProblem, fitted: NDArray[Any]) -> Array:
+def squared_distances(problem: MixtureProblem, fitted: NDArray[Any]) -> Array:
     """Squared distances, chords on the circle, from the (K, n) means to the rows."""
     if not problem.circular:
         return (problem.response - fitted) ** 2

@@ -19,7 +19,7 @@ def summary_content(
     frame: Frame,
     record: MixtureRecord,
     components: pd.DataFrame,
-    params: pd.DataFrame,
+    coefficients: pd.DataFrame | None,
     tuning: pd.DataFrame,
     certainty: Array,
 ) -> SummaryContent:
@@ -30,13 +30,16 @@ def summary_content(
         ("Components", mixture.components),
         ("Chosen by", "BIC" if record.chosen else "given"),
         ("Family", "von Mises" if mixture.circular else "normal"),
+        ("Shares, spreads", "constant" if mixture.variation is None else "varying"),
         ("Log-likelihood", record.fit.log_likelihood),
         ("BIC", record.fit.bic),
         (f"Rows {_SURE:.0%} sure", f"{sure:.1%}"),
     )
-    tables = [("Components", components.round({"df": 2}))]
-    if not mixture.circular and any(t.sources for t in frame.design.linear_terms):
-        tables.append(("Linear terms", params.rename(columns="comp. {}".format)))
+    tables = [
+        ("Components", components.round(dict.fromkeys(["df", "df_sd", "df_share"], 2)))
+    ]
+    if coefficients is not None:
+        tables.append(("Linear terms", coefficients))
     if record.chosen:
         tried = tuning.set_index("n_components")[["llf", "parameters", "bic"]]
         tables.append(("Numbers of components", tried.round(2)))
@@ -45,7 +48,8 @@ def summary_content(
     sentences = [
         f"{frame.design.response.name} is described by "
         f"{checks.counted(mixture.components, 'component')}, holding {shares} of the "
-        f"rows, with a spread of {spreads} about the mean."
+        f"rows, with {'a' if mixture.variation is None else 'an average'} standard deviation "
+        f"of {spreads}."
     ]
     if mixture.components > 1:
         sentences.append(

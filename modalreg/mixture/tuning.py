@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
+from ..core.arrays import Array
+from .em import EMRun, iterate, start_from
 from .problem import MixtureProblem
 from .starts import exchanges, pilot_fit, starting_memberships
-from .steps import EMRun, MixtureParameters, expect, iterate, maximise, residuals
+from .steps import MixtureParameters, expect, maximise, standardised_residuals
 
 #: A row this many standard deviations from every curve may be an outlier.
 _OUTLYING = 6.0
@@ -19,7 +22,10 @@ _RESIDUAL_DF = 4.0
 _EXCHANGES = 8
 #: The search ends once this many components in a row have failed to lower BIC.
 _PATIENCE = 2
-_FINALISTS = 2
+#: The best few starts, after two steps of EM, that get a longer trial.
+_FINALISTS = 3
+#: EM steps in that trial, and then from the best; and the move at which they end.
+_TRIAL_STEPS, _FINAL_STEPS, _ROUGH = 8, 50, 5e-3
 
 
 def select_components(
@@ -36,7 +42,7 @@ def select_components(
     support none of them, the largest fit is returned.
     """
     runs: list[EMRun] = []
-    for run in _forward_fits(problem, outliers, starts, rng):
+    for run in _forward_fits(problem, outliers, starts, rng, brief=grid is None):
         runs.append(run)
         eligible = [r for r in runs if grid is None or r.estimate.components in grid]
         best = min(eligible or [run], key=lambda r: r.bic(problem))
@@ -47,56 +53,97 @@ def select_components(
 
 
 def _forward_fits(
-    problem: MixtureProblem, outliers: bool, starts: int, rng: np.random.Generator
+    problem: MixtureProblem,
+    outliers: bool,
+    starts: int,
+    rng: np.random.Generator,
+    *,
+    brief: bool,
 ) -> Iterator[EMRun]:
-    """Yield the best fit with 1, 2, ... components, while the rows support one."""
+    """Yield the best fit with 1, 2, ... components, while the rows support one.
+
+    If `brief`, the search is cut short after a component has failed to lower BIC.
+    """
     pilot, distances = pilot_fit(problem)
     inliers = (np.abs(distances) < _OUTLYING) | (not outliers)
-    first = maximise(
+    first = start_from(
         problem, inliers[None].astype(float), pilot.lam, outliers=not inliers.all()
     )
-    run = iterate(problem, first, tol=1e-3, max_iter=100)
+    run = iterate(problem, first, tol=_ROUGH, max_iter=100)
+    least, failed = np.inf, False
     while True:
         yield _without_needless_outliers(problem, run)
-        smaller = run.estimate
+        smaller, least = run.estimate, min(least, run.bic(problem))
         lam = np.tile(pilot.lam, (smaller.components + 1, 1))
-        trials = []
-        for memberships in starting_memberships(problem, pilot, smaller, starts, rng):
-            start = maximise(
-                problem, memberships, lam, outliers=smaller.outlier_share > 0
-            )
-            trials.append(iterate(problem, start, tol=1e-3, max_iter=11))
-        finished = [
-            _resume(problem, trial, outliers)
-            for trial in _ranked(problem, trials)[:_FINALISTS]
+        memberships = starting_memberships(problem, pilot, smaller, starts, rng)
+        # After a failure, only many parallel branches can pay: the first start finds those.
+        trials = [
+            start_from(problem, each, lam, outliers=smaller.outlier_share > 0)
+            for each in islice(memberships, 1 if failed and brief else None)
         ]
-        if not (ranked := _ranked(problem, finished)):
+        if (found := _race(problem, trials, outliers)) is None:
             return
-        # A component that does not pay for itself is not worth the further search.
-        worthwhile = ranked[0].bic(problem) < run.bic(problem)
-        run = _untangled(problem, ranked[0], outliers) if worthwhile else ranked[0]
+        failed = found.bic(problem) >= least
+        run = found if failed else _untangled(problem, found, outliers)
+
+
+def _race(
+    problem: MixtureProblem,
+    starts: list[MixtureParameters],
+    outliers: bool,
+    hopeless: float = np.inf,
+) -> EMRun | None:
+    """Run EM from many starts briefly, from a few for longer, and from one to the end.
+
+    The result is None if none keeps rows enough, or comes below a `hopeless` BIC.
+    """
+    runs = [iterate(problem, start, tol=_ROUGH, max_iter=2) for start in starts]
+    runs = [
+        iterate(problem, run.estimate, tol=_ROUGH, max_iter=_TRIAL_STEPS)
+        for run in _ranked(problem, runs)[:_FINALISTS]
+    ]
+    runs = [run for run in runs if run.bic(problem) < hopeless]
+    finished = (_resume(problem, run, outliers) for run in _ranked(problem, runs))
+    return next((run for run in finished if _ranked(problem, [run])), None)
 
 
 def _untangled(problem: MixtureProblem, run: EMRun, outliers: bool) -> EMRun:
-    """Let pairs of curves trade their ends, for as long as that lowers BIC."""
+    """Let pairs of components trade rows, for as long as that lowers BIC."""
     for _ in range(_EXCHANGES):
-        trials = [
-            EMRun(start, expect(problem, start)[1], run.iterations, np.inf)
-            for start in exchanges(problem, run.estimate)
-        ]
-        finished = [
-            _resume(problem, trial, outliers) for trial in _ranked(problem, trials)[:3]
-        ]
-        ranked = _ranked(problem, finished)
-        if not ranked or ranked[0].bic(problem) > run.bic(problem) - 1:
+        trades = sorted(
+            exchanges(problem, run.estimate),
+            key=lambda memberships: round(_plain_bic(problem, run, memberships), 2),
+        )
+        starts = []
+        for memberships in trades[:_FINALISTS]:
+            lam = maximise(problem, memberships, run.estimate.lam, outliers=False).lam
+            start = start_from(problem, memberships, lam, outliers=False)
+            starts.append(_with_outliers(start, run.estimate.outlier_share))
+        # A trade keeps the number of components, so it must be near the mark at once.
+        near = run.bic(problem) + 2 * np.log(max(problem.total, 1))
+        traded = _race(problem, starts, outliers, near)
+        if traded is None or traded.bic(problem) > run.bic(problem) - 1:
             break
-        run = ranked[0]
+        run = traded
     return run
+
+
+def _plain_bic(problem: MixtureProblem, run: EMRun, memberships: Array) -> float:
+    """Return BIC for the constant shares and scales that go with some memberships."""
+    start = run.estimate
+    for _ in range(2):  # The second pass has the smoothing of the new curves.
+        start = maximise(problem, memberships, start.lam, outliers=False)
+    start = _with_outliers(start, run.estimate.outlier_share)
+    return EMRun(start, expect(problem, start)[1], 0, np.inf).bic(problem)
+
+
+def _with_outliers(estimate: MixtureParameters, share: float) -> MixtureParameters:
+    return replace(estimate, shares=estimate.shares * (1 - share), outlier_share=share)
 
 
 def _resume(problem: MixtureProblem, trial: EMRun, outliers: bool) -> EMRun:
     start = admit_outliers(problem, trial.estimate) if outliers else trial.estimate
-    run = iterate(problem, start, tol=1e-3, max_iter=80)
+    run = iterate(problem, start, tol=_ROUGH, max_iter=_FINAL_STEPS)
     return replace(run, iterations=trial.iterations + run.iterations)
 
 
@@ -118,17 +165,16 @@ def admit_outliers(
     problem: MixtureProblem, estimate: MixtureParameters
 ) -> MixtureParameters:
     """Give the uniform component a start if some rows are far from every curve."""
-    scores = np.abs(residuals(problem, estimate.coefficients)).T / estimate.scales
-    share = float(problem.weights @ (scores.min(axis=1) > _OUTLYING)) / problem.total
+    scores = np.abs(standardised_residuals(problem, estimate))
+    share = float(problem.weights @ (scores.min(axis=0) > _OUTLYING)) / problem.total
     if estimate.outlier_share > 0 or share == 0:
         return estimate
-    return replace(estimate, shares=estimate.shares * (1 - share), outlier_share=share)
+    return _with_outliers(estimate, share)
 
 
 def _without_needless_outliers(problem: MixtureProblem, run: EMRun) -> EMRun:
     if run.estimate.outlier_share == 0:
         return run
-    memberships, _ = expect(problem, replace(run.estimate, outlier_share=0.0))
-    start = maximise(problem, memberships, run.estimate.lam, outliers=False)
-    plain = iterate(problem, start, tol=1e-3, max_iter=50)
+    start = replace(run.estimate, outlier_share=0.0)
+    plain = iterate(problem, start, tol=_ROUGH, max_iter=_FINAL_STEPS)
     return next(iter(_ranked(problem, [plain, run])), run)

@@ -1,40 +1,25 @@
-"""Link the modes at neighbouring values of the predictors into branches.
-
-Modes are found on a mesh. Two at neighbouring nodes are linked if each lies in the
-other's basin, so that mean shift carries each to the other. Where two branches merge
-one goes on and the other ends; a mode with no link backward is a birth.
-"""
+"""Follow the modes across a mesh, and number their branches."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
-from scipy.sparse import csgraph
-from scipy.spatial import KDTree
 
 from ..core.arrays import Array, Index, Mask
 from ..formula import Variable
-from ..stats.kernels import TURN, separation
+from ..stats.kernels import TURN
 from ..stats.modesets import Basins
 from ..stats.sample import distinct_rows
-from .coordinates import Coordinates, ModeAxis, embed
-from .estimate import ModalDensity
-from .kde.lattice import Lattice, LatticeTooFineError
-from .kde.smoother import FAR
+from .coordinates import Coordinates, ModeAxis
+from .estimate import KernelModes, ModalDensity
+from .evidence import critical_value
+from .mesh import Mesh, partners
+from .supported import SupportedModes
 
-#: The most nodes along one predictor, and the rows that serve as nodes for several.
-_LINE_NODES = 4000
-_CLOUD_NODES = 1000
-#: Nodes near a point that are consulted, for one predictor and for several.
-_NEIGHBOURS = (2, 10)
 #: Modes are followed down to this share of `min_density`, so that a branch keeps its
 #: number through a dip.
 _DIP = 0.25
@@ -44,6 +29,8 @@ _EXACT_LABELS = 20_000
 _EXACT_WEIGHTS = 10**8
 #: Angles that leave no gap wider than this, in radians, go all the way round.
 _CLOSED = TURN / 50
+#: Rows that join the mesh where it is not tied to a kernel, and that size the branches.
+_ROW_NODES = 1000
 
 
 @dataclass(frozen=True)
@@ -54,20 +41,16 @@ class Branches:
     ----------
     estimator : ModalDensity
         The fit.
-    nodes : ndarray, shape (m, d)
-        The mesh; in order, for one predictor.
-    inside : ndarray of bool, shape (m,)
-        Which nodes are within the range of the data.
+    mesh : Mesh
     basins : Basins
         The k modes at the nodes, some of them lower than `min_density`.
     number : ndarray of int, shape (k,)
         Each one's branch. Those that are reported within the range of the data come
-        first, from the lowest on average to the highest.
+        first, from the lowest on average to the highest. It is -1 for a stub.
     """
 
     estimator: ModalDensity
-    nodes: Array
-    inside: Mask
+    mesh: Mesh
     basins: Basins
     number: Index
 
@@ -78,40 +61,27 @@ class Branches:
 
     @property
     def visible(self) -> Mask:
-        """Which modes are reported and within the range of the data."""
-        return self.reported & self.inside[self.basins.point]
+        """Which modes are reported, on a branch, and within the range of the data."""
+        return self.reported & self.mesh.inside[self.basins.point] & (self.number >= 0)
 
     def identify(self, points: Array, modes: Basins) -> Index:
         """Return the branch of each mode at `points`.
 
-        It is -1 for a mode so brief that it continues to no node of the mesh.
+        It is -1 for a stub, and for a mode so brief that it continues to no node.
         """
-        number = np.full(len(modes.point), -1)
-        neighbours = min(_NEIGHBOURS[points.shape[1] > 1], len(self.nodes))
-        for nodes in self._nearest(points[modes.point], neighbours).T:
-            open_ = np.flatnonzero(number < 0)
-            partner = _partners(modes, open_, self.basins, nodes[open_])
-            number[open_[partner >= 0]] = self.number[partner[partner >= 0]]
-        return number
+        return np.append(self.number, -1)[self.mesh.match(points, modes, self.basins)]
 
-    def label(self, x: Array, y: Array) -> Index:
-        """Return the branch whose basin holds each response, or else the nearest."""
+    def label(self, x: Array, y: Array) -> tuple[Index, Index]:
+        """Return the branch whose basin holds each response, or -1; and the nearest."""
         points, point = distinct_rows(x)
         if len(points) <= min(_EXACT_LABELS, _EXACT_WEIGHTS // self.estimator.cost):
             modes = self.estimator.basins(points)
             number = self.identify(points, modes)
-            modes, number = modes.take(number >= 0), number[number >= 0]
         else:
             modes, number = self.basins.take(self.reported), self.number[self.reported]
-            point = self._nearest(points, 1)[point, 0]
-        return np.append(number, -1)[modes.destination(point, y)]
-
-    @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(_embed(self.estimator, self.nodes))
-
-    def _nearest(self, points: Array, count: int) -> Index:
-        return self._tree.query(_embed(self.estimator, points), range(1, count + 1))[1]
+            point = self.mesh.nearest(points)[point, 0]
+        modes, number = modes.take(number >= 0), np.append(number[number >= 0], -1)
+        return number[modes.holder(point, y)], number[modes.destination(point, y)]
 
 
 def trace(estimator: ModalDensity, origin: float = 0.0) -> Branches:
@@ -124,27 +94,40 @@ def trace(estimator: ModalDensity, origin: float = 0.0) -> Branches:
     origin : float
         For a circular response, the angle from which branches are put in order.
     """
-    single = len(estimator.widths) == 1
-    nodes, inside, pairs = _line(estimator) if single else _cloud(estimator)
-    basins = estimator.basins(nodes, _DIP * estimator.min_density)
-    pair, starts = basins.members(pairs[0])
-    ends = _partners(basins, starts, basins, pairs[1, pair])
-    pair, links = pair[ends >= 0], np.stack([starts, ends])[:, ends >= 0]
+    rows = estimator.sample.draw(_ROW_NODES)
+    mesh = Mesh.of(estimator, None if isinstance(estimator, KernelModes) else rows.x)
+    basins = estimator.basins(mesh.nodes, _DIP * estimator.min_density)
+    traced = Branches(estimator, mesh, basins, mesh.connect(basins))
+    strata = np.zeros(traced.number.max(initial=-1) + 1)
+    if mesh.nodes.shape[1] > estimator.dimension:
+        strata[traced.number] = mesh.nodes[basins.point, -1]
+    stub = np.zeros(len(basins.point), dtype=bool)
+    if isinstance(estimator, SupportedModes):
+        stub = _stubs(traced, strata)[traced.number]
+    number = _in_order(basins, traced.number, traced.visible & ~stub, origin, strata)
+    return replace(traced, number=np.where(stub, -1, number))
 
-    # Along one predictor, links where no mode is born or ends are beyond doubt.
-    linked = np.bincount(pair, minlength=pairs.shape[1])
-    sure = single & (basins.counts[pairs] == linked).all(axis=0)[pair]
-    group = _join(basins, links, sure)
 
-    shown = basins.relative_density() >= estimator.min_density
-    number = _in_order(basins, group, shown & inside[basins.point], origin)
-    return Branches(estimator, nodes, inside, basins, number)
+def _stubs(traced: Branches, strata: Array) -> Mask:
+    """Say which branches have too few rows for any test. A stratum's largest has enough.
+
+    A z score from m rows is at most the root of m.
+    """
+    mesh = traced.mesh
+    rows = traced.estimator.sample.draw(_EXACT_LABELS if mesh.line else _ROW_NODES)
+    holder = traced.basins.holder(mesh.nearest(rows.x)[:, 0], rows.y)
+    sizes = np.bincount(traced.number[holder[holder >= 0]], minlength=len(strata))
+    stratum = np.unique(strata, return_inverse=True)[1]
+    largest = np.zeros(len(strata), dtype=np.intp)
+    np.maximum.at(largest, stratum, sizes)
+    critical = critical_value(np.bincount(stratum, sizes)[stratum] / np.maximum(sizes, 1))
+    return (sizes < critical**2) & (sizes < largest[stratum])
 
 
 def strokes(basins: Basins, number: Index) -> list[Index]:
     """Split the modes at a row of points into runs that each follow one branch."""
     modes = np.flatnonzero((basins.point < basins.points - 1) & (number >= 0))
-    partner = _partners(basins, modes, basins, basins.point[modes] + 1)
+    partner = partners(basins, modes, basins, basins.point[modes] + 1)
     linked = (partner >= 0) & (number[partner] == number[modes])
     following = dict(zip(modes[linked].tolist(), partner[linked].tolist(), strict=True))
     runs = []
@@ -156,86 +139,10 @@ def strokes(basins: Basins, number: Index) -> list[Index]:
     return runs
 
 
-def _line(estimator: ModalDensity) -> tuple[Array, Mask, Index]:
-    """Return even nodes near the data, which are inside, and the pairs of neighbours."""
-    x, (width,), (circular,) = (
-        estimator.sample.x[:, 0],
-        estimator.widths,
-        estimator.circular,
-    )
-    low, high = x.min(), x.max()
-    span = TURN if circular else (high - low) or width
-    step = min(width / 6, span / 200)
-    reach = min(FAR * width, span)
-    while True:
-        with suppress(LatticeTooFineError):
-            mesh = Lattice.around(x, step, circular, 2, reach)
-            if mesh.size <= _LINE_NODES:
-                break
-        step *= 2
-    after = np.roll(mesh.cells, -1) - mesh.cells
-    first = np.flatnonzero((after % mesh.turn if mesh.turn else after) == 1)
-    pairs = np.stack([first, (first + 1) % mesh.size])
-    nodes = mesh.nodes
-    inside = circular | ((nodes > low - step) & (nodes < high + step))
-    return nodes[:, None], inside, pairs
-
-
-def _cloud(estimator: ModalDensity) -> tuple[Array, Mask, Index]:
-    """Return the same for several predictors, with some of the rows as nodes."""
-    nodes, _ = distinct_rows(estimator.sample.draw(_CLOUD_NODES).x)
-    scaled = _embed(estimator, nodes)
-    count = min(_NEIGHBOURS[1], len(nodes) - 1)
-    near = KDTree(scaled).query(scaled, range(1, count + 2))[1]
-    pairs = np.stack([np.repeat(np.arange(len(nodes)), count), near[:, 1:].ravel()])
-    return nodes, np.ones(len(nodes), dtype=bool), pairs
-
-
-def _embed(estimator: ModalDensity, points: Array) -> Array:
-    return embed(points, estimator.widths, estimator.circular)
-
-
-def _partners(here: Basins, modes: Index, there: Basins, points: Index) -> Index:
-    """Return, for each of `modes`, the mode it links to at a point `there`; or -1."""
-    other = there.destination(points, here.location[modes])
-    found = np.flatnonzero(other >= 0)
-    mutual = there.holds(other[found], here.location[modes[found]])
-    mutual &= here.holds(modes[found], there.location[other[found]])
-    other[found[~mutual]] = -1
-    return other
-
-
-def _join(basins: Basins, links: Index, sure: Mask) -> Index:
-    """Group linked modes, shortest links first.
-
-    A link that is not `sure` never joins groups that share a node. Otherwise two
-    branches would become one by way of the points where they merge.
-    """
-    size = len(basins.point)
-    graph = sparse.coo_array(
-        (np.ones(sure.sum()), tuple(links[:, sure].astype(np.int32))), (size, size)
-    )
-    count, group = csgraph.connected_components(graph, directed=False)
-    nodes: list[set[int]] = [set() for _ in range(count)]
-    for each, node in zip(group.tolist(), basins.point.tolist(), strict=True):
-        nodes[each].add(node)
-
-    doubtful = links[:, ~sure]
-    below, above = basins.location[doubtful]
-    order = np.argsort(separation(below, above, basins.circular), kind="stable")
-    joined = DisjointSet(range(count))
-    for a, b in group[doubtful[:, order]].T.tolist():
-        a, b = joined[a], joined[b]
-        if a != b and nodes[a].isdisjoint(nodes[b]):
-            joined.merge(a, b)
-            root, other = (a, b) if joined[a] == a else (b, a)
-            nodes[root] |= nodes[other]
-    roots = np.array([joined[i] for i in range(count)], dtype=np.intp)
-    return np.unique(roots, return_inverse=True)[1][group]
-
-
-def _in_order(basins: Basins, group: Index, visible: Mask, origin: float) -> Index:
-    """Renumber groups: those with a visible mode first, then by average location."""
+def _in_order(
+    basins: Basins, group: Index, visible: Mask, origin: float, strata: Array
+) -> Index:
+    """Renumber groups: those with a visible mode first, then by stratum and location."""
     hidden = np.bincount(group, visible) == 0
     weights = 1.0 * (visible | hidden[group])
     if basins.circular:
@@ -248,7 +155,7 @@ def _in_order(basins: Basins, group: Index, visible: Mask, origin: float) -> Ind
         level = np.bincount(group, weights * basins.location) / np.bincount(
             group, weights
         )
-    return np.argsort(np.lexsort((level, hidden)))[group]
+    return np.argsort(np.lexsort((level, strata, hidden)))[group]
 
 
 def branch_table(
@@ -269,10 +176,14 @@ def branch_table(
         return np.reshape([_range(values[each], axis) for each in members], (-1, 2)).T
 
     columns: dict[str, Any] = {}
+    if coordinates.strata is not None:
+        codes = traced.mesh.nodes[modes.point[[each[0] for each in members]], -1]
+        groups = coordinates.strata.table.loc[np.round(codes)]
+        columns |= {name: column.array for name, column in groups.items()}
     for j, (axis, variable) in enumerate(
         zip(coordinates.predictors, variables, strict=True)
     ):
-        points = traced.nodes[modes.point, j]
+        points = traced.mesh.nodes[modes.point, j]
         if not axis.circular:
             points = np.clip(points, x[:, j].min(), x[:, j].max())
         prefix = f"{axis.name}_" if len(variables) > 1 else ""

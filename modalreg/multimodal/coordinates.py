@@ -13,11 +13,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array, Mask
-from ..formula import Frame
+from ..formula import Design, Frame, Predictors
 from ..stats.censoring import kaplan_meier_weights
 from ..stats.kernels import TURN, Bell, Gaussian, Kernel, VonMises
 from ..stats.sample import Sample, merge_rows
+from ..stats.ties import heap_spacing, rounding_step
 from .kde.deconvolution import SPREAD, Deconvolution
+from .strata import Strata
 
 #: Radians are rounded to multiples of this, so that 0 and 360 degrees stay tied.
 _GRAIN = 2.0**-40
@@ -105,10 +107,12 @@ class ModeAxis:
 
 @dataclass(frozen=True)
 class Coordinates:
-    """The axes of the predictors and of the response."""
+    """The axes of the numeric predictors and of the response, and any strata."""
 
     predictors: tuple[ModeAxis, ...]
     response: ModeAxis
+    design: Design
+    strata: Strata | None = None
 
     @property
     def axes(self) -> tuple[ModeAxis, ...]:
@@ -120,11 +124,39 @@ class Coordinates:
         pairs = zip(self.axes, widths, strict=True)
         return tuple(float(axis.bandwidth(width)) for axis, width in pairs)
 
-    def points(self, x: Array) -> Array:
-        """Convert an (m, d) matrix of predictors from the user's units."""
-        return np.column_stack(
-            [axis.inward(x[:, j]) for j, axis in enumerate(self.predictors)]
-        )
+    def points(self, x: Array, strata: Array | None = None) -> Array:
+        """Convert an (m, d) matrix of predictors from the user's units, and add strata."""
+        columns = [axis.inward(x[:, j]) for j, axis in enumerate(self.predictors)]
+        return np.column_stack(columns if strata is None else [*columns, strata])
+
+    def locate(self, rows: Predictors) -> Array:
+        """Return the point of each of some rows."""
+        strata = None if self.strata is None else self.strata.encode(rows)
+        return self.points(rows.values, strata)
+
+    def terms(self, points: Array) -> Predictors:
+        """Return the formula's terms at some points; the inverse of `locate`."""
+        design, known = self.design, self.design.training.predictors
+        pairs = zip(self.predictors, points.T, strict=False)
+        values = np.column_stack([axis.outward(x) for axis, x in pairs])
+        width = known.linear.shape[1]
+        joined = np.zeros((len(points), width + known.groups.shape[1]))
+        if self.strata is not None:
+            chosen = self.strata.decode(points[:, -1]).T
+            for block, levels, level in zip(
+                self.strata.blocks, self.strata.levels, chosen, strict=True
+            ):
+                joined[:, block] = levels[level]
+        for term in design.linear_terms:
+            if not term.sources:
+                joined[:, term.columns] = 1.0
+            elif term.variable is not None:
+                axis = self.predictors[term.variable]
+                x = values[:, term.variable, None] / axis.unit
+                joined[:, term.columns] = (
+                    np.hstack([np.cos(x), np.sin(x)]) if axis.circular else x
+                )
+        return Predictors(joined[:, :width], values, joined[:, width:].astype(np.intp))
 
 
 def prepare(
@@ -143,13 +175,24 @@ def prepare(
     used = (weights > 0) & (inflation > 0)
     x, y, weights, inflation = x[used], y[used], weights[used], inflation[used]
 
-    coordinates = _choose_origins(x, y, axes, weights / weights.max())
-    table = np.column_stack([coordinates.points(x), coordinates.response.inward(y)])
-    merged = merge_rows(list(table.T), weights, frame.weight_type or "auto")
+    *predictors, response = _choose_origins(x, y, axes, weights / weights.max())
+    coordinates = Coordinates(tuple(predictors), response, design, Strata.of(frame))
+    points = coordinates.locate(frame.predictors)[used]
+    table = np.column_stack([points, response.inward(y)])
+    keys = [*table.T] if frame.clusters is None else [*table.T, frame.clusters[used]]
+    merged = merge_rows(keys, weights, frame.weight_type or "auto")
+    clusters = None if frame.clusters is None else frame.clusters[used][merged.index]
     rows, total = table[merged.index], merged.total(weights * inflation)
     copies = merged.copies if _ties_are_by_chance(rows) else np.ones(len(rows))
     unit = total / copies
-    return coordinates, Sample(rows[:, :-1], rows[:, -1], unit / unit.max(), copies)
+    sample = Sample(rows[:, :-1], rows[:, -1], unit / unit.max(), copies, clusters)
+    return coordinates, sample
+
+
+def resolution(y: Array) -> float:
+    """Return the step to which all or some responses are rounded; zero if none are."""
+    # Two values are two clusters, not a scale.
+    return max(rounding_step(y), heap_spacing(y)) if len(np.unique(y)) > 2 else 0.0
 
 
 def censoring_factors(frame: Frame) -> Array:
@@ -161,7 +204,7 @@ def censoring_factors(frame: Frame) -> Array:
 
 def _choose_origins(
     x: Array, y: Array, axes: Sequence[ModeAxis], weights: Array
-) -> Coordinates:
+) -> list[ModeAxis]:
     response = _centred(axes[-1], y, weights)
     if any(axis.circular for axis in axes[:-1]):
         # Evenly spread hours have no mean direction until the response tips them.
@@ -170,7 +213,7 @@ def _choose_origins(
             inner = np.arctan2(np.median(np.abs(np.unique(inner))), inner)
         weights = weights * (2 + np.cos(inner))
     predictors = (_centred(axis, x[:, j], weights) for j, axis in enumerate(axes[:-1]))
-    return Coordinates(tuple(predictors), response)
+    return [*predictors, response]
 
 
 def _centred(axis: ModeAxis, values: Array, weights: Array) -> ModeAxis:

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol, Self
+from typing import Protocol, Self, TypeVar, cast
 
 import numpy as np
 
-from ..core.arrays import Array, Mask
+from ..core.arrays import Array, Index, Mask
 from ..core.notes import Convergence
-from ..stats.kernels import Bell, Kernel
+from ..stats.kernels import TURN, Bell, Kernel
 from ..stats.modesets import Basins, ModeSets
+from ..stats.resampling import assign_folds
 from ..stats.sample import Sample, pool_cells
 from .coordinates import Coordinates
 from .kde.density import ConditionalDensity, ResponseFilter
 from .kde.lattice import COARSE, FINE, Accuracy
 from .kde.peaks import NEWTON_STEPS, find_basins, find_modes
-from .kde.smoother import Smoother
+from .kde.smoother import Smoother, with_strata
 
 #: A mode has converged if mean shift moves it less than this many kernel widths.
 _TOLERANCE = 1e-4
@@ -26,13 +27,18 @@ _TOLERANCE = 1e-4
 _CHECKED = 8
 #: Beyond this many rows, resampling pools those in a cell a quarter of a bandwidth wide.
 _MOST_ROWS = 5000
+#: Rows are held out in this many folds, where they cannot be left out one at a time.
+_FOLDS = 5
+#: The share of a uniform density in a log score, which bounds the loss of any one row.
+_UNIFORM = 0.01
 
 
 class ModalDensity(Protocol):
     """A fitted conditional density with modes.
 
     Predictions, branches, sets, bands and plots ask no more of a fit than this. Points
-    have shape (m, d), and all values are in the fit's `Coordinates`.
+    have shape (m, d), and all values are in the fit's `Coordinates`. Any stratum is the
+    last of the d coordinates.
     """
 
     @property
@@ -52,6 +58,10 @@ class ModalDensity(Protocol):
         """Which predictors are angles."""
 
     @property
+    def dimension(self) -> int:
+        """The number of numeric predictors."""
+
+    @property
     def cost(self) -> int:
         """The number of terms summed for the density at one point."""
 
@@ -67,14 +77,17 @@ class ModalDensity(Protocol):
     def basins(self, points: Array, min_density: float | None = None) -> Basins:
         """Return the modes with their basins, at another threshold if one is given."""
 
-    def modes_without(self, held: Sample) -> ModeSets:
+    def modes_without(self, held: Sample) -> Basins:
         """Return the modes at each of some observations, estimated without it."""
 
     def coarsened(self) -> Self:
         """Return nearly the same fit, in a form that is cheap to `refit` many times."""
 
-    def refit(self, sample: Sample, min_density: float) -> Self:
+    def refit(self, sample: Sample, min_density: float) -> ModalDensity:
         """Return the estimate, with the same tuning, from reweighted rows."""
+
+
+Refitted = TypeVar("Refitted", bound=ModalDensity)
 
 
 @dataclass(frozen=True)
@@ -118,12 +131,17 @@ class KernelModes:
     @property
     def widths(self) -> Array:
         """The standard deviation of each predictor's kernel."""
-        return np.array([kernel.width for kernel in self.predictors])
+        return np.array([k.width for k in with_strata(self.predictors, self.sample.x)])
 
     @property
     def circular(self) -> tuple[bool, ...]:
         """Which predictors are angles."""
-        return tuple(kernel.circular for kernel in self.predictors)
+        return tuple(k.circular for k in with_strata(self.predictors, self.sample.x))
+
+    @property
+    def dimension(self) -> int:
+        """The number of numeric predictors."""
+        return len(self.predictors)
 
     @property
     def cost(self) -> int:
@@ -154,10 +172,29 @@ class KernelModes:
         least = self.min_density if min_density is None else min_density
         return Basins.join(find_basins(each, least) for each in self.density.at(points))
 
-    def modes_without(self, held: Sample) -> ModeSets:
-        """Return the modes at each of some observations, estimated without it."""
+    def profiles(self, points: Array) -> Iterator[tuple[Index, Array, Array]]:
+        """Yield blocks of points, with a grid of the response at each and the density."""
+        density, index = self.density, np.arange(len(points))
+        for rows, each in zip(
+            density.blocks(len(points)), density.at(points), strict=True
+        ):
+            grid = np.broadcast_to(each.lattice.nodes, each.values.shape)
+            yield index[rows], grid, each.values
+
+    def modes_without(self, held: Sample) -> Basins:
+        """Return the modes at each of some observations, estimated without its cluster."""
+        if held.clusters is not None:
+            return cross_fitted_modes(self, held)
         blocks = self.density.leaving_out(held)
-        return ModeSets.join(find_modes(each, self.min_density) for each in blocks)
+        return Basins.join(find_basins(each, self.min_density) for each in blocks)
+
+    def densities_without(self, held: Sample) -> Array:
+        """Return the density at each of some observations, estimated in the same way."""
+        if held.clusters is not None:
+            return cross_fitted_densities(self, held)
+        density = self.density
+        blocks = zip(density.blocks(len(held)), density.leaving_out(held), strict=True)
+        return np.concatenate([each.at_each(held.y[rows]) for rows, each in blocks])
 
     def coarsened(self) -> Self:
         """Return the fit on a coarser lattice, with its rows pooled if they are many."""
@@ -187,6 +224,52 @@ class KernelModes:
             offsets = np.sin(offsets) if response.circular else offsets
             steps[i] = weights @ offsets / np.abs(weights).sum()
         return steps
+
+
+def splits(sample: Sample, held: Sample) -> Iterator[tuple[Index, Sample]]:
+    """Yield each fold of some observations, with the rows on which to fit without it.
+
+    Those are the other clusters of the whole `sample`, or else the other folds.
+    """
+    if sample.clusters is None or held.clusters is None:
+        sample = held
+        fold = every = assign_folds(len(held), _FOLDS, np.random.default_rng(0))
+    else:
+        codes, cluster = np.unique(sample.clusters, return_inverse=True)
+        every, fold = cluster % _FOLDS, codes.searchsorted(held.clusters) % _FOLDS
+    for number in np.unique(fold):
+        others = every != number
+        yield (
+            np.flatnonzero(fold == number),
+            sample.take(others) if others.any() else sample,
+        )
+
+
+def cross_fits(fit: Refitted, held: Sample) -> Iterator[tuple[Index, Refitted]]:
+    """Yield each fold of some observations, with the fit that leaves it out."""
+    for rows, others in splits(fit.sample, held):
+        yield rows, cast("Refitted", fit.refit(others, fit.min_density))
+
+
+def cross_fitted_modes(fit: ModalDensity, held: Sample) -> Basins:
+    """Return the modes at each of some observations, from the fit without its fold."""
+    folds = [(rows, other.basins(held.x[rows])) for rows, other in cross_fits(fit, held)]
+    rows, blocks = zip(*folds, strict=True)
+    return type(blocks[0]).join(blocks).placed(np.concatenate(rows), len(held))
+
+
+def cross_fitted_densities(fit: ModalDensity, held: Sample) -> Array:
+    """Return the density at each of some observations, from the fit without its fold."""
+    heights = np.empty(len(held))
+    for rows, other in cross_fits(fit, held):
+        heights[rows], _ = other.at_pairs(held.x[rows], held.y[rows])
+    return heights
+
+
+def log_scores(heights: Array, y: Array, circular: bool) -> Array:
+    """Return the logs of some densities, mixed with a uniform one over the range of `y`."""
+    flat = _UNIFORM / (TURN if circular else np.ptp(y) or 1.0)
+    return np.log((1 - _UNIFORM) * np.maximum(heights, 0) + flat)
 
 
 def build_estimator(

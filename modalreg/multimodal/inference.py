@@ -20,6 +20,7 @@ from .branches import Branches
 from .estimate import KernelModes, ModalDensity
 from .prediction import Query
 from .sizer import count_significant
+from .supported import SupportedModes, weigh
 
 #: Replicates are compared with the fit at no more than this many points.
 _BAND_POINTS = 500
@@ -39,11 +40,11 @@ def confidence_band(
     """Return a row for each mode, with the ends of its band and its branch.
 
     The half-width is a quantile of the Hausdorff distance from refit to fit.
-    This is the band of Chen (2018), Section 3.2. Each replicate gives every observation
-    an exponential weight (Rubin, 1981), so no point loses all of its neighbours. The
-    bandwidths and any censoring weights stay as fitted.
+    This is the band of Chen (2018), Section 3.2. Each replicate gives every observation,
+    or cluster, an exponential weight (Rubin, 1981), so no point loses all of its
+    neighbours. The tuning and any censoring weights stay as fitted.
 
-    A replicate has the noise of the data and its own on top, so it sprouts low modes in
+    A replicate has the noise of the data and its own on top, so it has low modes in
     the tails far more often than a new sample would, and each would widen the band
     across the data. Hence a replicate's low modes may match fitted ones, down to half
     of ``min_density``, but need no match themselves.
@@ -82,7 +83,8 @@ def confidence_band(
         rows = np.isin(query.point, np.flatnonzero(found)[unsettled[stand_in]])
         _warn_if_unsettled(int(rows.sum()), uniform, response.name)
 
-    mode, half = basins.location, radius[basins.point]
+    # A point mass, whose basin has no width, is known exactly.
+    mode, half = basins.location, radius[basins.point] * (basins.above + basins.below > 0)
     half = np.minimum(half, np.pi) if response.circular else half
     lower, upper = response.interval(mode - half, mode + half, half >= np.pi)
     branch = traced.identify(query.points, basins)
@@ -91,13 +93,28 @@ def confidence_band(
     )
 
 
-def mode_counts(query: Query, kernel_fit: KernelModes, alpha: float) -> pd.Series:
-    """Count the modes at each row that a test on the slopes of `kernel_fit` confirms."""
-    fitted = query.modes().counts
-    found, counts = fitted > 0, np.full(len(fitted), np.nan)
+def mode_counts(query: Query, alpha: float) -> pd.Series:
+    """Count the modes at each row that the rows near it confirm.
+
+    A kernel estimate is tested by its slopes, and a mixture by the rows in its valleys.
+    A point mass counts wherever it is reported.
+    """
+    fit, basins = query.estimator, query.basins()
+    spikes = np.bincount(basins.point, basins.above + basins.below == 0, basins.points)
+    fitted = basins.counts - spikes
+    found, counts = fitted > 0, np.where(basins.counts > 0, spikes, np.nan)
+    smooth = fit.smooth if isinstance(fit, SupportedModes) else fit
     if found.any():
-        significant = count_significant(kernel_fit, query.points[found], alpha)
-        counts[found] = np.minimum(significant, fitted[found])
+        if isinstance(smooth, KernelModes):
+            significant = count_significant(smooth, query.points[found], alpha)
+        else:
+            evidence = fit.evidence if isinstance(fit, SupportedModes) else weigh(fit)
+            chosen, stand_in = representatives(
+                query.points[found], fit.widths, _BAND_POINTS
+            )
+            valleys = evidence.count_valleys(chosen, alpha)[stand_in]
+            significant = np.maximum(valleys + (not basins.circular), 1)
+        counts[found] += np.minimum(significant, fitted[found])
     series = query.by_row(counts, "modes")
     return series if series.isna().any() else series.astype(int)
 
@@ -127,7 +144,9 @@ def _replicates(
     sample, least = estimator.sample, estimator.min_density
     distances, recounted = [], []
     for seed in seeds:
-        factors = bootstrap_weights(np.random.default_rng(seed), sample.copies)
+        factors = bootstrap_weights(
+            np.random.default_rng(seed), sample.copies, sample.clusters
+        )
         resample = replace(sample, unit=sample.unit * factors)
         modes = estimator.refit(resample, least / 2).modes(points)
         high = modes.take(modes.relative_density() >= max(least, _PROMINENT))
@@ -148,6 +167,6 @@ def _warn_if_unsettled(rows: int, uniform: bool, name: str) -> None:
         Note(
             f"At {checks.counted(rows, 'row')}, a mode of {name} comes and goes between "
             "bootstrap replicates, so the band must reach from it to the next mode and is "
-            f"wide. {remedy}; or refit with a wider bandwidth or a higher min_density.",
+            f"wide. {remedy}; or refit with more smoothing or a higher min_density.",
             "data",
         ).warn()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,31 +13,33 @@ import numpy as np
 from ..base import Model
 from ..core import checks, limits
 from ..core.arrays import Array
-from ..core.notes import Note
-from ..core.parallel import RandomState
+from ..core.parallel import RandomState, spawn_seeds
 from ..formula import Frame
+from ..mixture.design import refuse_shapes
 from ..stats.censoring import describe_censoring
 from ..stats.sample import Sample
 from .coordinates import Coordinates, ModeAxis, prepare
-from .estimate import build_estimator, check_fixed_points
+from .fitting import fit_kernel, fit_mixture_modes
 from .kde.deconvolution import ERROR_LAWS, LARGEST_NORMAL_RATIO
 from .kde.lattice import LatticeTooFineError
-from .record import MultimodalFit, Selection
 from .results import MultimodalResults, with_estimate
-from .tuning.selectors import SELECTORS, SelectorOptions, select
+from .tuning.selectors import SELECTORS, SelectorOptions
 
-#: The most predictors. Kernel estimates need too many rows well before this.
+#: The most predictors of a kernel estimate. It needs too many rows well before this.
 MOST_PREDICTORS = 10
+#: The most components that may be asked of a mixture.
+MOST_COMPONENTS = 20
+METHODS = ("kernel", "mixture")
 #: Below this concentration, a density on the circle is flat to rounding error.
 _LEAST_CONCENTRATION = 1e-6
 
 
 class Multimodal(Model):
-    """The local modes of a response given its predictors, on a line or a circle.
+    r"""The local modes of a response given its predictors, on a line or a circle.
 
-    The modes are those of a kernel estimate of the conditional density (Chen, 2018,
-    Section 2.2; Alonso-Pena and Crujeiras, 2020, Section 2). Mark an angle, on either
-    side of the formula, with ``circ(x, period=)``.
+    The modes are those of a kernel estimate of the conditional density, or of a mixture
+    of regressions. Mark an angle, on either side of the formula, with
+    ``circ(x, period=)``. A categorical term gives the modes of each group.
 
     Parameters
     ----------
@@ -60,6 +63,25 @@ class Multimodal(Model):
         Observed rows then get Kaplan-Meier weights (Chen, 2018, equation 6).
     missing : {"drop", "raise"}
         What to do with rows that have a missing value.
+
+    Notes
+    -----
+    The modes at :math:`x` are the local maxima in :math:`y` of
+
+    .. math:: \hat f(y \mid x) = \frac{\sum_i w_i K_h(x - x_i) K_b(y - y_i)}
+                                      {\sum_i w_i K_h(x - x_i)},
+
+    or, with ``method="mixture"``, of
+    :math:`\sum_k \pi_k(x) N(y; m_k(x), \sigma_k^2(x))`. By default a mode is reported only
+    if significantly fewer rows lie between it and its neighbour than at the mode.
+
+    References
+    ----------
+    Chen, Y.-C. (2018). Modal regression using kernel density estimation: a review.
+    *WIREs Computational Statistics*, 10(4).
+
+    Alonso-Pena, M. and Crujeiras, R. M. (2020). Nonparametric multimodal regression for
+    circular data. Preprint.
 
     Examples
     --------
@@ -94,10 +116,7 @@ class Multimodal(Model):
             missing=missing,
         )
         design = self._frame.design
-        design.require_plain("Multimodal")
-        checks.whole(
-            "The number of predictors", len(design.variables), 1, MOST_PREDICTORS
-        )
+        _check_terms(self._frame)
         if event is not None and design.response.period is not None:
             raise ValueError(
                 f"event marks values of {design.response.name} that are known only to be "
@@ -109,15 +128,17 @@ class Multimodal(Model):
         self,
         bandwidth: str | Sequence[float] | None = None,
         *,
+        method: str = "kernel",
         degree: int = 0,
-        min_density: float = 0.1,
+        min_density: float | str | None = "auto",
+        n_components: int | Sequence[int] | str | None = "auto",
         grid: Sequence[Sequence[float]] | None = None,
         n_boot: int | None = None,
         random_state: RandomState = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> MultimodalResults:
-        """Choose the bandwidths, and estimate the modes.
+        """Estimate the conditional density, and find its modes.
 
         Parameters
         ----------
@@ -127,26 +148,36 @@ class Multimodal(Model):
             concentration. With `x_error`, the predictor's is that of the deconvolution
             kernel. Or the name of a selector:
 
-            - ``"auto"``, the default: ``"modal-cv"`` or, with `x_error`, ``"simex"``.
-            - ``"modal-cv"``: leave-one-out modal cross-validation, among
-              kernels that neither merge clear modes nor drag them to the mean.
-            - ``"bootstrap"``: the Hausdorff error under a mixture of spline regressions.
+            - ``"auto"``, the default: ``"pilot"`` or, with `x_error`, ``"simex"``.
+            - ``"pilot"``: the error of each mode, relative to its spread, in resamples
+              from a mixture of spline regressions.
+            - ``"bootstrap"``: the Hausdorff error in the same resamples.
+            - ``"modal-cv"``: leave-one-out modal cross-validation.
             - ``"density-cv"``: cross-validation of the conditional density.
             - ``"prediction-band"``: the smallest 95% prediction set.
             - ``"reference"``: the normal reference rule.
             - ``"simex"``: CV-SIMEX.
+        method : {"kernel", "mixture"}
+            The estimate of the density. A mixture of regressions, with smooth means,
+            spreads and shares, needs no bandwidth. It also takes ``s()`` and ``te()``,
+            and then reads the formula as `MixtureRegression` does.
         degree : {0, 1}
             Local constant or local linear weights.
-        min_density : float
-            Modes lower than this share of the highest at their point are dropped. Zero
-            keeps them all.
+        min_density : float or "auto"
+            By default a mode is kept for its evidence in the data, and a point mass is a
+            mode of its own. With a number, modes lower than that share of the highest at
+            their point are dropped; zero keeps them all.
+        n_components : int, sequence of int or "auto"
+            The size of the mixture; by default BIC chooses it. A sequence has a number
+            for each group, and gives each a mixture of its own.
         grid : sequence of sequence of float, optional
             Candidate bandwidths for each predictor and then the response. The selector
             scores every combination, in place of its own search.
         n_boot : int, optional
-            Resamples for ``"bootstrap"`` (25) or replicates for ``"simex"`` (6).
+            Resamples for ``"pilot"`` (6 to 40, by the sample size) or ``"bootstrap"``
+            (25), or replicates for ``"simex"`` (6).
         random_state : int or Generator
-            Their seed.
+            Their seed, or that of the mixture's random starts.
         n_jobs : int, optional
             Workers that share the candidates, as in joblib.
         progress : bool, optional
@@ -155,59 +186,69 @@ class Multimodal(Model):
         Returns
         -------
         MultimodalResults
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from modalreg import Multimodal
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.random(300)
+        >>> y = x + 5 * (rng.random(300) < 0.3) + rng.normal(0, 0.3, 300)
+        >>> res = Multimodal(y, x).fit(method="mixture")
+        >>> res.predict([0.5])["mode"].round(1).tolist()
+        [0.5, 5.5]
         """
+        arguments = {
+            "bandwidth": bandwidth,
+            "method": method,
+            "degree": degree,
+            "min_density": min_density,
+            "n_components": n_components,
+            "grid": grid,
+            "n_boot": n_boot,
+            "random_state": random_state,
+        }
+        method = checks.choice("method", method, METHODS)
         degree = checks.whole("degree", degree, 0, 1)
-        min_density = _share("min_density", min_density)
-        if degree and self.x_error:
-            raise ValueError(
-                "Local linear weights cannot undo measurement error. With x_error, use "
-                "degree=0."
-            )
+        least = (
+            None if checks.is_auto(min_density) else _share("min_density", min_density)
+        )
         if n_boot is not None:
             n_boot = checks.whole("n_boot", n_boot, 1, limits.REPLICATES)
         frame, (coordinates, sample) = self._frame, self._prepared
         name = coordinates.response.name
-        censoring, notes = None, tuple[Note, ...]()
+        if method == "mixture":
+            self._check_mixture(bandwidth, degree, grid, n_boot)
+            components = _components(n_components, sample, coordinates)
+            seed = spawn_seeds(random_state, 1)[0]
+            record, smooth = fit_mixture_modes(
+                sample, coordinates, components, least, seed
+            )
+        else:
+            self._check_kernel(degree, n_components)
+            tuning: SelectorOptions | tuple[float, ...]
+            if (selector := self._selector(bandwidth, grid)) is None:
+                tuning = _bandwidths(bandwidth, coordinates.axes)
+            else:
+                lists = None if grid is None else _search_grid(grid, coordinates.axes)
+                tuning = SelectorOptions(
+                    selector, degree, lists, n_boot, random_state, n_jobs, progress
+                )
+            try:
+                record, smooth = fit_kernel(sample, coordinates, tuning, degree, least)
+            except LatticeTooFineError:
+                raise ValueError(
+                    f"{name} runs from {frame.y.min():.4g} to {frame.y.max():.4g}, too far "
+                    "for a kernel as narrow as its own. Smooth it more or, if the extreme "
+                    "values are codes for missing data, remove them."
+                ) from None
         if frame.event is not None:
             censoring = describe_censoring(
                 frame.y, 1.0 * frame.event, frame.weights, name
             )
-            notes = censoring.notes
-
-        selector = self._selector(bandwidth, grid)
-        try:
-            if selector is None:
-                selection = Selection(None, _bandwidths(bandwidth, coordinates.axes))
-            else:
-                candidates = (
-                    None if grid is None else _search_grid(grid, coordinates.axes)
-                )
-                request = SelectorOptions(
-                    selector, degree, candidates, n_boot, random_state, n_jobs, progress
-                )
-                selection, warnings = select(sample, coordinates, request)
-                notes += warnings
-            estimator = build_estimator(
-                sample, coordinates, selection.bandwidth, degree, min_density
-            )
-            convergence = check_fixed_points(estimator)
-        except LatticeTooFineError:
-            raise ValueError(
-                f"{name} runs from {frame.y.min():.4g} to {frame.y.max():.4g}, too far for "
-                "a kernel as narrow as its own. Smooth it more or, if the extreme values "
-                "are codes for missing data, remove them."
-            ) from None
-
-        results = self._results(
-            MultimodalFit(selection, degree, min_density, censoring, convergence, notes),
-            bandwidth=bandwidth,
-            degree=degree,
-            min_density=min_density,
-            grid=grid,
-            n_boot=n_boot,
-            random_state=random_state,
-        )
-        return with_estimate(results, estimator)
+            notes = (*censoring.notes, *record.notes)
+            record = replace(record, censoring=censoring, notes=notes)
+        return with_estimate(self._results(record, **arguments), smooth)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -218,10 +259,45 @@ class Multimodal(Model):
     def _prepared(self) -> tuple[Coordinates, Sample]:
         return prepare(self._frame, self.x_error)
 
+    def _check_kernel(self, degree: int, n_components: Any) -> None:
+        design = self._frame.design
+        if design.smooths:
+            raise ValueError(
+                "A kernel estimate smooths over numeric predictors by itself, and cannot "
+                f"use {checks.listed(term.name for term in design.smooths)}. Name the "
+                "variables alone, as in 'y ~ x', or pass method='mixture'."
+            )
+        if len(design.variables) > MOST_PREDICTORS:
+            raise ValueError(
+                f"The number of predictors, {len(design.variables)}, is above the limit of "
+                f"{MOST_PREDICTORS} for a kernel estimate. Pass method='mixture'."
+            )
+        if not checks.is_auto(n_components):
+            raise ValueError("n_components sizes a mixture. Pass method='mixture' too.")
+        if degree and self.x_error:
+            raise ValueError(
+                "Local linear weights cannot undo measurement error. With x_error, use "
+                "degree=0."
+            )
+
+    def _check_mixture(self, bandwidth: Any, degree: int, grid: Any, n_boot: Any) -> None:
+        given = {
+            "bandwidth": not checks.is_auto(bandwidth),
+            "degree": degree > 0,
+            "grid": grid is not None,
+            "n_boot": n_boot is not None,
+            "x_error": self.x_error is not None,
+        }
+        if unused := [name for name, present in given.items() if present]:
+            raise ValueError(
+                f"Only a kernel estimate can use {checks.listed(unused)}. Leave that out, "
+                "or pass method='kernel'."
+            )
+
     def _selector(self, bandwidth: Any, grid: Any) -> str | None:
         """Return the name of the selector; None if the bandwidths are given."""
         if checks.is_auto(bandwidth):
-            return "simex" if self.x_error else "modal-cv"
+            return "simex" if self.x_error else "pilot"
         selector = None
         if isinstance(bandwidth, str):
             selector = checks.choice("bandwidth", bandwidth, ("auto", *SELECTORS))
@@ -233,9 +309,43 @@ class Multimodal(Model):
         if selector == "simex" and not self.x_error:
             raise ValueError(
                 "bandwidth='simex' allows for measurement error. Describe the error with "
-                "x_error=, or use 'modal-cv'."
+                "x_error=, or use 'auto'."
             )
         return selector
+
+
+def _check_terms(frame: Frame) -> None:
+    """Refuse terms that neither method can use."""
+    design = frame.design
+    refuse_shapes(design, "Multimodal")
+    odd = [
+        t.name for t in design.linear_terms if t.variable is None and not t.categorical
+    ]
+    if odd:
+        raise ValueError(
+            f"Multimodal cannot use {checks.listed(odd)}. Name numeric and categorical "
+            "variables alone, as in 'y ~ x + C(g)'; with method='mixture', s() and te() "
+            "serve too."
+        )
+    if not design.variables:
+        raise ValueError("Multimodal needs a numeric predictor, as in 'y ~ x'.")
+
+
+def _components(
+    given: Any, sample: Sample, coordinates: Coordinates
+) -> int | tuple[int, ...] | None:
+    """Return the size of the mixture or of each stratum's; None to have BIC choose."""
+    if checks.is_auto(given):
+        return None
+    if not np.ndim(given):
+        return checks.whole("n_components", given, 1, MOST_COMPONENTS)
+    groups = 0 if coordinates.strata is None else len(np.unique(sample.x[:, -1]))
+    if len(given) != groups or coordinates.design.smooths:
+        raise ValueError(
+            f"n_components has {checks.counted(len(given), 'number')}. Several need a "
+            "formula without s() whose categorical terms make as many groups. Pass one."
+        )
+    return tuple(checks.whole("n_components", each, 1, MOST_COMPONENTS) for each in given)
 
 
 def _measurement_error(x_error: Any, frame: Frame) -> tuple[str, float] | None:

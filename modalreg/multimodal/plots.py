@@ -1,51 +1,76 @@
-"""Draw the branches of a Multimodal fit, and the figure that shows whether to trust it."""
+"""Draw the branches of a Multimodal fit."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Index
 from ..formula import Frame, Variable
 from ..reporting import plots
-from ..reporting.content import cell, cells
+from ..reporting.content import cell
 from ..reporting.plots import Keywords
-from ..stats.kernels import TURN
+from ..stats.kernels import TURN, separation
 from ..stats.modesets import Basins
-from ..stats.robust import weighted_median, weighted_quantile
+from ..stats.robust import weighted_median
 from ..stats.sample import distinct_rows
 from .branches import Branches, strokes
 from .coordinates import Coordinates, ModeAxis
-from .record import Selection
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 #: Even steps along the predictor, and along the response for a density.
 _STEPS = 300
 #: Densities go this share of the response's range past its ends, as the Axes do.
 _MARGIN = 0.05
-#: The most branches that a legend lists.
+#: The most branches that a legend lists, and the most groups that are drawn.
 _LISTED = 10
+#: The width of a line with none of the rows, and with all of them.
+_THINNEST, _THICKEST = 0.6, 3.4
 
 
 @dataclass(frozen=True)
 class Section:
     """A fit along one predictor, with any others held at typical values.
 
-    Its values are in the user's units.
+    Its values are in the user's units. `shares` are those of the branches in the data. If
+    there are strata, its modes and densities are those of one `stratum`.
     """
 
     frame: Frame
     coordinates: Coordinates
     traced: Branches
     column: int
+    shares: Array
+    stratum: float | None = None
+
+    @cached_property
+    def strata(self) -> Array | None:
+        """That of each row, if there are any."""
+        strata = self.coordinates.strata
+        return None if strata is None else strata.encode(self.frame.predictors)
+
+    @property
+    def group(self) -> str | None:
+        """The stratum in words."""
+        strata = self.coordinates.strata
+        return (
+            None if strata is None or self.stratum is None else strata.label(self.stratum)
+        )
+
+    def by_stratum(self) -> list[Section]:
+        """Return the section of each of the largest strata, largest first; or this one."""
+        if self.strata is None:
+            return [self]
+        codes, stratum = np.unique(self.strata, return_inverse=True)
+        order = np.argsort(-np.bincount(stratum, self.frame.weights), kind="stable")
+        return [replace(self, stratum=code) for code in codes[order[:_LISTED]]]
 
     @cached_property
     def held(self) -> Array:
@@ -83,10 +108,13 @@ class Section:
     @cached_property
     def sweep(self) -> Array:
         """Increasing values of the predictor, close enough to follow the branches."""
-        even = _even(self.observed, self.axis)
+        own = self.observed[
+            slice(None) if self.stratum is None else self.strata == self.stratum
+        ]
+        even = _even(own, self.axis)
         if len(self.held) > 1:
             return even
-        mesh = self.axis.outward(self.traced.nodes[:, 0])
+        mesh = self.axis.outward(self.traced.mesh.nodes[:, 0])
         return np.union1d(even, mesh[(mesh > even[0]) & (mesh < even[-1])])
 
     @cached_property
@@ -98,7 +126,8 @@ class Section:
         """Return the points at which the predictor takes these values."""
         x = np.tile(self.held, (len(values), 1))
         x[:, self.column] = values
-        return self.coordinates.points(x)
+        strata = None if self.stratum is None else np.full(len(x), self.stratum)
+        return self.coordinates.points(x, strata)
 
     def densities(self, values: Array) -> tuple[Array, Array]:
         """Return a grid of the response, and the density on it at each value."""
@@ -128,9 +157,11 @@ def branches(
             return y / response.unit, section.variable.shown(x)
         return (x / section.axis.unit if polar else section.variable.shown(x)), y
 
+    sections = sorted(section.by_stratum(), key=lambda each: each.stratum or 0)
     if density:
         x = _even(section.observed, section.axis)
-        y, heights = section.densities(x)
+        grids, each = zip(*(one.densities(x) for one in sections), strict=True)
+        y, heights = grids[0], np.mean(each, axis=0)
         defaults = {
             "cmap": "Blues",
             "shading": "gouraud",
@@ -142,29 +173,45 @@ def branches(
         defaults |= {"vmin": bottom, "vmax": bottom + 1.6 * (top - bottom)}
         heights = heights if polar and response.circular else heights.T
         ax.pcolormesh(*project(x, y), heights, **plots.style(defaults, keywords.fill))
-    x, y, marks = _marks(section, keywords.scatter or {})
+    x, y, marks = _marks(section, sections, keywords.scatter or {})
     plots.scatter(ax, *project(x, y), **marks)
 
-    curves = _curves(section, cut_at_seam=not polar)
-    palette = plots.colors(max(curves, default=0) + 1)
-    for number, (x, y) in sorted(curves.items()):
-        label = str(number) if 1 < len(curves) <= _LISTED else None
-        defaults = {"color": palette[number], "linewidth": 2.2, "label": label}
-        ax.plot(*project(x, y), **plots.style(defaults, keywords.line))
+    for place, one in enumerate(sections):
+        curves, label = _curves(one, cut_at_seam=not polar), one.group
+        palette = plots.colors(max(*curves, len(sections), 0) + 1)
+        shares = np.append(section.shares, np.zeros(len(palette)))
+        whole = 1.0
+        if one.stratum is not None:
+            whole = np.average(
+                section.strata == one.stratum, weights=section.frame.weights
+            )
+        for number, (x, y) in sorted(curves.items()):
+            if one.stratum is None:
+                label = str(number) if 1 < len(curves) <= _LISTED else None
+            weight = np.sqrt(min(shares[number] / whole, 1))
+            defaults = {
+                "color": palette[number if one.stratum is None else place],
+                "linewidth": _THINNEST + (_THICKEST - _THINNEST) * weight,
+                "label": label,
+            }
+            ax.plot(*project(x, y), **plots.style(defaults, keywords.line))
+            label = None
 
     if polar:
         _dress_polar(ax, section)
     else:
-        _name_along(ax, section, response.name, section.title)
+        name_along(ax, section, response.name, section.title)
         if response.period is not None:
             ax.set_ylim(0, response.period)
             ax.set_yticks(*_ticks(response.period, 4))
     beside = {"loc": "upper left", "bbox_to_anchor": (1.05 if polar else 1, 1)}
-    plots.legend(ax, title="branch", title_fontsize="small", frameon=False, **beside)
+    strata = section.coordinates.strata
+    title = "branch" if strata is None else plots.plot_text(strata.name)
+    plots.legend(ax, title=title, title_fontsize="small", frameon=False, **beside)
     return ax
 
 
-def _name_along(ax: Axes, section: Section, y: str, title: str | None) -> None:
+def name_along(ax: Axes, section: Section, y: str, title: str | None) -> None:
     """Label Axes that have the section's predictor along the bottom."""
     plots.name_axes(ax, section.axis.name, y, title, dates=section.variable.datetime)
     if section.axis.period is not None:
@@ -173,10 +220,18 @@ def _name_along(ax: Axes, section: Section, y: str, title: str | None) -> None:
 
 
 def _marks(
-    section: Section, overrides: Mapping[str, Any]
+    section: Section, drawn: list[Section], overrides: Mapping[str, Any]
 ) -> tuple[Array, Array, dict[str, Any]]:
     """Return the points to draw. Where most rows coincide, areas show their weight."""
     x, y = section.observed, _reduced(section.frame.y, section.coordinates.response)
+    if section.strata is not None:
+        from matplotlib.colors import to_rgba_array
+
+        place = np.full(len(y), -1)
+        for at, one in enumerate(drawn):
+            place[section.strata == one.stratum] = at
+        tints = to_rgba_array([*plots.colors(len(drawn) + 1)[:-1], "0.6"])[place]
+        overrides = plots.style({"c": tints}, overrides)
     if section.frame.event is not None:
         return x, y, {"censored": ~section.frame.event, **overrides}
     if not any(np.shape(value)[:1] == y.shape for value in overrides.values()):
@@ -197,16 +252,25 @@ def _curves(section: Section, cut_at_seam: bool) -> dict[int, tuple[Array, Array
     for stroke in strokes(basins, number):
         x = section.sweep[basins.point[stroke]]
         y = response.outward(basins.location[stroke])
-        lifts = np.array([len(y)])
+        lifts = np.append(_jumps(basins, stroke), len(y))
         if response.period is not None and cut_at_seam:
             seams = np.flatnonzero(np.abs(np.diff(y)) > response.period / 2) + 1
-            lifts = np.append(seams, lifts)
+            lifts = np.union1d(seams, lifts)
         elif response.period is not None:
             y = np.unwrap(y, period=response.period)
         drawn = np.stack([np.insert(x, lifts, x[lifts - 1]), np.insert(y, lifts, np.nan)])
         parts.setdefault(int(number[stroke[0]]), []).append(drawn)
     joined = {key: np.hstack(each)[:, :-1] for key, each in parts.items()}
     return {key: (x, y) for key, (x, y) in joined.items()}
+
+
+def _jumps(basins: Basins, stroke: Index) -> Index:
+    """Return where a branch leaps across a valley that the data do not confirm."""
+    location = basins.location[stroke]
+    steps = separation(location[1:], location[:-1], basins.circular)
+    beside = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
+    spread = (basins.mass / basins.density)[stroke[1:]]
+    return np.flatnonzero((steps > 5 * beside) & (steps > 0.1 * spread)) + 1
 
 
 def _dress_polar(ax: Any, section: Section) -> None:
@@ -254,90 +318,3 @@ def _typical(values: Array, weights: Array, axis: ModeAxis) -> float:
     if axis.period is None:
         return weighted_median(values, weights)
     return float(np.angle(weights @ np.exp(1j * values / axis.unit)) % TURN * axis.unit)
-
-
-def diagnostics(section: Section, selection: Selection) -> Figure:
-    """Draw the selector's scores if there was a search, the counts, and densities."""
-    searched = selection.selector not in (None, "reference")
-    made, panels = plots.panels(2 + searched, columns=3)
-    if searched:
-        (_stages if len(selection.searches) > 1 else _surface)(
-            panels[0], section, selection
-        )
-    _counts(panels[-2], section)
-    _densities(panels[-1], section)
-    return made
-
-
-def _surface(ax: Axes, section: Section, selection: Selection) -> None:
-    """Map the score by two bandwidths, at the best of any others."""
-    from matplotlib.colors import PowerNorm
-
-    (trials,) = selection.searches
-    pair = [section.column, -1]
-    points, point = distinct_rows(trials.bandwidths[:, pair])
-    scores = np.full(len(points), np.inf)
-    np.minimum.at(scores, point, trials.scores)
-    low, high = scores.min(), np.quantile(scores, 0.75)
-    norm = PowerNorm(0.5, low, high if high > low else low + 1)
-    dots = ax.scatter(
-        points[:, 0],
-        points[:, 1],
-        c=scores,
-        norm=norm,
-        cmap="viridis_r",
-        marker="s",
-        s=np.where(np.bincount(point, trials.eligible) > 0, 55, 14),
-    )
-    ax.figure.colorbar(dots, ax=ax, label="score", extend="max")
-    chosen = np.array(selection.bandwidth)[pair]
-    ax.plot(*chosen, "*", color="white", markeredgecolor="black", markersize=13)
-    ax.set(xscale="log", yscale="log")
-    x, y = _label(section.axis), _label(section.coordinates.response)
-    title = f"Score of {selection.selector}; the star is chosen"
-    if not trials.eligible.all():
-        title += "\nand small squares are ruled out"
-    plots.name_axes(ax, x, y, title)
-
-
-def _stages(ax: Axes, section: Section, selection: Selection) -> None:
-    labels = ("one error added", "two errors added")
-    for trials, label, color in zip(
-        selection.searches, labels, plots.colors(), strict=False
-    ):
-        # Bandwidths that amplify the noise score far off the scale.
-        near = trials.scores <= max(trials.scores.min(), 0)
-        x, y = trials.bandwidths[near, 0], trials.scores[near]
-        ax.plot(x, y, "o-", color=color, markersize=3, label=label)
-    ax.axvline(selection.bandwidth[0], color="0.3", linestyle=":", label="chosen")
-    ax.set_xscale("log")
-    plots.name_axes(ax, _label(section.axis), "score", "Score of simex")
-    plots.legend(ax)
-
-
-def _counts(ax: Axes, section: Section) -> None:
-    counts = section.basins.counts
-    x = section.variable.shown(section.sweep)
-    ax.step(x, np.where(counts > 0, counts, np.nan), where="mid", color=plots.colors()[0])
-    ax.set_ylim(0, counts.max() + 1)
-    ax.locator_params(axis="y", integer=True)
-    _name_along(ax, section, "number of modes", "Brief changes are likely noise")
-
-
-def _densities(ax: Axes, section: Section) -> None:
-    values = np.unique(
-        weighted_quantile(section.observed, section.frame.weights, [1 / 6, 1 / 2, 5 / 6])
-    )
-    y, heights = section.densities(values)
-    labels = cells(section.variable.shown(values))
-    for row, label, color in zip(heights, labels, plots.colors(), strict=False):
-        ax.plot(y, row, color=color, label=label)
-    ax.set_ylim(bottom=0)
-    plots.name_axes(
-        ax, section.coordinates.response.name, "density", "Conditional density"
-    )
-    plots.legend(ax, title=plots.plot_text(section.axis.name), title_fontsize="small")
-
-
-def _label(axis: ModeAxis) -> str:
-    return f"{'concentration' if axis.circular else 'bandwidth'} of {axis.name}"

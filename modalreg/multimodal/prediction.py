@@ -12,6 +12,7 @@ from ..core import checks
 from ..core.arrays import Array, Index, Mask
 from ..core.notes import Note
 from ..formula import Rows
+from ..stats.coverage import few_rows_note
 from ..stats.kernels import TURN
 from ..stats.modesets import Basins, ModeSets
 from ..stats.resampling import conformal_quantile
@@ -51,7 +52,7 @@ class Query:
     @classmethod
     def of(cls, estimator: ModalDensity, coordinates: Coordinates, rows: Rows) -> Query:
         """Find the distinct points among some rows."""
-        points, point = distinct_rows(coordinates.points(rows.predictors.values))
+        points, point = distinct_rows(coordinates.locate(rows.predictors))
         return cls(estimator, coordinates, rows, points, point)
 
     def modes(self) -> ModeSets:
@@ -131,29 +132,24 @@ def densities(query: Query, y: Any) -> pd.DataFrame | pd.Series:
     return rows.frame(heights, pd.Index(values, name=response.name))
 
 
-def prediction_sets(query: Query, radius: float) -> pd.DataFrame:
-    """Return a row for each piece of the sets round the modes (Chen, 2018, Section 4.3)."""
-    pieces, lengths = merge(query.modes(), radius)
+def prediction_sets(query: Query, pieces: ModeSets, lengths: Array) -> pd.DataFrame:
+    """Return a row for each piece of the sets, given where it starts and its length."""
     start, response = pieces.location, query.coordinates.response
     lower, upper = response.interval(start, start + lengths, lengths >= TURN)
     return query.by_mode(pieces, lower=lower, upper=upper)
 
 
-def set_radius(misses: Array, weights: Array, coverage: float, name: str) -> float:
-    """Return the conformal quantile of the `leave_one_out_misses` of a response."""
-    if not len(misses):
+def calibrated_limit(scores: Array, weights: Array, coverage: float, name: str) -> float:
+    """Return the conformal quantile of the held-out scores of a response."""
+    if not len(scores):
         raise ValueError(
             f"No row has another near it, so sets for {name} cannot be calibrated. "
             "Smooth more along the predictors."
         )
-    if coverage * (len(misses) + 1) > len(misses):
-        Note(
-            f"{checks.counted(len(misses), 'row')} cannot calibrate sets for {name} at "
-            f"coverage {coverage:g}; these hold about "
-            f"{len(misses) / (len(misses) + 1):.3g}. Ask for less, or add rows.",
-            "data",
-        ).warn()
-    return min(conformal_quantile(misses, coverage, weights), float(misses.max()))
+    size = weights.sum() ** 2 / (weights @ weights)
+    if note := few_rows_note(f"prediction sets for {name}", coverage, size, support=1):
+        note.warn()
+    return min(conformal_quantile(scores, coverage, weights), float(scores.max()))
 
 
 def leave_one_out_misses(estimator: ModalDensity) -> tuple[Array, Array]:
@@ -161,14 +157,14 @@ def leave_one_out_misses(estimator: ModalDensity) -> tuple[Array, Array]:
 
     A row that is far from all the others has no such mode, and is passed over.
     """
-    held = estimator.sample.draw(CALIBRATION_ROWS[len(estimator.widths) > 1])
+    held = estimator.sample.draw(CALIBRATION_ROWS[estimator.dimension > 1])
     _, misses = estimator.modes_without(held).nearest(np.arange(len(held)), held.y)
     known = np.isfinite(misses)
     return misses[known], held.weights[known]
 
 
 def merge(modes: ModeSets, radius: float) -> tuple[ModeSets, Array]:
-    """Unite the intervals or arcs of some radius round the modes.
+    """Unite the intervals or arcs of some radius round the modes (Chen, 2018, 4.3).
 
     Returns
     -------

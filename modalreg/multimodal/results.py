@@ -21,20 +21,24 @@ from . import plots
 from .accuracy import hausdorff_error
 from .branches import Branches, branch_table, trace
 from .coordinates import Coordinates, censoring_factors
-from .estimate import KernelModes, build_estimator
+from .diagnostics import diagnostics
+from .estimate import ModalDensity
+from .fitting import reported_modes, smooth_estimate
 from .inference import confidence_band, mode_counts
 from .prediction import (
     Query,
+    calibrated_limit,
     densities,
     global_modes,
     leave_one_out_misses,
     local_modes,
+    merge,
     prediction_sets,
-    set_radius,
 )
 from .record import MultimodalFit
+from .regions import Regions
 from .summary import summary_content
-from .tuning.selectors import candidate_table
+from .tuning.table import tuning_table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,9 +55,20 @@ class MultimodalResults(Results):
     _record: MultimodalFit
 
     @property
-    def bandwidth(self) -> tuple[float, ...]:
-        """The bandwidth of each predictor and then the response, as ``fit`` takes them."""
-        return self._record.selection.bandwidth
+    def method(self) -> str:
+        """``"kernel"`` or ``"mixture"``."""
+        return "mixture" if self._record.experts else "kernel"
+
+    @property
+    def bandwidth(self) -> tuple[float, ...] | None:
+        """The bandwidth of each predictor and then the response; None for a mixture."""
+        return self._record.selection.bandwidth or None
+
+    @property
+    def n_components(self) -> int | tuple[int, ...] | None:
+        """The size of the mixture, or of each group's; None for a kernel estimate."""
+        sizes = tuple(part.fit.mixture.components for part in self._record.experts)
+        return sizes[0] if len(sizes) == 1 else sizes or None
 
     @property
     def selector(self) -> str | None:
@@ -66,9 +81,10 @@ class MultimodalResults(Results):
         return self._record.degree
 
     @property
-    def min_density(self) -> float:
-        """The share of the highest mode's density that a mode must reach."""
-        return self._record.min_density
+    def min_density(self) -> float | str:
+        """The share of the highest mode's density that a mode must reach, or ``"auto"``."""
+        least = self._record.min_density
+        return "auto" if least is None else least
 
     @property
     def tuning(self) -> pd.DataFrame:
@@ -78,14 +94,16 @@ class MultimodalResults(Results):
         (lower is better) and whether it was ``chosen``; then ``bandwidth_`` with the name
         of each variable, the mean number of ``modes``, and whether the candidate was
         ``eligible``. SIMEX adds the ``stage``, and extrapolates from the choice of each.
+        For a mixture the candidates are numbers of components, and the score is BIC.
         """
-        return candidate_table(self._record.selection, self._coordinates)
+        return tuning_table_of(self._record, self._coordinates)
 
     @property
     def labels(self) -> pd.Series:
         """The branch whose basin holds each training row; -1 for a censored row.
 
-        A row whose own mode is below `min_density` goes to the nearest branch.
+        A row that no branch describes has -1 too or, if `min_density` is a number, the
+        nearest branch.
         """
         return pd.Series(self._labels, self._frame.index, name="branch", copy=True)
 
@@ -93,13 +111,13 @@ class MultimodalResults(Results):
     def branches(self) -> pd.DataFrame:
         """A row for each branch: its range, that of its modes, and its share of the data.
 
+        Any categorical predictors come first, and say whose branch it is.
         On a circle a range runs upward from ``start``, through the seam if ``end`` is
         the smaller.
         """
-        weights = self._frame.weights * censoring_factors(self._frame)
         variables = self._frame.design.variables
         return branch_table(
-            self._branches, self._labels, weights, self._coordinates, variables
+            self._branches, self._labels, self._weights, self._coordinates, variables
         )
 
     def predict(self, new: Any = None, *, which: str = "all") -> pd.DataFrame | pd.Series:
@@ -119,6 +137,13 @@ class MultimodalResults(Results):
             conditional ``density`` there, the ``mass`` of its basin and its ``branch``.
             For "global", a Series. A row that is incomplete gets NaN, and so, with a
             warning, does one far from any data.
+
+        Examples
+        --------
+        >>> from modalreg import Multimodal, datasets
+        >>> res = Multimodal.from_formula("y ~ x", datasets.simulate_interval(1)).fit((1, 1))
+        >>> res.predict({"x": [2, 8]}, which="global").shape
+        (2,)
         """
         which = checks.choice("which", which, ("all", "global"))
         query = self._query(new)
@@ -148,12 +173,13 @@ class MultimodalResults(Results):
         """
         return densities(self._query(new), y)
 
-    def predict_set(self, new: Any = None, coverage: float = 0.9) -> pd.DataFrame:
-        """Return the union of intervals or arcs round the modes that holds a new response.
+    def predict_set(
+        self, new: Any = None, coverage: float = 0.9, *, method: str = "radius"
+    ) -> pd.DataFrame:
+        """Return a union of intervals or arcs that holds a new response.
 
-        Their common radius is a quantile of the leave-one-out distances from a response
-        to its nearest mode (Chen, 2018, Section 4.3), so the coverage holds on average
-        over the predictors.
+        The sets are calibrated on held-out rows, so the coverage holds on average over
+        the predictors.
 
         Parameters
         ----------
@@ -161,6 +187,9 @@ class MultimodalResults(Results):
             The predictors.
         coverage : float
             The share of responses that the sets should hold.
+        method : {"radius", "density"}
+            Intervals of one radius round the modes (Chen, 2018, Section 4.3), or the
+            highest-density region at each row, which follows the spread of each branch.
 
         Returns
         -------
@@ -168,10 +197,24 @@ class MultimodalResults(Results):
             A row per piece, under the input row's label, with ``lower`` and ``upper``.
             An arc runs upward from ``lower``, through the seam if ``upper`` is the
             smaller. The whole circle runs from zero to the period.
+
+        Examples
+        --------
+        >>> from modalreg import Multimodal, datasets
+        >>> res = Multimodal.from_formula("y ~ x", datasets.simulate_interval(1)).fit((1, 1))
+        >>> list(res.predict_set({"x": [5]}, 0.8, method="density"))
+        ['lower', 'upper']
         """
         coverage = checks.probability("coverage", coverage)
-        radius = set_radius(*self._misses, coverage, self._coordinates.response.name)
-        return prediction_sets(self._query(new), radius)
+        query, name = self._query(new), self._coordinates.response.name
+        if checks.choice("method", method, ("radius", "density")) == "radius":
+            radius = calibrated_limit(*self._misses, coverage, name)
+            return prediction_sets(query, *merge(query.modes(), radius))
+        regions = self._regions
+        rank = calibrated_limit(regions.ranks, regions.weights, coverage, name)
+        pieces, lengths = regions.pieces(query.points, rank)
+        query.warn_if_far(pieces.counts[query.point] == 0)
+        return prediction_sets(query, pieces, lengths)
 
     def conf_band(
         self,
@@ -187,8 +230,8 @@ class MultimodalResults(Results):
         """Give a bootstrap confidence band round the modes (Chen, 2018, Section 3.2).
 
         The half-width is a quantile of the Hausdorff distance between refits and the
-        fit. The band is for the modes of the density as smoothed by the fitted
-        bandwidths: it does not allow for the smoothing bias.
+        fit. The band is for the modes of the density as the fit smooths it: it
+        does not allow for the smoothing bias. With ``groups=``, groups are resampled.
 
         Parameters
         ----------
@@ -251,7 +294,7 @@ class MultimodalResults(Results):
             holds integers, unless a row is incomplete or far from any data and so NaN.
         """
         alpha = checks.probability("alpha", alpha)
-        return mode_counts(self._query(new), self._estimator, alpha)
+        return mode_counts(self._query(new), alpha)
 
     def hausdorff_error(self, truth: Any, at: Any = None) -> HausdorffError:
         """Measure how far the modes are from true ones, or from another fit's.
@@ -285,14 +328,16 @@ class MultimodalResults(Results):
         line_kws: Mapping[str, Any] | None = None,
         fill_kws: Mapping[str, Any] | None = None,
     ) -> Axes:
-        """Draw the branches over the data.
+        """Draw the branches over the data, each the heavier the more rows it holds.
+
+        With a categorical term, each group has a colour.
 
         Parameters
         ----------
         ax : Axes, optional
             Where to draw. Polar Axes give the polar view.
         density : bool
-            Whether to shade the conditional density.
+            Whether to shade the conditional density; with groups, its mean over them.
         polar : bool
             Whether to draw an angle round a circle: the response if it is one, or else
             the predictor.
@@ -319,23 +364,32 @@ class MultimodalResults(Results):
     def plot_diagnostics(
         self, *, term: str | None = None, along: str | None = None
     ) -> Figure:
-        """Draw the selector's surface, the number of modes, and some densities.
+        """Draw the scores of the tuning, the number of modes, and some densities.
 
         Trust a fit whose bandwidths lie in a broad valley, and whose number of modes
         changes rarely. `term` and `along` are as in `plot`.
         """
-        return plots.diagnostics(self._section(term, along), self._record.selection)
+        return diagnostics(self._section(term, along), self._record)
 
     @property
     def _coordinates(self) -> Coordinates:
         return prepared_of(self.model)[0]
 
     @cached_property
-    def _estimator(self) -> KernelModes:
-        coordinates, sample = prepared_of(self.model)
-        return build_estimator(
-            sample, coordinates, self.bandwidth, self.degree, self.min_density
-        )
+    def _smooth(self) -> ModalDensity:
+        return smooth_estimate(self._record, *prepared_of(self.model))
+
+    @cached_property
+    def _estimator(self) -> ModalDensity:
+        return reported_modes(self._record, self._smooth, *prepared_of(self.model))
+
+    @cached_property
+    def _weights(self) -> Array:
+        return self._frame.weights * censoring_factors(self._frame)
+
+    @cached_property
+    def _regions(self) -> Regions:
+        return Regions.of(self._estimator, self._coordinates.response.circular)
 
     @cached_property
     def _branches(self) -> Branches:
@@ -343,11 +397,17 @@ class MultimodalResults(Results):
         return trace(self._estimator, origin)
 
     @cached_property
-    def _labels(self) -> Index:
+    def _held_and_nearest(self) -> tuple[Index, Index]:
+        """The branch whose basin holds each training row, and the nearest."""
         frame, coordinates = self._frame, self._coordinates
-        x, y = coordinates.points(frame.predictors.values), frame.y
-        labels = self._branches.label(x, coordinates.response.inward(y))
-        return labels if frame.event is None else np.where(frame.event, labels, -1)
+        x, y = coordinates.locate(frame.predictors), coordinates.response.inward(frame.y)
+        return self._branches.label(x, y)
+
+    @cached_property
+    def _labels(self) -> Index:
+        labels = self._held_and_nearest[self._record.min_density is not None]
+        event = self._frame.event
+        return labels if event is None else np.where(event, labels, -1)
 
     @cached_property
     def _misses(self) -> tuple[Array, Array]:
@@ -358,17 +418,19 @@ class MultimodalResults(Results):
 
     def _section(self, term: str | None, along: str | None) -> plots.Section:
         column = pick_variable(self._frame, term, along)
-        return plots.Section(self._frame, self._coordinates, self._branches, column)
+        shares = self.branches["share"].to_numpy()
+        return plots.Section(
+            self._frame, self._coordinates, self._branches, column, shares
+        )
 
     def _summary_content(self) -> SummaryContent:
+        undescribed = np.average(self._held_and_nearest[0] < 0, weights=self._weights)
         return summary_content(
-            self._record, self._coordinates, self._branches, self.branches
+            self._record, self._coordinates, self._branches, self.branches, undescribed
         )
 
 
-def with_estimate(
-    results: MultimodalResults, estimator: KernelModes
-) -> MultimodalResults:
+def with_estimate(results: MultimodalResults, smooth: ModalDensity) -> MultimodalResults:
     """Give new results the estimate that `fit` built, to spare a pass over the rows."""
-    results._estimator = estimator
+    results._smooth = smooth
     return results

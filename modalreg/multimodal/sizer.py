@@ -24,7 +24,7 @@ from ..stats.sample import Sample, representatives
 from ..stats.ties import NARROWEST_STEPS, rounding_step
 from .estimate import KernelModes
 from .kde.density import ResponseFilter
-from .kde.smoother import Smoother
+from .kde.smoother import Smoother, with_strata
 
 #: The test is made at no more than this many points.
 MOST_POINTS = 5000
@@ -56,11 +56,12 @@ def count_significant(estimator: KernelModes, points: Array, alpha: float) -> In
     fit, since the negative weights of a local line dig valleys of their own.
     """
     chosen, stand_in = representatives(points, estimator.widths, MOST_POINTS)
-    probes, kernels = estimator.sample.draw(_PROBE_ROWS).x, list(_kernels(estimator))
+    probes, kernels = estimator.sample.draw(_PROBE_ROWS), list(_kernels(estimator))
+    effect = _design_effect(estimator, probes)
     most = -1
     for sample, smoother in _views(estimator):
-        trial = [_SlopeTest(sample, smoother, kernel) for kernel in kernels]
-        seen = [test.valleys(probes, _PROBE_LEVELS).sum() for test in trial]
+        trial = [_SlopeTest(sample, smoother, kernel, effect) for kernel in kernels]
+        seen = [test.valleys(probes.x, _PROBE_LEVELS).sum() for test in trial]
         if max(seen) > most:
             tests, main, most = trial, np.argmax(seen), max(seen)
     levels = np.full(len(tests), alpha * (1 - _MAIN_SHARE) / (len(tests) - 1))
@@ -68,6 +69,20 @@ def count_significant(estimator: KernelModes, points: Array, alpha: float) -> In
     found = [t.valleys(chosen, (level,)) for t, level in zip(tests, levels, strict=True)]
     valleys = np.vstack(found).max(axis=0)[stand_in]
     return valleys if estimator.response.circular else valleys + 1
+
+
+def _design_effect(estimator: KernelModes, probes: Sample) -> float:
+    """Return the factor by which clusters raise the variance of a slope, at some rows."""
+    if estimator.sample.clusters is None:
+        return 1.0
+    sample = estimator.coarsened().sample
+    assert sample.clusters is not None
+    local = Smoother(sample, estimator.predictors, 0, pooled=False).at(probes.x).sites
+    weights = local * sample.weights
+    slopes = estimator.response.slope(sample.y - probes.y[:, None])
+    terms = weights * (slopes - (weights * slopes).sum(axis=1, keepdims=True))
+    clustered = sum((np.bincount(sample.clusters, row) ** 2).sum() for row in terms)
+    return max(float(clustered / max((terms**2 / sample.copies).sum(), 1e-300)), 1.0)
 
 
 def _views(estimator: KernelModes) -> Iterator[tuple[Sample, Smoother]]:
@@ -83,7 +98,7 @@ def _views(estimator: KernelModes) -> Iterator[tuple[Sample, Smoother]]:
     if estimator.response.circular or len(bells) < len(estimator.predictors):
         return
     wider = [_widened(kernel, _LEVELLED_WIDENING) for kernel in bells]
-    widths = np.array([kernel.width for kernel in wider])
+    widths = np.array([kernel.width for kernel in with_strata(wider, sample.x)])
     centres, cell = representatives(sample.x, widths, _TREND_POINTS)
     lines = Smoother(sample, wider, 1, pooled=False)
     block = max(2**18 // len(sample), 1)
@@ -118,12 +133,16 @@ def _kernels(estimator: KernelModes) -> Iterator[Bell]:
 class _SlopeTest:
     """The slope of the conditional density over its standard error, at one smoothing."""
 
-    def __init__(self, sample: Sample, smoother: Smoother, kernel: Bell) -> None:
+    def __init__(
+        self, sample: Sample, smoother: Smoother, kernel: Bell, effect: float
+    ) -> None:
         self._smoother = smoother
         self._response = ResponseFilter(sample.y, kernel)
         lattice = self._response.lattice
         self._weights = smoother.pool(sample.y, sample.weights, lattice)
-        self._squares = smoother.pool(sample.y, sample.weights * sample.unit, lattice)
+        self._squares = smoother.pool(
+            sample.y, effect * sample.weights * sample.unit, lattice
+        )
 
     def valleys(self, points: Array, levels: tuple[float, ...]) -> Index:
         """Return the number of significant valleys, shape (levels, points)."""

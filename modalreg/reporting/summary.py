@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 from statsmodels.iolib import summary as statsmodels_summary
+from statsmodels.iolib.summary import summary_params
 from statsmodels.iolib.table import SimpleTable
 
 from . import escaping, latex
@@ -70,6 +71,14 @@ class Summary(statsmodels_summary.Summary):
                 f"A {type(res).__name__} has no standard errors (bse) to tabulate. Its own "
                 "tables are in res.summary().tables."
             )
+        if isinstance(res.params, pd.DataFrame):  # A column for each component.
+            limits = res.conf_int(alpha)
+            xname = xname or [": ".join(map(str, label)) for label in limits.index]
+            names = ("params", "bse", "tvalues", "pvalues")
+            flat = (getattr(res, name).to_numpy().T.ravel() for name in names)
+            res = (res, *flat, limits.to_numpy())
+            self.tables.append(summary_params(res, yname, xname, alpha, use_t))
+            return
         if xname is None and isinstance(res.params, pd.Series):
             xname = list(res.params.index)
         super().add_table_params(res, yname, xname, alpha, use_t)

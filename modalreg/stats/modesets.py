@@ -78,6 +78,21 @@ class ModeSets:
         position, modes = self.members(points)
         return replace(self.take(modes), points=len(points), point=position)
 
+    def placed(self, places: Index, points: int) -> Self:
+        """Return the sets as those at distinct `places` among a number of points."""
+        point = places[self.point]
+        moved = replace(self, points=points, point=point)
+        return moved.take(np.argsort(point, kind="stable"))
+
+    def following(self) -> Index:
+        """Return the next mode up from each, round the seam of a circle; -1 if none."""
+        counts = self.counts
+        last = (np.cumsum(counts) - 1)[counts > 0]
+        others = counts[counts > 0] - 1
+        following = np.arange(len(self.point)) + 1
+        following[last] = np.where(self.circular & (others > 0), last - others, -1)
+        return following
+
     def relative_density(self) -> Array:
         """Return each mode's density as a share of the highest at its point."""
         highest = np.zeros(self.points)
@@ -150,24 +165,39 @@ class Basins(ModeSets):
         How far the basin extends on each side of its mode.
     mass : ndarray, shape (k,)
         The conditional probability of the basin.
+    trough, rise_to_trough : ndarray, shape (k,)
+        The least density on the way up to the next mode, and how far up it lies.
     """
 
     below: Array
     above: Array
     mass: Array
+    trough: Array
+    rise_to_trough: Array
 
     def holds(self, modes: Index, value: Array) -> Mask:
         """Return whether each `value` lies in the basin of its entry of `modes`."""
         from_edge = value - self.location[modes] + self.below[modes]
         if self.circular:
-            from_edge %= TURN
+            from_edge -= TURN * np.floor(from_edge / TURN)
         return (from_edge >= 0) & (from_edge <= self.below[modes] + self.above[modes])
+
+    def carried(self, modes: Index, there: Basins, points: Index) -> Array:
+        """Return where to look for each of `modes` at a nearby point `there`."""
+        return self.location[modes]
+
+    def holder(self, point: Index, value: Array) -> Index:
+        """Return the mode of `point` with the narrowest basin that holds `value`; or -1."""
+        position, modes = self.members(point)
+        inside = self.holds(modes, value[position])
+        position, modes = position[inside], modes[inside]
+        order = np.lexsort(((self.below + self.above)[modes], position))
+        first = order[np.diff(position[order], prepend=-1) > 0]
+        holder = np.full(len(point), -1)
+        holder[position[first]] = modes[first]
+        return holder
 
     def destination(self, point: Index, value: Array) -> Index:
         """Return the mode whose basin holds `value`, or else the nearest; or -1."""
-        modes, _ = self.nearest(point, value)
-        for side in self.flanking(point, value):
-            inside = np.flatnonzero(side >= 0)
-            inside = inside[self.holds(side[inside], value[inside])]
-            modes[inside] = side[inside]
-        return modes
+        holder = self.holder(point, value)
+        return np.where(holder >= 0, holder, self.nearest(point, value)[0])

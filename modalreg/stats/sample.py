@@ -7,7 +7,7 @@ neither on the order of the data nor on their units.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -186,12 +186,15 @@ class Sample:
         The weight of one observation in each row, which leave-one-out removes.
     copies : ndarray, shape (n,)
         How many independent observations each row stands for.
+    clusters : ndarray of int, shape (n,), or None
+        Each row's group of dependent rows.
     """
 
     x: Array
     y: Array
     unit: Array
     copies: Array
+    clusters: Index | None = None
 
     def __len__(self) -> int:
         """Return the number of rows."""
@@ -215,7 +218,10 @@ class Sample:
 
     def take(self, rows: Index | Mask | slice) -> Sample:
         """Return some of the rows."""
-        return Sample(self.x[rows], self.y[rows], self.unit[rows], self.copies[rows])
+        clusters = None if self.clusters is None else self.clusters[rows]
+        return Sample(
+            self.x[rows], self.y[rows], self.unit[rows], self.copies[rows], clusters
+        )
 
     def spaced(self, count: int) -> Array:
         """Return the predictors of `count` rows, evenly spaced through the sample."""
@@ -227,7 +233,7 @@ class Sample:
         The draw is without replacement, and the same every time.
         """
         rows = simple_random_sample(self.copies, limit)
-        return Sample(self.x[rows], self.y[rows], self.unit[rows], np.ones(len(rows)))
+        return replace(self.take(rows), copies=np.ones(len(rows)))
 
 
 def pool_cells(sample: Sample, sizes: Array) -> Sample:
@@ -236,6 +242,7 @@ def pool_cells(sample: Sample, sizes: Array) -> Sample:
     The merged row has the weight and the sampling variance of those it replaces. A
     Gaussian kernel sum changes as if the kernel's variance were less by ``size**2 / 12``:
     with cells a quarter of a bandwidth wide, the bandwidth is in effect 0.3% smaller.
+    Rows of different clusters stay apart.
 
     Parameters
     ----------
@@ -249,12 +256,14 @@ def pool_cells(sample: Sample, sizes: Array) -> Sample:
         In order of the first predictor. Its `copies` need not be whole numbers.
     """
     table = np.column_stack([sample.x, sample.y])
-    cell = distinct_rows(np.floor(table / sizes + _OFFSET))[1]
+    keys = [*np.floor(table / sizes + _OFFSET).T]
+    index, cell = _distinct(keys if sample.clusters is None else [*keys, sample.clusters])
+    clusters = None if sample.clusters is None else sample.clusters[index]
     weights = sample.weights
     total = np.bincount(cell, weights)
     centres = np.column_stack([np.bincount(cell, weights * v) / total for v in table.T])
     unit = np.bincount(cell, weights * sample.unit) / total
-    pooled = Sample(centres[:, :-1], centres[:, -1], unit, total / unit)
+    pooled = Sample(centres[:, :-1], centres[:, -1], unit, total / unit, clusters)
     return pooled.take(np.argsort(centres[:, 0], kind="stable"))
 
 

@@ -60,7 +60,7 @@ CASES = [
     Case("KernelModalInterval", "{}", several=False),
     Case("ModalLinear", "{}", categories=True),
     Case("LocalModal", "{}", several=False),
-    Case("Multimodal", "{}"),
+    Case("Multimodal", "{}", categories=True),
     Case("MixtureRegression", "{}", categories=True),
     Case("QuantizedRegression", "{}"),
 ]

@@ -14,7 +14,7 @@ from .cases import CASES, GRID, UNITLESS, quietly, sample
 DATA = sample(80).assign(z=np.round(20 * np.cos(np.arange(80))), y=lambda d: d.y + d.z)
 NEW = GRID.assign(z=[100, -50, 0, 7, 30.0], y=[104, -45, 5, 14, 39.0])
 CURVES = [case for case in CASES if case.name in ("ModalInterval", "SplineQuantile")]
-TAKING = ("ModalInterval", "SplineQuantile", "ModalLinear")
+TAKING = ("ModalInterval", "SplineQuantile", "ModalLinear", "MixtureRegression")
 PREDICTIONS = {"predict": {}, "predict_interval": {}, "conf_band": {"n_boot": 40}}
 RESPONSES = ("score", "percentile", "zscore", "predict_memberships")
 

@@ -44,7 +44,7 @@ def test_an_interaction_is_found_and_saved(name, terms, tmp_path):
     np.testing.assert_array_equal(middle(modalreg.load(tmp_path / "fit")), middle(res))
 
 
-@pytest.mark.parametrize("name", list(MODELS)[:3])
+@every_model
 @pytest.mark.parametrize("formula", ["y ~ te(x, z)", "y ~ s(x) * z"])
 def test_the_units_and_origins_of_predictors_do_not_matter(name, formula):
     moved = DATA.assign(x=1e4 * DATA.x + 3e5, z=DATA.z / 1e3 + 2)

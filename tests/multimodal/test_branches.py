@@ -68,7 +68,7 @@ def test_a_branch_on_an_arc_through_the_seam_is_one_branch():
     res = mixed("y ~ circ(x)", x, [0 * x, 3.0 * (np.cos(x) > 0.5)], (100, 0.4))
     assert len(res.branches) == 2
     np.testing.assert_allclose(
-        res.branches.loc[1, ["start", "end"]], [5.15, 1.15], atol=0.1
+        res.branches.loc[1, ["start", "end"]], [TURN - np.pi / 3, np.pi / 3], atol=0.03
     )
 
 

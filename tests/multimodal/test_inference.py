@@ -32,9 +32,11 @@ def data():
     return pd.DataFrame(columns)
 
 
-def fit(data, formula="two ~ x", bandwidth=(0.15, 0.8), degree=0, **options):
+def fit(
+    data, formula="two ~ x", bandwidth=(0.15, 0.8), degree=0, least="auto", **options
+):
     model = Multimodal.from_formula(formula, data, **options)
-    return model.fit(bandwidth=bandwidth, degree=degree)
+    return model.fit(bandwidth=bandwidth, degree=degree, min_density=least)
 
 
 def half_widths(band):
@@ -100,14 +102,16 @@ def test_an_angle_has_arcs_and_may_have_no_significant_mode(data):
 
 
 def test_chance_modes_are_not_counted(data):
-    res = fit(data, "skewed ~ x", (0.05, 0.12))
+    res = fit(data, "skewed ~ x", (0.05, 0.12), least=0.1)
     assert len(res.predict(NEW)) > 6
     assert res.count_modes(NEW).tolist() == [1, 1, 1]
 
 
 def test_a_mode_that_barely_stands_widens_the_band_with_a_warning(data):
     normal = ndtri((np.arange(400) + 0.5) / 400)
-    res = fit(data.assign(two=np.r_[normal, normal + 2.42]), bandwidth=(100, 0.6))
+    res = fit(
+        data.assign(two=np.r_[normal, normal + 2.42]), bandwidth=(100, 0.6), least=0.1
+    )
     assert len(res.predict([0.5])) == 2
     with pytest.warns(DataWarning, match="a mode of two comes and goes"):
         assert half_widths(res.conf_band([0.5], n_boot=40)) > 0.8

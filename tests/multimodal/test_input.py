@@ -11,8 +11,9 @@ DATA = two_branches(60).assign(z=np.arange(60.0), seen=1)
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ s(x)", {}, r"cannot use s\(x\)"),
-        ("y ~ x + C(upper)", {}, "subset="),
+        ("y ~ x:z", {}, "cannot use x:z"),
+        ("y ~ C(upper)", {}, "needs a numeric predictor"),
+        ("y ~ s(x, shape='convex')", {}, "to a shape"),
         ("circ(y) ~ x", {"event": "seen"}, "means nothing for an angle"),
         ("y ~ x", {"x_error": ("laplace", 0.5)}, "that of x is only"),
         ("y ~ x", {"x_error": ("normal", DATA["x"].std(ddof=0))}, "that of x is only"),
@@ -44,11 +45,20 @@ def test_bad_models_are_refused(formula, options, message):
         ({"degree": 2}, "degree"),
         ({"min_density": 10}, "between 0 and 1"),
         ({"n_boot": 0}, "n_boot"),
+        ({"method": "mixtures"}, "Did you mean 'mixture'"),
+        ({"n_components": 2}, "method='mixture' too"),
+        ({"method": "mixture", "bandwidth": (1, 1)}, "kernel estimate can use bandwidth"),
+        ({"method": "mixture", "n_components": (1, 2)}, "as many groups"),
     ],
 )
 def test_bad_fits_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         Multimodal.from_formula("y ~ x", DATA).fit(**options)
+
+
+def test_a_kernel_refuses_smooths_and_names_the_mixture():
+    with pytest.raises(ValueError, match=r"cannot use s\(x\).*method='mixture'"):
+        Multimodal.from_formula("y ~ s(x)", DATA).fit()
 
 
 def test_what_deconvolution_cannot_do_is_refused():

@@ -10,7 +10,7 @@ def test_summary_has_the_settings_and_a_row_for_each_branch(tuned):
     lines = str(tuned.summary()).splitlines()
     words = " ".join(" ".join(lines).split())
     assert max(map(len, lines)) <= 80
-    assert "Chosen by: modal-cv" in words
+    assert "Chosen by: pilot" in words
     assert "Converged: yes" in words
     assert f"x Gaussian {tuned.bandwidth[0]:.3f}" in words
     for number, share in tuned.branches["share"].items():
@@ -74,7 +74,7 @@ def test_diagnostics_show_the_surface_and_the_counts(tuned, torus):
 def test_the_summary_counts_minor_branches_without_listing_them():
     data = two_branches()
     data.loc[0, ["x", "y"]] = 1.5, 20
-    res = Multimodal.from_formula("y ~ x", data).fit((0.05, 0.7))
+    res = Multimodal.from_formula("y ~ x", data).fit((0.05, 0.7), min_density=0.1)
     assert res.branches["share"].iloc[-1] == pytest.approx(1 / 300)
     lines = str(res.summary()).splitlines()
     assert [line[0] for line in lines if line[:2] in ("0 ", "1 ", "2 ")] == ["0", "1"]

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from modalreg import Multimodal, TuningWarning, datasets
+from modalreg.base import prepared_of
 from modalreg.multimodal.kde.lattice import COARSE, FINE
 from modalreg.multimodal.tuning import pilot
 from modalreg.multimodal.tuning.bootstrap import BootstrapError
@@ -14,7 +15,7 @@ from .conftest import true_modes, two_branches
 from .kde import literal
 
 AT = np.linspace(0.1, 0.9, 17)
-SEARCHES = ("modal-cv", "bootstrap", "density-cv", "prediction-band")
+SEARCHES = ("pilot", "modal-cv", "bootstrap", "density-cv", "prediction-band")
 FOUR_CASES = [(False, False), (True, False), (False, True), (True, True)]
 
 
@@ -75,7 +76,14 @@ def test_criteria_equal_literal_leave_one_out_loops(circular, degree):
 @pytest.mark.parametrize("circular", FOUR_CASES)
 def test_bootstrap_criterion_equals_a_literal_loop(circular):
     sample, bandwidths, kernels = small_problem(circular)
-    error = BootstrapError.simulate(pilot.measure_scales(sample, circular), 0, 2, 0)
+    formula = " ~ ".join(
+        f"circ({v})" if c else v for v, c in zip("yx", circular[::-1], strict=True)
+    )
+    model = Multimodal.from_formula(formula, {"x": sample.x[:, 0], "y": sample.y})
+    scales = pilot.measure_scales(sample, circular)
+    error = BootstrapError.simulate(
+        scales, prepared_of(model)[0], 0, 2, 0, relative=False
+    )
     rows, losses = error.sample, {}
     for point, row in enumerate(error.rows):
         if row in losses:
@@ -148,7 +156,7 @@ def test_the_reference_rule_is_silvermans():
     np.testing.assert_allclose(res.bandwidth, expected)
 
 
-@pytest.mark.parametrize("selector", SEARCHES)
+@pytest.mark.parametrize("selector", SEARCHES[1:])
 def test_an_optimum_on_the_edge_gets_a_warning(selector):
     model = Multimodal.from_formula("y ~ x", two_branches(150))
     with pytest.warns(TuningWarning, match="bandwidth of x.*edge.*narrowest"):
@@ -170,7 +178,7 @@ def test_rotation_and_units_leave_the_choice_alone(reference_sample):
     pd.testing.assert_frame_equal(turned.fit().tuning, radians.fit().tuning, rtol=1e-6)
 
 
-@pytest.mark.parametrize("selector", ["modal-cv", "density-cv", "prediction-band"])
+@pytest.mark.parametrize("selector", ["pilot", "modal-cv", "density-cv"])
 def test_rounding_does_not_make_each_value_a_mode(selector):
     data = two_branches(400, noise=0.5)
     data["y"] = data["y"].round() * 10
@@ -179,7 +187,7 @@ def test_rounding_does_not_make_each_value_a_mode(selector):
     assert len(res.predict(AT)) == 2 * len(AT)
 
 
-@pytest.mark.parametrize("selector", ["modal-cv", "bootstrap", "reference"])
+@pytest.mark.parametrize("selector", ["pilot", "modal-cv", "reference"])
 def test_wild_outliers_do_not_widen_the_kernels(selector):
     data = two_branches()
     clean = Multimodal.from_formula("y ~ x", data).fit(selector, n_boot=4)
@@ -195,24 +203,20 @@ def test_with_skewed_noise_the_mode_is_not_dragged_to_the_mean():
     res = Multimodal(np.sin(6 * x) + rng.gamma(3, 0.5, 1000) - 1, x).fit()
     # The mean is 0.5 above the mode.
     assert (res.predict(AT, which="global") - np.sin(6 * AT)).mean() < 0.25
-    assert not res.tuning["eligible"][res.tuning["score"].idxmin()]
-    assert "drag the modes" in " ".join(str(res.summary()).split())
 
 
 @pytest.mark.parametrize(
-    ("n", "noise", "share"),
-    [(2000, 1.3, 0.5), (1500, 1.2, 0.35)],
+    ("n", "noise", "share", "method"),
+    [(2000, 1.3, 0.5, "kernel"), (1500, 1.2, 0.35, "mixture")],
     ids=["close", "unequal"],
 )
-def test_clear_modes_are_not_merged(n, noise, share, tuned):
+def test_clear_modes_are_not_merged(n, noise, share, method):
     rng = np.random.default_rng(0)
     x = rng.random(n)
-    res = Multimodal(x + 4 * (rng.random(n) < share) + rng.normal(0, noise, n), x).fit()
-    assert res.tuning["modes"][res.tuning["score"].idxmin()] < 1.1
+    y = x + 4 * (rng.random(n) < share) + rng.normal(0, noise, n)
+    res = Multimodal(y, x).fit(method=method)
     assert (res.predict(AT).groupby(level=0).size() == 2).mean() > 0.9
     assert res.hausdorff_error(lambda x: [x, x + 4], AT).pointwise.median() < 0.5
-    assert "merge modes" in " ".join(str(res.summary()).split())
-    assert "merge" not in str(tuned.summary())
 
 
 def test_the_default_finds_the_quarters_of_the_wind():
@@ -245,14 +249,6 @@ def test_sharpening_a_skewed_branch_does_not_lose_a_broad_one():
     np.testing.assert_allclose(modes, [21.5, 58.6, 27.7, 57.1], atol=4)
 
 
-def test_a_diffuse_angle_gets_a_warning():
-    formula = "circ(wind_dir, period=360) ~ circ(hour, period=24)"
-    model = Multimodal.from_formula(formula, datasets.load_weather().iloc[::61])
-    with pytest.warns(TuningWarning) as caught:
-        assert model.fit().bandwidth[1] >= 1
-    assert any("density-cv" in str(each.message) for each in caught)
-
-
 def test_a_subsample_gives_bandwidths_scaled_to_all_rows(monkeypatch):
     monkeypatch.setattr(pilot, "SEARCH_ROWS", (300, 300))
     res = Multimodal.from_formula("y ~ x", two_branches(30_000)).fit()
@@ -263,7 +259,7 @@ def test_a_subsample_gives_bandwidths_scaled_to_all_rows(monkeypatch):
 def test_an_idle_predictor_is_smoothed_more():
     data = two_branches(250).assign(z=np.random.default_rng(5).uniform(size=250))
     with pytest.warns(TuningWarning, match="may not depend on z"):
-        res = Multimodal.from_formula("y ~ x + z", data).fit()
+        res = Multimodal.from_formula("y ~ x + z", data).fit("modal-cv")
     assert res.bandwidth[0] < 0.1 < 0.5 < res.bandwidth[1]
 
 

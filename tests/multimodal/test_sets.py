@@ -45,7 +45,11 @@ def test_the_radius_is_a_quantile_of_leave_one_out_distances():
         misses.append(
             np.abs(literal.modes(np.delete(y, i), weights, 0.7, False) - y[i]).min()
         )
-    pieces = Multimodal(y, x).fit((0.15, 0.7)).predict_set([0.5], coverage=0.75)
+    pieces = (
+        Multimodal(y, x)
+        .fit((0.15, 0.7), min_density=0.1)
+        .predict_set([0.5], coverage=0.75)
+    )
     assert list(pieces.columns) == ["lower", "upper"]
     np.testing.assert_allclose(
         pieces["upper"] - pieces["lower"], 2 * sorted(misses)[29], 1e-5
@@ -67,13 +71,15 @@ def test_sets_cover_fresh_data(formula, coverage):
 def test_the_whole_circle_runs_from_zero_to_the_period():
     rng = np.random.default_rng(0)
     data = {"x": rng.random(300), "y": rng.uniform(0, 360, 300)}
-    res = Multimodal.from_formula("circ(y, period=360) ~ x", data).fit((0.05, 10))
+    res = Multimodal.from_formula("circ(y, period=360) ~ x", data).fit(
+        (0.05, 10), min_density=0.1
+    )
     assert [0, 360] in res.predict_set(data, 0.995).to_numpy().tolist()
 
 
 def test_too_few_rows_for_the_coverage_get_a_warning():
     res = Multimodal.from_formula("y ~ x", two_branches(20)).fit((0.3, 0.8))
-    with pytest.warns(DataWarning, match="20 rows cannot calibrate"):
+    with pytest.warns(DataWarning, match="20 rows are too few.*about 0.95"):
         res.predict_set([0.5], 0.99)
     with pytest.raises(ValueError, match=r"pass 0\.9"):
         res.predict_set([0.5], 90)

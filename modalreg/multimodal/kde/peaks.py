@@ -70,6 +70,7 @@ def find_basins(slices: Slices, min_density: float) -> Basins:
     below = (peak - edge[before]) % lattice.size
     above = (edge[after] - peak) % lattice.size
 
+    heights = np.concatenate([turns.height[~turns.is_peak], np.zeros(len(shore_row))])
     positive = np.maximum(values, 0)
     limits = np.stack([peak - below, peak + above])
     lower, upper = _cumulative_share(positive, modes.point, limits)
@@ -82,6 +83,8 @@ def find_basins(slices: Slices, min_density: float) -> Basins:
         below * lattice.step,
         above * lattice.step,
         np.clip(upper - lower, 0, 1),
+        np.append(heights[order], 0.0)[after],
+        above * lattice.step,
     )
     return basins.take(basins.relative_density() >= min_density)
 
@@ -110,7 +113,7 @@ def _peaks(slices: Slices, turns: _Turns) -> ModeSets:
 
 
 def _stationary_points(slices: Slices, floor: Array) -> _Turns:
-    """Locate the peaks and troughs that are higher than each row's `floor`."""
+    """Locate the peaks that are higher than each row's `floor`, and their troughs."""
     values, size, stencil = slices.values, slices.lattice.size, slices.lattice.stencil
     row, node = _flat_cells(values, floor)
     window = np.arange(-(stencil // 2), stencil // 2 + 2)
@@ -141,7 +144,8 @@ def _stationary_points(slices: Slices, floor: Array) -> _Turns:
         root -= np.divide(first, second, out=np.zeros_like(root), where=second != 0)
         root = np.clip(root, lowest, lowest + 1 / _BRACKETS)
     top = np.asarray(polynomial.polyval(root, height, tensor=False), dtype=float)
-    kept = top > floor[row[cell]]
+    # A trough may dip below the floor between two nodes that are above it.
+    kept = (top > floor[row[cell]]) | (left <= 0)
     cell = cell[kept]
     return _Turns(row[cell], node[cell], root[kept] + 0.5, top[kept], left[kept] > 0)
 

@@ -25,6 +25,22 @@ _RIDGE = 1e-7
 _ENTRIES = 1_000_000
 
 
+class SameStratum:
+    """The kernel of a stratum's number, which gives no weight to any other stratum."""
+
+    circular = False
+    width = 1e-6
+
+    def __call__(self, difference: Array) -> Array:
+        """Return one where there is no difference, and zero elsewhere."""
+        return 1.0 * (np.abs(difference) < 0.5)
+
+
+def with_strata(kernels: Sequence[Kernel], x: Array) -> tuple[Kernel, ...]:
+    """Return the predictors' kernels, and one for the strata if the points have them."""
+    return (*kernels, SameStratum()) if x.shape[1] > len(kernels) else tuple(kernels)
+
+
 @dataclass(frozen=True)
 class LocalWeights:
     """Weights at m points, scaled so that those of the observations sum to one.
@@ -56,7 +72,7 @@ class Smoother:
     sample : Sample
         The observations. The response is not used.
     kernels : sequence of Kernel
-        One for each predictor.
+        One for each numeric predictor.
     degree : {0, 1}
         With 1, the weights are those of a local linear fit, in the sine of the
         difference for an angle.
@@ -67,7 +83,7 @@ class Smoother:
     def __init__(
         self, sample: Sample, kernels: Sequence[Kernel], degree: int, pooled: bool = True
     ) -> None:
-        self.kernels = tuple(kernels)
+        self.kernels = with_strata(kernels, sample.x)
         self.degree = degree
         self._x = sample.x
         self._lattices: list[Lattice] = []
@@ -189,7 +205,9 @@ def _smaller_lattices(points: Array, kernels: Sequence[Kernel]) -> list[Lattice]
         return []
     try:
         lattices = [
-            Lattice.around(
+            Lattice(1.0, np.union1d(values, values + 1).astype(np.int64), None, 2)
+            if isinstance(kernel, SameStratum)
+            else Lattice.around(
                 values, kernel.width / FINE.nodes_per_width, kernel.circular, FINE.stencil
             )
             for values, kernel in zip(points.T, kernels, strict=True)

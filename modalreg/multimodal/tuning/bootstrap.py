@@ -1,105 +1,273 @@
-"""The bootstrap estimate of the Hausdorff error, as a criterion for bandwidths."""
+"""The error of the kernel modes in resamples from a mixture of regressions.
+
+This is the parametric bootstrap of Alonso-Pena and Crujeiras (2020, Section 4.2), with a
+mixture whose shares and spreads vary. It is the criterion of two selectors. "bootstrap"
+measures the Hausdorff distance. "pilot" measures each mode's error in its own spread, so
+that a narrow or minor branch counts as much as the tallest.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
+from typing import Any
 
 import numpy as np
-from scipy import linalg, stats
 
-from ...core.arrays import Array, Index
+from ...core.arrays import Array, Index, Mask
 from ...core.parallel import RandomState, spawn_seeds
-from ...mixture.distribution import Mixture
-from ...mixture.estimate import fit_mixture
-from ...splines import place_basis
-from ...stats.kernels import TURN, Bell, Kernel
-from ...stats.modesets import ModeSets
-from ...stats.sample import Sample
+from ...stats.kde import kernel_density
+from ...stats.kernels import TURN, Bell, Kernel, separation
+from ...stats.modesets import Basins, ModeSets
+from ...stats.sample import Sample, simple_random_sample
+from ..coordinates import Coordinates
+from ..estimate import KernelModes, cross_fitted_densities, log_scores
+from ..evidence import LOWEST_DENSITY
+from ..experts import MixtureModes, fit_experts
 from ..kde.density import ResponseFilter, Slices
 from ..kde.lattice import COARSE, by_rows
 from ..kde.peaks import find_modes
 from ..kde.smoother import Smoother
+from ..supported import weigh
 from .crossval import MIN_DENSITY, Scores, mode_loss
-from .pilot import BandwidthPilot, neighbour_gaps
+from .grid import Candidate
+from .pilot import BandwidthPilot
 
 #: The error is averaged over this many of the rows, evenly spread through them.
 _POINTS = 60
 #: Resamples whose densities are held at once.
-_BATCH = 25
-#: A row's local spread is the gap to the nearest quarter of this many neighbours. That
-#: is within its own branch, if there are up to four.
-_NEIGHBOURS = 16
-#: A spread that changes by less than this factor is taken as constant.
-_CHANGING = 1.7
+_BATCH = 40
+#: The most spreads by which a mode can be off.
+_LARGEST_ERROR = 2.0
+#: The evidence for a mode is that of the rows in this share of the predictors' range.
+_NEARBY = 0.1
+#: A mode rivals the highest in a true basin if it reaches this share of its density.
+_RIVAL = 0.5
+#: The rows on which the mixture is compared with kernel estimates.
+_COMPARED_ROWS = 600
+#: Those have kernels narrower than the chosen by these steps of the grid: the predictors',
+#: and the response's.
+_NARROWER = ((0, 5, 10), (0, 3, 6))
+#: One density is clearly better than another if its mean log score is higher by this much
+#: and two standard errors. A kernel estimate loses about half of it to the true model.
+_CLEAR_GAIN = 0.1
 
 
 @dataclass(frozen=True)
 class BootstrapError:
-    """The criterion of Alonso-Pena and Crujeiras (2020), Section 4.2.
+    """Resamples from a mixture, and the modes that they should show.
 
     Attributes
     ----------
+    mixture : MixtureModes
     sample : Sample
         The rows whose predictors and weights every resample keeps.
     responses : ndarray, shape (resamples, n)
         Drawn from the mixture.
     rows : ndarray of int, shape (m,)
         Where the error is measured.
-    truth : ModeSets
-        The mixture's modes there.
-    components : int
-        The size of the mixture.
+    nearby : ndarray, shape (m,)
+        The number of independent observations near each.
+    truth : Basins
+        The mixture's modes there that the data support.
+    peaks : ndarray of int
+        How many of all its modes lie in the basin of each of those.
     degree : {0, 1}
         Of the local polynomial.
     largest_miss : float
-        Greater distances, and a point with no mode, count as this.
+        Greater Hausdorff distances, and a point with no mode, count as this.
+    relative : bool
+        Whether errors are in each mode's own spread, rather than Hausdorff distances.
     """
 
+    mixture: MixtureModes
     sample: Sample
     responses: Array
     rows: Index
-    truth: ModeSets
-    components: int
+    nearby: Array
+    truth: Basins
+    peaks: Index
     degree: int
     largest_miss: float
+    relative: bool
 
     @classmethod
     def simulate(
-        cls, pilot: BandwidthPilot, degree: int, n_boot: int, random_state: RandomState
+        cls,
+        pilot: BandwidthPilot,
+        coordinates: Coordinates,
+        degree: int,
+        n_boot: int,
+        random_state: RandomState,
+        *,
+        relative: bool,
     ) -> BootstrapError:
-        """Fit a mixture of spline regressions to the typical rows, and resample it."""
-        sample = pilot.sample.take(pilot.typical())
-        population = Population.fit(sample, pilot)
-        seeds = spawn_seeds(random_state, n_boot)
-        responses = np.array([population.draw(np.random.default_rng(s)) for s in seeds])
+        """Fit the mixture and resample it, at as many rows as are independent."""
+        parts, _ = fit_experts(pilot.sample, coordinates)
+        mixture = MixtureModes(pilot.sample, coordinates, parts, LOWEST_DENSITY)
+        effect = np.mean([part.fit.design_effect for part in parts])
+        sample = pilot.sample.draw(int(np.ceil(len(pilot.sample) / effect)))
+        responses = mixture.simulate(sample.x, spawn_seeds(random_state, n_boot))
 
-        inner = np.flatnonzero(pilot.interior(sample.x))
-        running = np.cumsum(sample.weights[inner])
-        marks = (np.arange(_POINTS) + 0.4321) / _POINTS * running[-1]
-        rows = inner[np.searchsorted(running, marks)]
-        truth, components = population.modes(rows), population.mixture.components
-        return cls(sample, responses, rows, truth, components, degree, pilot.largest_miss)
+        importance = sample.weights * pilot.interior(sample.x)
+        nearby = np.full(len(sample), _NEARBY * pilot.whole.effective_size / effect)
+        if relative and len(pilot.spans) == 1:
+            # Rows are drawn by the root of the density of x, so a sparse tail is heard.
+            x, (span,) = sample.x[:, 0], pilot.spans
+            period = TURN if pilot.circular[0] else None
+            density = kernel_density(
+                x, sample.weights, span / 10, period=period, resolution=8
+            )
+            importance = (
+                sample.weights * pilot.interior(sample.x, 0.02) / np.sqrt(density)
+            )
+            nearby *= span * density
+        running = np.cumsum(importance)
+        rows = running.searchsorted((np.arange(_POINTS) + 0.4321) / _POINTS * running[-1])
+        found = mixture.basins(sample.x[rows])
+        truth = weigh(mixture).supported(sample.x[rows], found)
+        if not relative:
+            truth = truth.take(truth.relative_density() >= MIN_DENSITY)
+        holder = truth.holder(found.point, found.location)
+        peaks = np.bincount(holder[holder >= 0], minlength=len(truth.point))
+        return cls(
+            mixture,
+            sample,
+            responses,
+            rows,
+            nearby[rows],
+            truth,
+            peaks,
+            degree,
+            pilot.largest_miss,
+            relative,
+        )
+
+    @property
+    def spreads(self) -> Array:
+        """The standard deviation of a normal curve with each true mode's mass and height.
+
+        It is shrunk halfway, on the log scale, to the median. One bandwidth cannot suit
+        modes of very different widths, and would otherwise serve the narrowest alone.
+        """
+        own = self.truth.mass / (self.truth.density * np.sqrt(TURN))
+        return np.sqrt(own * np.median(own))
 
     def __call__(self, predictors: Sequence[Kernel], responses: Sequence[Bell]) -> Scores:
-        """Return the mean loss of the Hausdorff distance, for each response kernel."""
+        """Return the mean loss, for each response kernel."""
         smoother = Smoother(self.sample, predictors, self.degree, pooled=False)
-        local = smoother.at(self.sample.x[self.rows])
-        weights = local.sites * self.sample.weights
-        truth = self.truth.at(np.tile(np.arange(len(self.rows)), len(self.responses)))
+        weights = smoother.at(self.sample.x[self.rows]).sites * self.sample.weights
+        used = (
+            np.abs(weights).max(axis=0)
+            >= COARSE.floor * np.abs(weights).max(axis=1).min()
+        )
+        drawn, weights = self.responses[:, used], weights[:, used]
+        copies = np.tile(np.arange(len(self.rows)), len(drawn))
+        truth, spreads = self.truth.at(copies), np.tile(self.spreads, len(drawn))
+        evidence = (
+            self.nearby[self.truth.point] * self.truth.mass * _depths(self.truth) ** 2
+        )
+        peaks = np.tile(self.peaks, len(drawn))
+        least = LOWEST_DENSITY if self.relative else MIN_DENSITY
+        share_loss = _share_loss(self.truth, drawn, weights) if self.relative else 0.0
         scores, counts = [], []
         for kernel in responses:
             modes = ModeSets.join(
-                _modes(self.responses[i : i + _BATCH], weights, kernel)
-                for i in range(0, len(self.responses), _BATCH)
+                _modes(drawn[i : i + _BATCH], weights, kernel, least)
+                for i in range(0, len(drawn), _BATCH)
             )
-            distance = np.minimum(modes.hausdorff(truth), self.largest_miss)
-            scores.append(mode_loss(distance, modes.circular).mean())
-            counts.append(modes.counts.mean())
+            if self.relative:
+                squares, missed = _relative_errors(modes, truth, spreads, peaks)
+                # A mode that is missed time and again has been smoothed away. That costs
+                # the more, the more clearly the rows near it show it.
+                lost = missed.reshape(len(drawn), -1).mean(axis=0) ** 2 @ evidence
+                losses = squares + lost / len(self.rows)
+            else:
+                distance = np.minimum(modes.hausdorff(truth), self.largest_miss)
+                losses = mode_loss(distance, modes.circular)
+            scores.append(losses.mean() + share_loss)
+            counts.append((modes.relative_density() >= MIN_DENSITY).sum() / modes.points)
         return Scores(np.array(scores), np.array(counts))
 
 
-def _modes(responses: Array, weights: Array, kernel: Bell) -> ModeSets:
+def _relative_errors(
+    modes: ModeSets, truth: Basins, spreads: Array, peaks: Index
+) -> tuple[Array, Mask]:
+    """Return the mean squared error at each point, in spreads, and which modes are missed.
+
+    A true mode is estimated by the highest one in its basin. If more rival that than the
+    mixture has `peaks` there,
+    a branch would leap between them, and the error is the largest; so it is if
+    there is none.
+    """
+    holder = truth.holder(modes.point, modes.location)
+    modes, holder = modes.take(holder >= 0), holder[holder >= 0]
+    highest = np.zeros(len(spreads))
+    np.maximum.at(highest, holder, modes.density)
+    rivals = np.bincount(holder, modes.density >= _RIVAL * highest[holder], len(spreads))
+    top = modes.density == highest[holder]
+    misses = separation(modes.location[top], truth.location[holder[top]], truth.circular)
+    errors = np.full(len(spreads), _LARGEST_ERROR)
+    errors[holder[top]] = np.minimum(misses / spreads[holder[top]], _LARGEST_ERROR)
+    errors[rivals > peaks] = _LARGEST_ERROR
+    squares = np.bincount(truth.point, errors**2, truth.points)
+    return squares / np.maximum(truth.counts, 1), highest == 0
+
+
+def _share_loss(truth: Basins, responses: Array, weights: Array) -> float:
+    """Return the mean squared error in the probability of each true basin, in its spread.
+
+    Without it the predictors would be ignored wherever they move only the modes' shares.
+    """
+    several = truth.take(truth.counts[truth.point] > 1)
+    own, modes = weights[several.point], np.arange(len(several.point))[:, None]
+    shares = np.array([(several.holds(modes, y) * own).sum(axis=1) for y in responses])
+    # A rare mode is judged as if it held a tenth, lest it decide alone.
+    variance = np.maximum(several.mass * (1 - several.mass), 0.09)
+    squares = (shares - several.mass) ** 2 / variance / several.counts[several.point]
+    return float(squares.mean(axis=0).sum() / truth.points)
+
+
+def _depths(modes: Basins) -> Array:
+    """Return how far the density falls between each mode and its neighbours, from 0 to 1."""
+    following, troughs = modes.following(), np.zeros(len(modes.point))
+    below = np.flatnonzero(following >= 0)
+    for side in (below, following[below]):
+        np.maximum.at(troughs, side, modes.trough[below])
+    return np.clip(1 - troughs / modes.density, 0, 1)
+
+
+def held_out_gain(
+    mixture: MixtureModes, grids: Sequence[Sequence[Any]], best: Candidate, degree: int
+) -> float:
+    """Return the mixture's mean log score at held-out rows, less that of the best kernels.
+
+    It is zero unless one is clearly better. A kernel that suits the modes is too wide for
+    the density, so narrower ones than `best` are tried too.
+    """
+    sample, circular = mixture.sample, mixture.coordinates.response.circular
+    rows = simple_random_sample(sample.copies, _COMPARED_ROWS)
+    held = sample.take(rows)
+    own = log_scores(cross_fitted_densities(mixture, sample)[rows], sample.y, circular)
+    candidates = {
+        (*(max(i - along, 0) for i in best[:-1]), max(best[-1] - across, 0))
+        for along, across in product(*_NARROWER)
+    }
+    gains = []
+    for candidate in sorted(candidates):
+        *predictors, response = (g[i] for g, i in zip(grids, candidate, strict=True))
+        fit = KernelModes(sample, tuple(predictors), response, degree, accuracy=COARSE)
+        gains.append(own - log_scores(fit.densities_without(held), sample.y, circular))
+    weights = held.weights / held.weights.sum()
+    gain = min(gains, key=lambda each: each @ weights)
+    mean = float(gain @ weights)
+    units = np.arange(len(held)) if held.clusters is None else held.clusters
+    error = np.linalg.norm(np.bincount(units, weights * (gain - mean)))
+    return mean if abs(mean) > _CLEAR_GAIN + 2 * error else 0.0
+
+
+def _modes(responses: Array, weights: Array, kernel: Bell, least: float) -> ModeSets:
     """Find the modes of (b, n) resamples under (m, n) weights, resample by resample."""
     resamples, rows = responses.shape
     response = ResponseFilter(responses.ravel(), kernel, COARSE)
@@ -110,107 +278,4 @@ def _modes(responses: Array, weights: Array, kernel: Bell) -> ModeSets:
     pooled = (spread.T @ weights.T).reshape(resamples, size, -1).swapaxes(1, 2)
     values = response.apply(np.ascontiguousarray(pooled).reshape(-1, size))
     supported = np.tile(weights.any(axis=1), resamples)
-    return find_modes(
-        Slices(values, response.lattice, supported, COARSE.floor), MIN_DENSITY
-    )
-
-
-@dataclass(frozen=True)
-class Population:
-    """A mixture of spline regressions whose components swell and shrink together.
-
-    Attributes
-    ----------
-    mixture : Mixture
-        The law of the response over `scale`.
-    basis : ndarray, shape (n, p)
-        Its basis at each row.
-    scale : ndarray, shape (n,)
-        The relative spread at each row; all ones if it is constant, as for an angle.
-    """
-
-    mixture: Mixture
-    basis: Array
-    scale: Array
-
-    @classmethod
-    def fit(cls, sample: Sample, pilot: BandwidthPilot) -> Population:
-        """Choose by BIC the number of components, and whether their spread changes.
-
-        With a constant spread alone, extra components would imitate a changing one, and
-        their modes would be taken for real.
-        """
-        circular = pilot.circular[-1]
-        basis, penalties = _additive_splines(sample, pilot.circular)
-        counts = sample.weights * (sample.effective_size / sample.weights.sum())
-        even = fit_mixture(
-            basis, sample.y, counts, circular=circular, penalties=penalties
-        )
-        if not circular and len(sample) > 4 * _NEIGHBOURS:
-            scale, terms = _relative_spread(sample, pilot)
-            if np.divide(*np.quantile(scale, [0.95, 0.05])) > _CHANGING:
-                scaled = np.column_stack([basis / scale[:, None], np.ones(len(basis))])
-                padded = [np.pad(each, (0, 1)) for each in penalties]
-                uneven = fit_mixture(scaled, sample.y / scale, counts, penalties=padded)
-                cost = 2 * counts @ np.log(scale) + terms * np.log(counts.sum())
-                if uneven.bic + cost < even.bic:
-                    return cls(uneven.mixture, scaled, scale)
-        return cls(even.mixture, basis, np.ones(len(sample)))
-
-    def draw(self, rng: np.random.Generator) -> Array:
-        """Return a new response for each row."""
-        return self.scale * self.mixture.simulate(self.basis, rng)
-
-    def modes(self, rows: Index) -> ModeSets:
-        """Return the modes at some rows that are high enough for a selector to count."""
-        modes = self.mixture.modes(self.basis[rows])
-        found = ~np.isnan(modes)
-        heights = self.mixture.density(self.basis[rows], np.where(found, modes, 0.0))
-        locations = (modes * self.scale[rows, None])[found]
-        circular, point = self.mixture.circular, np.nonzero(found)[0]
-        sets = ModeSets(len(rows), circular, point, locations, heights[found])
-        return sets.take(sets.relative_density() >= MIN_DENSITY)
-
-
-def _relative_spread(sample: Sample, pilot: BandwidthPilot) -> tuple[Array, int]:
-    """Fit the log of the local spread by a quadratic in each predictor's rank.
-
-    An angle gets one harmonic. The number of terms is returned too.
-    """
-    gaps = neighbour_gaps(sample, pilot.spans, pilot.circular, _NEIGHBOURS)
-    local = np.maximum(np.quantile(gaps, 0.25, axis=1), pilot.steps[-1] / 2)
-    columns = []
-    for x, angle in zip(sample.x.T, pilot.circular, strict=False):
-        rank = stats.rankdata(x) / len(x)
-        columns += [np.cos(x), np.sin(x)] if angle else [rank, rank**2]
-    design = np.column_stack(columns)
-    design -= design.mean(axis=0)
-    logs = np.log(np.maximum(local, 1e-3 * pilot.noise))
-    return np.exp(design @ np.linalg.lstsq(design, logs, rcond=1e-9)[0]), len(columns)
-
-
-def _additive_splines(
-    sample: Sample, circular: Sequence[bool]
-) -> tuple[Array, list[Array]]:
-    """Return a cubic spline basis for each predictor, side by side, and the penalties."""
-    pieces = int(np.clip(1.5 * len(sample) ** (1 / 3), 4, 20))
-    designs, penalties = [np.ones((len(sample), 1))], [np.zeros((1, 1))]
-    for x, angle in zip(sample.x.T, circular, strict=False):
-        distinct = np.unique(x)
-        if len(distinct) < 2:
-            continue
-        # Knots at quantiles of the distinct values are safe from heaps and outliers.
-        basis, _ = place_basis(
-            distinct,
-            np.ones(len(distinct)),
-            b=pieces if angle else min(pieces, len(distinct) - 1),
-            knots="uniform" if angle else "quantile",
-            period=TURN if angle else None,
-        )
-        designs.append(basis.design(x).toarray())
-        penalties.append(basis.penalty())
-    blocks = [
-        linalg.block_diag(*(each * (i == j) for i, each in enumerate(penalties)))
-        for j in range(1, len(penalties))
-    ]
-    return np.hstack(designs), blocks
+    return find_modes(Slices(values, response.lattice, supported, COARSE.floor), least)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Index
 from ...stats.kernels import Bell, Kernel
 from ...stats.modesets import ModeSets
 from ...stats.resampling import conformal_quantile
 from ...stats.sample import Sample
+from ..estimate import splits
 from ..kde.density import ConditionalDensity, ResponseFilter, Slices
 from ..kde.lattice import COARSE, Accuracy
 from ..kde.peaks import find_modes
@@ -47,7 +49,8 @@ class LeaveOneOut:
     sample : Sample
         The rows that the estimator uses.
     held : Sample
-        The observations scored. Each is in `sample`, and is left out in turn.
+        The observations scored. Each is in `sample`, and is left out in turn or, if
+        there are clusters, with a fold of those.
     degree : {0, 1}
         Of the local polynomial.
     largest_miss : float
@@ -80,7 +83,7 @@ class LeaveOneOut:
         def criterion(modes: ModeSets) -> float:
             misses = self._misses(modes)
             radius = min(
-                conformal_quantile(misses, BAND_COVERAGE, self.held.unit), misses.max()
+                conformal_quantile(misses, BAND_COVERAGE, self._scored.unit), misses.max()
             )
             pieces = np.minimum(modes.gaps(), 2 * radius)
             size = np.bincount(modes.point, pieces, minlength=modes.points)
@@ -125,28 +128,53 @@ class LeaveOneOut:
         responses: Sequence[Bell],
     ) -> list[list[T]]:
         """Summarise each block of leave-one-out densities, for each response kernel."""
-        sample, held = self.sample, self.held
-        smoother = Smoother(sample, predictors, self.degree)
-        densities = [
-            ConditionalDensity(
-                sample, smoother, ResponseFilter(sample.y, kernel, self.accuracy)
-            )
-            for kernel in responses
-        ]
         summaries: list[list[T]] = [[] for _ in responses]
-        for rows in max((each.blocks(len(held)) for each in densities), key=len):
-            weights = smoother.at(held.x[rows], held.take(rows))
-            for density, blocks in zip(densities, summaries, strict=True):
-                y = held.y[rows]
-                blocks.append(summarise(density.slices(weights, y), y))
+        for part, sample, within in self._splits:
+            held, smoother = (
+                self.held.take(part),
+                Smoother(sample, predictors, self.degree),
+            )
+            densities = [
+                ConditionalDensity(
+                    sample, smoother, ResponseFilter(sample.y, kernel, self.accuracy)
+                )
+                for kernel in responses
+            ]
+            for rows in max((each.blocks(len(held)) for each in densities), key=len):
+                weights = smoother.at(held.x[rows], held.take(rows) if within else None)
+                for density, blocks in zip(densities, summaries, strict=True):
+                    y = held.y[rows]
+                    blocks.append(summarise(density.slices(weights, y), y))
         return summaries
 
+    @cached_property
+    def _splits(self) -> list[tuple[Index, Sample, bool]]:
+        return list(validation_splits(self.sample, self.held))
+
+    @cached_property
+    def _scored(self) -> Sample:
+        """The observations in the order in which they are scored."""
+        return self.held.take(np.concatenate([part for part, *_ in self._splits]))
+
     def _misses(self, modes: ModeSets) -> Array:
-        _, distance = modes.nearest(np.arange(modes.points), self.held.y)
+        _, distance = modes.nearest(np.arange(modes.points), self._scored.y)
         return np.minimum(distance, self.largest_miss)
 
     def _mean(self, values: np.ndarray) -> float:
-        return float(np.average(values, weights=self.held.weights))
+        return float(np.average(values, weights=self._scored.weights))
+
+
+def validation_splits(
+    sample: Sample, held: Sample
+) -> Iterator[tuple[Index, Sample, bool]]:
+    """Yield some of the `held` rows, the rows to fit on, and whether they are among those.
+
+    If they are, each must be left out in turn.
+    """
+    if sample.clusters is None:
+        yield np.arange(len(held)), sample, True
+    else:
+        yield from ((part, others, False) for part, others in splits(sample, held))
 
 
 def density_losses(slices: Slices, y: Array) -> Array:

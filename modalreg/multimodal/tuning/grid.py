@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -22,8 +22,6 @@ from .pilot import BandwidthPilot
 
 #: An index into the grid of each predictor, and then into that of the response.
 Candidate = tuple[int, ...]
-#: Says whether a candidate may be chosen.
-Eligible = Callable[[Candidate], bool]
 
 #: Steps from one width to its double.
 _STEPS_PER_DOUBLING = 4
@@ -75,6 +73,16 @@ class BandwidthGrid:
             [axis.kernel(axis.bandwidth(axis.width(each) / factor)) for each in values]
             for axis, values in zip(self.coordinates.axes, self.values, strict=True)
         ]
+
+    def starting_near(self, width: float) -> BandwidthGrid:
+        """Return the grid with a first look at response kernels near this width alone."""
+        widths = np.array([self.coordinates.response.width(v) for v in self.values[-1]])
+        logs = np.log2(widths / self.share**self.rate / width)
+        responses = {
+            int(np.abs(logs - doublings).argmin()) for doublings in (-2, -1, 0.5)
+        }
+        first = {(*each[:-1], i) for each in self.first for i in responses}
+        return replace(self, first=tuple(first))
 
     def with_response(self, bandwidth: float) -> BandwidthGrid:
         """Return the grid with the response's bandwidth fixed."""
@@ -212,8 +220,8 @@ class GridDescent:
         )
 
     def kernels(self, candidate: Candidate) -> list[Any]:
-        """Return the kernels of a candidate."""
-        return at_indices(self.grids, candidate)
+        """Return the kernels of a candidate, which may leave out the response's."""
+        return [grid[i] for grid, i in zip(self.grids, candidate, strict=False)]
 
     def visit(self, candidates: Iterable[Candidate]) -> None:
         """Score those that are new. One pass serves all with the same predictor kernels."""
@@ -233,23 +241,23 @@ class GridDescent:
                 self.scores[(*predictors, i)] = float(score)
                 self.modes[(*predictors, i)] = float(modes)
 
-    def best(self, eligible: Eligible | None = None) -> Candidate:
+    def best(self) -> Candidate:
         """Return the candidate with the least score so far."""
         return max(
-            filter(eligible, self.scores),
+            self.scores,
             key=lambda each: (-round(self.scores[each] / self._unit, 9), each),
         )
 
-    def descend(self, eligible: Eligible | None = None) -> Candidate:
+    def descend(self) -> Candidate:
         """Walk downhill from the best candidate, two steps at a time and then one."""
-        best = self.best(eligible)
+        best = self.best()
         for stride in (2, 1):
             previous = None
             while best != previous:
                 previous = best
                 for axis in range(len(best) - 1):
                     self.visit(self.neighbours(best, axis, stride))
-                    best = self.best(eligible)
+                    best = self.best()
         return best
 
     def neighbours(self, centre: Candidate, axis: int, stride: int) -> list[Candidate]:
@@ -261,11 +269,6 @@ class GridDescent:
             for j, (i, grid) in enumerate(zip(centre, self.grids, strict=True))
         ]
         return list(itertools.product(*indices))
-
-
-def at_indices(grids: Sequence[Sequence[Any]], candidate: Candidate) -> list[Any]:
-    """Return a candidate's entry in each grid; it may leave out the response's."""
-    return [grid[i] for grid, i in zip(grids, candidate, strict=False)]
 
 
 def _score(criterion: Criterion, kernels: tuple[list[Any], list[Any]]) -> Scores:

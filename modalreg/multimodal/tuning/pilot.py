@@ -14,10 +14,10 @@ from ...core.arrays import Array, Mask
 from ...stats.kernels import TURN, bell, separation
 from ...stats.sample import Sample
 from ...stats.ties import NARROWEST_STEPS, rounding_step
-from ..coordinates import embed
+from ..coordinates import embed, resolution
 from ..kde.density import ConditionalDensity, ResponseFilter
 from ..kde.lattice import COARSE
-from ..kde.smoother import Smoother
+from ..kde.smoother import SameStratum, Smoother
 
 #: Bandwidths are compared on at most this many observations, by number of predictors.
 SEARCH_ROWS = (5000, 2000)
@@ -100,10 +100,10 @@ class BandwidthPilot:
         )
         return typical if typical.mean() >= 0.5 else np.ones_like(typical)
 
-    def interior(self, x: Array) -> Mask:
+    def interior(self, x: Array, margin: float = _MARGIN) -> Mask:
         """Return which rows of `x` are away from the ends of the real predictors."""
-        real = ~np.array(self.circular[:-1])
-        tail = _MARGIN / 2 / max(real.sum(), 1)
+        real, x = ~np.array(self.circular[:-1]), x[:, : len(self.spans)]
+        tail = margin / 2 / max(real.sum(), 1)
         low = np.quantile(x, tail, axis=0, method="lower")
         high = np.quantile(x, 1 - tail, axis=0, method="higher")
         return np.asarray(((x >= low) & (x <= high))[:, real].all(axis=1))
@@ -111,18 +111,16 @@ class BandwidthPilot:
 
 def measure_scales(sample: Sample, circular: Sequence[bool]) -> BandwidthPilot:
     """Measure the scales of a sample whose predictors all vary."""
-    drawn = sample.draw(SEARCH_ROWS[sample.x.shape[1] > 1])
-    columns = [*drawn.x.T, drawn.y]
+    count = len(circular) - 1
+    drawn = sample.draw(SEARCH_ROWS[count > 1])
     # A rare value of a predictor can be missing from the draw.
     spans, deviations = np.transpose(
         [
             _extent(part if np.ptp(part) > 0 else whole)
-            for part, whole in zip(drawn.x.T, sample.x.T, strict=True)
+            for part, whole in zip(drawn.x.T[:count], sample.x.T, strict=False)
         ]
     )
-    steps = np.array([rounding_step(column) for column in columns])
-    if len(np.unique(drawn.y)) == 2:  # Two values are two clusters, not a scale.
-        steps[-1] = 0.0
+    steps = np.array([*map(rounding_step, drawn.x.T[:count]), resolution(drawn.y)])
     noise = _conditional_scale(drawn, spans, circular)
     noise = max(noise, NARROWEST_STEPS * steps[-1]) or _fallback_scale(sample.y)
     overall = _extent(drawn.y)[1] or noise
@@ -137,17 +135,6 @@ def measure_scales(sample: Sample, circular: Sequence[bool]) -> BandwidthPilot:
     )
 
 
-def neighbour_gaps(
-    sample: Sample, spans: Array, circular: Sequence[bool], count: int
-) -> Array:
-    """Return how far each response is from those of the `count` nearest rows."""
-    points = embed(sample.x, spans, circular)
-    # Tied and evenly spaced predictors would leave the choice to rounding error.
-    points += 1e-4 * np.random.default_rng(0).standard_normal(points.shape)
-    near = KDTree(points).query(points, count + 1)[1][:, 1:]
-    return separation(sample.y[near], sample.y[:, None], circular[-1])
-
-
 def _extent(values: Array) -> tuple[float, float]:
     """Return the span and standard deviation of a predictor, outliers aside."""
     low, first, third, high = np.quantile(np.unique(values), [0.01, 0.25, 0.75, 0.99])
@@ -159,7 +146,12 @@ def _extent(values: Array) -> tuple[float, float]:
 def _conditional_scale(sample: Sample, spans: Array, circular: Sequence[bool]) -> float:
     """Estimate the spread of the response from its differences between neighbours."""
     neighbours = min(8, math.isqrt(len(sample)), len(sample) - 1)
-    differences = neighbour_gaps(sample, spans, circular, neighbours)
+    lengths = np.append(spans, SameStratum.width)
+    points = embed(sample.x, lengths, (*circular[:-1], False))
+    # Tied and evenly spaced predictors would leave the choice to rounding error.
+    points += 1e-4 * np.random.default_rng(0).standard_normal(points.shape)
+    near = KDTree(points).query(points, neighbours + 1)[1][:, 1:]
+    differences = separation(sample.y[near], sample.y[:, None], circular[-1])
     scale = np.quantile(differences, 0.8)
     if scale == 0 and (differences > 0).any():
         scale = np.quantile(differences[differences > 0], 0.25, method="lower")

@@ -3,33 +3,29 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...core.arrays import Array
 from ...core.notes import Note
 from ...core.parallel import RandomState
 from ...stats.sample import Sample
-from ...stats.search import GridSearch, tuning_table
 from ..coordinates import Coordinates
 from ..record import BandwidthTrials, Selection
-from .bootstrap import BootstrapError
+from .bootstrap import BootstrapError, held_out_gain
 from .crossval import Criterion, LeaveOneOut
 from .grid import (
     BandwidthGrid,
-    Eligible,
     GridDescent,
     default_grid,
     edge_notes,
     given_grid,
 )
-from .guards import Guard, guard
 from .pilot import BandwidthPilot, measure_scales
 from .simex import extrapolate, simex_criteria
 
 SELECTORS = (
+    "pilot",
     "modal-cv",
     "bootstrap",
     "density-cv",
@@ -41,6 +37,8 @@ SELECTORS = (
 FEWEST_ROWS = 10
 #: Resamples for "bootstrap" and replicates for "simex", unless others are asked for.
 REPLICATES = {"bootstrap": 25, "simex": 6}
+#: The resamples of "pilot" hold about this many rows in all, and are 6 to 40.
+_SIMULATED_ROWS = 20_000
 #: A response with no more values than this gets a note.
 _FEW_VALUES = 7
 #: A fit with fewer modes than this, on average, has a single one.
@@ -135,43 +133,60 @@ def _minimise(
     pilot: BandwidthPilot, coordinates: Coordinates, request: SelectorOptions
 ) -> tuple[Selection, tuple[Note, ...]]:
     """Search for the least score of any criterion but that of SIMEX."""
-    selector, components = request.selector, None
-    sample = pilot.sample
-    held = sample.take(pilot.typical() & pilot.interior(sample.x))
-    validation = LeaveOneOut(sample, held, request.degree, pilot.largest_miss)
+    selector, sample = request.selector, pilot.sample
+    # The best widths fall as n to the power -1 / (d + 7) for modes, by (13) of the
+    # review, and -1 / (d + 5) for the density.
+    rate = 1 / (len(pilot.spans) + (5 if selector == "density-cv" else 7))
+    grid, error = _grid(pilot, coordinates, request, rate), None
     criterion: Criterion
-    if selector == "bootstrap":
-        criterion = BootstrapError.simulate(
-            pilot, request.degree, request.replicates, request.random_state
+    if selector in ("pilot", "bootstrap"):
+        relative = selector == "pilot"
+        resamples = request.n_boot or int(np.clip(_SIMULATED_ROWS / len(sample), 6, 40))
+        criterion = error = BootstrapError.simulate(
+            pilot,
+            coordinates,
+            request.degree,
+            resamples if relative else request.replicates,
+            request.random_state,
+            relative=relative,
         )
-        components, power = criterion.components, 2
+        power = 0 if relative else 2
+        if relative and not grid.given:
+            grid = grid.starting_near(float(np.median(error.spreads)))
     else:
+        held = sample.take(pilot.typical() & pilot.interior(sample.x))
+        validation = LeaveOneOut(sample, held, request.degree, pilot.largest_miss)
         criterion, power = {
             "modal-cv": (validation.modal_cv, 2),
             "prediction-band": (validation.band_size, 1),
             "density-cv": (validation.density_cv, -1),
         }[selector]
 
-    # The best widths fall as n to the power -1 / (d + 7) for modes, by (13) of the
-    # review, and -1 / (d + 5) for the density.
-    rate = 1 / (len(pilot.spans) + (5 if selector == "density-cv" else 7))
-    grid = _grid(pilot, coordinates, request, rate)
     search = _explore(criterion, grid, pilot.noise**power, request)
-    best = search.descend() if request.grid is None else search.best()
-    guarded = Guard()
-    if selector == "modal-cv" and request.grid is None:
-        guarded = guard(search, best, validation, grid, pilot.whole)
-    if guarded.eligible is not None:
-        best = search.descend(guarded.eligible)
+    best = search.best() if grid.given else search.descend()
+    gain = 0.0
+    if error is not None and error.relative:
+        gain = held_out_gain(error.mixture, search.grids, best, request.degree)
+    if gain < 0:
+        selection, notes = _minimise(
+            pilot, coordinates, replace(request, selector="modal-cv")
+        )
+        message = (
+            f"A mixture of regressions describes {coordinates.response.name} worse than a "
+            "kernel estimate does, so it cannot serve as the pilot. The bandwidths come "
+            "from modal cross-validation, which can merge modes that lie close together."
+        )
+        return selection, (Note(message), *notes)
     single = selector != "density-cv" and search.modes[best] < _SINGLE_MODE
     selection = Selection(
         selector,
         grid.bandwidths(best),
-        (_trials(search, grid, guarded.eligible),),
+        (_trials(search, grid),),
         searched_rows=len(sample) if pilot.shrinkage < 1 else None,
-        components=components,
+        components=None if error is None else error.mixture.components,
+        mixture_gain=gain or None,
     )
-    return selection, edge_notes(grid, best, single) + guarded.notes
+    return selection, edge_notes(grid, best, single)
 
 
 def _simex(
@@ -179,13 +194,13 @@ def _simex(
 ) -> tuple[Selection, tuple[Note, ...]]:
     """Apply CV-SIMEX (Chen, 2018, Section 4.2.1) to the one predictor.
 
-    The response's bandwidth is that of modal cross-validation with the error ignored.
+    The response's bandwidth is that of the default selector with the error ignored.
     """
     (axis,) = coordinates.predictors
     assert axis.error is not None
     law, sd = axis.error
     plain = replace(coordinates, predictors=(replace(axis, error=None),))
-    naive, _ = _minimise(pilot, plain, replace(request, selector="modal-cv"))
+    naive, _ = _minimise(pilot, plain, replace(request, selector="pilot", n_boot=None))
 
     # Under normal error the best bandwidth falls only as a power of log n.
     grid = _grid(pilot, coordinates, request, 1 / 12 if law == "laplace" else 0)
@@ -225,33 +240,11 @@ def _explore(
     return search
 
 
-def _trials(
-    search: GridDescent, grid: BandwidthGrid, eligible: Eligible | None = None
-) -> BandwidthTrials:
+def _trials(search: GridDescent, grid: BandwidthGrid) -> BandwidthTrials:
     tried = sorted(search.scores)
     return BandwidthTrials(
         np.array([grid.bandwidths(each) for each in tried]),
         np.array([search.scores[each] for each in tried]),
         np.array([search.modes[each] for each in tried]),
-        np.array([eligible is None or eligible(each) for each in tried]),
-    )
-
-
-def candidate_table(selection: Selection, coordinates: Coordinates) -> pd.DataFrame:
-    """Return a row for each candidate tried."""
-    names = [f"bandwidth_{axis.name}" for axis in coordinates.axes]
-    searches = []
-    for stage, trials in enumerate(selection.searches, start=1):
-        details: dict[str, Any] = dict(zip(names, trials.bandwidths.T, strict=True))
-        details |= {"modes": trials.modes, "eligible": trials.eligible}
-        chosen = (trials.bandwidths == selection.bandwidth).all(axis=1).argmax()
-        if len(selection.searches) > 1:
-            chosen, details["stage"] = trials.scores.argmin(), stage
-        searches.append(
-            GridSearch(
-                "bandwidth", trials.bandwidths, trials.scores, int(chosen), details
-            )
-        )
-    return tuning_table(searches, [*names, "modes", "eligible"]).astype(
-        {"eligible": bool}
+        np.ones(len(tried), dtype=bool),
     )

@@ -17,7 +17,7 @@ from ..kde.lattice import COARSE
 from ..kde.peaks import find_modes
 from ..kde.smoother import Smoother
 from ..record import BandwidthTrials
-from .crossval import MIN_DENSITY, Scores, density_losses
+from .crossval import MIN_DENSITY, Scores, density_losses, validation_splits
 from .pilot import BandwidthPilot
 
 
@@ -54,16 +54,18 @@ class NoisierValidation:
         self, replicate: int, predictors: Sequence[Kernel], response: ResponseFilter
     ) -> Array:
         sample = replace(self.sample, x=self.noisier[replicate])
-        smoother = Smoother(sample, predictors, 0)
-        density = ConditionalDensity(sample, smoother, response)
         held = sample.take(self.scored[replicate])
         points = self.cleaner[replicate, self.scored[replicate]]
         sums = np.zeros(2)
-        for rows in density.blocks(len(held)):
-            part = held.take(rows)
-            slices = density.slices(smoother.at(points[rows], part), part.y)
-            counts = find_modes(slices, MIN_DENSITY).counts
-            sums += np.stack([density_losses(slices, part.y), counts]) @ part.weights
+        for fold, others, within in validation_splits(sample, held):
+            smoother = Smoother(others, predictors, 0)
+            density = ConditionalDensity(others, smoother, response)
+            for rows in density.blocks(len(fold)):
+                part = held.take(fold[rows])
+                weights = smoother.at(points[fold[rows]], part if within else None)
+                slices = density.slices(weights, part.y)
+                counts = find_modes(slices, MIN_DENSITY).counts
+                sums += np.stack([density_losses(slices, part.y), counts]) @ part.weights
         return sums / held.weights.sum()
 
 
@@ -82,6 +84,7 @@ def simex_criteria(
         ],
         axis=1,
     )
+    errors[..., 1:] = 0  # A stratum is known exactly.
     observed = np.broadcast_to(sample.x, errors[0].shape)
     once, twice = observed + np.cumsum(errors, axis=0)
 

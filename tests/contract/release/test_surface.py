@@ -10,6 +10,9 @@ from .values import assert_kept, recorded
 MEMBERS, FLAGS = recorded("surface/members"), recorded("surface/flags")
 DATASETS = recorded("surface/datasets")
 
+# Defaults that became automatic choices. Passing the old value gives the old results.
+AUTOMATIC = {"min_density defaults to ['auto'], was [0.1]"}
+
 
 def changes(owner, name, then):
     if then == "field":
@@ -33,6 +36,7 @@ def test_members_and_parameters(name):
         f"{member}: {line}"
         for member, then in MEMBERS[name].items()
         for line in changes(owner, member, then)
+        if line not in AUTOMATIC
     ]
     assert not changed, "\n".join(changed)
 
