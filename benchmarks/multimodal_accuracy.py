@@ -1,4 +1,4 @@
-"""Accuracy of Multimodal: defaults, selectors, prediction sets, censoring, measurement error."""
+"""Accuracy of Multimodal: defaults, selectors, sets, censoring, measurement error."""
 
 from __future__ import annotations
 

@@ -49,7 +49,7 @@ def cross_validation(n: int, repeats: int) -> dict:
         lambda: [plain.modal_cv(x, y, each, rows) for each in itertools.product(*GRID)], 1
     )
     fast, res = timed(
-        lambda: Multimodal.from_formula("y ~ x", data).fit(grid=GRID), repeats
+        lambda: Multimodal.from_formula("y ~ x", data).fit("modal-cv", grid=GRID), repeats
     )
     # Multimodal scores the middle 95% of x.
     inner = np.flatnonzero(np.abs(pd.Series(x).rank(pct=True) - 0.5) <= 0.475)

@@ -37,11 +37,11 @@ SWITCHES = {
     "start from slices of residuals": patch(starts, "_slices", nothing),
     "start from the outliers": patch(starts, "_from_outliers", nothing),
     "start from splits": patch(starts, "_splits", nothing),
-    "tail splits": patch(starts, "_parts", lambda s: (s > 0, np.abs(s) > 1)),
     "random starts": patch(tuning, "starting_memberships", no_random_starts),
     "robust pilot": patch(starts, "_PILOT_STEPS", 1),
-    "two finalists": patch(tuning, "_FINALISTS", 1),
+    "three finalists": patch(tuning, "_FINALISTS", 1),
     "exchanges": patch(tuning, "_EXCHANGES", 0),
+    "exchanges within a factor": patch(starts, "_levels", nothing),
     "a second failure to lower BIC": patch(tuning, "_PATIENCE", 1),
     "four residual df": patch(tuning, "_RESIDUAL_DF", 0),
     "refit without outliers": patch(tuning, "_without_needless_outliers", lambda _, r: r),
@@ -110,9 +110,25 @@ def perplexity(fit, pair):
     return np.exp(-np.log(0.99 * found + 0.01 * width / np.ptp(y)).mean())
 
 
+def opposed_effects(seed):
+    """Return the perplexity of two lines on which a factor has opposite effects."""
+    rng = np.random.default_rng([seed, 99])
+    x, g, sign = (
+        10 * rng.random(ROWS),
+        rng.integers(6, size=ROWS),
+        rng.choice([-1, 1], ROWS),
+    )
+    y = 0.75 * x + sign * (x / 4 + np.array([0, 6, -6, 3, 9, -3])[g])
+    data = {"x": x, "g": g, "y": rng.normal(y, 0.4)}
+    return np.exp(
+        MixtureRegression.from_formula("y ~ x + C(g)", data).fit().bic / ROWS / 2
+    )
+
+
 def cases(samples):
-    for design in DESIGNS:
-        for seed in range(samples):
+    for seed in range(max(samples // 5, 1)):
+        for design in DESIGNS:
             yield Case(design, "simulated", partial(total_variation, design, seed))
-    for pair in pairs("develop", 5 * samples, most_rows=500):
+        yield Case("opposed effects", "simulated", partial(opposed_effects, seed))
+    for pair in pairs("develop", samples, most_rows=400):
         yield Case(pair.name, "real", partial(perplexity, fit, pair))

@@ -36,7 +36,7 @@ SWITCHES = {
     "outliers left out of validation": patch(estimate, "_OUTLYING", np.inf),
     "neighbours scaled to the whole sample": patch(tuning, "_rate", lambda _: 0),
     "stratified folds": patch(
-        tuning, "assign_folds", lambda *given, stratified: assign_folds(*given)
+        tuning, "assign_folds", lambda *given, **_: assign_folds(*given)
     ),
 }
 
@@ -74,9 +74,9 @@ def distance(design, seed, rows=ROWS):
 
 def cases(samples):
     for design in DESIGNS:
-        for seed in range(samples):
+        for seed in range(max(samples // 2, 1)):
             yield Case(design, "simulated", partial(distance, design, seed))
-    for seed in range(samples):
+    for seed in range(max(samples // 5, 1)):
         yield Case("subsampled", "simulated", partial(subsampled, seed))
-    for pair in pairs("develop", 5 * samples, most_rows=500):
+    for pair in pairs("develop", 2 * samples, most_rows=400):
         yield Case(pair.name, "real", partial(perplexity, fit, pair))

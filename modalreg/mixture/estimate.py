@@ -26,7 +26,10 @@ SEARCH_ROWS = (4000, 2000)
 #: this, in the same two cases. It is relaxed in proportion to n beyond `SEARCH_ROWS`.
 _TOLERANCES = (1e-7, 5e-4)
 #: The most searches with clustered rows, each at the design effect that the last one gave.
-_CLUSTER_PASSES = 3
+_CLUSTER_PASSES = 2
+#: The first counts at least this many rows, since one curve through clusters that each
+#: follow their own component overstates the design effect.
+_FIRST_ROWS = 60
 
 
 def fit_mixture(
@@ -73,6 +76,14 @@ def fit_mixture(
             "or pass varying=False."
         )
     grid = [components] if isinstance(components, int) else components
+    rng = np.random.default_rng(random_state)
+    if data.clusters is not None:
+        # A search that took the rows as independent would fit their dependence away.
+        single, _ = select_components(
+            whole.subsample(SEARCH_ROWS[1]), [1], 1, outliers, 0, rng
+        )
+        most = max(whole.total / _FIRST_ROWS, 1.0)
+        effect = min(design_effect(whole, single.estimate, data), most)
     for remaining in reversed(range(1 if data.clusters is None else _CLUSTER_PASSES)):
         problem = replace(whole, weights=whole.weights / effect)
         sample = problem.subsample(SEARCH_ROWS[varying])
@@ -80,12 +91,10 @@ def fit_mixture(
         best, runs = select_components(
             sample, grid, max_components, outliers, starts, rng
         )
-        if not remaining:
+        found = design_effect(problem, best.estimate, data) if remaining else effect
+        if abs(np.log(found / effect)) < 0.2:
             break
-        previous, effect = effect, design_effect(problem, best.estimate, data)
-        if effect < 1.1 * previous:
-            effect = previous
-            break
+        effect = found
     if isinstance(components, Sequence):
         runs = [run for run in runs if run.estimate.components in components] or [best]
 

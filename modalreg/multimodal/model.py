@@ -174,7 +174,7 @@ class Multimodal(Model):
             Candidate bandwidths for each predictor and then the response. The selector
             scores every combination, in place of its own search.
         n_boot : int, optional
-            Resamples for ``"pilot"`` (6 to 40, by the sample size) or ``"bootstrap"``
+            Resamples for ``"pilot"`` (5 to 16, by the sample size) or ``"bootstrap"``
             (25), or replicates for ``"simex"`` (6).
         random_state : int or Generator
             Their seed, or that of the mixture's random starts.

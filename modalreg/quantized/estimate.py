@@ -37,19 +37,28 @@ class Quantizer:
         The response, and the number of observations that each row stands for.
     periods : sequence of float or None
         Of each predictor.
+    groups : ndarray of int, shape (n,), optional
+        Each row's group of dependent rows.
     """
 
     def __init__(
-        self, x: Array, y: Array, counts: Array, periods: Sequence[float | None]
+        self,
+        x: Array,
+        y: Array,
+        counts: Array,
+        periods: Sequence[float | None],
+        groups: Index | None = None,
     ) -> None:
         self._periods = np.array([period or 0.0 for period in periods])
         self._origins, self._scales = standardisation(x, counts, periods)
         self.origin = weighted_median(y, counts)
         points, centred = self._points(x), y - self.origin
-        merged = merge_rows([*points.T, centred], counts)
+        keys = [*points.T, centred]
+        merged = merge_rows(keys if groups is None else [*keys, groups], counts)
+        groups = None if groups is None else groups[merged.index]
         centred, counts = centred[merged.index], merged.weights
         box = self._periods / self._scales
-        self.data = Neighbours(points[merged.index], centred, counts, box)
+        self.data = Neighbours(points[merged.index], centred, counts, box, groups)
         self.outlying = np.abs(centred) > _OUTLYING * typical_size(centred, counts)
         self.ties = find_ties(centred + self.origin, counts)
 

@@ -16,7 +16,7 @@ from .results import QuantizedRegressionResults
 
 
 class QuantizedRegression(Model):
-    """Regression quantization (Loubes and Pelletier, 2017; Chen, 2018, Section 6.2).
+    r"""Regression quantization (Loubes and Pelletier, 2017; Chen, 2018, Section 6.2).
 
     At each point the responses of the nearest rows are clustered by k-means, solved
     exactly. Where the response has well separated groups, the centres follow them.
@@ -35,6 +35,17 @@ class QuantizedRegression(Model):
         A label for each row's cluster or block of time. Groups are then the independent
         units in tuning and inference.
     missing : {"drop", "raise"}
+
+    Notes
+    -----
+    With :math:`N_k(x)` the :math:`k` rows nearest to :math:`x`, the centres minimise
+
+    .. math:: \sum_{i \in N_k(x)} \min_{j \le L} (y_i - c_j)^2.
+
+    References
+    ----------
+    Chen, Y.-C. (2018). Modal regression using kernel density estimation: a review.
+    *WIREs Computational Statistics*, 10(4).
 
     Examples
     --------
@@ -158,7 +169,9 @@ class QuantizedRegression(Model):
         frame = self._frame
         periods = [variable.period for variable in frame.design.variables]
         counts = as_counts(frame.weights, frame.weight_type or "auto")
-        return Quantizer(frame.predictors.values, frame.y, counts, periods)
+        return Quantizer(
+            frame.predictors.values, frame.y, counts, periods, frame.clusters
+        )
 
 
 def _count(name: str, value: Any, rule: str, most: int | None) -> int | None:

@@ -51,10 +51,15 @@ class Neighbours:
         The response, and the number of observations that each row stands for.
     box : ndarray, shape (d,)
         The period of each circular predictor, and zero for the others.
+    groups : ndarray of int, shape (n,), optional
+        Each row's group of dependent rows.
     """
 
-    def __init__(self, x: Array, y: Array, counts: Array, box: Array) -> None:
+    def __init__(
+        self, x: Array, y: Array, counts: Array, box: Array, groups: Index | None = None
+    ) -> None:
         self.x, self.y, self.counts, self.box = x, y, counts, box
+        self.groups = groups
         self.total = float(counts.sum())
         self._first = np.flatnonzero(np.r_[True, (x[1:] != x[:-1]).any(axis=1)])
         self._lengths = np.diff(self._first, append=len(y))
@@ -65,7 +70,16 @@ class Neighbours:
 
     def take(self, rows: Index) -> Neighbours:
         """Return the neighbours among some of the rows, given in order."""
-        return Neighbours(self.x[rows], self.y[rows], self.counts[rows], self.box)
+        groups = None if self.groups is None else self.groups[rows]
+        return Neighbours(self.x[rows], self.y[rows], self.counts[rows], self.box, groups)
+
+    def rows_per_group(self, points: Array, rows: int) -> float:
+        """Return how many of the `rows` nearest to a point share a group, on average."""
+        if self.groups is None:
+            return 1.0
+        ranks = range(1, min(rows, len(self.y)) + 1)
+        near = np.sort(self.groups[self._search(self.x).query(points, ranks)[1]], axis=1)
+        return float(near.size / (len(near) + np.count_nonzero(np.diff(near, axis=1))))
 
     def clusters(self, points: Array, size: float, centres: int) -> Clusters:
         """Quantize the `size` nearest responses at each of (m, d) points, m >= 1."""

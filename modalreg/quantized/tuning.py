@@ -36,9 +36,12 @@ def gap_statistic(
     """Compare up to `most` centres on neighbourhoods of `size` rows; by default 2√n.
 
     A rounded response is treated as spread evenly over each step, or every recorded
-    value would be a perfect cluster. Rows that repeat for any other reason count once.
+    value would be a perfect cluster. Rows that repeat for any other reason count once,
+    and so do neighbours of one group.
     """
     each = 1.0 if ties.rounded else data.total / len(data.y)
+    nearest = round(2 * math.sqrt(len(data.y)))
+    each *= data.rows_per_group(data.spread(_NEIGHBOURHOODS), nearest)
     rows = 2 * math.sqrt(data.total / each) if size is None else size / each
     rows = round(min(rows, _MOST_FOR_GAP, data.total / each) + 1e-6)
     size, most = max(rows, 1) * each, int(np.clip(rows // ROWS_PER_CENTRE, 1, most))
@@ -86,7 +89,9 @@ def cross_validate(
         grid = np.floor(np.append(sizes[:-1] * growth, whole) + 1e-6)
     else:
         sizes = np.minimum(grid / growth, trained)
-    fold = assign_folds(len(data.y), FOLDS, np.random.default_rng(0), stratified=True)
+    groups = data.groups if data.groups is not None and np.ptp(data.groups) else None
+    rng = np.random.default_rng(0)
+    fold = assign_folds(len(data.y), FOLDS, rng, groups=groups, stratified=True)
     scores = run_tasks(
         partial(_score, data, fold, centres),
         list(sizes),

@@ -37,8 +37,8 @@ SELECTORS = (
 FEWEST_ROWS = 10
 #: Resamples for "bootstrap" and replicates for "simex", unless others are asked for.
 REPLICATES = {"bootstrap": 25, "simex": 6}
-#: The resamples of "pilot" hold about this many rows in all, and are 6 to 40.
-_SIMULATED_ROWS = 20_000
+#: The resamples of "pilot" hold about this many rows in all, and are 5 to 16.
+_SIMULATED_ROWS = 8000
 #: A response with no more values than this gets a note.
 _FEW_VALUES = 7
 #: A fit with fewer modes than this, on average, has a single one.
@@ -141,7 +141,7 @@ def _minimise(
     criterion: Criterion
     if selector in ("pilot", "bootstrap"):
         relative = selector == "pilot"
-        resamples = request.n_boot or int(np.clip(_SIMULATED_ROWS / len(sample), 6, 40))
+        resamples = request.n_boot or int(np.clip(_SIMULATED_ROWS / len(sample), 5, 16))
         criterion = error = BootstrapError.simulate(
             pilot,
             coordinates,
