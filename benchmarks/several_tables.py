@@ -80,6 +80,10 @@ def _problem(table: str) -> Problem | None:
         values, shares = data[name], data[name].value_counts(normalize=True)
         if len(columns) == MOST_PREDICTORS or shares.max() > 1 - RAREST_CATEGORY:
             continue
+        if (name in measured or len(shares) <= MOST_CATEGORIES) and _is_redundant(
+            values, columns
+        ):
+            continue
         if name in measured or (name in numbers and len(shares) <= MOST_CATEGORIES):
             if all(abs(values.rank().corr(other)) < RESTATEMENT for other in ranks):
                 ranks.append(values.rank())
@@ -101,6 +105,7 @@ def _problem(table: str) -> Problem | None:
 def _is_response(values: pd.Series) -> bool:
     shares = values.value_counts(normalize=True)
     is_identifier = values.is_unique and (values == values.round()).all()
+    is_identifier |= str(values.name).lower().endswith(("code", "index"))
     varied = len(shares) >= FEWEST_RESPONSES and shares.max() <= LARGEST_TIE
     return varied and not is_identifier
 
@@ -119,3 +124,12 @@ def _is_a_sum(data: pd.DataFrame) -> bool:
     columns = pd.get_dummies(data.drop(columns="y"), dtype=float).assign(one=1.0)
     fitted = columns @ np.linalg.lstsq(columns, data["y"], rcond=None)[0]
     return bool((data["y"] - fitted).var() < 1e-3 * data["y"].var())
+
+
+def _is_redundant(values: pd.Series, earlier: dict[str, pd.Series]) -> bool:
+    """Say whether a column would make the terms collinear, as weekend does after day."""
+    new = values if pd.api.types.is_numeric_dtype(values) else values.astype(str)
+    table = pd.DataFrame(earlier | {"new": new, "one": 1.0})
+    columns = pd.get_dummies(table, drop_first=True, dtype=float).to_numpy(float)
+    columns = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
+    return bool(np.linalg.matrix_rank(columns) < columns.shape[1])
