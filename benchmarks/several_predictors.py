@@ -23,7 +23,7 @@ from modalreg import ModalInterval, SplineQuantile
 
 from .common import parse_arguments, print_table
 from .real_data import width_at_coverage, with_error
-from .several_tables import Problem, problems
+from .several_tables import Problem, is_smooth, problems
 from .tables import HALVES
 
 COVERAGES = (0.5, 0.9)
@@ -84,14 +84,11 @@ def ranked_pairs(res: Any, data: pd.DataFrame) -> list[tuple[str, str]]:
 
 
 def interaction(pair: tuple[str, str], data: pd.DataFrame) -> str:
-    first, second = pair
-    if first[0] == "z":
-        return f"{first}:{second}"
-    if second[0] == "x":
-        return f"te({first}, {second})"
-    if pd.api.types.is_numeric_dtype(data[second]):
-        return f"s({first}):{second}"
-    return f"s({first}, by={second})"
+    smooth = [name for name in pair if is_smooth(data[name])]
+    plain = [name for name in pair if name not in smooth]
+    if not plain:
+        return f"te({', '.join(smooth)})"
+    return f"s({smooth[0]}, by={plain[0]})" if smooth else ":".join(plain)
 
 
 def choose_formula(problem: Problem) -> str:
@@ -116,7 +113,7 @@ def choose_formula(problem: Problem) -> str:
         seen.append(pairs[0])
         term = interaction(pairs[0], rest)
         # A curve for each group takes the place of the common one.
-        common = f"s({pairs[0][0]})"
+        common = term.partition(",")[0] + ")"
         if "by=" in term and f"{common} " in f"{formula} ":
             longer = f"{formula} ".replace(f"{common} ", f"{term} ", 1).strip()
         else:
@@ -198,7 +195,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def main() -> None:
-    arguments = parse_arguments(__doc__, samples=16, quick_samples=2, extend=add_options)
+    arguments = parse_arguments(__doc__, samples=12, quick_samples=2, extend=add_options)
     warnings.simplefilter("ignore")
     peers = Memory(arguments.cache, verbose=0).cache(peer_bands)
     rows = pd.DataFrame(

@@ -42,8 +42,8 @@ class Problem:
 
     @property
     def formula(self) -> str:
-        """A smooth for each measurement, and a plain term for each other predictor."""
-        terms = (f"s({name})" if name[0] == "x" else name for name in self.predictors)
+        """A smooth for each number with over two values, and a plain term for the rest."""
+        terms = (f"s({n})" if is_smooth(self.data[n]) else n for n in self.predictors)
         return f"y ~ {' + '.join(terms)}"
 
     @property
@@ -55,6 +55,10 @@ class Problem:
     @property
     def test(self) -> pd.DataFrame:
         return self.data.iloc[len(self.train) :]
+
+
+def is_smooth(values: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(values) and values.nunique() > 2
 
 
 def problems(half: Half, count: int) -> list[Problem]:

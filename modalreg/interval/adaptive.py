@@ -48,7 +48,8 @@ def levels_at(
 
     A curve with d degrees of freedom fitted at level p to n rows has a share
     ``p + (1/2 - p) d / n`` of new rows below it, so the levels move outwards to make up
-    for that. No curve can leave out less than d / n, as it rests on d rows.
+    for that. They stay d / (4 n) inside (0, 1): nearer, a curve rests on its d most
+    extreme rows, and a lower level gains no coverage.
 
     The check loss holds a curve in only by its share outside the band. Where that share
     is far below its mean, a penalty that suits the rest would carry the curve away from
@@ -57,7 +58,7 @@ def levels_at(
     leverage = min(edf / size, _MOST_LEVERAGE, (1 - coverage) / _ROWS_PER_EDF)
     apart = coverage / (1 - leverage)
     low = ((1 - coverage) * positions - leverage / 2) / (1 - leverage)
-    margin = leverage / 2
+    margin = leverage / 4
     low = np.clip(low, margin, 1 - margin - apart)
     outside = np.array([low, 1 - apart - low]) @ counts / counts.sum()
     below, above = np.minimum(_LEAST_TAIL * outside, _TAIL_RATE / np.sqrt(size))

@@ -26,7 +26,7 @@ from .trials import TrialBands
 _MOST_PATTERNS = 4
 _LEAST_EVIDENCE = 3.0  # A Bayes factor of 20.
 _WIDTH_NOISE = 0.4  # Over √n: about the error of the log ratio of two trials' widths.
-_HANDICAP = 2.0  # In such errors, on a band that has slid to suit these very rows.
+_HANDICAP = 4.0  # In such errors, on a band that has slid to suit these very rows.
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from .pilot import LocationScale
 from .sample import PilotSample
 from .working import WorkingModel
 
-_FEWEST_EXCESSES = 8
+_EXCESSES = 8
 _CENSORED = 1.5  # The largest excess counts as the next, so one wild row widens nothing.
 
 
@@ -18,10 +18,10 @@ def tail_moves(
 ) -> Array:
     """Return what to add to quantile curves to carry them to more extreme levels.
 
-    Beyond a curve, the standardised residuals are taken to have an exponential tail,
-    whose scale is their mean excess. So a curve moves by the spread, times that scale,
-    times the logarithm of the ratio of the two shares beyond it. A more extreme level
-    never moves it less.
+    A curve moves by the spread, times the distance between two quantiles of the
+    standardised residuals. Beyond the eighth most extreme of them, the tail is taken to be
+    exponential, with their mean excess as its scale. A more extreme level never moves a
+    curve less.
 
     Parameters
     ----------
@@ -45,12 +45,25 @@ def tail_moves(
         beyond, wanted = (
             1 - level if sign > 0 else level for level in (inner[curve], outer[curve])
         )
-        share = min(max(beyond, _FEWEST_EXCESSES / size), 0.5)
-        ends = sample.quantiles(sign * residuals, 1 - np.array([share, _CENSORED / size]))
-        excess = sample.mean(np.clip(sign * residuals, *ends) - ends[0])
-        scale = excess / max(share - 1 / size, share / 2)
-        distances[curve] = sign * scale * np.log(beyond / wanted)
+        # Rows tied at a floor leave a spread near zero, and residuals without limit. Pooled
+        # without standardising, rows of unequal spread have the longer tail.
+        standardised, pooled = (
+            _distance(sample, sign * residuals * scale, beyond, wanted)
+            for scale in (1, spread / sample.mean(spread))
+        )
+        distances[curve] = sign * min(standardised, pooled)
     relative = spread / np.exp(sample.mean(np.log(spread)))
     model = WorkingModel(sample.gram(relative**-2), pilot.roughness)
     shape = model.solver(pilot.lam)(sample.moment(spread / relative**2))
     return sample.unit * np.outer(distances, shape)
+
+
+def _distance(sample: PilotSample, values: Array, beyond: float, wanted: float) -> float:
+    """Return how far it is from the point with one share above it, to that with less."""
+    size = sample.counts.sum()
+    tail = min(_EXCESSES / size, 0.5)
+    shares = np.array([max(beyond, tail), max(wanted, tail), tail, _CENSORED / size])
+    start, end, threshold, top = sample.quantiles(values, 1 - shares)
+    excess = sample.mean(np.clip(values, threshold, top) - threshold)
+    scale = excess / max(tail - 1 / size, tail / 2)
+    return float(end - start + scale * np.log(min(beyond, tail) / min(wanted, tail)))
