@@ -60,6 +60,7 @@ def autoregression(block: int) -> Draw:
 DESIGNS = {
     "Clusters of 20, close in x": clusters(20, 0.005),
     "Clusters of 20, spread over x": clusters(20, 1.0),
+    "Clusters of 100, close in x": clusters(100, 0.005),
     "AR(1), blocks of 50": autoregression(50),
     "AR(1), blocks of 200": autoregression(200),
 }
