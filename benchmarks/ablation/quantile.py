@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from modalreg import SplineQuantile
-from modalreg.quantile import pooling, record, tuning
+from modalreg.quantile import extremes, pooling, record, tuning
 from modalreg.smoothing import profile
 
 from ..quantile_designs import BOWL, OTHERS, WAVE, Design
@@ -40,6 +40,10 @@ SWITCHES = {
     ),
     "the location-scale patterns": lambda: patch.object(pooling, "_ANGLES", 0),
     "λ that varies along x": lambda: patch.object(profile, "_CLEAR", np.inf),
+    "levels and moves for few rows": lambda: patch.object(
+        extremes, "_NEGLIGIBLE", np.inf
+    ),
+    "no move from tied values": lambda: patch.object(extremes, "_TIED", np.inf),
 }
 
 FLOOR = Design(lambda x, p: np.maximum(2 * x**2 - 0.5 + 0.5 * ndtri(p), 0))
@@ -50,6 +54,7 @@ LEVELS = (
     (0.05, 0.5, 0.95),
     (0.03, 0.25, 0.75, 0.97),
     (0.9,),
+    (0.005, 0.5, 0.995),
 )
 SIZES = (150, 500, 1500)
 
@@ -71,12 +76,12 @@ def held_out_loss(pair: Pair, levels: Sequence[float]) -> float:
 
 
 def cases(samples: int) -> Iterator[Case]:
-    """Yield `samples` of each design and four times as many tables, at varied levels."""
+    """Yield a third of `samples` of each design and twice `samples` tables."""
     for index, (name, design) in enumerate(DESIGNS.items()):
-        for seed in range(samples):
+        for seed in range(max(samples // 3, 1)):
             turn = index + seed
             data = design.sample(SIZES[turn % len(SIZES)], 100 * index + seed)
             loss = partial(error, design, data, LEVELS[turn % len(LEVELS)])
             yield Case(name, "simulated", loss)
-    for pair, levels in zip(pairs("develop", 4 * samples, most_rows=1000), cycle(LEVELS)):
+    for pair, levels in zip(pairs("develop", 2 * samples, most_rows=1000), cycle(LEVELS)):
         yield Case(pair.name, "real", partial(held_out_loss, pair, levels))

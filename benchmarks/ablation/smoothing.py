@@ -8,15 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import cycle
+from itertools import cycle, product
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 from modalreg import ModalInterval
-from modalreg.smoothing import pilot, profile, scoring, tuning
+from modalreg.curves import widening
+from modalreg.smoothing import clusters, pilot, profile, scoring, tuning, working
 
+from .. import dependent_rows
 from ..quantile_designs import Design
 from ..tables import Pair, pairs
 from .quantile import DESIGNS, GRID, SIZES, negligible
@@ -28,6 +30,15 @@ SWITCHES = {
     "tuning at moderate levels": lambda: patch.object(tuning, "_TAIL_ROWS", 0),
     "three scoring steps": lambda: patch.object(tuning, "_STEPS", 1),
     "λ that varies along x": lambda: patch.object(profile, "_CLEAR", np.inf),
+    "a stiffer prior where x is sparse": lambda: patch.object(
+        profile, "_DENSITY_POWER", 0.0
+    ),
+    "widening where x is sparse": lambda: patch.object(
+        widening, "_LEVERAGES", (8.0, 9.0)
+    ),
+    "a robust anchor for λ": lambda: patch.object(working, "_UNEVEN", np.inf),
+    "λ down to an exact fit": lambda: patch.object(working, "_NEARLY_EXACT", 1e-3),
+    "rough residuals of clusters": lambda: patch.object(clusters, "_UNDERSMOOTHING", 1.0),
     "capped residuals in the spread": lambda: patch.object(pilot, "_WILD", 1e300),
     "a wide first Huber step": lambda: patch.object(pilot, "_FIRST_HUBER", 1.5),
     "the centre before the spread": lambda: patch.object(pilot, "_STEPS", (True,) * 5),
@@ -57,14 +68,24 @@ def held_out_loss(pair: Pair, coverage: float) -> float:
     return float(np.mean(upper - lower + 2 * outside / (1 - coverage))) + negligible(pair)
 
 
+def dependent_error(name: str, seed: int) -> float:
+    x, noise, group = dependent_rows.DESIGNS[name](np.random.default_rng(seed))
+    data = {"x": x, "y": dependent_rows.centre(x) + noise}
+    band = ModalInterval.from_formula(dependent_rows.FORMULA, data, groups=group).fit()
+    return float(np.sqrt(dependent_rows.squared_error(band)))
+
+
 def cases(samples: int) -> Iterator[Case]:
-    """Yield `samples` of each design and four times as many tables.
+    """Yield a fifth of `samples` of each design, and four times `samples` tables.
 
     Every other sample is rounded, to about half of the interquartile range of its noise.
     """
+    seeds = range(max(samples // 5, 1))
+    for name, seed in product(dependent_rows.DESIGNS, seeds):
+        yield Case(name, "simulated", partial(dependent_error, name, seed))
     for index, (name, design) in enumerate(DESIGNS.items()):
         step = np.median(np.diff(design.truth(GRID, np.array([0.25, 0.75])))) / 2
-        for seed in range(samples):
+        for seed in seeds:
             turn = index + seed
             data = design.sample(SIZES[turn % len(SIZES)], 100 * index + seed)
             if turn % 2 and step:

@@ -24,6 +24,7 @@ from .record import CurveFit
 # The width required rises from nothing to all between these leverages: from a curve that
 # rests on twenty rows to one that rests on four.
 _LEVERAGES = (0.05, 0.25)
+_INEFFICIENCY = 2.0  # the variance of a quantile curve over that of the pilot's centre
 _SEEN = 1e-3  # A B-spline that sums to less over the rows takes after its neighbours.
 _NOTABLE = 0.5  # A note says so if this much of a width was borrowed.
 
@@ -97,7 +98,7 @@ def _missing_gaps(
             continue
         leverages = np.interp(columns, seen, leverages.clip(0, 1))
         shares = np.interp(leverages, _LEVERAGES, (0, 1))
-        needed = shares * np.sqrt(1 + leverages)
+        needed = shares * np.sqrt(1 + _INEFFICIENCY * leverages)
         for gap, lacking in zip(gaps, missing, strict=True):
             others = gap.copy()
             others[columns] = 0

@@ -119,9 +119,12 @@ def choose_lam(
     densities = np.array([curve.density for curve in curves])
     factors = 2 * sample.unit / (densities * easing)
     start = pilot.lam * model.anchors / pilot.model.anchors
-    candidates = np.array(
-        [model.path(smooth, start).candidates for smooth in range(len(roughness))]
-    ) / np.exp(np.log(factors).mean())
+    ends = np.array(
+        [model.path(at, start).candidates[[0, -1]] for at in range(len(roughness))]
+    )
+    least = np.minimum(ends[:, 0], start / 10)
+    candidates = np.geomspace(least, ends[:, 1], CANDIDATES, axis=1)
+    candidates /= np.exp(np.log(factors).mean())
     if grid is not None:
         candidates = np.tile(grid, (len(roughness), 1))
     lam, edf = np.outer(1 / factors, start), np.empty(shape)

@@ -17,6 +17,7 @@ _RIDGE = 1e-10
 _NEARLY_STRAIGHT = 100.0
 _UNEVEN = 3.0
 _NEARLY_FREE = 1e-3
+_NEARLY_EXACT = 1e-8  # Where x all but fixes y, even a nearly free spline misses by much.
 
 
 @dataclass(frozen=True)
@@ -191,15 +192,19 @@ class WorkingModel:
         edf, evidence = np.empty(len(lam)), 0.0
         for smooth, noise in enumerate(np.broadcast_to(dispersion, len(lam))):
             path = self.path(smooth, held)
-            deviance = path.deviance(moment, noise, path.candidates)
+            tried = path.candidates
+            deviance = path.deviance(moment, noise, tried)
+            if deviance.argmin() == 0:
+                tried = np.geomspace(_NEARLY_EXACT * path.anchor, tried[-1], CANDIDATES)
+                deviance = path.deviance(moment, noise, tried)
             probabilities = posterior(deviance)
             evidence += -deviance.min() / 2 - np.log(probabilities.max() * CANDIDATES)
             # The fourth root of λ is a bandwidth; its inverse goes with the edf.
-            lam[smooth] = (probabilities @ path.candidates**-0.25) ** -4
-            edf[smooth] = probabilities @ path.edf(path.candidates)
+            lam[smooth] = (probabilities @ tried**-0.25) ** -4
+            edf[smooth] = probabilities @ path.edf(tried)
         if at_once and len(lam) > 1:
             return AveragedFit(self.solver(lam)(moment), lam, edf, evidence)
-        coefficients = probabilities @ path.solutions(moment, path.candidates)
+        coefficients = probabilities @ path.solutions(moment, tried)
         return AveragedFit(coefficients, lam, edf, evidence)
 
 
