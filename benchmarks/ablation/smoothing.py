@@ -30,9 +30,6 @@ SWITCHES = {
     "tuning at moderate levels": lambda: patch.object(tuning, "_TAIL_ROWS", 0),
     "three scoring steps": lambda: patch.object(tuning, "_STEPS", 1),
     "λ that varies along x": lambda: patch.object(profile, "_CLEAR", np.inf),
-    "a stiffer prior where x is sparse": lambda: patch.object(
-        profile, "_DENSITY_POWER", 0.0
-    ),
     "widening where x is sparse": lambda: patch.object(
         widening, "_LEVERAGES", (8.0, 9.0)
     ),

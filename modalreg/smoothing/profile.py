@@ -22,9 +22,6 @@ from .working import CANDIDATES, SmoothingPath, WorkingModel
 _CLEAR = 1.0
 _COSINES = 6
 _WAVE = 3.0  # the prior standard deviation of the first cosine; the k-th has 1/k of it
-# A curve is expected to bend less where rows are sparse: the prior mean of the power of
-# the density is this, and that of the spread is 0. Both have a standard deviation of 1.
-_DENSITY_POWER = -1.0
 _GROUP = 2.0
 _MARGIN = 5.0
 _STEPS = 8
@@ -85,12 +82,11 @@ def fit_profiles(
 
 @dataclass(frozen=True)
 class _Prior:
-    """The log weights of the parts are ``loadings @ (z - start)``, z standard normal.
+    """The log weights of the parts are ``loadings @ z``, with z standard normal.
 
     Attributes
     ----------
     loadings : ndarray, shape (parts, terms)
-    start : ndarray, shape (terms,)
     shares : ndarray, shape (parts,)
         The loadings, and so the log weights, average to zero under these.
     threshold : float
@@ -98,22 +94,19 @@ class _Prior:
     """
 
     loadings: Array
-    start: Array
     shares: Array
     threshold: float
 
     def log_weights(self, z: Array) -> Array:
         """Return the log weight of each part."""
-        logs = np.clip(self.loadings @ (z - self.start), -_WIDEST, _WIDEST)
+        logs = np.clip(self.loadings @ z, -_WIDEST, _WIDEST)
         return logs - self.shares @ logs
 
 
 def _margin_prior(margins: int) -> _Prior:
     """Return a wide prior for a surface, whose margins have no reason to weigh the same."""
     shares = np.full(margins, 1 / margins)
-    return _Prior(
-        _MARGIN * (np.eye(margins) - shares), np.zeros(margins), shares, -np.inf
-    )
+    return _Prior(_MARGIN * (np.eye(margins) - shares), shares, -np.inf)
 
 
 def _piece_prior(parts: PenaltyParts, rows: Array, log_spread: Array) -> _Prior:
@@ -126,10 +119,8 @@ def _piece_prior(parts: PenaltyParts, rows: Array, log_spread: Array) -> _Prior:
     columns = [log_density, log_spread, *waves]
     if len(by_group) > 1:
         columns.extend(_GROUP * np.eye(len(by_group)).repeat(len(parts.widths), axis=1))
-    start = np.zeros(len(columns))
-    start[0] = -_DENSITY_POWER
     loadings, shares = np.column_stack(columns), rows / rows.sum()
-    return _Prior(loadings - shares @ loadings, start, shares, _CLEAR)
+    return _Prior(loadings - shares @ loadings, shares, _CLEAR)
 
 
 def _waves(rows: Array, periodic: bool) -> Array:
@@ -159,7 +150,7 @@ def _posterior_mode(
         moments @ path.directions * (path.information + path.anchor),
         path.candidates[0],
     )
-    z = mode = prior.start
+    z = mode = np.zeros(prior.loadings.shape[1])
     highest, evidence, constant = -np.inf, -np.inf, None
     for _ in range(_STEPS):
         value, score, information = likelihood.at(prior.log_weights(z), prior.loadings)
