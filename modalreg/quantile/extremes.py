@@ -65,14 +65,16 @@ def outward_moves(
     leverage = _leverage(pilot.edf, size)
     reached = fitted + (0.5 - fitted) * leverage
     stays = np.abs(reached - wanted) < _NEGLIGIBLE * np.minimum(wanted, 1 - wanted)
-    if not stays.all():
-        # A curve along tied values, such as a floor at zero, will have new rows on it too.
-        curves = (sample.design @ coefficients.T - sample.origin) / sample.unit
-        on = sample.counts @ (np.abs(curves - sample.y[:, None]) < _ON * pilot.typical)
-        stays |= on / sample.counts.sum() > 3 * leverage + _TIED
+    moves = np.zeros_like(coefficients)
     if stays.all():
-        return np.zeros_like(coefficients)
-    return tail_moves(sample, pilot, np.where(stays, wanted, reached), wanted)
+        return moves
+    curves = (coefficients @ sample.design.T - sample.origin) / sample.unit
+    # A curve along tied values, such as a floor at zero, will have new rows on it too.
+    on = (np.abs(curves - sample.y) < _ON * pilot.typical) @ sample.counts
+    going = ~stays & (on / sample.counts.sum() <= 3 * leverage + _TIED)
+    if going.any():
+        moves[going] = tail_moves(sample, pilot, reached[going], wanted[going])
+    return moves
 
 
 def _leverage(edf: float, size: float) -> float:

@@ -137,10 +137,14 @@ class WorkingModel:
         size = np.sqrt(np.diag(matrix))
         matrix /= size
         matrix /= size[:, None]
-        factors = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+        try:
+            factors = linalg.cho_factor(matrix.T, lower=True, check_finite=False)
+            back = linalg.cho_solve
+        except linalg.LinAlgError:  # Rounding left it indefinite.
+            factors, back = linalg.lu_factor(matrix, check_finite=False), linalg.lu_solve
 
         def solve(moments: Array) -> Array:
-            scaled = linalg.lu_solve(factors, (moments.T / size).T, check_finite=False)
+            scaled = back(factors, (moments.T / size).T, check_finite=False)
             return (scaled.T / size).T
 
         return solve

@@ -115,3 +115,12 @@ def test_nine_crowded_levels_are_all_labelled_apart():
     places = {text.get_text(): text.xyann[1] for text in ax.texts}
     heights = [places[f"{level}%"] for level in range(10, 100, 10)]
     assert np.diff(heights).min() > 0.03 * np.ptp(ax.get_ylim())
+
+
+def test_a_point_mass_does_not_stretch_the_other_tail():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, 150)
+    y = np.maximum(2 * x**2 - 0.5 + 0.5 * rng.normal(size=150), 0)
+    with pytest.warns(UserWarning, match="extrapolated"):
+        top = fit({"x": x, "y": y}, [0.5, 0.995]).predict()[0.995]
+    assert np.abs(top - (2 * x**2 - 0.5 + 0.5 * ndtri(0.995))).mean() < 1
