@@ -18,11 +18,11 @@ from .results import SplineQuantileResults
 
 
 class SplineQuantile(CurveModel):
-    """Quantile curves at several levels, fitted together so that they never cross.
+    r"""Quantile curves at several levels, fitted together so that they never cross.
 
     The curves minimise their summed check losses, plus λ times the roughness of each,
-    plus κ times the squared differences between the slopes of neighbours: problem (11)
-    of Kitahara et al. (2020). ``s(x, shape=...)`` makes every curve increasing,
+    plus κ times the squared differences between the slopes of neighbours
+    (Kitahara et al., 2020). ``s(x, shape=...)`` makes every curve increasing,
     decreasing, convex or concave. All constraints hold over the whole range of the
     predictors, not only at the data.
 
@@ -51,6 +51,23 @@ class SplineQuantile(CurveModel):
         units in tuning and inference.
     missing : {"drop", "raise"}
         What to do with rows that have a missing value.
+
+    Notes
+    -----
+    With :math:`\rho_p` the check loss, the curves :math:`s_l` at levels :math:`p_l` minimise
+
+    .. math::
+
+        \sum_{l,i} w_i \rho_{p_l}(y_i - s_l(x_i)) + \sum_l \int \lambda_l (s_l'')^2
+        + \kappa \sum_l \int (s_{l+1}' - s_l')^2
+
+    subject to :math:`s_{l+1} \ge s_l`, the bounds and the shapes.
+
+    References
+    ----------
+    Kitahara, D., Leng, K., Tezuka, Y. and Hirabayashi, A. (2020). Simultaneous spline
+    quantile regression under shape constraints. Proceedings of the European Signal
+    Processing Conference, 2423-2427.
 
     Examples
     --------
@@ -121,12 +138,20 @@ class SplineQuantile(CurveModel):
         solver : {"qp", "admm"}
             cvxopt's interior-point method, or ADMM, whose objective is good to 1e-4.
         non_crossing : bool, optional
-            Overrides the model's option for this fit. False with ``kappa=0`` gives the
-            separate fits of (10).
+            Overrides the model's option for this fit. False with ``kappa=0`` fits each
+            level on its own.
 
         Returns
         -------
         SplineQuantileResults
+
+        Examples
+        --------
+        >>> from modalreg import SplineQuantile, datasets
+        >>> weather = datasets.load_weather().sample(300, random_state=0)
+        >>> model = SplineQuantile.from_formula("vapor ~ s(temp)", weather)
+        >>> model.fit(lam=5, kappa=0).lam
+        5.0
         """
         solver = checks.choice("solver", solver, SOLVERS)
         ordered = self.non_crossing if non_crossing is None else non_crossing

@@ -67,7 +67,7 @@ class SplineQuantileResults(CurveResults):
         The columns are ``parameter``, ``value`` (the pair), ``score``, ``chosen``,
         ``term``, ``lam`` and ``kappa``. A κ by level is shown as its geometric mean. The
         score is the root mean square distance, in the units of the response, from the fit
-        to a best guess at the true curves. Of the κ that score within 5% of the least,
+        to a pooled estimate of the curves. Of the κ that score within 5% of the least,
         the largest is chosen, with its best λ.
         """
         searches = zip(self._frame.design.smooths, self._record.searches, strict=False)
@@ -109,6 +109,14 @@ class SplineQuantileResults(CurveResults):
             ``level``, between 0 and 1, and ``position``: ``"within"``, or else
             ``"below"`` the lowest curve or ``"above"`` the highest. The fit cannot say
             how far out those two are, so their level is NaN; `zscore` extrapolates.
+
+        Examples
+        --------
+        >>> from modalreg import SplineQuantile, datasets
+        >>> weather = datasets.load_weather().sample(300, random_state=0)
+        >>> res = SplineQuantile.from_formula("vapor ~ s(temp)", weather).fit()
+        >>> list(res.percentile({"temp": [20, 20], "vapor": [15, 40]})["position"])
+        ['within', 'above']
         """
         rows = self._rows(new, response=True)
         curves = self._values(rows, extrapolate)
@@ -148,7 +156,8 @@ class SplineQuantileResults(CurveResults):
         Examples
         --------
         >>> from modalreg import SplineQuantile, datasets
-        >>> res = SplineQuantile.from_formula("vapor ~ s(temp)", datasets.load_weather()).fit()
+        >>> weather = datasets.load_weather().sample(300, random_state=0)
+        >>> res = SplineQuantile.from_formula("vapor ~ s(temp)", weather).fit()
         >>> low, high = res.zscore({"temp": [20, 20], "vapor": [1, 40]})
         >>> bool(low < -1.28 and high > 1.28)
         True
