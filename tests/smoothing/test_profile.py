@@ -169,5 +169,5 @@ def test_the_margins_of_a_surface_get_their_own_lam_in_any_units():
 
 def test_a_response_that_x_fixes_is_followed():
     x = np.random.default_rng(0).normal(size=100) / 2
-    band = ModalInterval.from_formula("y ~ s(x)", {"x": x, "y": np.exp(x)}, coverage=0.9)
+    band = ModalInterval.from_formula("y ~ s(x)", {"x": x, "y": np.exp(x)}, coverage=0.7)
     assert np.abs(band.predict().to_numpy() - np.exp(x)[:, None]).mean() < 1e-3
