@@ -58,28 +58,31 @@ def _warned(call):
         return call(), bool(caught)
 
 
-def _law(law, n: int, seed: int) -> dict[str, float]:
-    res = line_model(law, n, seed).fit(n_boot=REPLICATES)
-    plain, debiased = covers(res), covers(res, debias=True)
+def _law(name: str, n: int, seed: int) -> dict[str, float]:
+    res = line_model(LAWS[name], n, seed).fit(n_boot=REPLICATES)
     widths = [np.ptp(res.conf_int(debias=d).iloc[0]) for d in (True, False)]
-    return {
-        "intercept": plain[0],
-        "slope": plain[1],
-        "intercept, debiased": debiased[0],
-        "slope, debiased": debiased[1],
-        "band, debiased": holds(
-            res.conf_band({"x": GRID}, debias=True), 2 + 5 * GRID
-        ).mean(),
-        "width ratio": widths[0] / widths[1],
+    found = {
+        "bias / s.e.": (res.params.iloc[0] - 2) / res.bse.iloc[0],
+        "slope": covers(res)[1],
         "edge found": res.tvalues.isna().any(),
+        "width ratio": widths[0] / widths[1],
+    }
+    if name == "exponential":  # Its mode is not interior.
+        return found
+    intercept, slope = covers(res, debias=True)
+    band = holds(res.conf_band({"x": GRID}, debias=True), 2 + 5 * GRID).mean()
+    return found | {
+        "debiased: intercept": intercept,
+        "its slope": slope,
+        "its band": band,
     }
 
 
 def laws(most: int) -> None:
     rows = [
         {"errors": name, "n": n}
-        | until_precise(partial(_law, law, n), most, ("width ratio",))
-        for name, law in LAWS.items()
+        | until_precise(partial(_law, name, n), most, ("bias / s.e.", "width ratio"))
+        for name in LAWS
         for n in (200, 2000)
     ]
     print_table(rows, "Skew: coverage of the true mode")
@@ -109,8 +112,8 @@ def _spread(design: str, ratio: float, errors: str, scale: str, seed: int):
 
 
 def spread(most: int) -> None:
-    cells = [(ratio, "normal", "auto") for ratio in (1, 3, 10, 30)]
-    cells += [(ratio, "gamma(3)", "auto") for ratio in (1, 30)]
+    cells = [(ratio, "normal", "auto") for ratio in (1, 5, 30)]
+    cells += [(30, "gamma(3)", "auto")]
     cells += [(ratio, "normal", "constant") for ratio in (1, 3, 10)]
     rows = [
         {"design": design, "scale": scale, "errors": errors, "ratio": ratio}

@@ -66,7 +66,7 @@ class Coefficients(WaldTests):
 
     @property
     def bias(self) -> pd.Series:
-        """The estimated smoothing bias of `params`, ``-h² J⁻¹K / 2`` in Theorem 2.3.
+        """The estimated smoothing bias of `params`: h / 2 times their slope in h.
 
         This first-order estimate is noisy, and falls short when the bandwidth is wide. It
         is not subtracted. Intervals allow for both only with ``debias=True``.
@@ -102,6 +102,14 @@ class Coefficients(WaldTests):
             smoothing `bias`. If true they aim at the mode itself. To allow for the noise
             in that correction they are 1.85 times as wide, or 1.2 times where the errors
             look symmetric.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires().query("area > 0")
+        >>> res = ModalLinear.from_formula("np.log(area) ~ temp", fires).fit()
+        >>> res.conf_int(debias=True).shape
+        (2, 2)
         """
         table = self._limits(
             checks.probability("alpha", alpha), checks.flag("debias", debias)
@@ -143,7 +151,7 @@ class Coefficients(WaldTests):
             covariance. Giving `groups` or `n_boot` asks for one too.
         groups : str or array_like, optional
             A column name or a label per row. The bootstrap resamples whole groups, as
-            dependent rows need.
+            dependent rows need. The default is the model's own `groups`.
         n_boot : int, optional
             The number of replicates; by default, that given to ``fit``.
         random_state, n_jobs, progress
@@ -151,6 +159,14 @@ class Coefficients(WaldTests):
             workers, and whether to show a bar.
         extrapolate : str
             As for `predict`.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires().query("area > 0")
+        >>> res = ModalLinear.from_formula("np.log(area) ~ temp", fires).fit()
+        >>> list(res.conf_band({"temp": [10, 20]}, uniform=True))
+        ['mode', 'lower', 'upper']
         """
         alpha = checks.probability("alpha", alpha)
         uniform = checks.flag("uniform", uniform)

@@ -18,7 +18,7 @@ from .results import ModalLinearResults
 
 
 class ModalLinear(Model):
-    """Modal linear regression (Yao and Li, 2014): the most likely y, given predictors.
+    r"""Modal linear regression (Yao and Li, 2014): the most likely y, given predictors.
 
     The fit is the plane, or the additive spline, at which the kernel density of the
     residuals is highest at zero. It ignores outliers, and follows the peak of a skewed
@@ -42,6 +42,22 @@ class ModalLinear(Model):
         `from_formula`, this and `weights` may be column names.
     missing : {"drop", "raise"}
         What to do with rows that have a missing value.
+
+    Notes
+    -----
+    With a kernel :math:`K`, a bandwidth :math:`h` and relative spreads :math:`s_i`, which
+    are one unless ``fit`` is given a `scale`, the coefficients maximise
+
+    .. math:: Q(\beta) = \frac{1}{h \sum_i w_i}
+        \sum_i w_i K\left(\frac{y_i - x_i^\top \beta}{h s_i}\right),
+
+    less a roughness penalty for each smooth. The modal EM algorithm finds its local maxima
+    from many starts.
+
+    References
+    ----------
+    Yao, W. and Li, L. (2014). A new regression model: modal linear regression.
+    *Scandinavian Journal of Statistics*, 41(3), 656-671.
 
     Examples
     --------
@@ -105,13 +121,13 @@ class ModalLinear(Model):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> ModalLinearResults:
-        """Fit the model. Equation numbers are those of Yao and Li (2014).
+        """Fit the model. The methods are those of Yao and Li (2014).
 
         Parameters
         ----------
         bandwidth : float, "auto", "plugin" or "cv"
             h, in the units of the response: the Gaussian kernel's standard deviation,
-            or the half-width of the other kernels. ``"plugin"`` estimates (2.9), and
+            or the half-width of the other kernels. ``"plugin"`` is the plug-in rule, and
             ``"cv"`` cross-validates about that value. ``"auto"`` is ``"plugin"``.
         scale : "constant", "auto" or str
             What the spread of the errors depends on: nothing, the model's own terms, or
@@ -120,8 +136,8 @@ class ModalLinear(Model):
         grid : sequence of float, optional
             Bandwidths to cross-validate, in place of either rule.
         method : {"em", "two-step"}
-            ``"em"`` maximises (2.3) over all the coefficients. ``"two-step"`` takes the
-            slopes from `slopes` and the intercept from (2.10), with the bandwidth (2.12).
+            ``"em"`` maximises over all the coefficients. ``"two-step"`` takes the slopes
+            from `slopes`, and the intercept from the mode of their residuals.
             It is the more precise if the errors do not depend on the predictors, and
             wrong if they do.
         kernel : {"gaussian", "quadratic", "box"}
@@ -129,22 +145,22 @@ class ModalLinear(Model):
             How many times to estimate the plug-in bandwidth again from the modal fit's
             own residuals. True is once.
         weight_matrix : array_like, Series, dict or DataFrame, optional
-            W of (2.8), which then replaces (2.9): how much the error of each parameter
-            counts. A matrix, or its diagonal; names that are left out count zero.
+            How much the error of each parameter counts in the plug-in rule.
+            A matrix, or its diagonal; names that are left out count zero.
         slopes : {"mm", "median", "ols"}, optional
             The two-step method's root-n estimator. The default is the MM-estimate.
         lam : "auto", float or dict
             The weight of the roughness penalty: one for all ``s()`` terms, or one for
             each by name. A ``te()`` term takes one, or a dict with one for each margin.
         start_params : array_like, Series or DataFrame, optional
-            The parameters to start from, or a row for each of several starts, in axis
+            The parameters to start from, or a row for each of several starts, in place
             of the default starts. Smooths start from the pilot fit.
         maxiter : int
             The most steps from each start.
         tol : float
             Stop once a step moves the fitted values by less than this many bandwidths.
         cov_type : {"auto", "bootstrap", "sandwich", "asymptotic"}
-            ``"asymptotic"`` is Theorem 2.3 with the plug-in g and g″; ``"sandwich"`` is
+            ``"asymptotic"`` is the paper's formula, from the error density; ``"sandwich"`` is
             the same with sample averages, and too narrow in small samples.
             ``"auto"`` is the bootstrap up to 20,000 rows, and the sandwich beyond. The
             covariance is computed when it is first needed.
@@ -157,6 +173,16 @@ class ModalLinear(Model):
         Returns
         -------
         ModalLinearResults
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires().query("area > 0")
+        >>> model = ModalLinear.from_formula("np.log(area) ~ temp + wind", fires)
+        >>> res = model.fit(scale="~ temp")
+        >>> again = model.fit(res.bandwidth, scale=res.scale)
+        >>> bool((again.params - res.params).abs().max() < 1e-6)
+        True
         """
         arguments = {name: value for name, value in locals().items() if name != "self"}
         frame, problem = self._frame, self._prepared.problem

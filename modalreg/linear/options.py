@@ -56,7 +56,7 @@ def _width(option: str, bandwidth: Any, unit: float, name: str) -> float:
     if np.ndim(bandwidth) > 0:
         raise TypeError(
             "bandwidth must be one number, 'auto', 'plugin' or 'cv'. Pass candidates as "
-            "grid=, and the matrix W of equation (2.8) as weight_matrix=."
+            "grid=, and weights for the parameters' errors as weight_matrix=."
         )
     value = checks.positive(option, bandwidth)
     if not 1 / _BANDWIDTH_RANGE <= value / unit <= _BANDWIDTH_RANGE:

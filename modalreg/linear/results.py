@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 
 class ModalLinearResults(Coefficients):
-    """A fitted modal linear regression. Equation numbers are those of Yao and Li (2014)."""
+    """A fitted modal linear regression."""
 
     @property
     def bandwidth(self) -> float:
@@ -109,7 +109,7 @@ class ModalLinearResults(Coefficients):
 
     @property
     def objective(self) -> float:
-        """The kernel density of the residuals at zero, (2.3), less any penalty."""
+        """The kernel density of the residuals at zero, less any penalty."""
         return float(self._record.maxima.objective[self._record.maxima.chosen])
 
     @property
@@ -148,7 +148,7 @@ class ModalLinearResults(Coefficients):
     def weights(self) -> pd.Series:
         """Each row's final weight: 1 on the fit, falling to 0 for rows that it ignores.
 
-        This is the kernel's height at the residual, to which (2.5) is proportional. It
+        This is the kernel's height at the residual. It
         leaves out the model's own `weights`. A censored row has none.
         """
         scaled = (self._frame.y - self._fitted) / self.bandwidth_at().to_numpy()
@@ -159,7 +159,7 @@ class ModalLinearResults(Coefficients):
 
     @cached_property
     def breakdown(self) -> Breakdown:
-        """``M`` of (2.14), and the breakdown point (2.15) as ``lower`` and ``upper``."""
+        """The total final weight ``M``, and the breakdown point as ``lower`` and ``upper``."""
         solved = self._solved
         heights = solved.objective.heights(solved.problem, solved.coef[None])[0]
         return breakdown_point(
@@ -191,6 +191,14 @@ class ModalLinearResults(Coefficients):
         extrapolate : {"constant", "linear", "nan", "raise"}
             What a smooth does beyond its fitted range. Linear terms go straight on under
             the first two.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires().query("area > 0")
+        >>> res = ModalLinear.from_formula("np.log(area) ~ temp", fires).fit()
+        >>> round(res.predict({"temp": [20]}).item())
+        2
         """
         rows = self._rows(new)
         modes = self._evaluate(rows.predictors, extrapolate)
@@ -215,10 +223,18 @@ class ModalLinearResults(Coefficients):
         new : DataFrame, dict or array, optional
         coverage : float
         method : {"asymmetric", "equal-tailed", "shortest"}
-            ``"asymmetric"`` is that of Section 3.3, with ends of equal density.
+            ``"asymmetric"`` has ends of equal density.
             ``"shortest"`` is fitted closely to the sample, and covers a little less.
         extrapolate : str
             As for `predict`.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires().query("area > 0")
+        >>> res = ModalLinear.from_formula("np.log(area) ~ temp", fires).fit()
+        >>> list(res.predict_interval({"temp": [20]}, coverage=0.5))
+        ['lower', 'upper']
         """
         coverage = checks.probability("coverage", coverage)
         method = checks.choice("method", method, prediction.INTERVAL_METHODS)
@@ -245,7 +261,7 @@ class ModalLinearResults(Coefficients):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> pd.DataFrame:
-        """Set least squares, median regression, MM and this fit side by side (Table 3).
+        """Set least squares, median regression, MM and this fit side by side.
 
         The modal fit has the asymmetric prediction interval, and the others the
         equal-tailed one. Every fold keeps this fit's bandwidth.

@@ -19,7 +19,7 @@ _NARROWEST, _WIDEST = 1e-24, 1e12
 
 
 class LocalModal(Model):
-    """Local polynomial modal regression (Yao, Lindsay and Li, 2012; Chen, 2018).
+    r"""Local polynomial modal regression (Yao, Lindsay and Li, 2012; Chen, 2018).
 
     The fit is the most likely value of the response as a smooth function of one
     predictor. Skewness and outliers, which pull a mean aside, leave it alone.
@@ -38,6 +38,22 @@ class LocalModal(Model):
     event : array_like, optional
         1 where the response was observed, and 0 where it was censored on the right.
     missing : {"drop", "raise"}
+
+    Notes
+    -----
+    At each :math:`x`, with a Gaussian kernel :math:`K` and the relative spread
+    :math:`s(x)`, the curve is the constant term of the polynomial that maximises
+
+    .. math:: \sum_i w_i K\left(\frac{x_i - x}{h_1}\right)
+        K\left(\frac{y_i - \sum_j \beta_j (x_i - x)^j}{h_2 s(x)}\right).
+
+    References
+    ----------
+    Yao, W., Lindsay, B. G. and Li, R. (2012). Local modal regression. *Journal of
+    Nonparametric Statistics*, 24(3), 647-663.
+
+    Chen, Y.-C. (2018). Modal regression using kernel density estimation: a review.
+    *WIREs Computational Statistics*, 10(4), e1431.
 
     Examples
     --------
@@ -122,6 +138,14 @@ class LocalModal(Model):
         Returns
         -------
         LocalModalResults
+
+        Examples
+        --------
+        >>> from modalreg import LocalModal, datasets
+        >>> model = LocalModal.from_formula("y ~ x", datasets.simulate_interval(1))
+        >>> res = model.fit(bandwidth=(0.5, 1.0), scale="auto")
+        >>> res.bandwidth_at({"x": [2, 8]}).nunique()
+        2
         """
         if checks.number("degree", degree) not in (0, 1, 2):
             raise ValueError(f"degree must be 0, 1 or 2, not {degree}.")
