@@ -22,6 +22,7 @@ from ..reporting.panels import (
 from ..reporting.plots import Keywords
 from ..solvers.modal_kernels import GAUSSIAN, KERNELS
 from .record import LinearFit
+from .scale import scale_frame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 _MOST_PANELS = 12
 _MOST_LINES = 8
+_MOST_CORNERS = 300
 
 
 class ModePredictor(Protocol):
@@ -69,6 +71,10 @@ def plot_fit(
     if not mapped and not 0 < len(wanted) <= (len(axes) or _MOST_PANELS):
         own = axes[0] if axes else plots.axes()
         return _against_fitted(frame, results, own, coverage, keywords)
+    held = {}
+    if fit.spread is not None and fit.spread.table is not None:
+        typical = scale_frame(frame, fit.spread.formula, fit.spread.table).typical()
+        held = {name: at for name, at in typical.items() if name not in design.columns}
     return draw_panels(
         frame,
         axes or None,
@@ -76,7 +82,7 @@ def plot_fit(
         lambda new: results.predict(new, extrapolate="linear").to_numpy()[:, None],
         lambda view: _draw_panel(view, keywords),
         basis=fit.basis,
-        bands_at=lambda new: _bands(results, new, coverage, limits),
+        bands_at=lambda new: _bands(results, new.assign(**held), coverage, limits),
         scatter_kws=keywords.scatter,
     )
 
@@ -148,12 +154,13 @@ def _against_fitted(
     fitted, bands = results.predict().to_numpy(), {}
     censored = {} if frame.event is None else {"censored": ~frame.event}
     plots.scatter(ax, fitted, frame.y, **{**censored, **(keywords.scatter or {})})
-    ends = np.array([fitted.min(), fitted.max()])
+    # With a scale, each row has limits of its own.
+    ranks = np.linspace(0, len(fitted) - 1, min(len(fitted), _MOST_CORNERS)).astype(int)
+    rows = np.argsort(fitted)[ranks if coverage is not None else [0, -1]]
+    ends = fitted[rows]
     if coverage is not None:
         limits = results.predict_interval(None, coverage).to_numpy()
-        bands[f"{100 * coverage:g}% of new values"] = limits[
-            [fitted.argmin(), fitted.argmax()]
-        ]
+        bands[f"{100 * coverage:g}% of new values"] = limits[rows]
     look = {"color": plots.colors(1)[0], "marker": "" if np.ptp(ends) else "D"}
     _draw_line(ax, ends, ends, bands, look, keywords)
     name = frame.design.response.name

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..stats.peak import density_at, density_bandwidth
+from ..stats.resampling import design_effect
 from ..stats.robust import shortest_windows, weighted_quantile
+from .problem import LinearProblem
 
 INTERVAL_METHODS = ("asymmetric", "equal-tailed", "shortest")
 _MOST_RANKS = 20_000
@@ -17,6 +19,13 @@ _SLACK = 0.01
 #: Each slope draws this many rows inside the limits, times the share that they leave out.
 #: It was measured with normal and gamma errors, on 15 to 100 rows.
 _DRAWN = 2.5
+
+
+def independent_rows(problem: LinearProblem, coef: Array) -> float:
+    """Return how many independent residuals of equal weight those of a fit are worth."""
+    weights, sides = problem.weights, np.sign(problem.residuals(coef))
+    size = weights.sum() ** 2 / (weights**2 / problem.copies).sum()
+    return float(size / design_effect(sides, weights, problem.clusters))
 
 
 def share_to_hold(coverage: float, rows: float, edf: float) -> float:

@@ -18,7 +18,6 @@ from ..reporting.plots import Keywords
 from ..reporting.summary import Summary
 from ..solvers.modal_kernels import KERNELS
 from ..stats.coverage import few_rows_note
-from ..stats.resampling import design_effect
 from ..stats.search import GridSearch, tuning_table
 from . import baselines, options, plots, prediction
 from .coefficients import Coefficients
@@ -238,7 +237,10 @@ class ModalLinearResults(Coefficients):
         """
         coverage = checks.probability("coverage", coverage)
         method = checks.choice("method", method, prediction.INTERVAL_METHODS)
-        size, edf = self._residual_counts
+        size = prediction.independent_rows(self._solved.problem, self._solved.coef)
+        edf = self.df_model + self._record.basis.constant.any()
+        # A model of the spread is taken to cost as much again, less its level.
+        edf += 0 if self._record.spread is None else edf - 1
         share = prediction.share_to_hold(coverage, size, edf)
         limits = prediction.residual_limits(self._ranked, np.array([share]), method)
         what = f"a prediction interval for {self._frame.design.response.name}"
@@ -380,17 +382,6 @@ class ModalLinearResults(Coefficients):
         return self._record.basis.evaluate(
             self._frame.predictors, self._record.coefficients
         )
-
-    @cached_property
-    def _residual_counts(self) -> tuple[float, float]:
-        """The number of independent residuals, and the degrees of freedom fitted to them."""
-        problem = self._solved.problem
-        weights, residuals = problem.weights, problem.residuals(self._solved.coef)
-        size = weights.sum() ** 2 / (weights**2 / problem.copies).sum()
-        size /= design_effect(np.sign(residuals), weights, problem.clusters)
-        edf = self.df_model + self._record.basis.constant.any()
-        # A model of the spread is taken to cost as much again, less its level.
-        return float(size), float(edf if self._record.spread is None else 2 * edf - 1)
 
     @cached_property
     def _ranked(self) -> Array:

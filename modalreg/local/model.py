@@ -53,7 +53,7 @@ class LocalModal(Model):
     Nonparametric Statistics*, 24(3), 647-663.
 
     Chen, Y.-C. (2018). Modal regression using kernel density estimation: a review.
-    *WIREs Computational Statistics*, 10(4), e1431.
+    *WIREs Computational Statistics*, 10(4).
 
     Examples
     --------
