@@ -17,7 +17,13 @@ from scipy.special import softmax
 from ..core.arrays import Array, Index
 from .distribution import log_peak
 from .problem import MixtureData, MixtureProblem
-from .steps import MixtureParameters, product, scales_and_shares, squared_distances
+from .steps import (
+    LAM_RANGE,
+    MixtureParameters,
+    product,
+    scales_and_shares,
+    squared_distances,
+)
 from .varying import expected_squares
 
 #: The step of the numerical derivative, in scales.
@@ -36,7 +42,7 @@ def mean_covariance(
     variance of the scores, and takes the clusters, or else the rows, as independent.
     """
     equations = _Equations(problem, estimate)
-    inverse = np.linalg.pinv(equations.information() + equations.penalty, 1e-13)
+    inverse = _inverse(equations.information() + equations.penalty)
     inverse = inverse[: equations.mean_size]
     if not sandwich and not problem.circular:
         covariance = inverse[:, : equations.mean_size]
@@ -63,10 +69,17 @@ def design_effect(
     rows = equations.totals(sparse.diags_array(np.sqrt(problem.weights)))
     clusters = equations.totals(_members(problem, data, data.clusters))
     single = rows.T @ rows
-    inverse = np.linalg.pinv(single + equations.penalty, 1e-10, hermitian=True)
+    inverse = _inverse(single + equations.penalty)
     free = float((inverse * single).sum())
     ratio = ((clusters @ inverse) * clusters).sum() / max(free, 1e-12)
     return float(np.clip(effect * ratio, 1.0, max(data.weights.sum() / len(clusters), 1)))
+
+
+def _inverse(matrix: Array) -> Array:
+    """Return the pseudo-inverse, judging the rank after scaling to a unit diagonal."""
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    scale = np.where(scale > 0, scale, 1.0)
+    return np.linalg.pinv(matrix / np.outer(scale, scale), 1e-12) / np.outer(scale, scale)
 
 
 def _members(
@@ -106,12 +119,18 @@ class _Equations:
         other = problem.basis if problem.varying else np.ones((shape[1], 1))
         self._bases = [problem.basis] * len(means) + [other] * (count + self._logits)
         self.mean_size = len(means) * problem.basis.shape[1]
-        lam = np.repeat(estimate.lam / estimate.scales[:, None] ** 2, self._parts, axis=0)
+        # A curve that has shrunk to a line asks for an infinite λ.
+        most = LAM_RANGE[1] * problem.total
+        lam = np.repeat(
+            estimate.lam.clip(max=most) / estimate.scales[:, None] ** 2,
+            self._parts,
+            axis=0,
+        )
         blocks = list(np.tensordot(lam, problem.penalties, 1))
         if estimate.variation is None:
             blocks += [np.zeros((1, 1))] * (count + self._logits)
         else:
-            lam = estimate.variation.lam.reshape(2 * count, -1)
+            lam = estimate.variation.lam.reshape(2 * count, -1).clip(max=most)
             blocks += list(np.tensordot(lam, problem.variation_penalties[0], 1))
         self.penalty = linalg.block_diag(*blocks)
 

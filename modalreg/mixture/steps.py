@@ -32,7 +32,7 @@ from .spectra import shared_ranks
 SCALE_RATIO = 0.02
 #: Nor below this fraction of the response's spread, which bounds an exact fit.
 SMALLEST_SCALE = 1e-6
-_LAM_RANGE = (1e-8, 1e7)
+LAM_RANGE = (1e-8, 1e7)
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ def penalised_fit(
     count, size = len(weights), problem.basis.shape[1]
     flat = matrices.reshape(len(matrices), size * size)
     sizes = np.maximum(weights.sum(axis=1, keepdims=True), 1e-12 * problem.total)
-    lam = np.minimum(np.maximum(lam, _LAM_RANGE[0] * sizes), _LAM_RANGE[1] * sizes)
+    lam = np.minimum(np.maximum(lam, LAM_RANGE[0] * sizes), LAM_RANGE[1] * sizes)
     gram = problem.gram(weights)
     system = gram.reshape(count, -1) + lam @ flat
     # The ridge settles directions in which a component has no rows.

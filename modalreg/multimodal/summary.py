@@ -50,7 +50,7 @@ def summary_content(
     if (error := coordinates.predictors[0].error) is not None:
         facts.append(("Predictor error", f"{error[0]}, sd {number(error[1])}"))
 
-    notes = []
+    notes = _point_masses(fit, coordinates, traced.estimator.sample)
     if selection.mixture_gain is not None:
         notes.append(
             "A mixture of regressions describes held-out rows clearly better than a kernel "
@@ -77,7 +77,6 @@ def summary_content(
     sentences = [
         f"At {np.mean(counts == usual):.0%} of the observed values of {names}, "
         f"{response.name} has {checks.counted(usual, 'mode')}.",
-        *_point_masses(fit, coordinates, traced.estimator.sample),
     ]
     if len(table):
         top = table["share"].idxmax()

@@ -275,3 +275,12 @@ def test_the_bootstrap_depends_on_its_seed_and_not_on_the_workers():
             model.fit("bootstrap", n_jobs=2, **options).tuning, alone
         )
     assert not model.fit("bootstrap", random_state=1, **options).tuning.equals(alone)
+
+
+@pytest.mark.parametrize("selector", ["pilot", "modal-cv"])
+def test_copies_within_a_group_do_not_narrow_the_kernels(selector):
+    data = two_branches(120, share=0)[["x", "y"]]
+    copies = data.loc[data.index.repeat(4)]
+    copies += np.random.default_rng(0).normal(0, 1e-3, copies.shape)
+    model = Multimodal.from_formula("y ~ x", copies, groups=copies.index.to_numpy())
+    assert model.fit(selector).hausdorff_error(lambda x: np.sin(6 * x), AT).mean < 0.03

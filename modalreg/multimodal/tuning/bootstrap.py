@@ -48,7 +48,7 @@ _RIVAL = 0.5
 _COMPARED_ROWS = 600
 #: Those have kernels narrower than the chosen by these steps of the grid: the predictors',
 #: and the response's.
-_NARROWER = ((0, 5, 10), (0, 3, 6))
+_NARROWER = ((0, 5, 12, 24), (0, 4, 8))
 #: One density is clearly better than another if its mean log score is higher by this much
 #: and two standard errors. A kernel estimate loses about half of it to the true model.
 _CLEAR_GAIN = 0.1

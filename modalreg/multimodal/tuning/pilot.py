@@ -150,8 +150,14 @@ def _conditional_scale(sample: Sample, spans: Array, circular: Sequence[bool]) -
     points = embed(sample.x, lengths, (*circular[:-1], False))
     # Tied and evenly spaced predictors would leave the choice to rounding error.
     points += 1e-4 * np.random.default_rng(0).standard_normal(points.shape)
-    near = KDTree(points).query(points, neighbours + 1)[1][:, 1:]
+    # Rows of one cluster may be near copies, so more are sought and those passed over.
+    sought = min(neighbours * (1 if sample.clusters is None else 4), len(sample) - 1)
+    near = KDTree(points).query(points, sought + 1)[1][:, 1:]
     differences = separation(sample.y[near], sample.y[:, None], circular[-1])
+    if sample.clusters is not None:
+        others = sample.clusters[near] != sample.clusters[:, None]
+        if others.any():
+            differences = differences[others & (others.cumsum(axis=1) <= neighbours)]
     scale = np.quantile(differences, 0.8)
     if scale == 0 and (differences > 0).any():
         scale = np.quantile(differences[differences > 0], 0.25, method="lower")
