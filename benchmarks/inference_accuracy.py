@@ -49,6 +49,7 @@ class Design:
     response: Callable[..., np.ndarray] = skewed
     formula: str = "y ~ s(x, range=(0, 1))"
     clusters: int = 0
+    step: float = 0.0
     options: dict[str, Any] = field(default_factory=dict)
 
     def normal(self, rng: np.random.Generator) -> np.ndarray:
@@ -88,8 +89,12 @@ BANDS = {
         lambda x, e: np.maximum(skewed(x, e) - 0.4, 0),
         options={"bounds": (0, None)},
     ),
-    "y rounded to 0.1": Design(500, QUARTILES, lambda x, e: skewed(x, e).round(1)),
-    "y of about six values": Design(500, QUARTILES, lambda x, e: (x + 1.5 * e).round()),
+    "y rounded to 0.1": Design(
+        500, QUARTILES, lambda x, e: skewed(x, e).round(1), step=0.1
+    ),
+    "y of about six values": Design(
+        500, QUARTILES, lambda x, e: (x + 1.5 * e).round(), step=1
+    ),
     "interval, 1,000 rows": Design(1_000, INTERVAL),
     "interval, 100 rows": Design(100, INTERVAL),
     "interval, 20 groups of 25": Design(500, INTERVAL, clusters=20),
@@ -121,13 +126,17 @@ def band_row(name: str, samples: int, refits: int, n_boot: int) -> dict[str, Any
             low, high = band[:, ::2], band[:, 1::2]
             inside = (low - 1e-6 <= truth) & (truth <= high + 1e-6)
             held = inside.all(axis=0) if kind == "uniform" else inside
-            found[kind].append((held.mean(), np.mean(high - low)))
-    linear, refit, uniform = (np.reshape(each, (-1, 2)) for each in found.values())
+            near = np.abs(truth - truth.clip(low, high)) <= design.step / 2
+            found[kind].append((held.mean(), np.mean(high - low), near.mean()))
+    linear, refit, uniform = (np.reshape(each, (-1, 3)) for each in found.values())
     row = {"design": name, "linear": mean_and_error(linear[:, 0])}
     if refits:
         row["refit"] = mean_and_error(refit[:, 0])
         row["width, linear / refit"] = linear[:refits, 1].mean() / refit[:, 1].mean()
-    return row | {"linear, uniform": mean_and_error(uniform[:, 0])}
+    row["linear, uniform"] = mean_and_error(uniform[:, 0])
+    if design.step:  # The true quantile is a staircase, which no smooth curve follows.
+        row["linear, to half a step"] = mean_and_error(linear[:, 2])
+    return row
 
 
 def additive(x, w, noise):
@@ -177,13 +186,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--only", choices=["bands", "tests"], help="print one table")
     parser.add_argument("--designs", default="", help="only those with this in the name")
     parser.add_argument(
-        "--refits", type=int, default=30, help="samples that are refitted"
+        "--refits", type=int, default=12, help="samples that are refitted"
     )
-    parser.add_argument("--n-boot", type=int, default=40, help="replicates of a refit")
+    parser.add_argument("--n-boot", type=int, default=30, help="replicates of a refit")
 
 
 def main() -> None:
-    arguments = parse_arguments(__doc__, samples=200, quick_samples=1, extend=add_options)
+    arguments = parse_arguments(__doc__, samples=100, quick_samples=1, extend=add_options)
     warnings.simplefilter("ignore")
     samples, refits = arguments.samples, min(arguments.refits, arguments.samples)
     n_boot = 3 if arguments.quick else arguments.n_boot

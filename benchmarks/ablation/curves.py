@@ -15,7 +15,7 @@ import numpy as np
 from scipy import stats
 
 from modalreg import SplineQuantile
-from modalreg.curves import inference, uncertainty
+from modalreg.curves import inference, linearised, uncertainty
 
 from ..quantile_designs import OTHERS, Design
 from .runner import Case
@@ -26,6 +26,9 @@ GRID = np.linspace(-0.9, 0.9, 37)
 SWITCHES = {
     "undersmoothed replicates": lambda: mock.patch.object(
         uncertainty, "_UNDERSMOOTHING", 1.0
+    ),
+    "interpolated rows are no density": lambda: mock.patch.object(
+        linearised, "_INTERPOLATED", 1.0
     ),
     "Student's t for few clusters": lambda: mock.patch.object(
         inference, "_student_factor", lambda units, alpha: 1.0
