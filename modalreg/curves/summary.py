@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from ..core import checks
 from ..formula import Design
-from ..reporting.content import number
+from ..reporting.content import SummaryContent, TextTable, as_text_table, cells, column_blocks, number
+from ..reporting.summary import WIDTH
 from .bounds import Bounds
 from .crossing import Crossing, describe_location
 from .links import Link
@@ -81,3 +83,29 @@ def profile_notes(design: Design, fit: CurveFit) -> tuple[str, ...]:
         each = [f"{number(value, 3)} along {margin.name}" for margin, value in margins]
         notes.append(f"λ of {term.name} is up to {checks.listed(each)}.")
     return tuple(notes)
+
+
+def with_errors(params: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
+    """Return coefficients as text, each followed by its standard error in brackets."""
+    brackets = errors.map(lambda e: f"({e:#.2g})" if e < 9.95 else f"({number(e, 2)})")
+    shown = {
+        curve: list(map(" ".join, zip(cells(own), brackets[curve], strict=True)))
+        for curve, own in params.items()
+    }
+    return pd.DataFrame(shown, params.index)
+
+
+def with_tests(content: SummaryContent, tests: pd.DataFrame) -> SummaryContent:
+    """Add each smooth's edf and p-value to the table of terms, and keep it to one block."""
+    if not len(tests):
+        return content
+    terms = dict(content.tables).get("Terms", tests[[]]).copy()
+    for name, shown, digits in (("edf", "edf", 1), ("pvalue", "p-value", 3)):
+        values = tests[name].reindex(terms.index)
+        terms[shown] = ["-" if pd.isna(each) else f"{each:.{digits}f}" for each in values]
+    for spare in ("columns", "form"):
+        if len(column_blocks(TextTable("", *as_text_table(terms)), WIDTH)[1]) > 1:
+            terms = terms.drop(columns=spare, errors="ignore")
+    caption = "Terms (a small p-value says that the smooth is needed)"
+    others = (each for each in content.tables if each[0] != "Terms")
+    return replace(content, tables=((caption, terms), *others))

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ..base.resampling import Resampler, resampler
 from ..core import checks, limits
@@ -19,6 +20,7 @@ from .inference import confidence_limits, converged_replicates
 from .linearised import Linearisation, RowScores, linearise
 from .results import FittedCurves
 from .significance import score_tests
+from .summary import with_errors, with_tests
 
 _BATCH = 20
 """Replicates in one task, which share the cost of building the problem."""
@@ -160,6 +162,26 @@ class CurveResults(FittedCurves):
         return pd.DataFrame(errors.T, names, list(self._labels))
 
     @property
+    def tvalues(self) -> pd.DataFrame:
+        """`params` over their standard errors."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.DataFrame:
+        """Two-sided p-values of `tvalues`, from Student's t as in `conf_int`."""
+        return self.tvalues.abs().apply(self._student.sf) * 2
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return ``lower`` and ``upper`` limits for `params`, indexed as `cov_params` is.
+
+        They use Student's t, on one degree of freedom less than the observations or groups.
+        """
+        margins = self._student.isf(checks.probability("alpha", alpha) / 2) * self.bse
+        ends = {"lower": self.params - margins, "upper": self.params + margins}
+        columns = {name: end.to_numpy().T.ravel() for name, end in ends.items()}
+        return pd.DataFrame(columns, self.cov_params().index)
+
+    @property
     def smooth_terms(self) -> pd.DataFrame:
         """A row for each smooth, with a test that some curve needs it.
 
@@ -180,6 +202,10 @@ class CurveResults(FittedCurves):
         return pd.DataFrame(
             self._tests, names, ["edf", "chi2", "df", "pvalue"], copy=True
         )
+
+    @property
+    def _student(self) -> Any:
+        return stats.t(max(self._linearisation.scores.units.copies.sum() - 1, 1))
 
     @property
     def _is_tuned(self) -> bool:
@@ -286,36 +312,10 @@ class CurveResults(FittedCurves):
         params = self.params
         if not any(term.sources for term in self._frame.design.linear_terms):
             return params
-        errors = self.bse
-        shown = {
-            curve: [
-                f"{value} ({_two_digits(error)})"
-                for value, error in zip(cells(own), errors[curve], strict=True)
-            ]
-            for curve, own in params.items()
-        }
-        return pd.DataFrame(shown, params.index)
+        return with_errors(params, self.bse)
 
     def _completed(self, content: SummaryContent) -> SummaryContent:
-        """Add each smooth's edf and test to the table of terms."""
-        tests = self.smooth_terms
-        if len(tests):
-            shown = pd.DataFrame(
-                {
-                    "edf": tests["edf"].map("{:.1f}".format),
-                    "p-value": tests["pvalue"].map("{:.3f}".format, na_action="ignore"),
-                }
-            )
-            others = [each for each in content.tables if each[0] != "Terms"]
-            terms = dict(content.tables).get("Terms", shown[[]]).join(shown)
-            terms[list(shown)] = terms[list(shown)].astype(object).fillna("-")
-            caption = "Terms (a small p-value says that the smooth is needed)"
-            content = replace(content, tables=((caption, terms), *others))
-        return super()._completed(content)
-
-
-def _two_digits(value: float) -> str:
-    return f"{value:#.2g}" if value < 9.95 else number(value, 2)
+        return super()._completed(with_tests(content, self.smooth_terms))
 
 
 def _in_batches(work: Any, tasks: list[Any], options: dict[str, Any]) -> list[Any]:

@@ -87,7 +87,7 @@ def _centre(programme: Programme, far_inside: bool = False) -> tuple[Array, Arra
     return slacks, product / slacks
 
 
-def rounded_parts(residuals: Array, rounding: Array) -> tuple[Array, Array]:
+def rounded_parts(residuals: Array, rounding: Array | float) -> tuple[Array, Array]:
     """Return the positive and negative parts of residuals, as a barrier rounds them off.
 
     They are the two slacks of a hinge on the central path, where `rounding` is the

@@ -134,10 +134,10 @@ def test_what_is_added_to_a_summary_shows_in_every_format(clean):
     shown = (f"{ols.params.iloc[1]:.4f}", "Least squares", "North", "1234.5", "twice.")
     assert all(everywhere(summary, text) for text in shown)
     assert "a<b" not in summary.as_html()
-    if hasattr(clean, "tvalues"):
+    if hasattr(clean, "bse"):
         summary.add_table_params(clean, use_t=False)
         assert everywhere(summary, f"{np.ravel(clean.tvalues)[0]:.3f}")
-    elif not hasattr(clean, "bse"):
+    else:
         with pytest.raises(TypeError, match="no standard errors"):
             summary.add_table_params(clean)
 
