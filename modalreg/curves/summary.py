@@ -9,7 +9,14 @@ import pandas as pd
 
 from ..core import checks
 from ..formula import Design
-from ..reporting.content import SummaryContent, TextTable, as_text_table, cells, column_blocks, number
+from ..reporting.content import (
+    SummaryContent,
+    TextTable,
+    as_text_table,
+    cells,
+    column_blocks,
+    number,
+)
 from ..reporting.summary import WIDTH
 from .bounds import Bounds
 from .crossing import Crossing, describe_location

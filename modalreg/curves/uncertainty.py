@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -14,7 +13,7 @@ from ..base.resampling import Resampler, resampler
 from ..core import checks, limits
 from ..core.arrays import Array
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
-from ..reporting.content import SummaryContent, cells, number
+from ..reporting.content import SummaryContent
 from ..solvers import QuantileProblem
 from .inference import confidence_limits, converged_replicates
 from .linearised import Linearisation, RowScores, linearise
