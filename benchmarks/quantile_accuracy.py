@@ -51,7 +51,6 @@ def experiment(name, design, shape, paper, samples, levels) -> dict:
         "default / separate": ratio,
         "standard error": np.std(default - ratio * separate)
         / (separate.mean() * np.sqrt(samples)),
-        "target": "≤ 0.90",
     }
 
 
