@@ -38,6 +38,13 @@ def total_rmse(errors: list[np.ndarray]) -> float:
     return float(np.sqrt(np.mean(np.square(errors), axis=(0, 1))).sum())
 
 
+def standard_error(errors: list[np.ndarray]) -> float:
+    """Return the standard error of `total_rmse`, by the delta method."""
+    squares = np.mean(np.square(errors), axis=1)
+    parts = (squares / (2 * np.sqrt(squares.mean(axis=0)))).sum(axis=1)
+    return float(parts.std() / np.sqrt(max(len(parts) - 1, 1)))
+
+
 def paper(samples: int) -> None:
     rows = []
     for number, best in enumerate(BEST_OF_TABLE_1, start=1):
@@ -55,16 +62,15 @@ def paper(samples: int) -> None:
             {
                 "Distribution": number,
                 "RMSE": error,
-                "Target: best of Table 1": best,
+                "s.e.": standard_error(errors),
+                "Best of Table 1": best,
                 "Ratio": error / best,
                 "Fresh coverage": np.mean(held),
             }
         )
     print_table(rows, f"The six distributions, n = 1,000, {samples} samples")
     mean = np.exp(np.mean(np.log([row["Ratio"] for row in rows])))
-    print(
-        f"Geometric mean of the ratios: {mean:.3f} (target: at most 0.80)\n", flush=True
-    )
+    print(f"Geometric mean of the ratios: {mean:.3f}\n", flush=True)
 
 
 @cache
@@ -110,9 +116,9 @@ def designs(samples: int, quick: bool) -> None:
     )
     ends = found[found["coverage"] != COVERAGES[1]]
     for values, part, title in (
-        ("rmse", ends, "RMSE of the default (target: it falls as n grows)"),
-        ("ratio", found, "RMSE over the empirical method's (target: at most 1.05)"),
-        ("held", found[found["n"] <= 1_000], "Fresh coverage (target: ± 0.02 at 1,000)"),
+        ("rmse", ends, "RMSE of the default"),
+        ("ratio", found, "RMSE over the empirical method's"),
+        ("held", found[found["n"] <= 1_000], "Fresh coverage"),
     ):
         table = part.pivot(index="Design", columns=["coverage", "n"], values=values)
         table = table.sort_index(axis=1).loc[names]
