@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.stats import norm
 
 from modalreg import ModalLinear
-from modalreg.linear import estimate, robust, search, tuning
+from modalreg.linear import estimate, robust, scale, search, tuning
 from modalreg.stats import peak
 from modalreg.stats.kde import reference_bandwidth
 from modalreg.stats.ties import rounding_step
@@ -67,6 +67,8 @@ SWITCHES = {
     "point mass left out": _ties_with(point_mass=False),
     "narrow on a point mass": _set(tuning, point_mass_is_mode=lambda *given: False),
     "bad leverage left out of g": _set(robust, _OUTLYING=np.inf),
+    "free link of the spread": _set(scale, fit_spread_curve=lambda *given: None),
+    "second round of the spread": _set(scale, _ROUNDS=1),
     "majority's maximum": _set(estimate, majority_choice=lambda *given: 0),
     "widening against leverage": _set(estimate._LinearEstimator, resist=_as_selected),
     "elemental starts": _without_start("elemental"),
@@ -77,8 +79,8 @@ SWITCHES = {
 }
 
 
-def _error(formula: str, data: pd.DataFrame) -> float:
-    res = ModalLinear.from_formula(formula, data).fit()
+def _error(formula: str, data: pd.DataFrame, **options) -> float:
+    res = ModalLinear.from_formula(formula, data).fit(**options)
     # The addend keeps a fit that lies exactly on a point mass from ruling the ratios.
     return float(np.sqrt(np.nanmean((res.fittedvalues - data["mode"]) ** 2))) + 0.01
 
@@ -121,8 +123,12 @@ def _held_out(pair: Pair) -> float:
 
 
 def cases(samples: int) -> Iterator[Case]:
-    for seed in range(samples):
-        for name, formula, data in _designs(np.random.default_rng(seed)):
+    """Yield every design once for each five samples, and two real tables for each one."""
+    for seed in range(-(-samples // 5)):
+        rng = np.random.default_rng(seed)
+        for name, formula, data in _designs(rng):
             yield Case(name, "simulated", partial(_error, formula, data))
-    for pair in pairs("develop", 12 * samples, most_rows=1000):
+        data = _line(lambda rng, x: (0.1 + 3 * x) * LAWS["gamma(3)"](rng, x), 400, rng)
+        yield Case("scale", "simulated", partial(_error, "y ~ x", data, scale="auto"))
+    for pair in pairs("develop", 2 * samples, most_rows=1000):
         yield Case(pair.name, "real", partial(_held_out, pair))
