@@ -8,14 +8,13 @@ from scipy import ndimage
 from ..core.arrays import Array, Mask
 from ..stats.kernels import TURN
 from ..stats.sample import Sample
-from ..stats.ties import find_point_masses
 
 #: A point mass holds this share of the rows, and this many times any ordinary value's.
 _SHARE, _RATIO = 0.05, 3.0
 #: There are at most two, such as both ends of a scale. More are a sign of rounding.
 _MOST_MASSES = 2
-#: The rows off them must be this many, to have a density of their own.
-_FEWEST_OTHERS = 10
+#: The fewest rows on one; and off them all, to have a density of their own.
+_FEWEST_TIED, _FEWEST_OTHERS = 5, 10
 #: A run of rows is a gap if chance gives one as long with less than this probability.
 _GAP_LEVEL = 0.01
 #: The runs on each side of a gap from which the share there is judged.
@@ -24,14 +23,21 @@ _BESIDE = 5
 
 def find_masses(sample: Sample) -> Array:
     """Return the values of the response that stand out from all the others, in order."""
-    heavy = find_point_masses(sample.y, sample.copies, _SHARE, "frequency")
-    counts = np.bincount(np.unique(sample.y, return_inverse=True)[1], sample.copies)
-    ranked = np.sort(counts)[::-1]
-    for count in range(min(len(heavy.values), _MOST_MASSES, len(ranked) - 1), 0, -1):
-        values = heavy.values[np.argsort(-heavy.shares, kind="stable")[:count]]
+    distinct, which = np.unique(sample.y, return_inverse=True)
+    shares = np.bincount(which, sample.weights) / sample.weights.sum()
+    # One row of great weight is no point mass.
+    heavy = (shares >= _SHARE) & (np.bincount(which, sample.copies) >= _FEWEST_TIED)
+    order = np.argsort(-shares, kind="stable")
+    ranked = shares[order]
+    for count in range(min(_MOST_MASSES, len(ranked) - 1), 0, -1):
+        values = distinct[order[:count]]
         others = sample.x[~np.isin(sample.y, values)]
         enough = len(others) >= _FEWEST_OTHERS and np.ptp(others, axis=0).all()
-        if enough and ranked[count - 1] >= _RATIO * ranked[count]:
+        if (
+            enough
+            and heavy[order[:count]].all()
+            and ranked[count - 1] >= _RATIO * ranked[count]
+        ):
             return np.sort(values)
     return np.empty(0)
 

@@ -140,3 +140,10 @@ def test_each_group_has_its_own_modes(method):
     if method == "kernel":
         alone = fit(two, method, (0.04, 0.7)).predict([0.25])
         np.testing.assert_allclose(modes.iloc[:2, :3], alone.iloc[:, :3], 1e-4)
+
+
+def test_both_ends_of_a_scale_can_be_point_masses_at_a_few_values_of_x():
+    rng = np.random.default_rng(0)
+    x, y = rng.integers(8, size=800), rng.normal(5, 3.5, 800).clip(0, 10)
+    modes = Multimodal(y, x).fit((3, 2)).predict([4])["mode"]
+    np.testing.assert_allclose(modes, [0, 5, 10], atol=0.7)
