@@ -153,11 +153,19 @@ COMMANDS = {
                 "bandwidth",
                 "HX,HY",
                 "a number per predictor and one for the response, or a selector: "
-                "auto (default), modal-cv, bootstrap, density-cv, prediction-band, "
-                "reference or simex",
+                "auto (default), pilot, modal-cv, bootstrap, density-cv, "
+                "prediction-band, reference or simex",
             ),
+            Option(
+                "method", "NAME", "the density's estimate: kernel (default) or mixture"
+            ),
+            Option("n_components", "K", "the size of the mixture (default: auto)"),
             Option("degree", "0|1", "local constant (default) or local linear"),
-            Option("min_density", "SHARE", "drop modes below this share of the highest"),
+            Option(
+                "min_density",
+                "SHARE",
+                "drop modes below this share of the highest (default: by their evidence)",
+            ),
         ),
         (Option("which", "NAME", "the modes to predict: all (default) or global"),),
     ),

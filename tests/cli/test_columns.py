@@ -54,6 +54,15 @@ def test_scale(data, scale):
     np.testing.assert_allclose(pd.read_csv("out.csv")["mode"], res.predict())
 
 
+def test_the_mixture_method(data):
+    flags = "--method mixture --n-components 1 --quiet --output out.csv"
+    assert main(["modes", "y ~ x", "data.csv", *flags.split()]) == 0
+    res = modalreg.Multimodal.from_formula("y ~ x", data).fit(
+        method="mixture", n_components=1
+    )
+    np.testing.assert_allclose(pd.read_csv("out.csv")["mode"], res.predict()["mode"])
+
+
 def test_the_dot_reads_every_column(data):
     data.to_csv("data.csv", index=False, sep=";", decimal=",")
     assert main(["linear", "y ~ .", *LINEAR[2:], "--save", "fit"]) == 0
