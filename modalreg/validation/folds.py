@@ -20,7 +20,7 @@ from ..stats.resampling import assign_folds
 
 
 @dataclass(frozen=True)
-class SharedRows:
+class CommonRows:
     """The rows that all the fits use, in an order that the table's own does not affect.
 
     Attributes
@@ -43,7 +43,7 @@ class SharedRows:
     censoring: Array
 
     @classmethod
-    def of(cls, frames: Mapping[str, Frame], groups: Any) -> SharedRows:
+    def of(cls, frames: Mapping[str, Frame], groups: Any) -> CommonRows:
         """Match the rows of some fits, which must agree in all but their predictors."""
         positions = _common_positions(frames)
         (first, frame), rows = next(iter(frames.items())), next(iter(positions.values()))

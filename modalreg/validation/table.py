@@ -16,7 +16,7 @@ from ..core.notes import Note
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
 from ..metrics import check_loss, interval_score
 from .candidates import Candidate, read_candidates, read_coverage
-from .folds import SharedRows, known_categories
+from .folds import CommonRows, known_categories
 from .scores import HeldOut, calibrated_widths, covered, radii
 from .sets import PredictionSets
 
@@ -85,7 +85,7 @@ def compare(
     share = read_coverage(candidates, coverage)
     loss = _read_loss(candidates, loss, share)
     folds = checks.whole("folds", folds, 2, limits.FOLDS)
-    rows = SharedRows.of({name: c.frame for name, c in candidates.items()}, groups)
+    rows = CommonRows.of({name: c.frame for name, c in candidates.items()}, groups)
     parts = rows.held_out(folds, np.random.default_rng(spawn_seeds(random_state, 1)[0]))
     if len(parts) < 2:
         raise ValueError("groups has one value, so none can be held out. Use more.")
@@ -152,7 +152,7 @@ def _read_loss(
 
 def _run_fold(
     candidates: Mapping[str, Candidate],
-    shared: SharedRows,
+    shared: CommonRows,
     coverage: float | None,
     part: tuple[Index, Array],
 ) -> _Fold:
@@ -186,7 +186,7 @@ def _run_fold(
 
 
 def _gather(
-    shared: SharedRows, folds: list[_Fold]
+    shared: CommonRows, folds: list[_Fold]
 ) -> tuple[HeldOut, dict[str, pd.DataFrame]]:
     """Join the folds, and warn of what limits the comparison."""
     sizes = [len(fold.rows) for fold in folds]
