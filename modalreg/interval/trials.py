@@ -101,18 +101,26 @@ class TrialBands:
 
         The state is the sum of its residuals and scaled duals, from which both follow.
         """
-        sample, spread, levels = self.sample, self.spread[:, None], levels.T
-        y, weights = sample.y[:, None], (self.precision * sample.counts)[:, None]
+        sample, spread = self.sample, self.spread
+        y, weights = sample.y, self.precision * sample.counts
         least, most = _STEP * spread * (levels - 1), _STEP * spread * levels
         iterations = _ITERATIONS if state is None else _WARM_ITERATIONS
         if state is None:
-            heights = sample.quantiles((sample.y - self.centre) / self.spread, levels)
-            residuals = y - self.centre[:, None] - spread * heights
+            heights = sample.quantiles((y - self.centre) / spread, levels)
+            residuals = y - self.centre - spread * heights
             state = residuals + np.clip(_STEP * residuals, least, most)
         transposed = sample.design.T
         for _ in range(iterations):
             duals = np.minimum(np.maximum(state, least), most)
             aims = y - state + duals
-            fitted = sample.design @ self.solve(transposed @ (weights * (aims + duals)))
+            moments = _products(transposed, weights * (aims + duals))
+            fitted = _products(sample.design, self.solve(moments.T).T)
             state = state + _RELAXATION * (aims - fitted)
-        return self.link.inverse(sample.origin + sample.unit * fitted.T), state
+        return self.link.inverse(sample.origin + sample.unit * fitted), state
+
+
+def _products(matrix: Array | sparse.sparray, vectors: Array) -> Array:
+    """Multiply each row of `vectors` by a matrix. SciPy is slow at a few together."""
+    if len(vectors) <= 4:
+        return np.array([matrix @ vector for vector in vectors])
+    return np.ascontiguousarray((matrix @ vectors.T).T)

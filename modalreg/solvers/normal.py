@@ -17,7 +17,7 @@ from .programme import Programme
 _MOST_PRODUCTS = 15_000_000  # stored products of two entries of a row
 _LEAST_REACH = 6  # columns of each curve that the limit on the band allows for
 _WORTH_SHARING = 30_000  # entries of the hinges
-_IN_CACHE = 40_000  # products formed at a time
+_IN_CACHE = 100_000  # products formed at a time
 _SMALL = 100  # variables too few for their order to matter
 _COSTLY = 3e8  # operations of a factorisation that justify a search for a better order
 _SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
