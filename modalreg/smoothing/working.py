@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from ..core.arrays import Array
+from .elimination import each_alone, penalised, symmetric_solver
 from .roughness import Roughness as Roughness
 
 CANDIDATES = 49
@@ -127,44 +127,54 @@ class WorkingModel:
 
     def solver(self, lam: Array) -> Callable[[Array], Array]:
         """Return the function that takes moments, as columns, to coefficients."""
-        matrix = self.gram.copy()
+        spans = [term.columns for term in self.roughness]
+        return symmetric_solver(penalised(self._ridged, spans, self.roughness, lam))
+
+    @cached_property
+    def _ridged(self) -> Array:
+        """The Gram matrix, with a ridge to settle what neither data nor penalty decide."""
         known = np.diag(self.gram)
-        for weight, term in zip(lam, self.roughness, strict=True):
-            matrix[term.columns, term.columns] += weight * term.matrix
-        # The ridge settles directions that neither data nor penalty decide.
-        ridge = _RIDGE * np.where(known > 0, known, known.mean())
-        matrix[np.diag_indices_from(matrix)] += ridge + 1e-15 * np.diag(matrix)
-        size = np.sqrt(np.diag(matrix))
-        matrix /= size
-        matrix /= size[:, None]
-        try:
-            factors = linalg.cho_factor(matrix.T, lower=True, check_finite=False)
-            back = linalg.cho_solve
-        except linalg.LinAlgError:  # Rounding left it indefinite.
-            factors, back = linalg.lu_factor(matrix, check_finite=False), linalg.lu_solve
-
-        def solve(moments: Array) -> Array:
-            scaled = back(factors, (moments.T / size).T, check_finite=False)
-            return (scaled.T / size).T
-
-        return solve
+        return self.gram + np.diag(_RIDGE * np.where(known > 0, known, known.mean()))
 
     def path(self, smooth: int, lam: Array) -> SmoothingPath:
         """Return the solutions along one smooth's λ, with the others as in `lam`."""
-        term, anchor = self.roughness[smooth], self.anchors[smooth]
-        held = np.where(np.arange(len(lam)) == smooth, anchor, lam)
+        held = np.where(np.arange(len(lam)) == smooth, self.anchors[smooth], lam)
         if smooth in self._paths and (self._paths[smooth][0] == held).all():
             return self._paths[smooth][1]
-        solve = self.solver(held)
-        placed = np.zeros((len(self.gram), len(term.root)))
-        placed[term.columns] = term.root.T
-        reach = solve(placed)
-        variances, rotation = np.linalg.eigh(term.root @ reach[term.columns])
-        variances = np.clip(variances, 1e-15 / anchor, 1 / anchor)
-        information = np.maximum(1 / variances - anchor, 0)
-        path = SmoothingPath(solve, anchor, reach @ rotation, information, rotation)
+        columns = self.roughness[smooth].columns
+        path = self._path(smooth, self.solver(held), columns, len(self.gram))
         self._paths[smooth] = held, path
         return path
+
+    def _path(
+        self, smooth: int, solve: Callable[[Array], Array], columns: slice, size: int
+    ) -> SmoothingPath:
+        """Return the path of a smooth that has some `columns` of the system of `solve`."""
+        root, anchor = self.roughness[smooth].root, self.anchors[smooth]
+        placed = np.zeros((size, len(root)))
+        placed[columns] = root.T
+        reach = solve(placed)
+        variances, rotation = np.linalg.eigh(root @ reach[columns])
+        variances = np.clip(variances, 1e-15 / anchor, 1 / anchor)
+        information = np.maximum(1 / variances - anchor, 0)
+        return SmoothingPath(solve, anchor, reach @ rotation, information, rotation)
+
+    def _in_turn(
+        self, moment: Array, lam: Array, *, whole: bool
+    ) -> Iterator[tuple[SmoothingPath, Array]]:
+        """Yield each smooth's path and its moment, under `lam` as it then stands.
+
+        The last path is of all the coefficients. Unless `whole`, the others are of the
+        smooth's own alone, which is quicker if they will not be used again.
+        """
+        alone = each_alone(self._ridged, moment, self.roughness, lam)
+        for smooth, term in enumerate(self.roughness):
+            if whole or smooth == len(lam) - 1:
+                yield self.path(smooth, lam), moment
+                continue
+            gram, own = next(alone)
+            solve = symmetric_solver(gram + self.anchors[smooth] * term.matrix)
+            yield self._path(smooth, solve, slice(None), len(gram)), own
 
     def smooth(
         self,
@@ -192,15 +202,15 @@ class WorkingModel:
             none = np.empty(0)
             return AveragedFit(self.solver(none)(moment), none, none)
         lam = self.anchors * 100 if lam is None else lam.copy()
-        held = lam.copy() if at_once else lam
+        turns = self._in_turn(moment, lam.copy() if at_once else lam, whole=at_once)
         edf, evidence = np.empty(len(lam)), 0.0
         for smooth, noise in enumerate(np.broadcast_to(dispersion, len(lam))):
-            path = self.path(smooth, held)
+            path, own = next(turns)
             tried = path.candidates
-            deviance = path.deviance(moment, noise, tried)
+            deviance = path.deviance(own, noise, tried)
             if deviance.argmin() == 0:
                 tried = np.geomspace(_NEARLY_EXACT * path.anchor, tried[-1], CANDIDATES)
-                deviance = path.deviance(moment, noise, tried)
+                deviance = path.deviance(own, noise, tried)
             probabilities = posterior(deviance)
             evidence += -deviance.min() / 2 - np.log(probabilities.max() * CANDIDATES)
             # The fourth root of λ is a bandwidth; its inverse goes with the edf.
