@@ -10,6 +10,8 @@ from ..contract.cases import CASES, quietly, sample
 DATA = sample(60)
 END = DATA.x.max()
 NEW = {"x": [5, END - 1e-6, END, END + 2]}
+#: Multimodal takes categories, but smooths numbers by itself and refuses a basis.
+TAKE_BASES = [c for c in CASES if c.categories and c.name != "Multimodal"]
 
 
 def lowest(res, new, **options):
@@ -19,7 +21,7 @@ def lowest(res, new, **options):
     return found.iloc[:, 0].groupby(level=0).first().to_numpy()
 
 
-@pytest.mark.parametrize("case", [c for c in CASES if c.categories], ids=lambda c: c.name)
+@pytest.mark.parametrize("case", TAKE_BASES, ids=lambda c: c.name)
 def test_one_row_beyond_bs(case):
     res = case.fit(DATA, "y ~ bs(x, df=4)")
     with pytest.warns(
@@ -33,6 +35,11 @@ def test_one_row_beyond_bs(case):
     np.testing.assert_allclose(straight, [level[0], level[2] + 0.01 * slope], atol=1e-6)
     with pytest.raises(ValueError, match="1 row lies outside"):
         res.predict(NEW, extrapolate="raise")
+
+
+def test_multimodal_refuses_bs_and_names_the_remedy():
+    with pytest.raises(ValueError, match=r"cannot use bs\(x, df=4\).*s\(\) and te\(\)"):
+        modalreg.Multimodal.from_formula("y ~ bs(x, df=4)", DATA)
 
 
 def test_limits_go_straight_on_with_bs():
