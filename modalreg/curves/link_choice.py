@@ -106,11 +106,12 @@ def link_advice(
         return []
     rows = slice(None, None, 1 + len(frame) // _ROWS_CHECKED[1])
     y, weights, name = frame.y[rows], frame.weights[rows], frame.design.response.name
-    curves = (design if rows.step == 1 else design[rows]) @ coefficients.T
+    design = design if rows.step == 1 else design[rows]
+    curves = np.array([design @ curve for curve in coefficients])
     slack, top = 1e-4 * np.abs(y - np.median(y)).mean() + 1e-9 * y.max(), frame.y.max()
     ceiling = 1 if top <= 1 else 100 if top <= 100 else np.inf
-    below = np.average(curves.min(axis=1) < -slack, weights=weights)
-    above = np.average(curves.max(axis=1) > ceiling + slack, weights=weights)
+    below = np.average(curves.min(axis=0) < -slack, weights=weights)
+    above = np.average(curves.max(axis=0) > ceiling + slack, weights=weights)
     if bounds.upper is None and above > _SHARE_BEYOND:
         message = (
             f"{name} is never above {ceiling}, but a curve is in {above:.0%} of the rows. "
@@ -123,7 +124,7 @@ def link_advice(
             "cannot be, pass link='log', link='sqrt' or bounds=(0, None)."
         )
         return [Note(message, "data")]
-    growth = _spread_growth(y, curves.mean(axis=1), weights)
+    growth = _spread_growth(y, curves.mean(axis=0), weights)
     if link.scores or growth < _GROWTH:
         return []
     # The curves of a lone smooth are free to follow the spread, so less is lost.

@@ -18,16 +18,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from ..core.arrays import Array, Mask
+from ..core.notes import Convergence
 from .interior import interior_point, rounded_parts
 from .normal import NormalMatrix, SingularStepError
 from .programme import Programme, ProgrammeStep
 
 _FEWEST_HINGES = 600  # below which cvxopt alone is as quick
-_FIRST = 0.3  # the most that μ may be, over the mean absolute residual
+_FIRST = 0.15  # the most that μ may be, over the mean absolute residual
 _SHRINK = 0.4  # the factor on μ at each step
 _LAG = 0.05  # but μ waits while it is under this share of a violation
 _KEPT = 0.1  # the share of its distance from a bound that a multiplier must keep
@@ -54,12 +56,12 @@ class _Iterate:
     prices: Array
     unsettled: Mask
 
-    def is_ready(self, weights: Array, few: float) -> bool:
+    def is_ready(self, weights: Array) -> bool:
         """Say whether few hinges are unsettled, and they are what holds the curves.
 
         At an extreme level, the barrier alone may hold a curve clear of all the rows.
         """
-        if np.count_nonzero(self.unsettled) > few:
+        if np.count_nonzero(self.unsettled) > _FEW * len(weights) + len(self.step):
             return False
         holding = np.minimum(self.duals, weights - self.duals)
         return bool(holding @ self.unsettled >= _HOLDING * holding.sum())
@@ -70,11 +72,10 @@ def presolved(programme: Programme, tolerance: float) -> ProgrammeStep:
     hinges = len(programme.weights)
     if hinges < _FEWEST_HINGES:
         return interior_point(programme, tolerance)
-    few = _FEW * hinges + programme.matrix.shape[1]
     wrong, iterations, attempts = np.zeros(hinges, dtype=bool), 0, 0
     for count, point in enumerate(_central_path(programme), start=1):
         iterations += 1
-        if count < _STEPS and not point.is_ready(programme.weights, few):
+        if count < _STEPS and not point.is_ready(programme.weights):
             continue
         kept = point.unsettled | wrong
         step, excess, flipped = _finish(programme, point, kept, tolerance)
@@ -85,6 +86,19 @@ def presolved(programme: Programme, tolerance: float) -> ProgrammeStep:
         if attempts == _ATTEMPTS or not step.convergence.converged:
             break
     return interior_point(programme, tolerance).after(iterations)
+
+
+def roughly_solved(programme: Programme, tolerance: float) -> ProgrammeStep:
+    """Return a step that is near enough to the solution to serve as a pilot.
+
+    It is the point at which cvxopt would take over. If there is none, as where responses
+    are tied or the inequalities conflict, it is the solution to within `tolerance`.
+    """
+    for count, point in enumerate(islice(_central_path(programme), _STEPS), start=1):
+        if point.is_ready(programme.weights):
+            convergence = Convergence(False, "pilot", count, {})
+            return ProgrammeStep(point.step, point.prices, point.slacks, convergence)
+    return presolved(programme, tolerance)
 
 
 def _central_path(programme: Programme) -> Iterator[_Iterate]:
@@ -108,9 +122,11 @@ def _central_path(programme: Programme) -> Iterator[_Iterate]:
         with np.errstate(all="ignore"):
             above, below = rounded_parts(residuals[:hinges], mu)
             room = weights - duals
-            curvature = np.append(1 / (above / room + below / duals), prices / slacks)
-            aim = np.append(weights * (1 / duals - 1 / room), typical / prices)
-            aim = np.append(duals, prices) + curvature * (residuals + mu * aim)
+            curvature = np.concatenate(
+                [1 / (above / room + below / duals), prices / slacks]
+            )
+            aim = np.concatenate([weights * (1 / duals - 1 / room), typical / prices])
+            aim = np.concatenate([duals, prices]) + curvature * (residuals + mu * aim)
             try:
                 inverse = normal.factor(curvature)
             except SingularStepError:

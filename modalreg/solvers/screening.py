@@ -4,7 +4,7 @@ Objective: that of `QuantileProblem`, on all the rows.
 
 Steps (Portnoy and Koenker, 1997):
 
-1. Fit a pilot to a sample, itself fitted in this way.
+1. Fit a pilot to a sample: in this way if it is large, and otherwise roughly.
 2. Rows far above or below a pilot curve have a linear loss, so they leave the programme.
    Where the response is tied, runs of neighbouring rows share a hinge until their signs
    differ.
@@ -24,7 +24,7 @@ from scipy import sparse
 
 from ..core.arrays import Array, Mask
 from ..stats.robust import weighted_quantile
-from .presolve import presolved
+from .presolve import presolved, roughly_solved
 from .programme import (
     Hinges,
     ProgrammeStep,
@@ -39,6 +39,7 @@ _RATIO = 6  # of the rows of one sample to those of the next smaller
 _ERRORS = 2.6  # half the width of the band of rows kept, in standard errors
 _FEWEST_ROWS = 3_000  # below which screening costs more than it saves
 _ROWS_PER_COLUMN = 120  # likewise
+_ROUGH_REACH = 2.5  # times as many, for a pilot, which need not be solved to the end
 _MOST_ROUNDS = 25
 _ZERO = 1e-7  # a residual that is zero but for the solver's tolerance
 
@@ -60,8 +61,7 @@ def screened(
     The `change` of the step returned is from zero: it is the solution. A `start` takes
     the place of the pilot, unless it proves too far off.
     """
-    count, columns = rows.design.shape
-    if count < max(_FEWEST_ROWS, _ROWS_PER_COLUMN * columns):
+    if len(rows.y) < _fewest_rows(scaled):
         return _unscreened(scaled, rows, tolerance, flat_start(scaled, rows))
     sample, errors = _sample(scaled, rows)
     if start is not None:
@@ -69,8 +69,7 @@ def screened(
         step = _Screen(scaled, rows, margin, tolerance).solve(start, patient=False)
         if step is not None:
             return step
-    # A pilot need only be solved to well within its own sampling error.
-    pilot = screened(scaled, sample, max(tolerance, 0.02 * columns / len(sample.y)))
+    pilot = _pilot(scaled, sample, tolerance)
     margin = _pilot_margin(scaled, rows, sample, errors, pilot.change)
     del sample, errors
     if pilot.convergence.status == "constraints not met":
@@ -78,6 +77,20 @@ def screened(
     step = _Screen(scaled, rows, margin, tolerance).solve(pilot.change, patient=True)
     step = step or _unscreened(scaled, rows, tolerance, pilot.change)
     return step.after(pilot.convergence.iterations)
+
+
+def _fewest_rows(scaled: ScaledProblem) -> int:
+    return max(_FEWEST_ROWS, _ROWS_PER_COLUMN * scaled.shape[1])
+
+
+def _pilot(scaled: ScaledProblem, sample: ScaledRows, tolerance: float) -> ProgrammeStep:
+    """Fit a sample, to well within its own sampling error."""
+    tolerance = max(tolerance, 0.02 * scaled.shape[1] / len(sample.y))
+    if len(sample.y) >= _ROUGH_REACH * _fewest_rows(scaled):
+        return screened(scaled, sample, tolerance)
+    start = flat_start(scaled, sample)
+    step = roughly_solved(whole_programme(scaled, sample, start), tolerance)
+    return replace(step, change=start + step.change)
 
 
 def _unscreened(
@@ -152,7 +165,7 @@ def _pilot_margin(
     misfit = np.zeros(len(sample.y))
     for curve in curves:
         misfit += np.abs(sample.y - sample.design @ curve) / len(curves)
-    misfit = np.minimum(misfit, 10 * np.quantile(misfit[::7], 0.9))
+    misfit = np.minimum(misfit, 10 * _order_statistic(misfit[::7], 0.9))
     across = _magnitudes(sample.design).T
     overall = max(float(np.average(misfit, weights=sample.weights)), _ZERO)
     mass = across @ sample.weights
@@ -165,17 +178,23 @@ def _pilot_margin(
     distances[errors > 0.25] = np.inf  # The pilot rests on a handful of rows here.
     distances += _ZERO
 
-    some = np.arange(0, len(rows.y), max(len(rows.y) // 8_000, 1))
-    few = rows.take(some)
+    stride = max(len(rows.y) // 8_000, 1)
+    some = np.arange(0, len(rows.y), stride)
+    few, errors = rows.take(some) if stride > 1 else rows, errors[some]
     factors, shares = np.empty(len(curves)), np.empty(len(curves))
     for at, (curve, level) in enumerate(zip(curves, few.levels, strict=True)):
         width = _ERRORS * np.sqrt(level * (1 - level))
-        share = np.minimum(2 * width * errors[some] + 4 * errors[some] ** 2, 1).mean()
+        share = np.minimum(2 * width * errors + 4 * errors**2, 1).mean()
         scores = np.abs(few.y - few.design @ curve) / distances[some]
         # On a tied value the quantile is zero, and says nothing of the error.
-        factors[at] = max(np.quantile(scores, share), 0.3 * width.mean())
+        factors[at] = max(_order_statistic(scores, share), 0.3 * width.mean())
         shares[at] = share
     return _PilotMargin(distances, factors, shares * len(rows.y), 30 * float(local.max()))
+
+
+def _order_statistic(values: Array, share: float) -> float:
+    rank = round(share * (len(values) - 1))
+    return float(np.partition(values, rank)[rank])
 
 
 class _Screen:

@@ -114,6 +114,11 @@ def given_to_cvxopt(monkeypatch):
     return counts
 
 
+def test_a_small_pilot_needs_no_exact_solve(given_to_cvxopt):
+    assert solve(problem_for("plain")).convergence.status == "optimal"
+    assert len(given_to_cvxopt) == 1
+
+
 @pytest.mark.parametrize("tied", [False, True])
 def test_many_curves_on_few_rows(tied, given_to_cvxopt):
     y = Y[:400].round() if tied else Y[:400]
