@@ -7,7 +7,7 @@ half of the smooths to visit the other, and halving again, costs about as much a
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise, starmap
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 from scipy import linalg
@@ -54,29 +54,39 @@ def each_alone(
     """
     every = np.arange(len(gram))
     own = np.concatenate([every[term.columns] for term in terms])
-    order = np.append(own, np.delete(every, own))
-    if (order != every).any():
+    if not np.array_equal(own, every):
+        order = np.append(own, np.delete(every, own))
         gram, moment = gram[np.ix_(order, order)], moment[order]
+    if len(own) < len(every):
+        kept, linear = slice(len(own)), slice(len(own), None)
+        gram, moment = _eliminated(gram, moment, kept, linear, gram[linear, linear])
     yield from _halving(gram, moment, terms, lam)
 
 
 def _halving(
     gram: Array, moment: Array, terms: Sequence[Roughness], lam: Array
 ) -> Iterator[tuple[Array, Array]]:
-    """Do as `each_alone` does, for smooths that have the first columns, in order."""
-    ends = np.cumsum([0, *(len(term.matrix) for term in terms)])
-    if len(terms) == 1 and ends[1] == len(gram):
+    """Do as `each_alone` does, for smooths that have all the columns, in order."""
+    if len(terms) == 1:
         yield gram, moment
         return
-    spans = list(starmap(slice, pairwise(ends)))
-    for first, last in pairwise(sorted({0, len(terms) // 2, len(terms)})):
-        half, kept = slice(first, last), slice(ends[first], ends[last])
-        rest = np.delete(np.arange(len(gram)), kept)
-        rows = penalised(gram, spans, terms, lam)[rest]
-        shares = symmetric_solver(rows.take(rest, axis=1))(rows[:, kept]).T
-        yield from _halving(
-            gram[kept, kept] - shares @ rows[:, kept],
-            moment[kept] - shares @ moment[rest],
-            terms[half],
-            lam[half],
-        )
+    sizes, middle = [len(term.matrix) for term in terms], len(terms) // 2
+    halves = slice(middle), slice(middle, None)
+    columns = slice(sum(sizes[:middle])), slice(sum(sizes[:middle]), None)
+    for turn in (0, 1):
+        own, others = halves[turn], halves[1 - turn]
+        kept, rest = columns[turn], columns[1 - turn]
+        spans = list(starmap(slice, pairwise(accumulate(sizes[others], initial=0))))
+        block = penalised(gram[rest, rest], spans, terms[others], lam[others])
+        reduced = _eliminated(gram, moment, kept, rest, block)
+        yield from _halving(*reduced, terms[own], lam[own])
+
+
+def _eliminated(
+    gram: Array, moment: Array, kept: slice, rest: slice, block: Array
+) -> tuple[Array, Array]:
+    """Return the equations of the `kept` columns, if the `rest` have the matrix `block`."""
+    shares = symmetric_solver(block)(gram[kept, rest].T).T
+    return gram[kept, kept] - shares @ gram[rest, kept], moment[kept] - shares @ moment[
+        rest
+    ]

@@ -69,9 +69,10 @@ def fit_profiles(
         roughness[smooth] = term.with_profile(np.exp(-log_spread))
     model = WorkingModel(gram, tuple(roughness))
     profiles = [term.profile for term in even.roughness]
+    paths = list(model.in_turn(moments.T, lam)) if priors else []
     for smooth, prior in priors.items():
-        term, scaled = roughness[smooth], moments / np.sqrt(dispersions[smooth])
-        logs = _posterior_mode(term, model.path(smooth, lam), scaled, prior)
+        term, (path, own) = roughness[smooth], paths[smooth]
+        logs = _posterior_mode(term, path, own.T / np.sqrt(dispersions[smooth]), prior)
         if logs is not None:
             roughness[smooth] = term.with_profile(term.profile * np.exp(logs))
             factors = profiles[smooth] * np.exp(logs)

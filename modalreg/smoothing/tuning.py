@@ -119,9 +119,8 @@ def choose_lam(
     densities = np.array([curve.density for curve in curves])
     factors = 2 * sample.unit / (densities * easing)
     start = pilot.lam * model.anchors / pilot.model.anchors
-    ends = np.array(
-        [model.path(at, start).candidates[[0, -1]] for at in range(len(roughness))]
-    )
+    paths = model.in_turn(moments[0], start)
+    ends = np.array([path.candidates[[0, -1]] for path, _ in paths])
     least = np.minimum(ends[:, 0], start / 10)
     candidates = np.geomspace(least, ends[:, 1], CANDIDATES, axis=1)
     candidates /= np.exp(np.log(factors).mean())

@@ -159,8 +159,8 @@ class WorkingModel:
         information = np.maximum(1 / variances - anchor, 0)
         return SmoothingPath(solve, anchor, reach @ rotation, information, rotation)
 
-    def _in_turn(
-        self, moment: Array, lam: Array, *, whole: bool
+    def in_turn(
+        self, moment: Array, lam: Array, *, whole: bool = False
     ) -> Iterator[tuple[SmoothingPath, Array]]:
         """Yield each smooth's path and its moment, under `lam` as it then stands.
 
@@ -202,7 +202,7 @@ class WorkingModel:
             none = np.empty(0)
             return AveragedFit(self.solver(none)(moment), none, none)
         lam = self.anchors * 100 if lam is None else lam.copy()
-        turns = self._in_turn(moment, lam.copy() if at_once else lam, whole=at_once)
+        turns = self.in_turn(moment, lam.copy() if at_once else lam, whole=at_once)
         edf, evidence = np.empty(len(lam)), 0.0
         for smooth, noise in enumerate(np.broadcast_to(dispersion, len(lam))):
             path, own = next(turns)
