@@ -67,10 +67,26 @@ def correction(solved: StandardFit) -> tuple[float, float]:
 
 
 def on_point_mass(solved: StandardFit, ties: Ties) -> bool:
-    """Say whether the fit rests on the rows that share one value."""
-    problem = solved.problem
-    held = solved.objective.heights(problem, solved.coef[None])[0] * problem.weights
-    return bool(held @ ~ties.continuous(problem.y) > _ON_MASS * held.sum() > 0)
+    """Say whether the fit lies along the commonest value, and rests on its rows.
+
+    In a rounded response every value is shared. One that does not stand out then counts
+    only at an end of the range, as the zeros of a count do, and only if it is right for
+    as many rows as the rounded fit is.
+    """
+    problem, spread = solved.problem, solved.problem.relative_spread
+    weights, on_value = problem.weights, problem.y == ties.value
+    held = solved.objective.heights(problem, solved.coef[None])[0] * weights
+    if not (ties.share and held @ on_value > _ON_MASS * held.sum() > 0):
+        return False
+    fitted = problem.y - problem.residuals(solved.coef) * spread
+    along = np.abs(fitted - ties.value) < solved.objective.gaussian_width * spread
+    if weights @ along < weights.sum() / 2:  # It only crosses that value.
+        return False
+    if ties.point_mass or not ties.step:
+        return True
+    low, high = problem.y.min(), problem.y.max()
+    matched = np.abs(problem.y - np.clip(fitted, low, high)) < ties.step / 2
+    return ties.value in (low, high) and bool(weights @ on_value >= weights @ matched)
 
 
 def edge_of_support(solved: StandardFit, ties: Ties) -> int:

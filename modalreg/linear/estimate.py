@@ -269,7 +269,7 @@ def fit_modal_linear(
     solved = StandardFit(problem, objective, best.coef, peak, request.slopes)
     varies = spread is not None or bool(unequal)
     untested = ""
-    if ties.share < 1 and on_point_mass(solved, estimator.ties):
+    if ties.share < 1 and on_point_mass(solved, standard):
         untested, unequal = "all", []
         notes.append(point_mass_note(name, ties.value))
     elif side := edge_of_support(solved, estimator.ties):

@@ -50,6 +50,31 @@ def test_on_a_point_mass_no_z_value_is_given():
             call()
 
 
+def test_the_zeros_of_a_count_are_a_point_mass_unless_its_mode_moves():
+    rng = np.random.default_rng(0)
+    x = rng.random(500)
+    flat, rising = (
+        fit("y ~ x", {"x": x, "y": rng.poisson(mean)}, n_boot=20)
+        for mean in (0.5 + 0.4 * x, 3 * x)
+    )
+    assert "is the point mass at 0" in text(flat) and flat.tvalues.isna().all()
+    assert rising.tvalues.x > 5
+
+
+def test_one_of_two_point_masses_is_still_a_point_mass():
+    rng = np.random.default_rng(0)
+    data = line(rng.normal(size=400))
+    data["y"] = np.select([data.index < 130, data.index < 200], [4.0, 0.0], data.y)
+    assert "is the point mass at 4" in text(fit("y ~ x", data, n_boot=20))
+
+
+def test_a_line_that_only_crosses_a_point_mass_is_not_called_flat():
+    data = line(np.random.default_rng(0).normal(0, 0.5, 400) - 3.7)
+    res = fit("y ~ x", data.assign(y=data.y.clip(0)), 0.8, n_boot=20)
+    assert res.weights[data.y < 0].sum() > res.weights.sum() / 3
+    assert res.tvalues.x > 5
+
+
 @pytest.mark.parametrize(("sign", "end"), [(1, "lower"), (-1, "upper")])
 def test_at_an_edge_only_the_slopes_are_tested(sign, end):
     errors = sign * np.random.default_rng(0).exponential(size=1000)
