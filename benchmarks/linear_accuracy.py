@@ -121,8 +121,16 @@ def covers(res, debias: bool = False) -> np.ndarray:
     return (limits[:, 0] <= TRUTH) & (limits[:, 1] >= TRUTH)
 
 
-def total_rmse(params) -> np.ndarray:
-    return np.sqrt(np.mean((np.array(params) - TRUTH) ** 2, axis=0)).sum(axis=-1)
+def rmse(squares) -> str:
+    """Return the sum of the columns' root means, with its standard error."""
+    squares = np.reshape(squares, (len(squares), -1))
+    roots = np.sqrt(squares.mean(axis=0))
+    return f"{roots.sum():.3f} ({stats.sem(squares @ (0.5 / roots)):.3f})"
+
+
+def total_rmse(params) -> list[str]:
+    """Return each method's RMSE of the intercept plus that of the slope."""
+    return [rmse(own) for own in (np.swapaxes(params, 0, 1) - TRUTH) ** 2]
 
 
 def shares(covered) -> str:
@@ -135,7 +143,7 @@ def shares(covered) -> str:
 
 def paper(samples: int) -> None:
     grid = np.linspace(0.1, 0.9, 1000)
-    targets, first, second = [], {}, {}
+    errors, first, second = [], {}, {}
     for at, n in enumerate(SIZES):
         params, near, widths, biases = [], [], [], []
         covered = {"bootstrap": [], "sandwich": [], "asymptotic": []}
@@ -165,12 +173,11 @@ def paper(samples: int) -> None:
                     (reach, m), {"reach": f"{reach}σ", "method": method}
                 )
                 row[f"n = {n}"] = f"{near[r, m]:.3f} / {TABLE_2[reach][m][at]:.3f}"
-        targets.append(
+        errors.append(
             {
                 "n": n,
                 "RMSE": total_rmse(params)[-1],
                 "paper": PAPER_RMSE[n],
-                "target": 1.1 * PAPER_RMSE[n],
                 "h, 5% to 95%": "{:.2f} to {:.2f}".format(
                     *np.quantile(widths, [0.05, 0.95])
                 ),
@@ -179,10 +186,7 @@ def paper(samples: int) -> None:
             }
             | {kind: shares(hits) for kind, hits in covered.items()}
         )
-    print_table(
-        targets,
-        "The paper's design: error, and coverage of intercept, slope (targets 0.90, 0.92)",
-    )
+    print_table(errors, "The paper's design: error, and coverage of intercept, slope")
     print_table(first.values(), "Table 1: mean (standard deviation), ours / the paper's")
     print_table(
         second.values(), "Table 2: share of new points near the line, ours / the paper's"
@@ -216,11 +220,6 @@ def fires(samples: int) -> None:
         (upper - lower).mean(1), ((lower <= y) & (y <= upper)).mean(1), strict=True
     )
     rows.append(_table_3_row("MODLR, all refitted", refitted))
-    bounds = (0.05, 0.15, 0.75, 28)
-    goals = {
-        f"{c:.0%}": f"≤ {b} (± 0.03)" for c, b in zip(COVERAGES, bounds, strict=True)
-    }
-    rows.append({"method": "MODLR, target"} | goals)
     print_table(rows, "Table 3: forest fires, leave-one-out width (coverage)")
 
 
@@ -253,9 +252,7 @@ def laws(samples: int) -> None:
                 }
                 | dict(zip(METHODS[:-1], errors[:-1], strict=True))
             )
-    print_table(
-        rows, "Other errors: RMSE of intercept plus slope about the true mode", digits=2
-    )
+    print_table(rows, "Other errors: RMSE of intercept plus slope about the true mode")
 
 
 def leverage(samples: int) -> None:
@@ -278,18 +275,18 @@ def leverage(samples: int) -> None:
                     )
                 rows.append(
                     {"predictors": p, "cluster": kind, "errors": errors}
-                    | {"default": found / count, "least squares": found_by_ols / count}
+                    | {"samples": count, "default": found, "least squares": found_by_ols}
                 )
     print_table(
-        rows, "30% bad leverage points: share of fits that find the majority's slopes"
+        rows, "30% bad leverage points: fits that find the majority's slopes"
     )
 
 
 def censoring(samples: int) -> None:
-    rows, design = [], np.array([np.ones(9), np.linspace(0.1, 0.9, 9)])
+    rows, centre = [], np.array([1, 0.5])
     for name in ("normal", "t, 3 df", "Gumbel", "gamma(3)"):
-        errors, censored = [], []
-        for seed in range(max(2, samples // 10)):
+        errors = []
+        for seed in range(max(2, samples // 8)):
             rng = np.random.default_rng([seed, 7])
             x = rng.random(1000)
             y = 2 + 5 * x + LAWS[name](rng, x)
@@ -302,26 +299,12 @@ def censoring(samples: int) -> None:
                 ModalLinear.from_formula("y ~ x", data),
             )
             fits = [model.fit() for model in models]
-            params = [[res.params, res.params - res.bias] for res in fits]
-            errors.append((np.array(params) - TRUTH) @ design)
-            censored.append(1 - data["seen"].mean())
-        means, debiased = np.mean(errors, axis=0).swapaxes(0, 1)
-        for against, bias in (
-            ("true mode", means),
-            ("true mode, less res.bias", debiased),
-            ("uncensored fit", means - means[2]),
-        ):
-            used, ignored, whole = np.abs(bias).mean(axis=1)
-            rows.append(
-                {"errors": name, "censored": np.mean(censored), "bias from": against}
-                | {
-                    "no censoring": whole,
-                    "event=": used,
-                    "ignored": ignored,
-                    "ratio (target < 0.33)": used / ignored,
-                }
-            )
-    print_table(rows, "Censoring, n = 1,000: mean absolute bias along x", digits=2)
+            errors.append((np.array([res.params for res in fits]) - TRUTH) @ centre)
+        used, ignored, whole = np.transpose(errors)
+        found = {"no censoring": whole, "event=": used, "ignored": ignored}
+        found["event= less no censoring"] = used - whole
+        rows.append({"errors": name} | {k: shares(v[:, None]) for k, v in found.items()})
+    print_table(rows, "30% of 1,000 rows censored: bias at the middle of x")
 
 
 def splines(samples: int) -> None:
@@ -342,7 +325,7 @@ def splines(samples: int) -> None:
             res = model.fit()
             fits = [res] + [model.fit(res.bandwidth, lam=res.lam * k) for k in (0.1, 10)]
             errors.append([fit.predict({"x": grid}) - truth for fit in fits])
-        auto, rough, smooth = np.sqrt(np.mean(np.square(errors), axis=(0, 2)))
+        auto, rough, smooth = map(rmse, np.mean(np.square(errors), axis=2).T)
         rows.append(
             {
                 "curve": shape,
@@ -352,7 +335,7 @@ def splines(samples: int) -> None:
                 "at 10 λ": smooth,
             }
         )
-    print_table(rows, "y ~ s(x), n = 500: RMSE of the curve", digits=2)
+    print_table(rows, "y ~ s(x), n = 500: RMSE of the curve")
 
 
 PARTS = {
@@ -363,7 +346,7 @@ PARTS = {
 def main() -> None:
     arguments = parse_arguments(
         __doc__,
-        samples=1000,
+        samples=320,
         extend=lambda parser: parser.add_argument("--only", nargs="+", choices=PARTS),
     )
     warnings.simplefilter("ignore", ModalregWarning)

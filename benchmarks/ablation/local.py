@@ -41,6 +41,10 @@ SWITCHES = {
     "geometric mean over strata": _set(noise, _towards=_arithmetic),
     "allowance for a low estimate of skew": _set(noise, _SHORTFALL=1.0),
     "cost of the pilot's degrees of freedom": _set(pilot, _CAUTION=1.0),
+    "dispersion of neighbouring rows": _set(pilot, _FEWEST_BINS=np.inf),
+    "no kernel narrower than can be measured": _set(noise, _TRUSTED=0.0),
+    "start at the residuals' peak": _set(curve, _highest_peak=lambda *given: 0.0),
+    "starts from the neighbours": _set(curve, _SWEEPS=0),
 }
 
 

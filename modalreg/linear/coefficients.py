@@ -31,7 +31,7 @@ _MATTERS = 0.5
 
 
 class Coefficients(WaldTests):
-    """Estimates, standard errors, tests and bands."""
+    """Estimates and their bandwidths, standard errors, tests and bands."""
 
     _record_class = LinearFit
     _record: LinearFit
@@ -43,6 +43,21 @@ class Coefficients(WaldTests):
         Each smooth is centred, and its mean goes to the intercept.
         """
         return self._labelled(self._prepared.effects @ self._record.coefficients)
+
+    @property
+    def bandwidth(self) -> float:
+        """The bandwidth h, in the units of the response, at a typical spread."""
+        return self._record.bandwidth
+
+    @property
+    def scale(self) -> str:
+        """What the spread depends on: ``"constant"``, ``"auto"`` or a formula."""
+        return "constant" if self._record.spread is None else self._record.spread.formula
+
+    def bandwidth_at(self, new: Any = None) -> pd.Series:
+        """Return the bandwidth times the relative spread, at new or the training rows."""
+        rows = self._rows(new)
+        return rows.series(self.bandwidth * self._spread(rows, new), "bandwidth")
 
     @property
     def cov_type(self) -> str:

@@ -99,6 +99,14 @@ class WaldTests(Results):
             A covariance to use in place of the fit's.
         use_t : bool, optional
             Whether to refer to Student's t, or to the normal distribution.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires().query("area > 0")
+        >>> res = ModalLinear.from_formula("np.log(area) ~ wind + temp", fires).fit()
+        >>> bool(res.t_test("wind = temp").pvalue < 0.05)
+        False
         """
         effect, null, spread = self._contrast(r_matrix, cov_p)
         error = np.sqrt(np.diag(spread))
@@ -183,6 +191,14 @@ class WaldTests(Results):
             For each word, a joint test of all the terms whose names contain it.
         scalar : bool
             As for `wald_test`.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires().query("area > 0")
+        >>> res = ModalLinear.from_formula("np.log(area) ~ wind + s(temp)", fires).fit()
+        >>> list(res.wald_test_terms().table.index)
+        ['Intercept', 'wind', 's(temp)']
         """
         rows = np.eye(len(self.params))
         terms = {t.name: rows[t.columns] for t in self._frame.design.linear_terms}

@@ -30,22 +30,7 @@ if TYPE_CHECKING:
 
 
 class ModalLinearResults(Coefficients):
-    """A fitted modal linear regression."""
-
-    @property
-    def bandwidth(self) -> float:
-        """The bandwidth h, in the units of the response, at a typical spread."""
-        return self._record.bandwidth
-
-    @property
-    def scale(self) -> str:
-        """What the spread depends on: ``"constant"``, ``"auto"`` or a formula."""
-        return "constant" if self._record.spread is None else self._record.spread.formula
-
-    def bandwidth_at(self, new: Any = None) -> pd.Series:
-        """Return the bandwidth times the relative spread, at new or the training rows."""
-        rows = self._rows(new)
-        return rows.series(self.bandwidth * self._spread(rows, new), "bandwidth")
+    """The fit that `ModalLinear.fit` found. `ModalLinear` has the mathematics."""
 
     @property
     def selector(self) -> str:
@@ -147,8 +132,8 @@ class ModalLinearResults(Coefficients):
     def weights(self) -> pd.Series:
         """Each row's final weight: 1 on the fit, falling to 0 for rows that it ignores.
 
-        This is the kernel's height at the residual. It
-        leaves out the model's own `weights`. A censored row has none.
+        This is the kernel's height at the residual. It leaves out the model's own
+        `weights`. A censored row has none.
         """
         scaled = (self._frame.y - self._fitted) / self.bandwidth_at().to_numpy()
         heights = KERNELS[self._record.kernel].height(scaled)
@@ -222,8 +207,8 @@ class ModalLinearResults(Coefficients):
         new : DataFrame, dict or array, optional
         coverage : float
         method : {"asymmetric", "equal-tailed", "shortest"}
-            ``"asymmetric"`` has ends of equal density.
-            ``"shortest"`` is fitted closely to the sample, and covers a little less.
+            ``"asymmetric"`` has ends of equal density. ``"shortest"`` is fitted closely
+            to the sample, and covers a little less.
         extrapolate : str
             As for `predict`.
 
@@ -283,6 +268,14 @@ class ModalLinearResults(Coefficients):
             A row per method. The columns are grouped: ``table["coef"]`` has one per
             parameter; ``table["width"]`` and ``table["coverage"]`` have one per nominal
             coverage, measured on held-out rows.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires().query("area > 0")
+        >>> res = ModalLinear.from_formula("np.log(area) ~ temp", fires).fit()
+        >>> list(res.compare(0.5, folds=5).index)
+        ['least squares', 'median', 'MM', 'MODLR']
         """
         found = baselines.cross_validate_baselines(
             self._solved,

@@ -38,7 +38,7 @@ class ScaledBandwidths(tuple[float, float]):
 
 
 class LocalModalResults(Results):
-    """A fitted `LocalModal` curve."""
+    """The curve that `LocalModal.fit` found. `LocalModal` has the mathematics."""
 
     _record_class = LocalFit
 
@@ -109,6 +109,13 @@ class LocalModalResults(Results):
         -------
         Series
             Under the labels of `new`.
+
+        Examples
+        --------
+        >>> from modalreg import LocalModal, datasets
+        >>> res = LocalModal.from_formula("y ~ x", datasets.simulate_interval(1)).fit()
+        >>> res.predict({"x": [5, 50]}, extrapolate="nan").isna().tolist()
+        [False, True]
         """
         rule = checks.choice("extrapolate", extrapolate, RULES)
         rows = self._rows(new)
@@ -171,6 +178,14 @@ class LocalModalResults(Results):
         -------
         DataFrame
             ``mode``, ``lower`` and ``upper``, under the labels of `new`.
+
+        Examples
+        --------
+        >>> from modalreg import LocalModal, datasets
+        >>> res = LocalModal.from_formula("y ~ x", datasets.simulate_interval(1)).fit()
+        >>> band = res.conf_band({"x": [2, 5, 8]}, uniform=True, n_boot=100)
+        >>> bool(band["mode"].between(band["lower"], band["upper"]).all())
+        True
         """
         alpha = checks.probability("alpha", alpha)
         least = int(1 / alpha + 1e-9)
