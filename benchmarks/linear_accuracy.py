@@ -277,9 +277,7 @@ def leverage(samples: int) -> None:
                     {"predictors": p, "cluster": kind, "errors": errors}
                     | {"samples": count, "default": found, "least squares": found_by_ols}
                 )
-    print_table(
-        rows, "30% bad leverage points: fits that find the majority's slopes"
-    )
+    print_table(rows, "30% bad leverage points: fits that find the majority's slopes")
 
 
 def censoring(samples: int) -> None:

@@ -6,6 +6,7 @@ All is in standard units. Theorem numbers are those of Yao and Li (2014).
 from __future__ import annotations
 
 import numpy as np
+from scipy import linalg
 
 from ..core.arrays import Array
 from ..core.notes import Note
@@ -50,20 +51,32 @@ def smoothing_bias(solved: StandardFit) -> Array:
     return np.linalg.solve(ridged(bread), problem.rows.moment(skew[None])[0])
 
 
-def correction(solved: StandardFit) -> tuple[float, float]:
-    """Return the multiple of `smoothing_bias` to subtract, and the factor on the errors.
+def correction(solved: StandardFit, *, uneven: bool) -> tuple[Array, float]:
+    """Return the bias to subtract from the coefficients, and the factor on their errors.
 
     If a peak of variance σ² is slightly skewed, its bias grows as ρ = h² / (σ² + h²), not
-    as h². So the first-order estimate is 1 - ρ times the whole. Where no skew was found
-    that estimate is mostly noise, and only the share ρ of it is taken.
+    as h². So `smoothing_bias` is 1 - ρ times the whole. Where no skew was found that
+    estimate is mostly noise, and only the share ρ of it is taken.
+
+    If the spread is `uneven`, ρ is larger on the quiet rows. It is then a matrix: the
+    objective's curvature over the Gram matrix of the kernel's weights.
     """
-    problem, width = solved.problem, solved.objective.gaussian_width
-    height, _, dpsi = GAUSSIAN.profile((problem.residuals(solved.coef) / width) ** 2)
+    problem, smooth = solved.problem, solved.objective.as_gaussian()
+    u = problem.residuals(solved.coef) / smooth.bandwidth
+    height, _, dpsi = GAUSSIAN.profile(u * u)
     ratio = problem.weights @ dpsi / max(problem.weights @ height, 1e-100)
-    smoothed = float(np.clip(ratio, 0, 1))
+    smoothed, bias = float(np.clip(ratio, 0, 1)), smoothing_bias(solved)
     if not solved.peak.skewed:
-        return smoothed, _SYMMETRIC_SPREAD
-    return 1 / (1 - min(smoothed, _MOST_SMOOTHED)), _FULL_SPREAD
+        return smoothed * bias, _SYMMETRIC_SPREAD
+    if not uneven or solved.slopes or not smoothed:
+        return bias / (1 - min(smoothed, _MOST_SMOOTHED)), _FULL_SPREAD
+    curvature, held = problem.rows.gram(problem.weights * np.array([dpsi, height]))
+    if smooth.penalty is not None:  # What the penalty holds still gets the overall ρ.
+        curvature, held = curvature + smooth.penalty, held + smooth.penalty / smoothed
+    held = ridged(held)
+    ratios, axes = linalg.eigh(curvature, held)
+    along = axes.T @ held @ bias / (1 - np.clip(ratios, 0, _MOST_SMOOTHED))
+    return axes @ along, _FULL_SPREAD
 
 
 def on_point_mass(solved: StandardFit, ties: Ties) -> bool:

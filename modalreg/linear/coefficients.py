@@ -86,7 +86,8 @@ class Coefficients(WaldTests):
         This first-order estimate is noisy, and falls short when the bandwidth is wide. It
         is not subtracted. Intervals allow for both only with ``debias=True``.
         """
-        return self._labelled(self._prepared.effects @ self._bias)
+        bias = self._solved.problem.scaling.back @ smoothing_bias(self._solved)
+        return self._labelled(self._prepared.effects @ bias)
 
     @property
     def df_model(self) -> float:
@@ -197,9 +198,9 @@ class Coefficients(WaldTests):
             spread = inference.resolved(inference.bootstrap(solved, resampling, clusters))
         basis, straight, middle = self._record.basis, extrapolate == "linear", centre
         if checks.flag("debias", debias):
-            multiple, wider = correction(solved)
-            bias = basis.evaluate(rows.predictors, self._bias, linear=straight)
-            middle, spread = centre - multiple * bias, wider**2 * spread
+            bias, wider = self._correction
+            middle = centre - basis.evaluate(rows.predictors, bias, linear=straight)
+            spread = wider**2 * spread
         root = solved.problem.scaling.back @ inference.square_root(
             spread + inference.penalty_allowance(solved)
         )
@@ -219,8 +220,8 @@ class Coefficients(WaldTests):
     def _limits(self, alpha: float, debias: bool) -> pd.DataFrame:
         centre, margin = self.params, self._reference.isf(alpha / 2) * self.bse
         if debias:
-            multiple, wider = correction(self._solved)
-            centre, margin = centre - multiple * self.bias, wider * margin
+            bias, wider = self._correction
+            centre, margin = centre - self._prepared.effects @ bias, wider * margin
         return pd.DataFrame({0: centre - margin, 1: centre + margin})
 
     @property
@@ -320,9 +321,11 @@ class Coefficients(WaldTests):
         return to_params @ self._covariance @ to_params.T
 
     @cached_property
-    def _bias(self) -> Array:
-        """The smoothing bias of the basis's coefficients."""
-        return self._solved.problem.scaling.back @ smoothing_bias(self._solved)
+    def _correction(self) -> tuple[Array, float]:
+        """What debiasing takes from the basis's coefficients, and its factor on errors."""
+        fit, solved = self._record, self._solved
+        bias, wider = correction(solved, uneven=fit.spread_varies and fit.spread is None)
+        return solved.problem.scaling.back @ bias, wider
 
     def _labelled(self, values: Array) -> pd.Series:
         return pd.Series(values, self._names)

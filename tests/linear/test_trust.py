@@ -24,6 +24,17 @@ def test_the_correction_holds_where_the_first_order_bias_falls_short():
     assert "Debiased" in text(res) and f"{limits[1]:.3f}"[:-1] in text(res)
 
 
+def test_under_unequal_spread_each_group_gets_its_own_correction():
+    errors = stats.gumbel_r.ppf((np.arange(1000) + 0.5) / 1000)
+    data = pd.DataFrame({"y": np.r_[errors, 3 * errors], "g": np.repeat([0, 1], 1000)})
+    with pytest.warns(DataWarning, match="spread"):
+        both = fit("y ~ g", data.iloc[np.r_[:1000, 1000:2000:3]], 1.0, n_boot=20)
+    alone = fit("y ~ 1", data[:1000], 1.0, n_boot=20).conf_int(debias=True).iloc[0].mean()
+    assert both.conf_int(debias=True).iloc[0].mean() == pytest.approx(alone, abs=1e-4)
+    band = both.conf_band({"g": [0]}, debias=True)
+    assert band[["lower", "upper"]].mean(axis=None) == pytest.approx(alone, abs=1e-4)
+
+
 def test_under_symmetry_debiased_limits_are_little_wider():
     res = fit("y ~ x + z", normal(), n_boot=20)
     plain, debiased = (res.conf_int(debias=d).diff(axis=1)[1] for d in (False, True))
