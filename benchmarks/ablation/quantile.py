@@ -34,7 +34,7 @@ SWITCHES = {
     "a second scoring step": lambda: patch.object(pooling, "_STEPS", 1),
     "several rates of decay": lambda: patch.object(pooling, "_DECAYS", (1.0,)),
     "several sizes of departure": lambda: patch.object(pooling, "_DEPARTURES", (0.1,)),
-    "a prior that favours signal": lambda: patch.object(pooling, "_SIZE_POWER", 0.0),
+    "levels weighted by density": lambda: patch.object(tuning, "_DENSITY_POWER", 0.0),
     "the normal-score pattern": lambda: patch.object(
         pooling, "_sensitivity", lambda levels, _: np.ones(len(levels))
     ),

@@ -47,7 +47,7 @@ def widened(
     pilot : LocationScale
         Fitted to that sample.
     levels : ndarray, shape (curves,)
-        The curves move away from the median.
+        The curves move away from the median, and further on the side of a long tail.
     refit : callable
         Fits again with other ``moves=``. It is called if they would break a bound or shape.
     """
@@ -56,7 +56,11 @@ def widened(
         return fit
     gaps, notable = _missing_gaps(basis, fit.coefficients, sample, pilot)
     added = np.vstack([np.zeros(basis.size), np.cumsum(gaps, axis=0)])
-    added -= np.array([np.interp(0.5, levels, each) for each in added.T])
+    centre, spread = pilot.on(sample)
+    scores = np.append(levels, 0.5)
+    # The levels part heights that are tied.
+    heights = sample.quantiles((sample.y - centre) / spread, scores) + 1e-6 * scores
+    added -= np.array([np.interp(heights[-1], heights[:-1], each) for each in added.T])
     fit = moved(problem, fit, added, refit)
     notes = [
         Note(
@@ -98,15 +102,18 @@ def _missing_gaps(
             continue
         leverages = np.interp(columns, seen, leverages.clip(0, 1))
         shares = np.interp(leverages, _LEVERAGES, (0, 1))
-        needed = shares * np.sqrt(1 + _INEFFICIENCY * leverages)
+        # Curves that have met follow single rows, and get this factor twice. Those still
+        # apart have not, and get it once: the whole would put a hook on their ends.
+        doubt = (1 + _INEFFICIENCY * leverages) ** 0.25
         for gap, lacking in zip(gaps, missing, strict=True):
             others = gap.copy()
             others[columns] = 0
             whole, rest = (sample.moment(sample.design @ each) for each in (gap, others))
-            least = needed * np.interp(columns, known, whole[known] / mass[known])
+            least = doubt * shares * np.interp(columns, known, whole[known] / mass[known])
             present = gap[columns] + np.interp(columns, seen, rest[seen] / mass[seen])
-            lacking[columns] = _unhooked(np.maximum(least - np.maximum(present, 0), 0))
-            if (lacking[columns] > _NOTABLE * least)[shares == 1].any():
+            short = np.maximum(least - np.maximum(present, 0), 0)
+            lacking[columns] = _unhooked(doubt * short)
+            if (short > _NOTABLE * least)[shares == 1].any():
                 notable[name] = True
     return missing, list(notable)
 

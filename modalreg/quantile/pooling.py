@@ -36,9 +36,6 @@ _AUXILIARY_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
 _DECAYS = (1.0, 1.5, 2.0)
 # How far a component may depart from its pattern: only the data can say how well it holds.
 _DEPARTURES = (0.003, 0.1, 3.0)
-# The prior of the signal's size rises as this power of it: to miss a faint signal costs
-# more than to follow a little noise.
-_SIZE_POWER = 0.75
 
 
 @dataclass(frozen=True)
@@ -203,7 +200,7 @@ def _error(
         for size in np.geomspace(0.1, most, _SIZES):
             variances = 1 + size * decay[:, None] * ratios[:, None, :]
             misfit = (squares / variances + np.log(variances)).sum(axis=(1, 2))
-            deviances.append(misfit - 2 * np.log(odds * size**_SIZE_POWER))
+            deviances.append(misfit - 2 * np.log(odds))
             priors.append(size * decay)
     probabilities = posterior(np.ravel(deviances)).reshape(len(priors), -1)
     kept = np.zeros_like(seen)

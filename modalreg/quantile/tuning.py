@@ -38,6 +38,9 @@ _MOST_STEEPNESS = 20.0  # of one level's curve over another's
 # The share of the score at κ = 0 that a κ by level must gain over one κ. Where the low
 # curves lie flat on a floor their steepness is noise, and a narrow win can cost much.
 _LEAST_GAIN = 0.1
+# A level's squared error counts with this power of its density. At 0 a noisy extreme level
+# decides the smoothing of all; at 1, which gives the check loss, its own error is ignored.
+_DENSITY_POWER = 0.5
 
 
 def search_penalties(
@@ -158,12 +161,18 @@ class _LinearisedFit:
         steps = np.diff(self.anchors)
         return (np.append(steps, 1) + np.append(1, steps)) / 2
 
+    @cached_property
+    def costs(self) -> Array:
+        """What a squared error counts at each anchor, with a mean of one over levels."""
+        costs = self.densities**_DENSITY_POWER
+        return costs / np.average(costs, weights=self.shares)
+
     def kappa_profile(self, levels: Array) -> Array:
         """Return the inverse square of each curve's steepness, with geometric mean one.
 
         The steepness is the loading on the first principal component of the best guess.
         """
-        roots = np.sqrt(self.shares)
+        roots = np.sqrt(self.shares * self.costs)
         sizes = np.linalg.svd(self.target * roots, full_matrices=False)[2][0] / roots
         sizes = np.maximum(sizes / sizes[np.abs(sizes).argmax()], 1 / _MOST_STEEPNESS)
         logs = np.interp(ndtri(levels), ndtri(levels[self.anchors]), np.log(sizes))
@@ -230,10 +239,11 @@ class _LinearisedFit:
             own[index + 1] += passed * own[index]
             moments[index + 1] = moments[index + 1] + passed * moments[index]
         fitted = moments[-1] / own[-1]
-        total = shares[-1] * (fitted - target[:, -1]) ** 2
+        costs = shares * self.costs
+        total = costs[-1] * (fitted - target[:, -1]) ** 2
         for index, link in reversed(list(enumerate(links))):
             fitted = (moments[index] + link * fitted) / (own[index] + link)
-            total += shares[index] * (fitted - target[:, index]) ** 2
+            total += costs[index] * (fitted - target[:, index]) ** 2
         return total
 
     def _coupled(self, lams: Array, kappa: float, sizes: Array, some: slice) -> float:
@@ -252,4 +262,4 @@ class _LinearisedFit:
         fitted = [np.linalg.solve(own, moments[-1])]
         for both in reversed(solved):
             fitted.insert(0, both @ np.append(fitted[0], 1))
-        return float(shares @ ((fitted - target.T) ** 2).sum(axis=1))
+        return float(shares * self.costs @ ((fitted - target.T) ** 2).sum(axis=1))

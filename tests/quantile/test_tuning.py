@@ -109,7 +109,8 @@ def test_the_linearised_fit_equals_a_dense_solve():
     matrix = np.diag((shares * (densities + np.outer(eigenvalues, lam))).ravel())
     matrix += 5 * np.kron(couplings, (chain.T / np.diff(anchors)) @ chain)
     fitted = np.linalg.solve(matrix, (shares * densities * (target + noise)).ravel())
-    expected = ((fitted.reshape(3, 4) - target) ** 2 @ shares).sum()
+    costs = np.sqrt(densities) / np.average(np.sqrt(densities), weights=shares)
+    expected = ((fitted.reshape(3, 4) - target) ** 2 @ (shares * costs)).sum()
     assert fit.squared_distance(lam[:, None], 5.0, sizes).item() == pytest.approx(
         expected
     )
