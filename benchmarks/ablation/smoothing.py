@@ -16,7 +16,15 @@ import pandas as pd
 
 from modalreg import ModalInterval
 from modalreg.curves import widening
-from modalreg.smoothing import clusters, pilot, profile, scoring, tuning, working
+from modalreg.smoothing import (
+    Roughness,
+    clusters,
+    pilot,
+    profile,
+    scoring,
+    tuning,
+    working,
+)
 
 from .. import dependent_rows
 from ..quantile_designs import Design
@@ -30,6 +38,9 @@ SWITCHES = {
     "tuning at moderate levels": lambda: patch.object(tuning, "_TAIL_ROWS", 0),
     "three scoring steps": lambda: patch.object(tuning, "_STEPS", 1),
     "λ that varies along x": lambda: patch.object(profile, "_CLEAR", np.inf),
+    "a stiff λ over gaps in x": lambda: patch.object(
+        Roughness, "empty_parts", lambda *_: []
+    ),
     "widening where x is sparse": lambda: patch.object(
         widening, "_LEVERAGES", (8.0, 9.0)
     ),
@@ -65,10 +76,11 @@ def held_out_loss(pair: Pair, coverage: float) -> float:
     return float(np.mean(upper - lower + 2 * outside / (1 - coverage))) + negligible(pair)
 
 
-def dependent_error(name: str, seed: int) -> float:
+def dependent_error(name: str, seed: int, grouped: bool) -> float:
     x, noise, group = dependent_rows.DESIGNS[name](np.random.default_rng(seed))
     data = {"x": x, "y": dependent_rows.centre(x) + noise}
-    band = ModalInterval.from_formula(dependent_rows.FORMULA, data, groups=group).fit()
+    groups = group if grouped else None
+    band = ModalInterval.from_formula(dependent_rows.FORMULA, data, groups=groups).fit()
     return float(np.sqrt(dependent_rows.squared_error(band)))
 
 
@@ -78,8 +90,8 @@ def cases(samples: int) -> Iterator[Case]:
     Every other sample is rounded, to about half of the interquartile range of its noise.
     """
     seeds = range(max(samples // 5, 1))
-    for name, seed in product(dependent_rows.DESIGNS, seeds):
-        yield Case(name, "simulated", partial(dependent_error, name, seed))
+    for name, seed, grouped in product(dependent_rows.DESIGNS, seeds, (True, False)):
+        yield Case(name, "simulated", partial(dependent_error, name, seed, grouped))
     for index, (name, design) in enumerate(DESIGNS.items()):
         step = np.median(np.diff(design.truth(GRID, np.array([0.25, 0.75])))) / 2
         for seed in seeds:

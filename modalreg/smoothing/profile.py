@@ -11,7 +11,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ..core.arrays import Array
 from .roughness import PenaltyParts, Roughness
@@ -31,7 +31,12 @@ _WIDEST = 12.0  # the logarithm of the largest factor, and of the inverse of the
 
 
 def fit_profiles(
-    even: WorkingModel, gram: Array, lam: Array, moments: Array, dispersions: Array
+    even: WorkingModel,
+    gram: Array,
+    lam: Array,
+    moments: Array,
+    dispersions: Array,
+    design: Array | sparse.csr_array | None = None,
 ) -> tuple[WorkingModel, list[Array]]:
     """Choose each smooth's profile for a check loss, and the model that smooths alike.
 
@@ -51,6 +56,8 @@ def fit_profiles(
         own λ.
     dispersions : ndarray, shape (smooths,)
         The variance of a working response at unit weight, as each smooth sees it.
+    design : ndarray or sparse array, shape (rows, columns), optional
+        If given, pieces that hold no row get the greatest weight of their profile.
     """
     roughness, priors = list(even.roughness), {}
     for smooth, term in enumerate(even.roughness):
@@ -74,6 +81,9 @@ def fit_profiles(
         term, (path, own) = roughness[smooth], paths[smooth]
         logs = _posterior_mode(term, path, own.T / np.sqrt(dispersions[smooth]), prior)
         if logs is not None:
+            if design is not None and not term.is_surface:
+                # Slack over a gap lets a curve leave the last rows steeply, and arch far.
+                logs[term.empty_parts(design)] = logs.max()
             roughness[smooth] = term.with_profile(term.profile * np.exp(logs))
             factors = profiles[smooth] * np.exp(logs)
             profiles[smooth] = factors / factors.max() if term.is_surface else factors

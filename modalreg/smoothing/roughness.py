@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from ..core.arrays import Array, Index
+from ..core.arrays import Array, Index, Mask
 from ..splines import AdditiveBasis
 
 
@@ -112,6 +113,17 @@ class Roughness:
         seen = np.flatnonzero(totals > 0)
         means = self.parts.totals(reach @ by_column)[seen] / totals[seen]
         return np.interp(np.arange(len(totals)), seen, means)
+
+    def empty_parts(self, design: Array | sparse.csr_array) -> Mask:
+        """Return which pieces have no row of the design within them or at their ends."""
+        assert self.parts is not None and self.local is not None
+        reach = np.zeros((len(self.profile), self.local.shape[1]))
+        np.logical_or.at(reach, self.parts.index, self.local != 0)
+        rows = abs(sparse.csr_array(design[:, self.columns]))
+        # A row lies in a piece if no other B-splines than the piece's are positive at it.
+        within = (rows @ sparse.csr_array(reach.T)).tocoo()
+        whole = within.data > (1 - 1e-9) * np.ravel(rows.sum(axis=1))[within.row]
+        return np.bincount(within.col[whole], minlength=len(reach)) == 0
 
 
 def roughness_of(basis: AdditiveBasis) -> list[Roughness]:

@@ -10,6 +10,7 @@ import pytest
 from scipy import integrate
 
 import modalreg
+from benchmarks import dependent_rows
 from modalreg import ModalInterval, SplineQuantile
 from modalreg.smoothing import Roughness
 from modalreg.smoothing.profile import _Likelihood
@@ -165,6 +166,24 @@ def test_the_margins_of_a_surface_get_their_own_lam_in_any_units():
     )
     with pytest.raises(ValueError, match="one for each of 'x' and 'z'"):
         res.model.fit(lam={"te(x, z)": {"x": 1}})
+
+
+def test_curves_do_not_arch_over_a_gap():
+    draw = dependent_rows.DESIGNS["Clusters of 100, close in x"]
+    x, noise, _ = draw(np.random.default_rng(7))
+    data = {"x": x, "y": dependent_rows.centre(x) + noise}
+    res = ModalInterval.from_formula(dependent_rows.FORMULA, data).fit()
+    curves = res.predict({"x": dependent_rows.GRID}).to_numpy()
+    assert np.abs(curves).max() < 2 * np.abs(data["y"]).max()
+
+
+def test_a_piece_is_empty_if_no_row_lies_in_it_or_on_its_ends():
+    spline = SplineBasis(np.arange(9.0))
+    root = spline.penalty_root().toarray()
+    parts = PenaltyParts(np.arange(8).repeat(len(root) // 8), np.ones(8), np.ones(8))
+    term = Roughness.from_root(slice(0, spline.size), root, parts)
+    empty = term.empty_parts(spline.design(np.array([0, 2.5, 6, 8])))
+    assert np.flatnonzero(empty).tolist() == [1, 3, 4]
 
 
 def test_a_response_that_x_fixes_is_followed():
