@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, Index, Mask
-from ..stats.robust import shortest_windows
+from ..stats.robust import shortest_windows, sort_weighted
 from ..stats.sample import WeightType, are_frequencies, as_counts
 
 _TINY_BIN = 5
@@ -77,10 +77,10 @@ def binned_intervals(
     table[:, [0, 1, 6]] = 0
     frequencies = are_frequencies(weights, weight_type)
     for code, members in rows_by_code(codes, n_bins):
-        rows = members[np.argsort(y[members])]
-        counts = as_counts(weights[rows], "frequency" if frequencies else "sampling")
-        n = counts.sum() if frequencies else len(rows)
-        table[code] = n, counts.sum(), *_shortest_window(y[rows], counts, coverage)
+        values, own = sort_weighted(y[members], weights[members])
+        counts = as_counts(own, "frequency" if frequencies else "sampling")
+        n = counts.sum() if frequencies else len(own)
+        table[code] = n, counts.sum(), *_shortest_window(values, counts, coverage)
     n, size, y_low, y_up, p_low, p_up, tied = table.T.copy()
     return BinIntervals(n, size, y_low, y_up, p_low, p_up, tied > 0)
 

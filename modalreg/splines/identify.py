@@ -138,7 +138,9 @@ def _sparse(linear: Array, columns: Mask) -> sparse.csr_array:
 
 
 def _gram(matrix: sparse.csr_array, weights: Array) -> Array:
-    return (matrix.T @ matrix.multiply(weights[:, None])).toarray()
+    scaled = matrix.copy()
+    scaled.data = scaled.data * np.repeat(weights, np.diff(scaled.indptr))
+    return (matrix.T @ scaled).toarray()
 
 
 def _independent(gram: Array) -> Mask:

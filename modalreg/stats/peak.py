@@ -13,7 +13,7 @@ from ..core.arrays import Array, Index
 from .kde import botev_bandwidth, linear_binning
 from .kernels import Gaussian
 from .resampling import design_effect
-from .robust import shortest_interval
+from .robust import shortest_interval, sort_weighted
 from .ties import Ties
 
 #: The integrals of the squared first and third derivatives of the Gaussian kernel.
@@ -236,12 +236,9 @@ def _shortest_width(values: Array, mass: Array, share: float) -> float:
 
 def _pooled(residuals: Array, counts: Array, tolerance: float) -> tuple[Array, Array]:
     """Sort the residuals, and merge those that differ only by rounding error."""
-    order = np.argsort(residuals)
-    values = residuals[order]
+    values, counts = sort_weighted(residuals, counts)
     first = np.diff(values, prepend=-np.inf) > tolerance
-    return values[first], np.asarray(
-        np.bincount(np.cumsum(first) - 1, counts[order]), float
-    )
+    return values[first], np.asarray(np.bincount(np.cumsum(first) - 1, counts), float)
 
 
 def _coarsened(

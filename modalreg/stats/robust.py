@@ -13,12 +13,20 @@ MAD_TO_SD = 1.4826
 _TOLERANCE = 1e-9
 
 
+def sort_weighted(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the values in rising order, and their weights."""
+    if (weights == weights[:1]).all():  # A plain sort is several times as quick.
+        return np.sort(values), weights
+    order = np.argsort(values)
+    return values[order], weights[order]
+
+
 def weighted_quantile(values: Array, weights: Array, levels: ArrayLike) -> Array:
     """Return, per level, the least value with that share of weight at or below it."""
-    order = np.argsort(values)
-    cumulative = np.cumsum(weights[order])
+    values, weights = sort_weighted(values, weights)
+    cumulative = np.cumsum(weights)
     wanted = cumulative[-1] * (np.asarray(levels, dtype=float) - 1e-12)
-    return values[order[np.searchsorted(cumulative, wanted)]]
+    return values[np.searchsorted(cumulative, wanted)]
 
 
 def weighted_median(values: Array, weights: Array) -> float:

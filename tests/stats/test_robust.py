@@ -8,6 +8,7 @@ from modalreg.stats.robust import (
     robust_scale,
     shortest_interval,
     shortest_windows,
+    sort_weighted,
     weighted_quantile,
 )
 
@@ -60,3 +61,10 @@ def test_all_equally_short_windows_are_found():
     assert (first.tolist(), last.tolist()) == ([0, 1, 2], [1, 2, 3])
     assert shortest_windows(values, values, ranks, ranks + 5)[0].size == 0
     assert shortest_windows(values - np.inf, values, ranks, ranks)[0].size == 0
+
+
+@pytest.mark.parametrize("weights", [[2.0, 2.0, 2.0], [1.0, 2.0, 3.0], []])
+def test_sorting_keeps_each_value_with_its_weight(weights):
+    values = np.array([3.0, 1.0, 2.0])[: len(weights)]
+    found = zip(*sort_weighted(values, np.array(weights)), strict=True)
+    assert list(found) == sorted(zip(values, weights, strict=True))
