@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import argparse
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,9 @@ COVERAGES = (0.5, 0.9)
 MOST_INTERACTIONS, MOST_TRIALS = 2, 4
 TRIAL_COVERAGE = 0.7
 SLICES = 4
+RESAMPLES = 100
+FAR = 0.06  # A fifth whose coverage is off by more is counted.
+FORMULAS = ("Central", "Central, additive with no link", "Central, linear with no link")
 BOOSTING = {"n_estimators": 300, "num_leaves": 15, "learning_rate": 0.05}
 FOREST = {"n_estimators": 100, "min_samples_leaf": 10, "max_samples_leaf": None}
 FOREST_LEVELS = np.linspace(0, 1, 101)
@@ -134,59 +137,104 @@ def by_fifth(band: np.ndarray, y: np.ndarray) -> np.ndarray:
     return np.array([inside[rows].mean() for rows in fifths])
 
 
+def own_bands(
+    problem: Problem, formula: str, coverage: float, link: Any
+) -> tuple[dict[str, np.ndarray], Any]:
+    """Return the modal and the central band at the held-out rows, and their link."""
+    train, levels = problem.train, [(1 - coverage) / 2, (1 + coverage) / 2]
+    res = ModalInterval.from_formula(formula, train, coverage=coverage, link=link).fit()
+    central = SplineQuantile.from_formula(formula, train, quantiles=levels, link=res.link)
+    fits = {"Ours": res, "Central": central}
+    return {k: fit.predict(problem.test).to_numpy() for k, fit in fits.items()}, res.link
+
+
+def width_ratio(
+    bands: dict[str, np.ndarray], others: Iterable[str], y: np.ndarray, coverage: float
+) -> tuple[float, float]:
+    """Return our width over the least of some others, and its bootstrap standard error."""
+
+    def ratio(rows: np.ndarray) -> float:
+        ours, *rest = (
+            width_at_coverage(bands[name][rows], y[rows], coverage)
+            for name in ("Ours", *others)
+        )
+        return ours / min(rest)
+
+    resamples = np.random.default_rng(0).integers(len(y), size=(RESAMPLES, len(y)))
+    return ratio(np.arange(len(y))), float(np.std([ratio(rows) for rows in resamples]))
+
+
 def measure(problem: Problem, peers: dict[str, Bands]) -> Iterator[dict[str, Any]]:
-    formula, train, test = choose_formula(problem), problem.train, problem.test
-    y, link = test["y"].to_numpy(), "auto"
+    formula, y, link = choose_formula(problem), problem.test["y"].to_numpy(), "auto"
+    linear = f"y ~ {' + '.join(problem.predictors)}"
     for coverage in COVERAGES:
-        res = ModalInterval.from_formula(
-            formula, train, coverage=coverage, link=link
-        ).fit()
-        link, levels = res.link, [(1 - coverage) / 2, (1 + coverage) / 2]
-        central = SplineQuantile.from_formula(formula, train, quantiles=levels, link=link)
-        bands = {
-            "Ours": res.predict(test).to_numpy(),
-            "Central": central.predict(test).to_numpy(),
-        }
+        bands, link = own_bands(problem, formula, coverage, link)
         bands |= {name: each[coverage] for name, each in peers.items()}
-        widths = {
-            name: width_at_coverage(band, y, coverage) for name, band in bands.items()
-        }
-        held = by_fifth(bands["Ours"], y)
-        yield {
+        rivals = {"LightGBM": ["LightGBM"], "Forest": ["Forest"], "Better peer": peers}
+        row = {k: width_ratio(bands, each, y, coverage) for k, each in rivals.items()}
+        plain = (
+            own_bands(problem, each, coverage, "identity")[0]
+            for each in (problem.formula, linear)
+        )
+        for name, pair in zip(FORMULAS, (bands, *plain), strict=True):
+            row[name] = width_ratio(pair, ["Central"], y, coverage)
+        yield row | {
             "coverage": coverage,
-            "fifths": held,
+            "fifths": by_fifth(bands["Ours"], y),
             "Table: response": problem.name,
-            "Test rows": len(test),
+            "Test rows": len(y),
             "Predictors": len(problem.predictors),
             "Link": str(link),
             "Interactions": sum(formula.count(mark) for mark in ("te(", ":", "by=")),
-            **widths,
-            "Ours / peer": widths["Ours"] / min(widths[name] for name in peers),
-            "Ours / central": widths["Ours"] / widths["Central"],
-            "Held": held.mean(),
-            "Worst fifth": held[np.abs(held - coverage).argmax()],
         }
 
 
-def summarise(coverage: float, rows: pd.DataFrame) -> dict[str, Any]:
-    fifths = np.array(rows["fifths"].tolist())
-    misses = np.abs(fifths - coverage)
-    errors = np.sqrt(5 * coverage * (1 - coverage) / rows["Test rows"].to_numpy())
+def shown(value: float, error: float) -> str:
+    return f"{value:.3f} ± {error:.3f}"
+
+
+def shown_share(share: float, rows: float) -> str:
+    return shown(share, np.sqrt(share * (1 - share) / rows))
+
+
+def table_row(row: dict[str, Any]) -> dict[str, Any]:
+    held, size = row["fifths"], row["Test rows"]
+    worst = held[np.abs(held - row["coverage"]).argmax()]
     return {
-        "Coverage": f"{coverage:.0%}",
-        **{
-            name: with_error(np.log(rows["Ours"] / rows[other]), np.exp)
-            for name, other in (
-                ("Ours / LightGBM", "LightGBM"),
-                ("Ours / forest", "Forest"),
-            )
-        },
-        "Ours / better peer": with_error(np.log(rows["Ours / peer"]), np.exp),
-        "Ours / central": with_error(np.log(rows["Ours / central"]), np.exp),
-        "Held by fifth": " ".join(f"{share:.3f}" for share in fifths.mean(axis=0)),
-        "Fifths off by over 0.06": f"{(misses > 0.06).sum()} of {misses.size}",
-        "By chance": float(10 * stats.norm.sf(0.06 / errors).sum()),
+        "Table: response": row["Table: response"],
+        **{name: shown(*row[name]) for name in ("LightGBM", "Forest", FORMULAS[0])},
+        "Held": shown_share(held.mean(), size),
+        "Worst fifth": shown_share(worst, size / 5),
     }
+
+
+def summarise(coverage: float, rows: pd.DataFrame) -> dict[str, Any]:
+    ratios = {
+        name: pd.Series([value for value, _ in rows[name]])
+        for name in ("LightGBM", "Forest", "Better peer", *FORMULAS)
+    }
+    fifths = pd.DataFrame(rows["fifths"].tolist())
+    misses = np.abs(fifths.to_numpy() - coverage) > FAR
+    errors = np.sqrt(5 * coverage * (1 - coverage) / rows["Test rows"].to_numpy())
+    worst = max(each for name in FORMULAS for each in rows[name])
+    return {
+        **{f"Width / {k}": with_error(np.log(v), np.exp) for k, v in ratios.items()},
+        "Greatest width / any central band": shown(*worst),
+        **{f"Held in fifth {at + 1}": with_error(fifths[at]) for at in fifths},
+        f"Fifths off by over {FAR}": f"{misses.sum()} of {misses.size}",
+        "Of which too low": int((misses & (fifths < coverage)).sum().sum()),
+        "Expected by chance": f"{10 * stats.norm.sf(FAR / errors).sum():.0f}",
+    }
+
+
+def report(rows: pd.DataFrame) -> None:
+    by_coverage = rows.groupby("coverage")
+    means = {f"{each[0]:.0%} bands": summarise(*each) for each in by_coverage}
+    print_table(pd.DataFrame(means).rename_axis("Measure"), "All tables")
+    for coverage, own in by_coverage:
+        print_table(map(table_row, own.to_dict("records")), f"{coverage:.0%} bands")
+    facts = ["Table: response", "Test rows", "Predictors", "Link", "Interactions"]
+    print_table(rows[facts].drop_duplicates(), "The tables")
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -195,7 +243,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def main() -> None:
-    arguments = parse_arguments(__doc__, samples=12, quick_samples=2, extend=add_options)
+    arguments = parse_arguments(__doc__, samples=20, quick_samples=2, extend=add_options)
     warnings.simplefilter("ignore")
     peers = Memory(arguments.cache, verbose=0).cache(peer_bands)
     rows = pd.DataFrame(
@@ -203,9 +251,7 @@ def main() -> None:
         for problem in problems(arguments.half, arguments.samples)
         for row in measure(problem, peers(problem.train, problem.test))
     )
-    for coverage, own in rows.groupby("coverage"):
-        print_table(own.drop(columns=["coverage", "fifths"]), f"{coverage:.0%} bands")
-    print_table([summarise(*each) for each in rows.groupby("coverage")], "All tables")
+    report(rows)
 
 
 if __name__ == "__main__":
