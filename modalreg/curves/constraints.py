@@ -39,10 +39,13 @@ class Requirement:
         """The inequalities of one combination."""
         return self.domain.inequalities()
 
+    def slack(self, coefficients: Array) -> Array:
+        """Return how far each combination is sure to stay above `least`."""
+        return self.domain.floor((self.contrasts @ coefficients).T) - self.least
+
     def shortfall(self, coefficients: Array) -> Array:
         """Return how far each combination may fall below `least`, or zero."""
-        floors = self.domain.floor((self.contrasts @ coefficients).T)
-        return np.maximum(self.least - floors, 0.0)
+        return np.maximum(-self.slack(coefficients), 0.0)
 
     def intervals(self, active: Mask) -> Iterator[ActiveInterval]:
         """Merge active rows, (combinations, rows), into intervals of the predictors."""

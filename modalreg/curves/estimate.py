@@ -26,6 +26,8 @@ from .link_choice import link_advice
 from .links import IDENTITY, Link
 from .record import ActiveInterval, CurveFit
 
+_TOUCHING = 1e-4  # A share of the curves' range, above the error of either solver.
+
 
 class CurveProblem:
     """Penalised quantile curves on one frame, at any levels, weights and penalties.
@@ -176,10 +178,24 @@ class CurveProblem:
     def admits(self, coefficients: Array, *, ordered: bool) -> bool:
         """Say whether curves meet the constraints, as nearly as a solver's would."""
         constraints = self.constraints(len(coefficients), ordered)
+        coefficients = coefficients - self._centre * self.basis.constant
         slack = 1e-9 * np.ptp(coefficients)
         shortfalls = [each.shortfall(coefficients) for each in constraints.requirements]
         shortfalls.append(-(constraints.shapes @ coefficients.T))
         return all((each <= slack).all() for each in shortfalls)
+
+    def still_active(self, fit: CurveFit) -> tuple[ActiveInterval, ...]:
+        """Return the fit's active intervals, less those that its moves have left behind."""
+        if fit.moves is None:
+            return fit.active
+        centred = fit.coefficients - self._centre * self.basis.constant
+        near = _TOUCHING * np.ptp(centred)
+        tight = {
+            (each.name, int(np.flatnonzero(contrast)[0]))
+            for each in self.constraints(len(centred), fit.ordered).requirements
+            for contrast in each.contrasts[each.slack(centred) <= near]
+        }
+        return tuple(at for at in fit.active if (at.constraint, at.curve) in tight)
 
     def constraints(self, curves: int, ordered: bool) -> Constraints:
         """Return the inequalities. Ordered curves need bounds on the outer two alone."""

@@ -131,7 +131,7 @@ class FittedCurves(Results):
             float(gap),
             shown_point(self._frame, point),
             tuple(self._labels[pair : pair + 2]) if pair >= 0 else (),
-            active_table(self._frame, fit.active, self._labels),
+            active_table(self._frame, problem.still_active(fit), self._labels),
             bool(would_cross),
         )
 

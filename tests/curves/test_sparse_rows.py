@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.special import ndtr
 
-from modalreg import ModalInterval, SplineQuantile
+from modalreg import ModalInterval, SplineQuantile, datasets
 
 
 def centre(x):
@@ -47,6 +47,27 @@ def test_widening_respects_bounds_and_shapes():
         curves = np.array([spline(x["x"]) for spline in res.splines])
         assert res.lam[0].adjusted and res.converged
         assert curves.max() < 0.4 + 1e-6 if bounds[1] else np.diff(curves).min() > -1e-7
+
+
+def test_widening_respects_a_bound_far_from_zero_under_several_terms():
+    rng = np.random.default_rng(0)
+    x, g = np.append(rng.uniform(0, 5, 300), [8, 10, 12]), rng.choice(["a", "b"], 303)
+    y = np.abs(3 * np.sin(x) + rng.normal(size=303))
+    y[-3:] = 0.1, 3, 0
+    data = {"x": x, "g": g, "y": 100 + y}
+    res = ModalInterval.from_formula(
+        "y ~ s(x) + g", data, coverage=0.8, bounds=(100, None)
+    ).fit()
+    least = res.params.lower.iloc[0] + min(res.params.lower.iloc[1], 0)
+    assert least + res.splines["s(x)"][0](x).min() > 100 - 1e-6
+
+
+@pytest.mark.parametrize("min_width", [2, 5])
+def test_a_constraint_is_active_only_if_the_widened_band_touches_it(min_width):
+    week = datasets.load_weather().query("month == 8 and time.dt.day <= 7")
+    model = ModalInterval.from_formula("vapor ~ s(temp, b=10)", week, min_width=min_width)
+    crossing = model.fit().crossing
+    assert crossing.active.empty == (crossing.min_gap > 1.1 * min_width)
 
 
 @pytest.mark.filterwarnings("ignore:.*rows fall in")
