@@ -106,10 +106,14 @@ class LocalCurve:
         return values[piece] + t * (rises[piece] + bow)
 
 
-def condensed(sample: Sample, bandwidth: tuple[float, float]) -> Sample:
+def condensed(
+    sample: Sample,
+    bandwidth: tuple[float, float],
+    spread: tuple[Array, Array] | None = None,
+) -> Sample:
     """Return the sample, pooled into cells far smaller than the kernels."""
     along = min(bandwidth[0] / 6, np.ptp(sample.x) / 64) or 1.0
-    return pool_cells(sample, np.array([along, bandwidth[1] / 4]))
+    return pool_cells(sample, np.array([along, bandwidth[1] / 4]), spread)
 
 
 def fit_curve(
@@ -156,8 +160,8 @@ def fit_curve(
         )
     factors = None if spread is None else np.interp(anchors, *spread)
     if len(sample) > MOST_ROWS:
-        narrowest = bandwidth[1] * (1 if factors is None else factors.min())
-        sample = condensed(sample, (bandwidth[0], narrowest))
+        scale = np.sqrt(FINE / per_width)  # A search can do with larger cells.
+        sample = condensed(sample, (scale * bandwidth[0], scale * bandwidth[1]), spread)
     for widened in range(_WIDENINGS + 1):
         windows = LocalWindows(sample, spacing, anchors, bandwidth[0], factors)
         search = _LocalSearch(windows, bandwidth[1], tol)

@@ -236,7 +236,9 @@ class Sample:
         return replace(self.take(rows), copies=np.ones(len(rows)))
 
 
-def pool_cells(sample: Sample, sizes: Array) -> Sample:
+def pool_cells(
+    sample: Sample, sizes: Array, stretch: tuple[Array, Array] | None = None
+) -> Sample:
     """Merge the rows in each cell of a grid into one row at their centre of gravity.
 
     The merged row has the weight and the sampling variance of those it replaces. A
@@ -249,6 +251,8 @@ def pool_cells(sample: Sample, sizes: Array) -> Sample:
     sample : Sample
     sizes : ndarray, shape (d + 1,)
         The sides of a cell along each predictor and then the response.
+    stretch : tuple of ndarray, optional
+        The corners of a factor on the response's side, along the first predictor.
 
     Returns
     -------
@@ -256,7 +260,11 @@ def pool_cells(sample: Sample, sizes: Array) -> Sample:
         In order of the first predictor. Its `copies` need not be whole numbers.
     """
     table = np.column_stack([sample.x, sample.y])
-    keys = [*np.floor(table / sizes + _OFFSET).T]
+    scaled = table / sizes
+    if stretch is not None:
+        middles = (np.floor(scaled[:, 0] + _OFFSET) + 0.5 - _OFFSET) * sizes[0]
+        scaled[:, -1] /= np.interp(middles, *stretch)
+    keys = [*np.floor(scaled + _OFFSET).T]
     index, cell = _distinct(keys if sample.clusters is None else [*keys, sample.clusters])
     clusters = None if sample.clusters is None else sample.clusters[index]
     weights = sample.weights

@@ -4,10 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from modalreg.stats.sample import (
+    Sample,
     are_frequencies,
     as_counts,
     distinct_rows,
     merge_rows,
+    pool_cells,
     simple_random_sample,
     systematic_sample,
     unequal_probability_sample,
@@ -88,3 +90,13 @@ def test_a_random_sample_of_counted_rows_is_that_of_repeated_rows():
     assert len(set(picks)) == 30
     np.testing.assert_array_equal(simple_random_sample(copies, 30), owners[picks])
     np.testing.assert_array_equal(simple_random_sample(copies, 1000), owners)
+
+
+def test_stretched_cells_are_taller_only_where_the_factor_is_large():
+    x, y = np.random.default_rng(0).random((2, 4000))
+    sample, sizes = Sample(x[:, None], y, *np.ones((2, 4000))), np.array([0.1, 0.05])
+    plain = pool_cells(sample, sizes)
+    tall = pool_cells(sample, sizes, (np.array([0.45, 0.55]), np.array([1.0, 4.0])))
+    assert np.array_equal(tall.y[tall.x[:, 0] < 0.4], plain.y[plain.x[:, 0] < 0.4])
+    assert 3 * np.sum(tall.x > 0.6) < np.sum(plain.x > 0.6)
+    assert tall.weights @ tall.y == pytest.approx(y.sum())
