@@ -101,6 +101,9 @@ class Model(Specification):
         return results
 
 
+show_progress_of_members(Model)
+
+
 @shows_progress("report")
 def report(
     results: Any, path: str | os.PathLike[str], *, title: str | None = None

@@ -14,6 +14,7 @@ from ..core import checks, limits
 from ..core.arrays import Array, Index
 from ..core.notes import Note
 from ..core.parallel import RandomState, run_tasks, spawn_seeds
+from ..core.progress import shows_progress
 from ..metrics import check_loss, interval_score
 from .candidates import Candidate, read_candidates, read_coverage
 from .folds import CommonRows, known_categories
@@ -28,6 +29,7 @@ _COLUMNS = [
 _FEW_UNITS = 10
 
 
+@shows_progress("compare")
 def compare(
     *fits: Any,
     loss: str = "auto",

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from modalreg import ModalInterval, datasets
+from modalreg import ModalInterval, compare, datasets
 from modalreg.core import progress
 from modalreg.core.parallel import run_tasks
 from modalreg.solvers import driver
@@ -48,6 +48,21 @@ def test_a_plain_fit_says_what_it_is_doing_and_leaves_nothing(monkeypatch):
     model.fit()
     assert shown in terminal.getvalue()
     assert terminal.visible == "" and threading.active_count() == threads
+
+
+@pytest.mark.parametrize("name", ["summary", "compare"])
+def test_a_call_that_fits_first_is_timed_as_a_whole(name, monkeypatch):
+    model = ModalInterval.from_formula("y ~ x", datasets.simulate_interval(1, 50))
+    terminal = watch(monkeypatch)
+
+    def interrupted(problem):
+        terminal.wait_for(f"{name}: ")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(driver, "rescale", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        model.summary() if name == "summary" else compare(model)
+    assert f"{name}: " in terminal.getvalue()
 
 
 def test_tasks_show_their_share_and_an_error_wipes_the_line(monkeypatch):
