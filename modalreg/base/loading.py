@@ -58,6 +58,15 @@ def load(
     -------
     Results
         The fit, with the same predictions and summary as when it was saved.
+
+    Examples
+    --------
+    >>> from modalreg import ModalLinear, datasets, load
+    >>> fires = datasets.load_forest_fires()
+    >>> res = ModalLinear.from_formula("temp ~ RH", fires.head(100)).fit(bandwidth=5)
+    >>> res.save("temperature.fit")
+    >>> load("temperature.fit").params.equals(res.params)
+    True
     """
     contents, arrays = _read(Path(path).expanduser())
     supplied = dict(functions or {})

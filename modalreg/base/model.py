@@ -127,6 +127,14 @@ def report(
     -------
     pathlib.Path
         The path written.
+
+    Examples
+    --------
+    >>> from modalreg import ModalLinear, datasets, report
+    >>> fires = datasets.load_forest_fires()
+    >>> res = ModalLinear.from_formula("temp ~ RH", fires.head(100)).fit(bandwidth=5)
+    >>> report({"Modal line": res}, "fires.html", title="Forest fires").name
+    'fires.html'
     """
     return write_report(_named_fits(results), path, title)
 

@@ -53,6 +53,15 @@ class Prediction:
 
     The names are statsmodels', so ``mean`` is the fit's own estimate: a mode, a quantile
     or the end of a band. The limits are those of ``conf_band``, at each row on its own.
+
+    Examples
+    --------
+    >>> from modalreg import ModalLinear, datasets
+    >>> fires = datasets.load_forest_fires()
+    >>> res = ModalLinear.from_formula("temp ~ RH", fires.head(100)).fit(bandwidth=5)
+    >>> table = res.get_prediction({"RH": [30, 60]}).summary_frame(alpha=0.1)
+    >>> table["mean"].between(table["mean_ci_lower"], table["mean_ci_upper"]).tolist()
+    [True, True]
     """
 
     def __init__(

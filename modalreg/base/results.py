@@ -127,6 +127,14 @@ class Results(statsmodels_model.Results):
         """Return the summary: text when printed, HTML in a notebook, or ``as_latex()``.
 
         `yname`, `xname` and `title` rename the response, the parameters and the whole.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires()
+        >>> res = ModalLinear.from_formula("temp ~ RH", fires.head(100)).fit(bandwidth=5)
+        >>> print(res.summary(title="Temperature").as_text().splitlines()[0].strip())
+        Temperature
         """
         return self._summary(self._summary_content(), yname, xname, title)
 
@@ -177,11 +185,28 @@ class Results(statsmodels_model.Results):
         raise NotImplementedError
 
     def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
-        """Write a self-contained HTML page on the fit, and return its path."""
+        """Write a self-contained HTML page on the fit, and return its path.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires()
+        >>> res = ModalLinear.from_formula("temp ~ RH", fires.head(100)).fit(bandwidth=5)
+        >>> res.report("temperature.html").name
+        'temperature.html'
+        """
         return write_report({"Fit 1": self}, path, title)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, with the columns it used, for `modalreg.load` to read."""
+        """Write the fit, with the columns it used, for `modalreg.load` to read.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires()
+        >>> res = ModalLinear.from_formula("temp ~ RH", fires.head(100)).fit(bandwidth=5)
+        >>> res.save("temperature.fit")
+        """
         saving.save(self.model, self._record, self._call, self._fit_arguments, path)
 
     def __repr__(self) -> str:

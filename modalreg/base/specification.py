@@ -145,6 +145,15 @@ class Specification(statsmodels_model.Model):
         -------
         Model
             Call ``fit()`` on it, or ask it directly for a summary, plot or prediction.
+
+        Examples
+        --------
+        >>> from modalreg import ModalInterval, datasets
+        >>> weather = datasets.load_weather().head(500)
+        >>> formula = "vapor ~ s(temp) + wind_speed"
+        >>> model = ModalInterval.from_formula(formula, weather, coverage=0.8, link="log")
+        >>> model.formula
+        'vapor ~ s(temp) + wind_speed'
         """
         known = inspect.signature(cls).parameters
         for name in options:

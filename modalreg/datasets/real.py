@@ -34,6 +34,12 @@ def load_weather() -> pd.DataFrame:
         wind_speed m/s; one impossible value of the source (469 m/s) is missing
         pressure   Sea level pressure, hPa
         ========== ==================================================================
+
+    Examples
+    --------
+    >>> from modalreg import datasets
+    >>> datasets.load_weather()["station"].value_counts().to_dict()
+    {'JFK': 8706, 'LGA': 8706, 'EWR': 8703}
     """
     weather = _read("weather.csv.gz", parse_dates=["time"])
     after_dewpoint = weather.columns.get_loc("dewpoint") + 1
@@ -62,6 +68,12 @@ def load_forest_fires() -> pd.DataFrame:
         rain               Rain, mm/m²
         area               Burned area, ha; 0, as for 48% of fires, if under 0.01
         ================== =======================================================
+
+    Examples
+    --------
+    >>> from modalreg import datasets
+    >>> datasets.load_forest_fires().shape
+    (517, 13)
     """
     return _read("forest_fires.csv.gz")
 

@@ -94,6 +94,12 @@ def simulate_interval(
     See Also
     --------
     true_interval : What an estimate from this sample is aiming at.
+
+    Examples
+    --------
+    >>> from modalreg import datasets
+    >>> datasets.simulate_interval(3, n=200).shape
+    (200, 2)
     """
     draw_x, response = _DISTRIBUTIONS[_checked(distribution)]
     n = checks.whole("n", n, 0)
@@ -125,6 +131,14 @@ def true_interval(distribution: int, x: ArrayLike, coverage: float = 0.5) -> pd.
     DataFrame
         Columns ``lower`` and ``upper``, as from a fit's ``predict``. A Series of x gives
         its labels to the rows.
+
+    Examples
+    --------
+    >>> from modalreg import datasets
+    >>> datasets.true_interval(3, [2, 8]).round(2)
+       lower  upper
+    0   0.19   1.12
+    1   3.03   7.95
     """
     _, response = _DISTRIBUTIONS[_checked(distribution)]
     coverage = checks.probability("coverage", coverage)

@@ -34,6 +34,14 @@ class Summary(statsmodels_summary.Summary):
     tables : list of SimpleTable
         The facts, then each table, to be used on its own. Every format shows the tables
         that are in this list, so they can be added, changed or removed.
+
+    Examples
+    --------
+    >>> from modalreg import ModalLinear, datasets
+    >>> fires = datasets.load_forest_fires()
+    >>> res = ModalLinear.from_formula("temp ~ RH", fires.head(100)).fit(bandwidth=5)
+    >>> "tabular" in res.summary().as_latex()
+    True
     """
 
     def __init__(self, content: SummaryContent) -> None:
