@@ -12,25 +12,22 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from modalreg import ModalInterval, datasets
 from modalreg.core.notes import DataWarning
 
 from .common import parse_arguments, print_table
 from .interval_designs import DESIGNS, shortest
+from .real_data import with_error
 
 FORMULA = "y ~ s(x, range=(0, 10))"
 GRID = pd.DataFrame({"x": np.linspace(0, 10, 51)})
 BEST_OF_TABLE_1 = (0.598, 0.716, 0.687, 0.828, 0.245, 0.454)
 SEED = 20_000
-COVERAGES = (0.5, 0.8, 0.95)
-# For each n: the share of --samples that it takes, and its coverages.
-SIZES = {
-    100: (0.4, COVERAGES),
-    1_000: (0.2, COVERAGES),
-    10_000: (0.05, (0.5, 0.95)),
-    100_000: (0.02, (0.5, 0.95)),
-}
+COVERAGES = (0.5, 0.95)
+# For each n, the share of --samples that it takes. It is left out if that is under two.
+SIZES = {100: 0.4, 1_000: 0.2, 10_000: 0.075, 100_000: 0.02}
 
 
 def total_rmse(errors: list[np.ndarray]) -> float:
@@ -45,8 +42,12 @@ def standard_error(errors: list[np.ndarray]) -> float:
     return float(parts.std() / np.sqrt(max(len(parts) - 1, 1)))
 
 
+def shown(value: float, error: float) -> str:
+    return f"{value:.3f} ± {error:.3f}"
+
+
 def paper(samples: int) -> None:
-    rows = []
+    rows, logs, variance = [], [], 0.0
     for number, best in enumerate(BEST_OF_TABLE_1, start=1):
         truth = datasets.true_interval(number, GRID["x"]).to_numpy()
         fresh = datasets.simulate_interval(number, 20_000, random_state=SEED - 1)
@@ -57,20 +58,22 @@ def paper(samples: int) -> None:
             res = ModalInterval.from_formula(FORMULA, data).fit()
             errors.append(res.predict(GRID).to_numpy() - truth)
             held.append(res.score(fresh)["coverage"])
-        error = total_rmse(errors)
+        error, noise = total_rmse(errors), standard_error(errors)
+        logs.append(np.log(error / best))
+        variance += (noise / error) ** 2
         rows.append(
             {
                 "Distribution": number,
-                "RMSE": error,
-                "s.e.": standard_error(errors),
+                "RMSE": shown(error, noise),
                 "Best of Table 1": best,
                 "Ratio": error / best,
-                "Fresh coverage": np.mean(held),
+                "Fresh coverage": shown(np.mean(held), stats.sem(held)),
             }
         )
     print_table(rows, f"The six distributions, n = 1,000, {samples} samples")
-    mean = np.exp(np.mean(np.log([row["Ratio"] for row in rows])))
-    print(f"Geometric mean of the ratios: {mean:.3f}\n", flush=True)
+    mean = np.exp(np.mean(logs))
+    both = shown(mean, mean * np.sqrt(variance) / len(logs))
+    print(f"Geometric mean of the ratios: {both}\n", flush=True)
 
 
 @cache
@@ -99,31 +102,43 @@ def compare(name: str, n: int, coverage: float, samples: int) -> dict[str, objec
         "Design": name,
         "n": n,
         "coverage": coverage,
-        "rmse": error,
+        "rmse": shown(error, standard_error(errors["adaptive"])),
         "ratio": error / total_rmse(errors["empirical"]),
-        "held": np.mean(held),
+        "held": shown(np.mean(held), stats.sem(held)),
     }
 
 
 def designs(samples: int, quick: bool) -> None:
     names = list(DESIGNS)[:2] if quick else list(DESIGNS)
-    sizes = dict(list(SIZES.items())[:2]) if quick else SIZES
+    counts = {100: 2} if quick else {n: round(s * samples) for n, s in SIZES.items()}
     found = pd.DataFrame(
-        compare(name, n, coverage, max(round(share * samples), 1))
-        for n, (share, coverages) in sizes.items()
-        for coverage in coverages
+        compare(name, n, coverage, max(count, 2))
+        for n, count in counts.items()
+        if count > 1 or n == 100
+        for coverage in COVERAGES
         for name in names
     )
-    ends = found[found["coverage"] != COVERAGES[1]]
     for values, part, title in (
-        ("rmse", ends, "RMSE of the default"),
-        ("ratio", found, "RMSE over the empirical method's"),
+        ("rmse", found, "RMSE of the default"),
         ("held", found[found["n"] <= 1_000], "Fresh coverage"),
     ):
         table = part.pivot(index="Design", columns=["coverage", "n"], values=values)
         table = table.sort_index(axis=1).loc[names]
         table.columns = [f"{coverage:.0%}, {n:,}" for coverage, n in table.columns]
         print_table(table.reset_index(), f"{title}, by coverage and n")
+    print_table(
+        (
+            {
+                "Coverage": f"{coverage:.0%}",
+                "n": n,
+                "Geometric mean": with_error(np.log(own["ratio"]), np.exp),
+                "Greatest": own["ratio"].max(),
+                "In design": own["Design"][own["ratio"].idxmax()],
+            }
+            for (coverage, n), own in found.groupby(["coverage", "n"])
+        ),
+        "RMSE over the empirical method's",
+    )
 
 
 def _options(parser: argparse.ArgumentParser) -> None:

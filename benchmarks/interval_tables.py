@@ -1,4 +1,4 @@
-"""Tables 1 and 2 of Yao et al. (2023), beside the printed values and our defaults.
+"""Tables 1 and 2 of Yao et al. (2023), beside the printed values.
 
 Every method sees the same samples of 1,000 rows. The figure is the total RMSE of Section
 4.2.4: that of the lower curve plus that of the upper, over 51 points and all samples.
@@ -58,7 +58,6 @@ TITLES = {
     "binned": "Least squares (14)",
     "empirical": "Empirical, w = 1",
     "weighted": "Empirical, density weights",
-    "default": "ModalInterval",
 }
 
 
@@ -95,7 +94,6 @@ def fits(distribution: int, data: pd.DataFrame, quick: bool) -> Iterator[tuple[A
         kernel.fit(method="density", bandwidth=(step.bandwidth, "auto")),
     )
     yield ("binned", "auto"), BinnedModalInterval.from_formula(WHOLE_RANGE, data).fit()
-    yield ("default", "auto"), ModalInterval.from_formula(WHOLE_RANGE, data).fit()
 
 
 def squared_errors(task: tuple[int, int, bool]) -> dict[Any, np.ndarray]:
@@ -131,7 +129,7 @@ def beside(ours: float, printed: float) -> str:
 def print_table_1(measured: dict[int, dict[Any, tuple[float, float]]]) -> None:
     printed = pd.DataFrame(columns=list(DISTRIBUTIONS), dtype=float)
     rows = []
-    for method in list(TITLES)[:-1]:
+    for method in TITLES:
         row = {"Method": TITLES[method]}
         for d in DISTRIBUTIONS:
             if method in KERNEL_ROWS:
@@ -148,7 +146,7 @@ def print_table_1(measured: dict[int, dict[Any, tuple[float, float]]]) -> None:
 
     best = printed.min()
     rows = [{"Method": "Best of Table 1", **best.map("{:.3f}".format)}]
-    for method in ("default", "binned", "density", "cdf"):
+    for method in ("binned", "density", "cdf"):
         errors = {d: measured[d][method, "auto"] for d in DISTRIBUTIONS}
         ratio = np.exp(np.mean([np.log(errors[d][0] / best[d]) for d in DISTRIBUTIONS]))
         cells = {d: "{:.3f} ± {:.3f}".format(*errors[d]) for d in DISTRIBUTIONS}

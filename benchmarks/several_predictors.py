@@ -22,6 +22,7 @@ from scipy import stats
 from modalreg import ModalInterval, SplineQuantile
 
 from .common import parse_arguments, print_table
+from .interval_accuracy import shown
 from .real_data import width_at_coverage, with_error
 from .several_tables import Problem, is_smooth, problems
 from .tables import HALVES
@@ -187,10 +188,6 @@ def measure(problem: Problem, peers: dict[str, Bands]) -> Iterator[dict[str, Any
             "Link": str(link),
             "Interactions": sum(formula.count(mark) for mark in ("te(", ":", "by=")),
         }
-
-
-def shown(value: float, error: float) -> str:
-    return f"{value:.3f} ± {error:.3f}"
 
 
 def shown_share(share: float, rows: float) -> str:

@@ -154,6 +154,13 @@ class BinnedModalInterval(BandModel):
         Returns
         -------
         BinnedModalIntervalResults
+
+        Examples
+        --------
+        >>> from modalreg import BinnedModalInterval, datasets
+        >>> data = datasets.simulate_interval(1)
+        >>> BinnedModalInterval.from_formula("y ~ s(x, b=5)", data).fit(lam=(0.1, 1)).lam
+        (0.1, 1.0)
         """
         automatic = checks.is_auto(lam)
         values = read_grid(grid, "lam", searched=automatic)
@@ -281,6 +288,14 @@ class KernelModalInterval(BandModel):
         Returns
         -------
         KernelModalIntervalResults
+
+        Examples
+        --------
+        >>> from modalreg import KernelModalInterval, datasets
+        >>> data = datasets.simulate_interval(1, n=200)
+        >>> res = KernelModalInterval.from_formula("y ~ x", data).fit(grid=[0.5, 5])
+        >>> res.bandwidth
+        0.5
         """
         method = checks.choice("method", method, ("cdf", "density"))
         along_x, along_y = _read_bandwidth(bandwidth, method)

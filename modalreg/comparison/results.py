@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ from ..base import Results, extrapolation, prepared_of
 from ..core import checks
 from ..core.arrays import Array
 from ..core.notes import Note
-from ..curves.crossing import Crossing
+from ..curves.crossing import Crossing, FreeCrossing
 from ..formula import Rows
 from ..interval.binning import Binning
 from ..interval.diagnostics import bin_table, inside, score_band
@@ -56,6 +56,16 @@ class BandResults(Results):
         -------
         DataFrame
             Columns ``lower`` and ``upper``, with the labels and order of `new`.
+
+        Examples
+        --------
+        >>> from modalreg import BinnedModalInterval, datasets
+        >>> data = datasets.simulate_interval(1)
+        >>> res = BinnedModalInterval.from_formula("y ~ s(x, b=5)", data).fit(lam=0.01)
+        >>> res.predict({"x": [2, 8]}).round(1)
+           lower  upper
+        0    2.4    4.5
+        1    5.8    7.4
         """
         rows = self._rows(new)
         return rows.frame(self._values(rows, extrapolate), list(LABELS))
@@ -65,6 +75,14 @@ class BandResults(Results):
 
         `new` must hold the response too. Without it, the training rows are scored, with
         their weights.
+
+        Examples
+        --------
+        >>> from modalreg import BinnedModalInterval, datasets
+        >>> data = datasets.simulate_interval(1)
+        >>> res = BinnedModalInterval.from_formula("y ~ s(x, b=5)", data).fit(lam=0.01)
+        >>> print(res.score()["coverage"].round(1))
+        0.5
         """
         if new is None:
             return score_band(self._frame.y, self._fitted, self._frame.weights)
@@ -175,23 +193,19 @@ class BandResults(Results):
         return x, self._band_at(x)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class FreeCrossing(Crossing):
-    """How near two unconstrained curves come, and where they have crossed.
-
-    Attributes
-    ----------
-    stretches : DataFrame
-        ``left`` and ``right`` of each interval where the lower curve is above the upper.
-    """
-
-    stretches: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame(columns=["left", "right"])
-    )
-
-
 class BinnedModalIntervalResults(BandResults):
-    """A band smoothed through the shortest intervals of bins. Its curves can cross."""
+    """A band smoothed through the shortest intervals of bins. Its curves can cross.
+
+    `BinnedModalInterval` has the mathematics and the references.
+
+    Examples
+    --------
+    >>> from modalreg import BinnedModalInterval, datasets
+    >>> data = datasets.simulate_interval(1)
+    >>> res = BinnedModalInterval.from_formula("y ~ s(x, b=5)", data).fit(lam=0.01)
+    >>> len(res.bins), res.crossing.crossed
+    (5, False)
+    """
 
     _record_class = BinnedFit
 
@@ -303,7 +317,18 @@ class BinnedModalIntervalResults(BandResults):
 
 
 class KernelModalIntervalResults(BandResults):
-    """A band made of the shortest interval under kernel weights at each x."""
+    """A band made of the shortest interval under kernel weights at each x.
+
+    `KernelModalInterval` has the mathematics and the references.
+
+    Examples
+    --------
+    >>> from modalreg import KernelModalInterval, datasets
+    >>> model = KernelModalInterval.from_formula("y ~ x", datasets.simulate_interval(1))
+    >>> res = model.fit(bandwidth=0.5)
+    >>> res.method, res.crossing.crossed
+    ('cdf', False)
+    """
 
     _record_class = KernelFit
 

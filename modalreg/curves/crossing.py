@@ -62,6 +62,21 @@ class Crossing:
         )
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class FreeCrossing(Crossing):
+    """How near two unconstrained curves come, and where they have crossed.
+
+    Attributes
+    ----------
+    stretches : DataFrame
+        ``left`` and ``right`` of each interval where the lower curve is above the upper.
+    """
+
+    stretches: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["left", "right"])
+    )
+
+
 def describe_location(at: Any) -> str:
     """Return `Crossing.at` in words."""
     return describe_point(at) if isinstance(at, dict) else describe_value(at)

@@ -150,6 +150,15 @@ class FittedCurves(Results):
         -------
         DataFrame
             A column for each curve, with the labels and order of `new`.
+
+        Examples
+        --------
+        >>> from modalreg import ModalInterval, datasets
+        >>> data = datasets.simulate_interval(1, n=300)
+        >>> res = ModalInterval.from_formula("y ~ s(x, b=5)", data).fit()
+        >>> band = res.predict({"x": [2.5, 7.5]})
+        >>> band.shape, list(band)
+        ((2, 2), ['lower', 'upper'])
         """
         rows = self._rows(new)
         values = rows.with_offset(self._values(rows, extrapolate))

@@ -90,7 +90,10 @@ class _TermPanels:
     def coverage(self, ax: Axes) -> None:
         asked, size = self.band.estimator.coverage, self.table["n"].to_numpy()
         reach = 2 * np.sqrt(asked * (1 - asked) / np.where(size > 0, size, np.nan))
-        low, high = np.maximum(asked - reach, 0), np.minimum(asked + reach, 1)
+        # The curves are fitted to hold more of their own rows than of new ones.
+        fitted = (self.table["p_up_used"] - self.table["p_low_used"]).to_numpy()
+        low = np.maximum(asked - reach, 0)
+        high = np.minimum(np.fmax(asked, fitted) + reach, 1)
         chance: dict[str, Any] = {
             "colors": "0.5",
             "alpha": 0.3,

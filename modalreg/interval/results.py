@@ -36,7 +36,18 @@ _CALIBRATED = ".calibrate(holdout)"
 
 
 class ModalIntervalResults(CurveResults):
-    """The band that `ModalInterval.fit` found: a ``lower`` and an ``upper`` curve."""
+    """The band that `ModalInterval.fit` found: a ``lower`` and an ``upper`` curve.
+
+    `ModalInterval` has the mathematics and the references.
+
+    Examples
+    --------
+    >>> from modalreg import ModalInterval, datasets
+    >>> data = datasets.simulate_interval(1, n=300)
+    >>> res = ModalInterval.from_formula("y ~ s(x, b=5)", data).fit()
+    >>> len(res.bins), res.crossing.crossed
+    (5, False)
+    """
 
     _record_class = IntervalFit
     _levels_vary = True
@@ -128,6 +139,14 @@ class ModalIntervalResults(CurveResults):
         -------
         Series
             ``coverage`` and ``mean_width``.
+
+        Examples
+        --------
+        >>> from modalreg import ModalInterval, datasets
+        >>> data = datasets.simulate_interval(1, n=300)
+        >>> res = ModalInterval.from_formula("y ~ s(x, b=5)", data).fit()
+        >>> print(res.score()["coverage"].round(1))
+        0.5
         """
         rows = self._rows(new, response=True)
         ends = self._ends if new is None else self._values(rows, extrapolate)
@@ -232,6 +251,14 @@ class ModalIntervalResults(CurveResults):
         -------
         Axes
             The first panel; its ``figure`` holds the others.
+
+        Examples
+        --------
+        >>> from modalreg import ModalInterval, datasets
+        >>> data = datasets.simulate_interval(1, n=300)
+        >>> res = ModalInterval.from_formula("y ~ s(x, b=5)", data).fit()
+        >>> res.plot(bins=True).get_ylabel()
+        'y'
         """
         bins = checks.flag("bins", bins)
         first = super().plot(
