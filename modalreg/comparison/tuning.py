@@ -121,11 +121,10 @@ def search_x_bandwidth(
 ) -> KernelSearch:
     """Cross-validate the bandwidth along x of the estimator (31).
 
-    No loss is least at the modal interval itself (Dearborn and Frongillo, 2020). Its ends
-    are quantiles, though, so each candidate's band is scored by the check loss at the
-    levels where a pilot band lies. The folds, and the subsample of a large sample, are
-    drawn from the sorted distinct rows with a fixed seed. A rising `grid` of
-    bandwidths replaces the default one, and is tried in full.
+    The ends of a modal interval are quantiles, so each candidate's band is scored by the
+    check loss at the levels where a pilot band lies. The folds, and the subsample of a
+    large sample, are drawn from the sorted distinct rows with a fixed seed. A rising
+    `grid` of bandwidths replaces the default one, and is tried in full.
     """
     rng = np.random.default_rng(0)
     share = min(1.0, _MOST_OBSERVATIONS / rows.copies.sum())

@@ -7,7 +7,7 @@ are at the nearest place with enough rows, and further for the uncertainty of th
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +16,9 @@ from ..core import checks
 from ..core.arrays import Array, Index
 from ..core.notes import Note
 from ..smoothing import LocationScale
-from ..smoothing.sample import PilotSample, quadratic_forms
+from ..smoothing.sample import PilotSample
 from ..splines import AdditiveBasis
+from ..splines.basis import chunks
 from .estimate import CurveProblem
 from .record import CurveFit
 
@@ -93,10 +94,10 @@ def _missing_gaps(
     gaps, notable = np.diff(coefficients, axis=0), {}
     missing = np.zeros_like(gaps)
     mass = sample.moment(np.ones(len(sample.y)))
-    totals = sample.moment(_leverage(sample, pilot))
-    for name, columns in _splines(basis):
+    totals = [sample.moment(each) for each in _leverages(sample, pilot, basis.spans)]
+    for index, name, columns in _splines(basis):
         seen = columns[mass[columns] > _SEEN]
-        leverages = totals[seen] / mass[seen]
+        leverages = totals[index][seen] / mass[seen]
         known = seen[leverages < np.mean(_LEVERAGES)]
         if not len(known) or leverages.max() <= _LEVERAGES[0]:
             continue
@@ -129,15 +130,29 @@ def _unhooked(coefficients: Array) -> Array:
     return coefficients
 
 
-def _leverage(sample: PilotSample, pilot: LocationScale) -> Array:
-    """Return each row's leverage on the pilot's centre, beyond the median row's."""
-    rows = quadratic_forms(sample.design, pilot.model.inverse(pilot.lam))
-    rows *= (pilot.typical / pilot.on(sample)[1]) ** 2
-    return rows - sample.quantiles(rows, np.array([0.5]))
+def _leverages(
+    sample: PilotSample, pilot: LocationScale, spans: Sequence[slice]
+) -> Array:
+    """Return each smooth's part of each row's leverage, beyond the median row's.
+
+    With the whole leverage, every smooth would be widened for a row that is far out
+    along only one of them.
+    """
+    inverse, parts = pilot.model.inverse(pilot.lam), []
+    members = np.zeros((len(inverse), len(spans)))
+    for index, span in enumerate(spans):
+        members[span, index] = 1
+    for run in chunks(len(sample.y), 2**12):
+        rows = sample.design[run]
+        parts.append((rows * (rows @ inverse)) @ members)
+    leverages = np.vstack(parts).T * (pilot.typical / pilot.on(sample)[1]) ** 2
+    return leverages - [sample.quantiles(each, np.array([0.5])) for each in leverages]
 
 
-def _splines(basis: AdditiveBasis) -> Iterator[tuple[str, Index]]:
-    """Yield the name and the coefficients of each group's curve in each ``s()`` term."""
-    for smooth, table in zip(basis.smooths, basis.columns, strict=True):
+def _splines(basis: AdditiveBasis) -> Iterator[tuple[int, str, Index]]:
+    """Yield the place, name and coefficients of each group's curve in each ``s()`` term."""
+    for index, (smooth, table) in enumerate(
+        zip(basis.smooths, basis.columns, strict=True)
+    ):
         if smooth.is_curve:
-            yield from ((smooth.name, row[row >= 0]) for row in table)
+            yield from ((index, smooth.name, row[row >= 0]) for row in table)

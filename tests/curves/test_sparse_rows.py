@@ -36,6 +36,16 @@ def test_a_band_keeps_its_width_in_a_long_tail():
     assert np.mean(held) > 0.8 and "few rows bear on s(x)" in notes
 
 
+def test_rows_of_rare_categories_do_not_widen_a_smooth():
+    rng = np.random.default_rng(0)
+    x, rare = rng.random((2, 400))
+    g = np.where((x > 0.6) & (rare < 0.6), rng.integers(1, 30, 400), 0)
+    data = {"x": x, "g": g, "y": x + rng.normal(size=400)}
+    res = ModalInterval.from_formula("y ~ s(x, b=4) + C(g)", data).fit()
+    plain = res.model.fit(lam=tuple(map(float, res.lam)))
+    assert res.score()["mean_width"] < 1.01 * plain.score()["mean_width"]
+
+
 def test_widening_respects_bounds_and_shapes():
     data = long_tail(0).assign(y=lambda d: d.y - centre(d.x) - 4 * np.exp(-3 * d.x))
     x = {"x": np.linspace(data.x.min(), data.x.max(), 500)}
