@@ -14,19 +14,10 @@ from .additive_accuracy import DESIGNS
 from .common import hardware, parse_arguments, print_table, timed
 
 DESIGN = DESIGNS["three smooths and a factor, gamma"]
-CASES: dict[str, tuple[Any, dict[str, Any]]] = {
-    "ModalInterval, default": (ModalInterval, {}),
-    "ModalInterval, empirical, λ = 1": (
-        ModalInterval,
-        {"method": "empirical", "lam": 1.0},
-    ),
-    "SplineQuantile, default": (SplineQuantile, {}),
-    "SplineQuantile, λ = 1, κ = 0": (SplineQuantile, {"lam": 1.0, "kappa": 0.0}),
-}
 
 
-def fit(model: Any, formula: str, data: pd.DataFrame, options: dict[str, Any]) -> Any:
-    return model.from_formula(formula, data).fit(**options)
+def fit(model: Any, formula: str, data: pd.DataFrame) -> Any:
+    return model.from_formula(formula, data).fit()
 
 
 def main() -> None:
@@ -36,20 +27,20 @@ def main() -> None:
     noise = DESIGN.noise.rvs(count, random_state=rng)
     data["y"] = DESIGN.centre(data) + DESIGN.scale(data) * noise
     rows = []
-    for name, (model, options) in CASES.items():
+    for model in (ModalInterval, SplineQuantile):
         one, several = (
-            timed(partial(fit, model, formula, data, options), arguments.samples)[0]
+            timed(partial(fit, model, formula, data), arguments.samples)[0]
             for formula in ("y ~ s(u)", DESIGN.formula)
         )
         rows.append(
             {
-                "fit": name,
+                "model": model.__name__,
                 "one smooth (s)": one,
                 "three and a factor (s)": several,
                 "ratio": several / one,
             }
         )
-    print_table(rows, f"Additive fits of {count:,} rows")
+    print_table(rows, f"Default additive fits of {count:,} rows")
     print(hardware())
 
 

@@ -124,18 +124,19 @@ def band_row(name: str, samples: int, refits: int, n_boot: int) -> dict[str, Any
         for kind, options in asked.items():
             band = res.conf_band({"x": GRID}, random_state=seed, **options).to_numpy()
             low, high = band[:, ::2], band[:, 1::2]
-            inside = (low - 1e-6 <= truth) & (truth <= high + 1e-6)
+            # A rounded y's true quantile is a staircase, which no smooth curve follows.
+            missed = np.abs(truth - truth.clip(low, high)) - 1e-6
+            inside = missed <= design.step / 2
             held = inside.all(axis=0) if kind == "uniform" else inside
-            near = np.abs(truth - truth.clip(low, high)) <= design.step / 2
-            found[kind].append((held.mean(), np.mean(high - low), near.mean()))
+            found[kind].append((held.mean(), np.mean(high - low), np.mean(missed <= 0)))
     linear, refit, uniform = (np.reshape(each, (-1, 3)) for each in found.values())
     row = {"design": name, "linear": mean_and_error(linear[:, 0])}
     if refits:
         row["refit"] = mean_and_error(refit[:, 0])
         row["width, linear / refit"] = linear[:refits, 1].mean() / refit[:, 1].mean()
     row["linear, uniform"] = mean_and_error(uniform[:, 0])
-    if design.step:  # The true quantile is a staircase, which no smooth curve follows.
-        row["linear, to half a step"] = mean_and_error(linear[:, 2])
+    if design.step:
+        row["linear, without the half step"] = mean_and_error(linear[:, 2])
     return row
 
 
@@ -162,7 +163,7 @@ TESTS = {
 
 def terms_row(name: str, samples: int) -> dict[str, Any]:
     """Test the last smooth, which y does not need. Its z has a correlation of 0.6 with x."""
-    design, found = TESTS[name], []
+    design, found, slopes = TESTS[name], [], []
     for seed in range(samples):
         rng = np.random.default_rng(seed)
         x, w = rng.normal(size=design.rows), design.normal(rng)
@@ -170,15 +171,21 @@ def terms_row(name: str, samples: int) -> dict[str, Any]:
         y = design.response(x, w, np.exp(NOISE_SHAPE * design.normal(rng)))
         res = design.fit({"x": x, "z": z, "w": w, "y": y}, design.formula)
         pvalues = res.smooth_terms["pvalue"]
-        held = (res.params.loc["w"] - 0.5).abs() <= 1.96 * res.bse.loc["w"]
+        low, high = res.conf_int().xs("w", level="parameter").to_numpy().T
+        held = (low <= 0.5) & (high >= 0.5)
         found.append((pvalues.iloc[-1], pvalues.iloc[0], held.mean()))
+        slopes.append((res.params.loc["w"], res.bse.loc["w"]))
+    estimates, errors = np.swapaxes(slopes, 0, 1)
     table = pd.DataFrame(found, columns=["null", "needed", "held"])
     return {
         "design": name,
         "rejects at 5%": mean_and_error(table["null"] < 0.05),
         "at 1%": mean_and_error(table["null"] < 0.01),
         "s(x) rejected at 5%": np.mean(table["needed"] < 0.05),
-        "w within 1.96 bse": mean_and_error(table["held"]),
+        "conf_int holds": mean_and_error(table["held"]),
+        "bse / actual": np.mean(
+            np.median(errors, 0) / np.mean((estimates - 0.5) ** 2, 0) ** 0.5
+        ),
     }
 
 
@@ -186,13 +193,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--only", choices=["bands", "tests"], help="print one table")
     parser.add_argument("--designs", default="", help="only those with this in the name")
     parser.add_argument(
-        "--refits", type=int, default=12, help="samples that are refitted"
+        "--refits", type=int, default=25, help="samples that are refitted"
     )
-    parser.add_argument("--n-boot", type=int, default=30, help="replicates of a refit")
+    parser.add_argument("--n-boot", type=int, default=40, help="replicates of a refit")
 
 
 def main() -> None:
-    arguments = parse_arguments(__doc__, samples=100, quick_samples=1, extend=add_options)
+    arguments = parse_arguments(__doc__, samples=150, quick_samples=1, extend=add_options)
     warnings.simplefilter("ignore")
     samples, refits = arguments.samples, min(arguments.refits, arguments.samples)
     n_boot = 3 if arguments.quick else arguments.n_boot

@@ -7,7 +7,6 @@ R, fitting two unpenalised curves on the same basis; it is skipped if it is not 
 
 from __future__ import annotations
 
-import argparse
 import shutil
 import subprocess
 import tempfile
@@ -89,52 +88,20 @@ def fixed_fit(data: pd.DataFrame) -> bool:
     return fit(data, **FIXED).converged
 
 
-def scaling(sizes: list[int]) -> list[dict]:
-    rows, last = [], None
-    for n in sizes:
-        usage = peak_memory(fixed_fit, n, setup=warmed_up)
-        row = {"n": n, "converged": usage.result, "seconds": usage.seconds}
-        row |= {"peak MB": usage.peak_mb}
-        if last is not None:
-            row["time, times the last"] = usage.seconds / last.seconds
-            row["memory, times the last"] = usage.peak_mb / last.peak_mb
-        rows.append(row)
-        last = usage
-    return rows
-
-
-def default_cost(n: int, repeats: int) -> dict:
-    data, repeats = simulated(n), repeats if n < 1_000_000 else 1
-    call = partial(fit, data, "y ~ s(x, range=(0, 10))")
-    default, results = timed(call, repeats)
-    fixed = timed(partial(call, lam=results.lam), repeats)[0]
-    empirical = timed(partial(call, method="empirical", lam=results.lam), repeats)[0]
-    return {
-        "n": n,
-        "default (s)": default,
-        "fixed λ (s)": fixed,
-        "fixed λ, empirical (s)": empirical,
-        "default / the quicker": default / min(fixed, empirical),
-    }
-
-
-def options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--only", choices=["rivals", "scaling", "default"])
+def in_fresh_process(n: int) -> dict:
+    usage = peak_memory(fixed_fit, n, setup=warmed_up)
+    row = {"n": n, "converged": usage.result, "seconds": usage.seconds}
+    return row | {"peak MB": usage.peak_mb}
 
 
 def main() -> None:
-    arguments = parse_arguments(__doc__, samples=3, quick_samples=1, extend=options)
-    repeats, quick, only = arguments.samples, arguments.quick, arguments.only
+    arguments = parse_arguments(__doc__, samples=3, quick_samples=1)
     print(hardware(), end="\n\n")
-    if only in (None, "rivals"):
-        sizes = [1_000] if quick else [1_000, 10_000, 100_000]
-        print_table([rivals(n, repeats) for n in sizes], "Fixed λ, beside other solvers")
-    if only in (None, "scaling"):
-        sizes = [500, 5_000] if quick else [10_000, 100_000, 1_000_000, 10_000_000]
-        print_table(scaling(sizes), "Fixed λ, each in a fresh process")
-    if only in (None, "default"):
-        sizes = [1_000] if quick else [1_000, 100_000, 1_000_000]
-        print_table([default_cost(n, repeats) for n in sizes], "The cost of self-tuning")
+    sizes = [1_000] if arguments.quick else [1_000, 100_000]
+    rows = [rivals(n, arguments.samples) for n in sizes]
+    print_table(rows, "Fixed λ, beside other solvers")
+    sizes = [5_000] if arguments.quick else [1_000_000, 10_000_000]
+    print_table(map(in_fresh_process, sizes), "Fixed λ, each in a fresh process")
 
 
 if __name__ == "__main__":

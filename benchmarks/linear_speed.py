@@ -18,11 +18,11 @@ NAMES = [f"x{at}" for at in range(10)]
 FORMULA = f"y ~ {' + '.join(NAMES)}"
 
 
-def make_data(n: int, rounded: bool = False) -> pd.DataFrame:
+def make_data(n: int) -> pd.DataFrame:
     rng = np.random.default_rng(0)
     x = rng.normal(size=(n, len(NAMES)))
     y = x.sum(axis=1) + rng.gamma(2, size=n)
-    data = pd.DataFrame(x, columns=NAMES).assign(y=y.round(1) if rounded else y)
+    data = pd.DataFrame(x, columns=NAMES).assign(y=y)
     modal(data[:500])  # Imports made on first use are not part of the time.
     return data
 
@@ -35,40 +35,30 @@ def summarised(data: pd.DataFrame) -> int:
     return len(str(ModalLinear.from_formula(FORMULA, data).summary()))
 
 
-def smooth(data: pd.DataFrame) -> float:
-    return ModalLinear.from_formula("y ~ s(x0)", data).fit().bandwidth
-
-
 def median(data: pd.DataFrame) -> float:
     return float(QuantReg.from_formula(FORMULA, data).fit().params["x0"])
 
 
 def main() -> None:
     arguments = parse_arguments(__doc__, samples=1, quick_samples=1)
-    sizes = [(10_000, False), (100_000, False), (1_000_000, False), (1_000_000, True)]
     rows = []
-    for n, rounded in [(1_000, True)] if arguments.quick else sizes:
-        ours, theirs, summary, spline = (
+    for n in [1_000] if arguments.quick else [100_000, 1_000_000]:
+        ours, theirs, summary = (
             min(
-                (
-                    peak_memory(call, n, rounded, setup=make_data)
-                    for _ in range(arguments.samples)
-                ),
+                (peak_memory(call, n, setup=make_data) for _ in range(arguments.samples)),
                 key=lambda usage: usage.seconds,
             )
-            for call in (modal, median, summarised, smooth)
+            for call in (modal, median, summarised)
         )
         rows.append(
             {
                 "rows": n,
-                "y rounded": rounded,
                 "ModalLinear, s": ours.seconds,
                 "QuantReg, s": theirs.seconds,
                 "ratio": ours.seconds / theirs.seconds,
                 "ModalLinear, added MB": ours.added_mb,
                 "QuantReg, added MB": theirs.added_mb,
                 "with summary(), s": summary.seconds,
-                "y ~ s(x0), s": spline.seconds,
             }
         )
     print_table(rows, "ModalLinear: the default fit, ten predictors")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import multimodal_plain as plain
-from benchmarks.common import hardware, parse_arguments, peak_memory, print_table, timed
+from benchmarks.common import hardware, parse_arguments, print_table, timed
 from benchmarks.multimodal_designs import DESIGNS
 from modalreg import ModalregWarning, Multimodal
 from modalreg.metrics import hausdorff
@@ -68,29 +68,6 @@ def _row(task: str, slow: float, fast: float, gap: float) -> dict:
     }
 
 
-def warm_sample(n: int) -> pd.DataFrame:
-    default_fit(sample(100))
-    return sample(n)
-
-
-def default_fit(data: pd.DataFrame) -> None:
-    warnings.simplefilter("ignore", ModalregWarning)
-    Multimodal.from_formula("y ~ x", data).fit().predict(DESIGN.grid(100))
-
-
-def growth(sizes: tuple[int, int]) -> list[dict]:
-    usages = [peak_memory(default_fit, n, setup=warm_sample) for n in sizes]
-    return [
-        {
-            "rows": n,
-            "seconds": usage.seconds,
-            "ratio": usage.seconds / usages[0].seconds,
-            "peak MB": usage.peak_mb,
-        }
-        for n, usage in zip(sizes, usages, strict=True)
-    ]
-
-
 def main() -> None:
     arguments = parse_arguments(__doc__, samples=5, quick_samples=2)
     quick, repeats = arguments.quick, arguments.samples
@@ -102,7 +79,6 @@ def main() -> None:
         cross_validation(100 if quick else 2_000, repeats),
     ]
     print_table(rows, "From formula to result, against plain NumPy")
-    print_table(growth((200, 400) if quick else (20_000, 1_000_000)), "The default fit")
 
 
 if __name__ == "__main__":

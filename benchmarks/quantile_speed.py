@@ -1,4 +1,4 @@
-"""Time and memory of SplineQuantile: beside Clarabel, and as levels and rows grow.
+"""Time of SplineQuantile: beside Clarabel, and as the levels grow in number.
 
 Our times are of the whole call, from formula to results. Clarabel is given the very QP
 that the call solves, ready built. The splines have degree 5 and b = 40 throughout.
@@ -6,7 +6,6 @@ that the call solves, ready built. The splines have degree 5 and b = 40 througho
 
 from __future__ import annotations
 
-import argparse
 from functools import partial
 
 import numpy as np
@@ -14,12 +13,11 @@ import pandas as pd
 
 from modalreg import SplineQuantile
 
-from .common import hardware, parse_arguments, peak_memory, print_table, timed
+from .common import hardware, parse_arguments, print_table, timed
 from .generic_qp import qp_behind
 from .quantile_designs import BOWL, PAPER_LEVELS, WAVE, paper_density
 
 PAPER = {"lam": 0.0075, "kappa": 25}
-NINE = np.arange(1, 10) / 10
 
 
 def fit(data: pd.DataFrame, levels, shape: str | None = None, weights=None, **options):
@@ -60,55 +58,15 @@ def by_levels(counts: list[int], repeats: int) -> list[dict]:
     return rows
 
 
-def warmed_up(n: int) -> pd.DataFrame:
-    fit(WAVE.sample(200, 0), [0.3, 0.7])
-    return WAVE.sample(n, 0)
-
-
-def fixed_nine(data: pd.DataFrame) -> bool:
-    return fit(data, NINE, **PAPER).converged
-
-
-def tuned_nine(data: pd.DataFrame) -> bool:
-    return fit(data, NINE).converged
-
-
-def by_rows(sizes: list[int]) -> list[dict]:
-    rows = []
-    for n in sizes:
-        fixed = peak_memory(fixed_nine, n, setup=warmed_up)
-        tuned = peak_memory(tuned_nine, n, setup=warmed_up)
-        rows.append(
-            {
-                "n": n,
-                "converged": fixed.result and tuned.result,
-                "seconds": fixed.seconds,
-                "per 1,000 rows": 1_000 * fixed.seconds / n,
-                "self-tuned (s)": tuned.seconds,
-                "peak MB": max(fixed.peak_mb, tuned.peak_mb),
-            }
-        )
-    return rows
-
-
-def options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--only", choices=["clarabel", "levels", "rows"])
-
-
 def main() -> None:
-    arguments = parse_arguments(__doc__, samples=3, quick_samples=1, extend=options)
-    repeats, quick, only = arguments.samples, arguments.quick, arguments.only
+    arguments = parse_arguments(__doc__, samples=3, quick_samples=1)
+    repeats, quick = arguments.samples, arguments.quick
     print(hardware(), end="\n\n")
-    if only in (None, "clarabel"):
-        levels = PAPER_LEVELS[::25] if quick else PAPER_LEVELS
-        title = f"Section IV of Kitahara et al. (2020): {len(levels)} levels, n = 1,000"
-        print_table(beside_clarabel(levels, repeats), title)
-    if only in (None, "levels"):
-        counts = [2, 4] if quick else [6, 13, 26, 51, 101, 200]
-        print_table(by_levels(counts, repeats), "More levels, n = 1,000")
-    if only in (None, "rows"):
-        sizes = [500] if quick else [1_000, 10_000, 100_000, 1_000_000]
-        print_table(by_rows(sizes), "Nine levels, each in a fresh process")
+    levels = PAPER_LEVELS[::25] if quick else PAPER_LEVELS
+    title = f"Section IV of Kitahara et al. (2020): {len(levels)} levels, n = 1,000"
+    print_table(beside_clarabel(levels, repeats), title)
+    counts = [2, 4] if quick else [6, 26, 200]
+    print_table(by_levels(counts, repeats), "More levels, n = 1,000")
 
 
 if __name__ == "__main__":
