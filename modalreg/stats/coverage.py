@@ -14,14 +14,6 @@ from ..core.notes import Note
 _ROUNDING = 1e-9
 
 
-def gaps_needed(rows: float, coverage: float) -> int:
-    """Return how many ranks apart two order statistics must be to hold `coverage`.
-
-    If this exceeds ``rows - 1``, no pair does.
-    """
-    return math.ceil((rows + 1) * coverage - _ROUNDING)
-
-
 def reachable_coverage(rows: float, support: float = 2) -> float:
     """Return the share of new observations held by limits that enclose all the `rows`.
 

@@ -3,7 +3,6 @@ import pytest
 
 from modalreg.stats.coverage import (
     few_rows_note,
-    gaps_needed,
     reachable_coverage,
     rows_needed,
 )
@@ -18,13 +17,6 @@ def draws():
 def test_the_range_holds_what_is_reachable(draws):
     assert np.ptp(draws, axis=1).mean() == pytest.approx(reachable_coverage(15), abs=3e-3)
     assert draws[:, -1].mean() == pytest.approx(reachable_coverage(15, 1), abs=3e-3)
-
-
-@pytest.mark.parametrize("coverage", [0.3, 0.55, 0.8])
-def test_the_gaps_are_the_fewest_that_hold_the_coverage(draws, coverage):
-    gaps = gaps_needed(15, coverage)
-    held = (draws - draws[:, :1]).mean(axis=0)
-    assert held[gaps - 1] < coverage < held[gaps]
 
 
 @pytest.mark.parametrize(
