@@ -95,33 +95,45 @@ def _uneven(design: str, ratio: float, errors: str, rng: np.random.Generator):
     return pd.DataFrame({"x": x, "y": y})
 
 
-def _spread(design: str, ratio: float, errors: str, scale: str, seed: int):
+def _spread(design: str, ratio: float, errors: str, seed: int) -> dict[str, float]:
     rng = np.random.default_rng([seed, 3])
     model = ModalLinear.from_formula("y ~ x", _uneven(design, ratio, errors, rng))
-    res, warned = _warned(lambda: model.fit(scale=scale, n_boot=REPLICATES))
+    res = model.fit(scale="auto", n_boot=REPLICATES)
     covered = covers(res, debias=errors != "normal")
-    new = pd.concat([_uneven(design, ratio, errors, rng) for _ in range(5)])
+    new = _uneven(design, ratio, errors, rng)
     inside = holds(res.predict_interval(new, 0.9), new.y)
-    found = {
+    return {
         "intercept": covered[0],
         "slope": covered[1],
         "90% of y, quiet": inside[new.x < 0.2].mean(),
         "90% of y, noisy": inside[new.x > 0.8].mean(),
     }
-    return found | ({"warned": warned} if scale == "constant" else {})
 
 
 def spread(most: int) -> None:
-    cells = [(ratio, "normal", "auto") for ratio in (1, 5, 30)]
-    cells += [(30, "gamma(3)", "auto")]
-    cells += [(ratio, "normal", "constant") for ratio in (1, 3, 10)]
+    cells = [(1, "normal"), (5, "normal"), (30, "normal"), (30, "gamma(3)")]
     rows = [
-        {"design": design, "scale": scale, "errors": errors, "ratio": ratio}
-        | until_precise(partial(_spread, design, ratio, errors, scale), most)
+        {"design": design, "errors": errors, "ratio": ratio}
+        | until_precise(partial(_spread, design, ratio, errors), most)
         for design in ("group", "trend")
-        for ratio, errors, scale in cells
+        for ratio, errors in cells
     ]
-    print_table(rows, "Unequal spread")
+    print_table(rows, 'Unequal spread, with scale="auto"')
+
+
+def _warns(design: str, ratio: float, seed: int) -> dict[str, float]:
+    data = _uneven(design, ratio, "normal", np.random.default_rng([seed, 3]))
+    return {"warned": _warned(ModalLinear.from_formula("y ~ x", data).fit)[1]}
+
+
+def warning(most: int) -> None:
+    rows = [
+        {"design": design, "ratio": ratio}
+        | until_precise(partial(_warns, design, ratio), most)
+        for design in ("group", "trend")
+        for ratio in (1, 5, 30)
+    ]
+    print_table(rows, "Unequal spread, with the default fit")
 
 
 def _few(n: int, predictors: int, errors: str, seed: int) -> dict[str, float]:
@@ -214,7 +226,8 @@ def options(most: int) -> None:
 
 
 PARTS = {
-    part.__name__: part for part in (spread, few_rows, groups, smooths, laws, options)
+    part.__name__: part
+    for part in (spread, warning, few_rows, groups, smooths, laws, options)
 }
 
 

@@ -49,7 +49,7 @@ def _limits(design: str, seed: int) -> dict[str, float]:
 def limits(most: int) -> None:
     rows = [
         {"errors": name} | until_precise(partial(_limits, name), most, ("its width",))
-        for name in ("normal", "lognormal", "fanning", "quiet start")
+        for name in ("normal", "fanning", "quiet start")
     ]
     print_table(rows, "Jumps, and coverage of the true mode")
 
@@ -67,13 +67,13 @@ def errors(samples: int) -> None:
         "constant scale": {"scale": "constant"},
         "degree 0": {"degree": 0},
         "degree 2": {"degree": 2},
-        "cv": {"bandwidth": "cv"},
     }
     rows = []
     for name in ("normal", "20% outliers", "lognormal", "fanning", "quiet start"):
         sets = [draw(name, seed) for seed in range(max(2, samples // 65))]
         row = {"errors": name}
-        for label, options in settings.items():
+        slow = {"cv": {"bandwidth": "cv"}} if name in ("normal", "lognormal") else {}
+        for label, options in (settings | slow).items():
             curves = [LocalModal(y, x).fit(**options).predict(GRID) for y, x, _ in sets]
             row[label] = rmse(np.mean((curves - sets[0][2]) ** 2, axis=1))
         means = (

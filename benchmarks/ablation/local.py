@@ -28,17 +28,12 @@ def _set(module, **values):
     return lambda: mock.patch.multiple(module, **values)
 
 
-def _arithmetic(pooled, own, shares, part):
-    return np.maximum(pooled, shares @ own)
-
-
 SWITCHES = {
     "bandwidth follows the spread": _set(plugin, _EVIDENCE=np.inf),
     "constant spread without evidence": _set(plugin, _EVIDENCE=-np.inf),
     "widening about chance jumps": _set(curve, _WIDENINGS=0),
     "chance of the wrong peak": _set(plugin, _MOST_ASTRAY=0.0),
     "strata of residuals": _set(plugin, _STRATA=1),
-    "geometric mean over strata": _set(noise, _towards=_arithmetic),
     "allowance for a low estimate of skew": _set(noise, _SHORTFALL=1.0),
     "cost of the pilot's degrees of freedom": _set(pilot, _CAUTION=1.0),
     "dispersion of neighbouring rows": _set(pilot, _FEWEST_BINS=np.inf),

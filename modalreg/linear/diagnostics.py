@@ -25,12 +25,20 @@ class Breakdown:
     Attributes
     ----------
     M : float
-        The sum of the rows' kernel weights, (2.14).
+        The sum of the rows' kernel weights.
     m_lower, m_upper : int
         The range of ``m*``, the least number of added rows that breaks the fit.
     lower, upper : float
-        The range of the breakdown point ``m* / (n + m*)``, (2.15). The two differ only
+        The range of the breakdown point ``m* / (n + m*)``. The two differ only
         when `M` is a whole number.
+
+    Examples
+    --------
+    >>> from modalreg import ModalLinear, datasets
+    >>> fires = datasets.load_forest_fires().query("area > 0")
+    >>> res = ModalLinear.from_formula("np.log(area) ~ temp", fires).fit()
+    >>> 0 < res.breakdown.lower <= res.breakdown.upper < 0.5
+    True
     """
 
     M: float

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..base.penalties import show_lam
 from ..core import checks
 from ..core.arrays import Array
 from ..core.parallel import RandomState
@@ -18,9 +17,8 @@ from ..reporting.plots import Keywords
 from ..reporting.summary import Summary
 from ..solvers.modal_kernels import KERNELS
 from ..stats.coverage import few_rows_note
-from ..stats.search import GridSearch, tuning_table
 from . import baselines, options, plots, prediction
-from .coefficients import Coefficients
+from .choices import Choices
 from .diagnostics import OCTAVES, Breakdown, breakdown_point, follow_bandwidth
 from .summary import LinearEstimates, summarise
 
@@ -29,93 +27,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ModalLinearResults(Coefficients):
-    """The fit that `ModalLinear.fit` found. `ModalLinear` has the mathematics."""
+class ModalLinearResults(Choices):
+    """The fit that `ModalLinear.fit` found. `ModalLinear` has the mathematics.
 
-    @property
-    def selector(self) -> str:
-        """How the bandwidth came about: ``"plugin"``, ``"cv"`` or ``"given"``."""
-        return self._record.selector
-
-    @property
-    def method(self) -> str:
-        """``"em"`` or ``"two-step"``."""
-        return "two-step" if self._record.slopes else "em"
-
-    @property
-    def ingredients(self) -> pd.Series:
-        """What the plug-in bandwidth is made of, in the units of the response.
-
-        ``botev`` is the pilot of Botev et al. (2010), and ``pilot`` the same, widened
-        for the derivatives. ``g``, ``g2`` and ``g3`` are the density of a robust fit's
-        residuals and its derivatives at their ``mode``. The equation uses ``g3_used``,
-        the root of g3² plus twice its variance, and ``n``, the number of
-        independent residuals.
-        """
-        peak = self._record.peak
-        names = ("botev", "pilot", "mode", "g", "g2", "g3", "g3_used")
-        return pd.Series({name: getattr(peak, name) for name in names} | {"n": peak.size})
-
-    @property
-    def lam(self) -> Any:
-        """The weight of the roughness penalty; by term, unless there is just one curve.
-
-        That of a surface is a dict by margin.
-        """
-        fit, design = self._record, self._frame.design
-        profiles = [each[None] for each in fit.profiles]
-        return show_lam(
-            fit.lam[None], design, per_curve=False, basis=fit.basis, profiles=profiles
-        )
-
-    @property
-    def edf(self) -> pd.Series:
-        """Each smooth's effective degrees of freedom, with any constant that it holds."""
-        return pd.Series(self._record.edf, self._smooth_names, float, "edf", copy=True)
-
-    @property
-    def tuning(self) -> pd.DataFrame:
-        """Each candidate tried: ``parameter``, ``value``, ``score`` and ``chosen``.
-
-        A lower score is better. That of a bandwidth is minus the residuals' density at
-        zero: held out under cross-validation, and the objective for the plug-in. That of
-        λ is a deviance.
-        """
-        record, searches = self._record, []
-        lams = zip(self._smooth_names, record.lam, strict=True)
-        used = {"bandwidth": record.bandwidth} | {f"lam of {n}": lam for n, lam in lams}
-        for trials in record.trials:
-            name, values = trials.parameter, trials.values
-            scores = -trials.scores if name == "bandwidth" else trials.scores
-            nearest = int(np.abs(values - used[name]).argmin())
-            searches.append(GridSearch(name, values, scores, nearest))
-        return tuning_table(searches)
-
-    @property
-    def objective(self) -> float:
-        """The kernel density of the residuals at zero, less any penalty."""
-        return float(self._record.maxima.objective[self._record.maxima.chosen])
-
-    @property
-    def objective_path(self) -> pd.Series:
-        """The objective at the start of the fit's own run, and after each step."""
-        path = pd.Series(self._record.path, name="objective", copy=True)
-        return path.rename_axis("step")
-
-    @property
-    def local_maxima(self) -> pd.DataFrame:
-        """The distinct maxima found, highest first.
-
-        Each row has the parameters, the ``objective``, the ``starts`` that led there,
-        and whether it is the one ``chosen``. A row can be passed as ``start_params``.
-        """
-        maxima = self._record.maxima
-        params = pd.DataFrame(
-            maxima.coefficients @ self._prepared.effects.T, columns=self._names
-        )
-        chosen = np.arange(len(params)) == maxima.chosen
-        about = {"objective": maxima.objective, "starts": maxima.starts, "chosen": chosen}
-        return pd.concat([params, pd.DataFrame(about)], axis=1)
+    Examples
+    --------
+    >>> from modalreg import ModalLinear, datasets
+    >>> fires = datasets.load_forest_fires().query("area > 0")
+    >>> res = ModalLinear.from_formula("np.log(area) ~ temp", fires).fit()
+    >>> list(res.params.index)
+    ['Intercept', 'temp']
+    """
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -163,6 +85,14 @@ class ModalLinearResults(Coefficients):
         """Return the summary, with confidence intervals at the level ``1 - alpha``.
 
         `yname`, `xname` and `title` rename the response, the parameters and the whole.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires().query("area > 0")
+        >>> res = ModalLinear.from_formula("np.log(area) ~ temp", fires).fit()
+        >>> "[0.05" in str(res.summary(alpha=0.1))
+        True
         """
         return self._summary(self._summary_content(alpha), yname, xname, title)
 
@@ -322,6 +252,14 @@ class ModalLinearResults(Coefficients):
         -------
         Axes
             The first panel, if there are several; its ``figure`` holds them all.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires().query("area > 0")
+        >>> res = ModalLinear.from_formula("np.log(area) ~ temp", fires).fit()
+        >>> res.plot(coverage=0.5).get_xlabel()
+        'temp'
         """
         keywords = Keywords(scatter_kws, line_kws, fill_kws)
         return plots.plot_fit(
@@ -329,7 +267,16 @@ class ModalLinearResults(Coefficients):
         )
 
     def plot_diagnostics(self) -> Figure:
-        """Draw the residual density, the weights, the search, and the fit by bandwidth."""
+        """Draw the residual density, the weights, the search, and the fit by bandwidth.
+
+        Examples
+        --------
+        >>> from modalreg import ModalLinear, datasets
+        >>> fires = datasets.load_forest_fires().query("area > 0")
+        >>> res = ModalLinear.from_formula("np.log(area) ~ temp", fires).fit()
+        >>> len(res.plot_diagnostics().axes)
+        4
+        """
         solved, scaling = self._solved, self._solved.problem.scaling
         moves = follow_bandwidth(solved) - solved.coef
         moves = moves @ (self._prepared.effects @ scaling.back).T / self.bse.to_numpy()
@@ -356,10 +303,6 @@ class ModalLinearResults(Coefficients):
             int(np.count_nonzero(self._solved.problem.weights)),
         )
         return summarise(self._frame, self._record, estimates, alpha)
-
-    @property
-    def _smooth_names(self) -> list[str]:
-        return [smooth.name for smooth in self._record.basis.smooths]
 
     def _columns_used(self) -> pd.DataFrame:
         table, spread = super()._columns_used(), self._record.spread

@@ -76,25 +76,17 @@ class _Peaks:
     leads: Array
     skewed: bool
 
-    def at(self, bandwidths: Array) -> Array:
-        """Return both variances, the biases and their variances at other bandwidths.
+    def biases_at(self, bandwidths: Array) -> Array:
+        """Return the biases and their variances at other bandwidths.
 
-        Each follows its asymptotic rate below the bandwidths at which it is measured. For
-        the bias, that is the pilot: narrower peaks say little about where the mode is.
+        Below the pilot each follows its asymptotic rate: narrower peaks say little about
+        where the mode is.
         """
-
-        def extended(values: Array, least: float, rate: int) -> Array:
-            measured = np.interp(np.maximum(bandwidths, least), self.bandwidths, values)
-            return measured * np.minimum(bandwidths / least, 1) ** rate
-
-        return np.array(
-            [
-                extended(self.variances, self.bandwidths[0], -3),
-                extended(self.curvature_variances, self.bandwidths[0], -5),
-                extended(self.biases, self.pilot, 2),
-                extended(self.bias_variances, self.pilot, 4),
-            ]
-        )
+        measured = np.maximum(bandwidths, self.pilot)
+        shrinkage = (bandwidths / measured) ** 2
+        biases = np.interp(measured, self.bandwidths, self.biases)
+        variances = np.interp(measured, self.bandwidths, self.bias_variances)
+        return np.array([biases * shrinkage, variances * shrinkage**2])
 
 
 def describe_noise(
@@ -107,13 +99,12 @@ def describe_noise(
 ) -> Noise:
     """Measure the residuals of `sample` at bandwidths of `least`, above zero, or more.
 
-    Pooled residuals are the steadiest guide, but they hide a skew or a sharpness that
-    changes along the predictor. So each `stratum` of rows is measured too, and counts
-    as far as it differs from the pool by more than chance.
+    Pooled residuals are the steadiest guide, but they hide a skew that changes along the
+    predictor. So the bias is measured in each `stratum` of rows too, and counts as far
+    as it differs from the pool's by more than chance.
     """
     pooled = _measure(residuals, sample, ties, least, clusters)
-    variances, biases = pooled.variances, pooled.biases[None]
-    curvature_variances = pooled.curvature_variances
+    biases = pooled.biases[None]
     squared = np.maximum(pooled.biases**2 - pooled.bias_variances, 0)
     if pooled.skewed:
         squared *= _SHORTFALL**2
@@ -125,8 +116,8 @@ def describe_noise(
             _measure(residuals[run], sample.take(run), ties, least, own)
             for run, own in zip(runs, codes, strict=True)
         ]
-        own_variances, own_curvatures, own_biases, chance = np.stack(
-            [part.at(pooled.bandwidths) for part in parts], axis=1
+        own_biases, chance = np.stack(
+            [part.biases_at(pooled.bandwidths) for part in parts], axis=1
         )
         shares = np.bincount(stratum, sample.weights) / sample.weights.sum()
         scatter = shares @ (own_biases - shares @ own_biases) ** 2
@@ -134,27 +125,16 @@ def describe_noise(
         apart = real / np.where(real > 0, scatter, 1)
         biases = biases + apart * (own_biases - biases)
         squared = squared + _SHORTFALL**2 * real
-        variances = _towards(variances, own_variances, shares, apart)
-        curvature_variances = _towards(curvature_variances, own_curvatures, shares, apart)
     return Noise(
         pooled.bandwidths,
         pooled.pilot,
-        variances,
-        curvature_variances,
+        pooled.variances,
+        pooled.curvature_variances,
         biases,
         squared,
         pooled.second_mode,
         pooled.leads,
     )
-
-
-def _towards(pooled: Array, own: Array, shares: Array, part: Array) -> Array:
-    """Move the pool's variances that part of the way to the strata's geometric mean.
-
-    A stratum with a flat top has a vast variance, yet loses little density by it. It would
-    rule an arithmetic mean.
-    """
-    return pooled ** (1 - part) * np.prod(own ** np.outer(shares, part), axis=0)
 
 
 def _measure(

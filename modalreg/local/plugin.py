@@ -38,7 +38,8 @@ from .windows import Spacing
 _STRATA, _STRATUM_ROWS = 8, 150
 #: The response's bandwidth is at least this share of its spread, even in an exact fit.
 _FINEST = 1e-5
-#: The spread counts as constant unless its curve has this log Bayes factor.
+#: The spread counts as constant unless its curve has this log Bayes factor. That gains no
+#: accuracy, but an even spread then has one plain pair of bandwidths to report.
 _EVIDENCE = 1.0
 _SPREAD_ROWS = 5_000
 #: The chance of the wrong peak counts up to this. Where two are level no bandwidth helps,

@@ -38,7 +38,16 @@ class ScaledBandwidths(tuple[float, float]):
 
 
 class LocalModalResults(Results):
-    """The curve that `LocalModal.fit` found. `LocalModal` has the mathematics."""
+    """The curve that `LocalModal.fit` found. `LocalModal` has the mathematics.
+
+    Examples
+    --------
+    >>> from modalreg import LocalModal, datasets
+    >>> model = LocalModal.from_formula("y ~ x", datasets.simulate_interval(1, 100))
+    >>> res = model.fit(bandwidth=(1.0, 2.0))
+    >>> res.bandwidth, res.scale
+    ((1.0, 2.0), 'constant')
+    """
 
     _record_class = LocalFit
 
@@ -113,7 +122,8 @@ class LocalModalResults(Results):
         Examples
         --------
         >>> from modalreg import LocalModal, datasets
-        >>> res = LocalModal.from_formula("y ~ x", datasets.simulate_interval(1)).fit()
+        >>> model = LocalModal.from_formula("y ~ x", datasets.simulate_interval(1, 100))
+        >>> res = model.fit(bandwidth=(1.0, 2.0))
         >>> res.predict({"x": [5, 50]}, extrapolate="nan").isna().tolist()
         [False, True]
         """
@@ -182,7 +192,8 @@ class LocalModalResults(Results):
         Examples
         --------
         >>> from modalreg import LocalModal, datasets
-        >>> res = LocalModal.from_formula("y ~ x", datasets.simulate_interval(1)).fit()
+        >>> model = LocalModal.from_formula("y ~ x", datasets.simulate_interval(1, 100))
+        >>> res = model.fit(bandwidth=(1.0, 2.0))
         >>> band = res.conf_band({"x": [2, 5, 8]}, uniform=True, n_boot=100)
         >>> bool(band["mode"].between(band["lower"], band["upper"]).all())
         True
@@ -230,6 +241,14 @@ class LocalModalResults(Results):
             Whether to shade the pointwise 95% confidence limits.
         scatter_kws, line_kws, fill_kws : dict, optional
             Keywords for the points, the curve and the shading.
+
+        Examples
+        --------
+        >>> from modalreg import LocalModal, datasets
+        >>> model = LocalModal.from_formula("y ~ x", datasets.simulate_interval(1, 100))
+        >>> res = model.fit(bandwidth=(1.0, 2.0))
+        >>> res.plot().get_xlabel()
+        'x'
         """
         pick_variable(self._frame, term)
         band = self._band if checks.flag("limits", limits) else None
@@ -238,7 +257,16 @@ class LocalModalResults(Results):
         )
 
     def plot_diagnostics(self) -> Figure:
-        """Draw the residuals, their density, other bandwidths' curves and their scores."""
+        """Draw the residuals, their density, other bandwidths' curves and their scores.
+
+        Examples
+        --------
+        >>> from modalreg import LocalModal, datasets
+        >>> model = LocalModal.from_formula("y ~ x", datasets.simulate_interval(1, 100))
+        >>> res = model.fit(bandwidth=(1.0, 2.0))
+        >>> len(res.plot_diagnostics().axes)
+        5
+        """
         problem = prepare(self._frame, self.degree)
         curves, risk = sensitivity(problem, self._record)
         return plots.plot_diagnostics(

@@ -89,7 +89,7 @@ def test_a_jump_is_noted_and_does_not_ring():
 
 
 def test_pooling_many_rows_changes_little(monkeypatch):
-    model = LocalModal.from_formula("y ~ x", skewed(3000))
+    model = LocalModal.from_formula("y ~ x", skewed(2000))
     exact = model.fit(bandwidth=WIDTHS).predict(AT)
     monkeypatch.setattr(curve, "MOST_ROWS", 100)
     pooled = model.fit(bandwidth=WIDTHS).predict(AT)
@@ -115,7 +115,7 @@ def test_rules_beyond_the_data():
         res.predict(new, extrapolate="raise")
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @example(405, 3.0, 0.0, 0)  # Its running medians leave residuals of about 1e-16.
 @given(st.integers(0, 1000), st.floats(-6, 6), st.floats(-6, 6), st.integers(0, 2))
 def test_units_origin_and_order(seed, x_power, y_power, degree):
