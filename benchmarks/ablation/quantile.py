@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from modalreg import SplineQuantile
-from modalreg.quantile import extremes, pooling, record, tuning
+from modalreg.quantile import extremes, pooling, tuning
 from modalreg.smoothing import profile
 
 from ..quantile_designs import BOWL, OTHERS, WAVE, Design
@@ -28,8 +28,6 @@ SWITCHES = {
         tuning._LinearisedFit, "kappa_profile", lambda _, levels: np.ones(len(levels))
     ),
     "the margin for κ by level": lambda: patch.object(tuning, "_LEAST_GAIN", 0.0),
-    "the largest κ near the best": lambda: patch.object(record, "_LEANING", 1.0),
-    "coupling by κ": lambda: patch.object(tuning, "_COUPLED", 1),
     "auxiliary levels": lambda: patch.object(pooling, "_AUXILIARY_LEVELS", ()),
     "a second scoring step": lambda: patch.object(pooling, "_STEPS", 1),
     "several rates of decay": lambda: patch.object(pooling, "_DECAYS", (1.0,)),

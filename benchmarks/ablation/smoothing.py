@@ -18,7 +18,6 @@ from modalreg import ModalInterval
 from modalreg.curves import widening
 from modalreg.smoothing import (
     Roughness,
-    clusters,
     pilot,
     profile,
     scoring,
@@ -33,7 +32,6 @@ from .quantile import DESIGNS, GRID, SIZES, negligible
 from .runner import Case
 
 SWITCHES = {
-    "inflated noise": lambda: patch.object(scoring, "_CAUTION", 1.0),
     "rounding cells": lambda: patch.object(scoring, "rounding_cells", lambda *_: None),
     "tuning at moderate levels": lambda: patch.object(tuning, "_TAIL_ROWS", 0),
     "three scoring steps": lambda: patch.object(tuning, "_STEPS", 1),
@@ -46,7 +44,6 @@ SWITCHES = {
     ),
     "a robust anchor for λ": lambda: patch.object(working, "_UNEVEN", np.inf),
     "λ down to an exact fit": lambda: patch.object(working, "_NEARLY_EXACT", 1e-3),
-    "rough residuals of clusters": lambda: patch.object(clusters, "_UNDERSMOOTHING", 1.0),
     "capped residuals in the spread": lambda: patch.object(pilot, "_WILD", 1e300),
     "a wide first Huber step": lambda: patch.object(pilot, "_FIRST_HUBER", 1.5),
     "the centre before the spread": lambda: patch.object(pilot, "_STEPS", (True,) * 5),

@@ -11,8 +11,6 @@ from ..core.notes import Convergence, Note
 from ..curves import CurveFit
 from ..stats.search import GridSearch
 
-_LEANING = 1.05  # a score within this factor of the least is near it
-
 
 @dataclass(frozen=True)
 class PenaltySearch:
@@ -31,6 +29,9 @@ class PenaltySearch:
         The κ of each level is a candidate times this.
     part_profile : ndarray, shape (parts,), or 1
         The factor on λ in each part of the penalty.
+    tolerance : float
+        A κ whose score is within this factor of the least ties with it. The default is
+        that of fits saved without this field.
     """
 
     lams: Array
@@ -39,15 +40,13 @@ class PenaltySearch:
     scores: Array
     kappa_profile: Array | float = 1.0
     part_profile: Array | float = 1.0
+    tolerance: float = 1.05
 
     @property
     def best(self) -> tuple[int, int]:
-        """The index of the largest κ with a score near the least, and of its best λ.
-
-        The best guess shares the fit's noise, and so undervalues κ a little.
-        """
+        """The indices of the best λ and κ; of those that tie, the largest."""
         slack = 1e-14 * self.scores.max()
-        near = self.scores.min(axis=0) <= _LEANING * self.scores.min() + slack
+        near = self.scores.min(axis=0) <= self.tolerance * self.scores.min() + slack
         column = np.flatnonzero(near)[-1]
         scores = self.scores[:, column]
         row = np.flatnonzero(scores <= scores.min() * (1 + 1e-9) + slack)[-1]

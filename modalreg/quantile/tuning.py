@@ -1,7 +1,7 @@
 """The choice of λ and κ, without solving the quantile problem for any of them.
 
 The curves are first estimated as well as can be, with all levels sharing what they know
-(`pooling`). The pair chosen is one whose fit, linearised, lies about nearest to that
+(`pooling`). The pair chosen is the one whose fit, linearised, lies nearest to that
 estimate in mean square. In the Demmler-Reinsch basis of a smooth, the penalty of λ is
 diagonal and that of κ is taken to be. The fit is then one small tridiagonal system for each
 component, so a whole grid of pairs is cheap.
@@ -31,9 +31,6 @@ from .record import PenaltySearch
 _MOST_ANCHORS = 9
 _LAMS = 81
 _KAPPAS = 24
-# Where the spread varies much, κ couples the components strongly. That is worked out
-# exactly for this many of the smoothest.
-_COUPLED = 60
 _MOST_STEEPNESS = 20.0  # of one level's curve over another's
 # The share of the score at κ = 0 that a κ by level must gain over one κ. Where the low
 # curves lie flat on a floor their steepness is noise, and a narrow win can cost much.
@@ -191,7 +188,9 @@ class _LinearisedFit:
             for each in kappas
         ]
         scores = self.unit * np.sqrt(np.column_stack(squares))
-        return PenaltySearch(lams, kappas, lam.profile, scores, kappa.profile)
+        return PenaltySearch(
+            lams, kappas, lam.profile, scores, kappa.profile, tolerance=1 + 1e-9
+        )
 
     def _lams(self) -> Array:
         """Return values of λ from a nearly free spline to a nearly straight line."""
@@ -203,7 +202,7 @@ class _LinearisedFit:
 
     def _kappas(self, sizes: Array) -> Array:
         """Return values of κ from none to nearly parallel curves."""
-        slopes = self.basis.couplings.diagonal()
+        slopes = self.basis.slopes
         if len(self.anchors) == 1 or not len(slopes):
             return np.zeros(1)
         least = 0.03 / np.median(slopes)
@@ -213,24 +212,13 @@ class _LinearisedFit:
     def squared_distance(self, lams: Array, kappa: float, sizes: Array) -> Array:
         """Return the fit's squared distance from the best guess, at each column of `lams`.
 
-        `lams` has a row for each anchor, and κ links the curves over their `sizes`. The
-        components are first taken one by one, and the result is then shifted to be exact
-        at its least.
+        `lams` has a row for each anchor, and κ links the curves over their `sizes`. Each
+        component is a subtraction-free Thomas solve.
         """
-        each, smooth = self._uncoupled(lams, kappa, sizes), slice(-_COUPLED, None)
-        squares = each.sum(axis=1)
-        if kappa > 0 and len(self.anchors) > 1 and each.size:
-            best = squares.argmin()
-            exact = self._coupled(lams[:, best], kappa, sizes, smooth)
-            squares += exact - each[best, smooth].sum()
-        return np.maximum(squares, 0)
-
-    def _uncoupled(self, lams: Array, kappa: float, sizes: Array) -> Array:
-        """Return each component's squared distance, by a subtraction-free Thomas solve."""
         shares, target = self.shares * sizes**2, self.target / sizes
         precision = shares * self.densities
         damping = np.multiply.outer(lams, self.basis.eigenvalues)
-        slopes = self.basis.couplings.diagonal()
+        slopes = self.basis.slopes
         links = np.multiply.outer(kappa / np.diff(self.anchors), slopes)
         own = precision[:, None, None] + shares[:, None, None] * damping
         moments = list((precision * (target + self.noise / sizes)).T)
@@ -244,22 +232,4 @@ class _LinearisedFit:
         for index, link in reversed(list(enumerate(links))):
             fitted = (moments[index] + link * fitted) / (own[index] + link)
             total += costs[index] * (fitted - target[:, index]) ** 2
-        return total
-
-    def _coupled(self, lams: Array, kappa: float, sizes: Array, some: slice) -> float:
-        """Return the squared distance of some components, by the same method on blocks."""
-        shares, target = self.shares * sizes**2, self.target[some] / sizes
-        precision = shares * self.densities
-        diagonals = precision + np.outer(self.basis.eigenvalues[some], shares * lams)
-        moments = (precision * (target + self.noise[some] / sizes)).T
-        own, solved = np.diag(diagonals[:, 0]), []
-        for index, step in enumerate(np.diff(self.anchors)):
-            link = kappa / step * self.basis.couplings[some, some]
-            both = np.linalg.solve(own + link, np.column_stack([link, moments[index]]))
-            solved.append(both)
-            moments[index + 1] += moments[index] @ both[:, :-1]
-            own = np.diag(diagonals[:, index + 1]) + own @ both[:, :-1]
-        fitted = [np.linalg.solve(own, moments[-1])]
-        for both in reversed(solved):
-            fitted.insert(0, both @ np.append(fitted[0], 1))
-        return float(shares * self.costs @ ((fitted - target.T) ** 2).sum(axis=1))
+        return total.sum(axis=1)

@@ -10,9 +10,6 @@ from .sample import PilotSample, quadratic_forms
 from .working import WorkingModel
 
 _MOST_LEVERAGE = 0.75
-# Residuals are those of a fit with this much of λ. What a smooth fit misses would pass for
-# an effect of the clusters, and call for a smoother one still.
-_UNDERSMOOTHING = 0.25
 
 
 def cluster_covariance(
@@ -49,10 +46,11 @@ def cluster_covariance(
     excess = np.zeros((len(lam), len(scores), len(scores)))
     if sample.clusters is None or not len(lam):
         return excess
-    inverse, rough = model.inverse(lam), model.inverse(lam * _UNDERSMOOTHING)
-    misfit = rough @ np.column_stack([sample.moment(each / spread) for each in scores])
+    inverse = model.inverse(lam)
+    # What a smooth fit misses would pass for an effect of the clusters, so it is taken out.
+    misfit = inverse @ np.column_stack([sample.moment(each / spread) for each in scores])
     scores = scores - (sample.design @ misfit).T / spread
-    inflation = (1 - _leverage(sample, rough, spread**-2)) ** -0.5
+    inflation = (1 - _leverage(sample, inverse, spread**-2)) ** -0.5
     moments = [sample.cluster_moments(each / spread) for each in scores]
     alone = (scores * sample.counts) @ scores.T / sample.counts.sum()
     for smooth, term in enumerate(model.roughness):

@@ -24,14 +24,14 @@ class DemmlerReinsch:
     eigenvalues : ndarray, shape (functions,)
         The integral of each one's squared second derivative. They fall, to exactly zero
         for a line.
-    couplings : ndarray, shape (functions, functions)
-        The integrals of the products of their first derivatives.
+    slopes : ndarray, shape (functions,)
+        The integral of each one's squared first derivative.
     """
 
     columns: slice
     directions: Array
     eigenvalues: Array
-    couplings: Array
+    slopes: Array
 
     def amplitudes(self, gram: Array, coefficients: Array) -> Array:
         """Return how much of each function the smooth holds, shape (functions, curves)."""
@@ -79,8 +79,7 @@ def demmler_reinsch(
             vectors[:, lines]
             @ np.linalg.eigh(vectors[:, lines].T @ slope @ vectors[:, lines])[1]
         )
-        couplings = vectors.T @ slope @ vectors
-        steepness = couplings.diagonal()
+        steepness = (vectors * (slope @ vectors)).sum(axis=0)
         sloping = steepness > 1e-12 * steepness[lines].max(initial=0.0)
         eigenvalues = shares / (1 - shares) / (balance or 1.0)
         found.append(
@@ -88,7 +87,7 @@ def demmler_reinsch(
                 term.columns,
                 own @ vectors[:, sloping],
                 eigenvalues[sloping],
-                couplings[np.ix_(sloping, sloping)],
+                steepness[sloping],
             )
         )
     return found

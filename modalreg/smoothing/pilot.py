@@ -16,9 +16,9 @@ from .sample import PilotSample
 from .working import WorkingModel
 
 _HUBER = 1.5
-_FIRST_HUBER = 5.0
+_FIRST_HUBER = 5.0  # The first residuals hold the signal too, which must not be clipped.
 _SOFTENING = 0.3
-_WILD = 6.0
+_WILD = 6.0  # caps a residual, or one fill value such as 1e20 would swell the spread
 _LEAST_SPREAD = 1e-5
 _SPREAD_RANGE = 5.0
 # True marks the steps after which the spread may vary. The centre settles first, so that

@@ -17,8 +17,6 @@ from .working import WorkingModel
 _NARROWEST = 0.02
 _LIGHT = 1e-2
 _WIDEST_CELL = 3.0
-_CAUTION = 1.2
-"""Inflates the noise, since marginal likelihood leans to rough fits."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,7 @@ class QuantileSmoother:
             density = sample.mean(near / (2 * width)) or window / np.mean(width)
             response = fitted + spread * scores / density
             excess = cluster_covariance(sample, model, lam, spread, scores[None])
-            dispersion = _CAUTION * (level * (1 - level) + excess[:, 0, 0]) / density**2
+            dispersion = (level * (1 - level) + excess[:, 0, 0]) / density**2
             moment = sample.moment(response * self.precision)
             fit = model.smooth(moment, dispersion, self.start, at_once=True)
             lam, current = fit.lam, fit.coefficients

@@ -72,9 +72,9 @@ def test_one_penalty_may_be_given():
     assert by_lam.lam == 0.02 and set(by_lam.tuning["lam"]) == {0.02}
     assert by_kappa.kappa == 3 and set(by_kappa.tuning["kappa"]) == {3}
     tuning = by_lam.tuning
-    near = tuning[tuning["score"] <= 1.05 * tuning["score"].min()]
-    assert tuning["kappa"][tuning["chosen"]].item() == near["kappa"].max()
-    assert near["kappa"].max() == pytest.approx(np.exp(np.log(by_lam.kappa).mean()))
+    best = tuning["kappa"][tuning["score"].idxmin()]
+    assert tuning["kappa"][tuning["chosen"]].item() == best
+    assert best == pytest.approx(np.exp(np.log(by_lam.kappa).mean()))
     again = given.fit(kappa=given.fit().kappa)
     np.testing.assert_allclose(again.lam, given.fit().lam)
 
@@ -98,16 +98,15 @@ def test_a_spread_that_grows_with_the_curves():
 
 def test_the_linearised_fit_equals_a_dense_solve():
     rng = np.random.default_rng(0)
-    eigenvalues, root = rng.random(3), rng.random((3, 3))
-    couplings = root @ root.T
+    eigenvalues, slopes = rng.random((2, 3))
     target, noise = rng.normal(size=(2, 3, 4))
     sizes, densities, lam = 1 + rng.random((3, 4))
     anchors, shares = np.array([0, 1, 3, 6]), np.array([1, 1.5, 2.5, 2])
-    basis = DemmlerReinsch(slice(0, 3), np.eye(3), eigenvalues, couplings)
+    basis = DemmlerReinsch(slice(0, 3), np.eye(3), eigenvalues, slopes)
     fit = _LinearisedFit(basis, target, noise, densities, anchors, 1.0)
     chain = np.diff(np.eye(4), axis=0) / sizes
     matrix = np.diag((shares * (densities + np.outer(eigenvalues, lam))).ravel())
-    matrix += 5 * np.kron(couplings, (chain.T / np.diff(anchors)) @ chain)
+    matrix += 5 * np.kron(np.diag(slopes), (chain.T / np.diff(anchors)) @ chain)
     fitted = np.linalg.solve(matrix, (shares * densities * (target + noise)).ravel())
     costs = np.sqrt(densities) / np.average(np.sqrt(densities), weights=shares)
     expected = ((fitted.reshape(3, 4) - target) ** 2 @ (shares * costs)).sum()
