@@ -44,6 +44,14 @@ class Crossing:
         ``left``, ``right`` and, if there are categories, ``group``.
     would_cross : bool
         Whether the curves cross when they are fitted without the non-crossing constraint.
+
+    Examples
+    --------
+    >>> from modalreg import ModalInterval, datasets
+    >>> data = datasets.simulate_interval(1, n=100)
+    >>> res = ModalInterval.from_formula("y ~ s(x, b=3)", data).fit(lam=1)
+    >>> res.crossing.crossed, res.crossing.min_gap > 0
+    (False, True)
     """
 
     crossed: bool

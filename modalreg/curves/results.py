@@ -195,6 +195,14 @@ class FittedCurves(Results):
         -------
         Axes
             The first panel; its ``figure`` holds the others.
+
+        Examples
+        --------
+        >>> from modalreg import SplineQuantile, datasets
+        >>> data = datasets.simulate_interval(1, n=100)
+        >>> res = SplineQuantile.from_formula("y ~ s(x, b=3)", data).fit(lam=1)
+        >>> res.plot().get_ylabel()
+        'y'
         """
         options = band_options(limits)
         panels = choose_panels(self._frame, term, slices=options is not None)

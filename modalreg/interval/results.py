@@ -279,6 +279,14 @@ class ModalIntervalResults(CurveResults):
 
         Trust the fit if the coverage stays within its shaded range of chance, and the
         levels as fitted run through the middle of those of each bin alone.
+
+        Examples
+        --------
+        >>> from modalreg import ModalInterval, datasets
+        >>> data = datasets.simulate_interval(1, n=100)
+        >>> res = ModalInterval.from_formula("y ~ s(x, b=3)", data).fit(lam=1)
+        >>> res.plot_diagnostics().axes[0].get_title()
+        'Levels'
         """
         return plots.diagnostics(self._band, self.tuning.query("parameter == 'lam'"))
 
