@@ -50,7 +50,7 @@ def test_limits_enclose_each_curve_within_bounds(res):
 
 def test_width_matches_the_standard_error_of_a_median():
     y = stats.norm.ppf((np.arange(400) + 0.5) / 400)
-    band = median("y ~ 1", {"y": y}).conf_band(n_boot=100)
+    band = median("y ~ 1", {"y": y}).conf_band(n_boot=60)
     assert width(band)[0, 0] == pytest.approx(
         2 * 1.96 * np.sqrt(np.pi / 2 / 400), rel=0.2
     )

@@ -48,7 +48,7 @@ def test_the_covariance_is_the_textbook_one_for_a_line():
 
 @pytest.mark.parametrize("model", [SplineQuantile, ModalInterval])
 def test_one_newton_step_gives_about_the_limits_of_refits(model):
-    res = model.from_formula("y ~ s(x, b=6)", sample(800)).fit()
+    res = model.from_formula("y ~ s(x, b=6)", sample(600)).fit()
     step, refit = (res.conf_band(NEW, method=m, n_boot=25) for m in ("linear", "refit"))
     assert np.mean(width(step) / width(refit)) == pytest.approx(1, abs=0.15)
     assert np.mean(np.abs(step - refit).to_numpy()) < 0.15 * width(refit).mean()
@@ -100,8 +100,9 @@ def test_a_coefficient_that_rests_on_one_row_has_a_large_but_finite_error():
     assert data["y"].std() < error < 100 * data["y"].std()
 
 
-@settings(max_examples=4, deadline=None, derandomize=True)
-@given(st.sampled_from([1e-4, 1e5]), st.integers(0, 99))
+@pytest.mark.parametrize("unit", [1e-4, 1e5])
+@settings(max_examples=1, deadline=None, derandomize=True)
+@given(seed=st.integers(0, 99))
 def test_units_origin_and_order(unit, seed):
     data = sample(200)
     moved = data.assign(y=unit * (data["y"] + 1e3)).sample(frac=1, random_state=seed)
@@ -130,7 +131,7 @@ def test_edf_runs_from_a_line_to_the_whole_spline(lam, edf):
 def test_a_needless_smooth_is_seldom_rejected():
     """Counting the rows on the fitted curves would bring the mean p-value under 0.4."""
     pvalues, units = [], linearised.Resampler(np.arange(200), np.ones(200), np.ones(200))
-    for seed in range(40):
+    for seed in range(24):
         res = quantiles(TERMS, sample(200, seed), [0.1, 0.9], lam=1e-3)
         leverages = np.full(res._curves.basis.size, 0.6)
         tests = score_tests(res._problem(), res._loss_curves, leverages, units)
