@@ -29,6 +29,7 @@ from .tuning import dependence
 
 #: The name that a formula for the scale gets on its left side.
 _RESPONSE = "_residual_"
+#: The first pilot weighs all rows alike, and its error passes for spread on the quiet ones.
 _ROUNDS = 2
 _MOST_ROWS = 20_000
 #: The prior precision of each linear effect on the log spread. It settles rare categories.

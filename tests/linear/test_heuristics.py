@@ -45,6 +45,13 @@ def test_coarse_rounding_widens_the_pilot_no_further_than_its_floor():
     assert fit("y ~ 1", {"y": y}).ingredients.pilot < 1.25
 
 
+def test_a_second_round_takes_the_pilot_s_error_out_of_the_spread():
+    data = line(np.zeros(300))
+    data["y"] += np.exp(5 * data.x) * np.random.default_rng(2).normal(size=300)
+    widths = fit("y ~ x", data, scale="auto").bandwidth_at()
+    assert np.std(np.log(widths) - 5 * data.x) < 0.04
+
+
 def test_bad_leverage_points_do_not_set_the_bandwidth():
     data = line(np.random.default_rng(0).gamma(3, size=300))
     cluster = np.random.default_rng(1).normal([5, -10], 0.01, (50, 2))
