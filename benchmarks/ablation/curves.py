@@ -1,8 +1,9 @@
-"""The bootstrap's heuristics, judged by the interval score of 95% limits for a median.
+"""The bootstrap's heuristics, judged by how well 95% limits for three quantiles cover.
 
-The score is the width plus 2 / 0.05 times the distance by which the limits miss the true
-curve. A real table has no true curve, so every case is simulated. A case is the mean
-over a design's samples: the logarithms of single scores would discount the rare misses.
+The loss is 0.05 plus the distance from 0.05 of the share of points at which the limits
+miss the true curve. So it is the rate of misses where they are too many, and limits that
+are too wide lose too. A real table has no true curve, so every case is simulated. A case
+pools a design's samples, since one sample often has no miss.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from ..quantile_designs import OTHERS, Design
 from .runner import Case
 
 ROWS, CLUSTERS, ALPHA = 200, 10, 0.05
+LEVELS = np.array([0.03, 0.5, 0.97])
 GRID = np.linspace(-0.9, 0.9, 37)
 
 SWITCHES = {
@@ -36,27 +38,27 @@ SWITCHES = {
 }
 
 
-def _interval_score(design: Design, clustered: bool, seed: int) -> float:
+def _misses(design: Design, clustered: bool, seed: int) -> float:
     rng = np.random.default_rng(seed)
     x, z = design.draw_x(rng, ROWS), rng.normal(size=ROWS)
     groups = np.arange(ROWS) % CLUSTERS if clustered else None
     if clustered:
         z = (z + rng.normal(size=CLUSTERS)[groups]) / np.sqrt(2)
     y = design.quantile(x, stats.norm.cdf(z))
-    fit = SplineQuantile(y, x, quantiles=[0.5]).fit()
-    low, high = fit.conf_band(GRID, ALPHA, groups=groups, n_boot=30).to_numpy().T
-    truth = design.truth(GRID, np.array([0.5]))[:, 0]
-    missed = np.abs(truth - truth.clip(low, high))
-    return float(np.mean(high - low + 2 / ALPHA * missed))
+    fit = SplineQuantile(y, x, quantiles=LEVELS).fit()
+    band = fit.conf_band(GRID, ALPHA, groups=groups, n_boot=100).to_numpy()
+    truth = design.truth(GRID, LEVELS)
+    return float(np.mean((truth < band[:, ::2]) | (truth > band[:, 1::2])))
 
 
-def _mean_score(design: Design, clustered: bool, seeds: range) -> float:
-    return float(np.mean([_interval_score(design, clustered, seed) for seed in seeds]))
+def _miscoverage(design: Design, clustered: bool, seeds: range) -> float:
+    missed = np.mean([_misses(design, clustered, seed) for seed in seeds])
+    return ALPHA + abs(float(missed) - ALPHA)
 
 
 def cases(samples: int) -> Iterator[Case]:
     for number, (name, design) in enumerate(OTHERS.items()):
         seeds = range(number * samples, (number + 1) * samples)
         for clustered in (False, True):
-            loss = partial(_mean_score, design, clustered, seeds)
+            loss = partial(_miscoverage, design, clustered, seeds)
             yield Case(name + ", clustered" * clustered, "simulated", loss)

@@ -17,7 +17,6 @@ import pandas as pd
 from modalreg import ModalInterval
 from modalreg.curves import widening
 from modalreg.smoothing import (
-    Roughness,
     pilot,
     profile,
     scoring,
@@ -36,9 +35,7 @@ SWITCHES = {
     "tuning at moderate levels": lambda: patch.object(tuning, "_TAIL_ROWS", 0),
     "three scoring steps": lambda: patch.object(tuning, "_STEPS", 1),
     "λ that varies along x": lambda: patch.object(profile, "_CLEAR", np.inf),
-    "a stiff λ over gaps in x": lambda: patch.object(
-        Roughness, "empty_parts", lambda *_: []
-    ),
+    "a stiff λ over gaps in x": lambda: patch.object(profile, "_GAP", 0.0),
     "widening where x is sparse": lambda: patch.object(
         widening, "_LEVERAGES", (8.0, 9.0)
     ),

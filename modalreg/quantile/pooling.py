@@ -27,8 +27,8 @@ from ..smoothing.working import WorkingModel, posterior
 _NARROWEST = 0.02  # half-width of a density's window, in spreads: ties would make it zero
 _SIZES = 30
 _ANGLES = 6
-# One step leaves too much of the pilot in curves that are not of its location-scale form.
-_STEPS = 2
+# Fewer steps leave the noise of the pilot's spread in the curves of a long tail.
+_STEPS = 3
 # These are fitted too, so that a few extreme levels can borrow their shape from the middle.
 _AUXILIARY_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
 # A component's prior variance falls as one of these powers of its eigenvalue. The first

@@ -128,7 +128,7 @@ def location_scale(sample: PilotSample, roughness: Sequence[Roughness]) -> Locat
             widening = sample.moment((1 + scores) / spread) * np.sqrt(dispersion / noise)
             both = np.array([moment, widening])
             model, profiles = fit_profiles(
-                even, model.gram, centre_lam, both, dispersions, design
+                even, model.gram, centre_lam, both, dispersions, sample
             )
         fit = model.smooth(moment, dispersions, centre_lam)
         centre, centre_lam, limit = fit.coefficients, fit.lam, _HUBER

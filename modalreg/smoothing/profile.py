@@ -11,10 +11,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ..core.arrays import Array
 from .roughness import PenaltyParts, Roughness
+from .sample import PilotSample
 from .working import CANDIDATES, SmoothingPath, WorkingModel
 
 # The log Bayes factor that a profile needs. Curves that one λ suits seldom reach it, since
@@ -22,6 +23,7 @@ from .working import CANDIDATES, SmoothingPath, WorkingModel
 _CLEAR = 1.0
 _COSINES = 6
 _WAVE = 3.0  # the prior standard deviation of the first cosine; the k-th has 1/k of it
+_GAP = 1.5  # A piece with fewer observations is part of a gap.
 _GROUP = 2.0
 _MARGIN = 5.0
 _STEPS = 8
@@ -36,7 +38,7 @@ def fit_profiles(
     lam: Array,
     moments: Array,
     dispersions: Array,
-    design: Array | sparse.csr_array | None = None,
+    sample: PilotSample | None = None,
 ) -> tuple[WorkingModel, list[Array]]:
     """Choose each smooth's profile for a check loss, and the model that smooths alike.
 
@@ -56,8 +58,8 @@ def fit_profiles(
         own λ.
     dispersions : ndarray, shape (smooths,)
         The variance of a working response at unit weight, as each smooth sees it.
-    design : ndarray or sparse array, shape (rows, columns), optional
-        If given, pieces that hold no row get the greatest weight of their profile.
+    sample : PilotSample, optional
+        If given, pieces with one observation or none get the greatest weight of their profile.
     """
     roughness, priors = list(even.roughness), {}
     for smooth, term in enumerate(even.roughness):
@@ -81,9 +83,9 @@ def fit_profiles(
         term, (path, own) = roughness[smooth], paths[smooth]
         logs = _posterior_mode(term, path, own.T / np.sqrt(dispersions[smooth]), prior)
         if logs is not None:
-            if design is not None and not term.is_surface:
+            if sample is not None and not term.is_surface:
                 # Slack over a gap lets a curve leave the last rows steeply, and arch far.
-                logs[term.empty_parts(design)] = logs.max()
+                logs[term.part_counts(sample.design, sample.counts) < _GAP] = logs.max()
             roughness[smooth] = term.with_profile(term.profile * np.exp(logs))
             factors = profiles[smooth] * np.exp(logs)
             profiles[smooth] = factors / factors.max() if term.is_surface else factors

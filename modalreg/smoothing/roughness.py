@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array, Index, Mask
+from ..core.arrays import Array, Index
 from ..splines import AdditiveBasis
 
 
@@ -114,8 +114,8 @@ class Roughness:
         means = self.parts.totals(reach @ by_column)[seen] / totals[seen]
         return np.interp(np.arange(len(totals)), seen, means)
 
-    def empty_parts(self, design: Array | sparse.csr_array) -> Mask:
-        """Return which pieces have no row of the design within them or at their ends."""
+    def part_counts(self, design: Array | sparse.csr_array, counts: Array) -> Array:
+        """Return the number of observations within each piece or at its ends."""
         assert self.parts is not None and self.local is not None
         reach = np.zeros((len(self.profile), self.local.shape[1]))
         np.logical_or.at(reach, self.parts.index, self.local != 0)
@@ -123,7 +123,9 @@ class Roughness:
         # A row lies in a piece if no other B-splines than the piece's are positive at it.
         within = (rows @ sparse.csr_array(reach.T)).tocoo()
         whole = within.data > (1 - 1e-9) * np.ravel(rows.sum(axis=1))[within.row]
-        return np.bincount(within.col[whole], minlength=len(reach)) == 0
+        return np.bincount(within.col, whole * counts[within.row], len(reach)).astype(
+            float
+        )
 
 
 def roughness_of(basis: AdditiveBasis) -> list[Roughness]:

@@ -177,13 +177,14 @@ def test_curves_do_not_arch_over_a_gap():
     assert np.abs(curves).max() < 2 * np.abs(data["y"]).max()
 
 
-def test_a_piece_is_empty_if_no_row_lies_in_it_or_on_its_ends():
+def test_a_piece_counts_the_rows_in_it_and_on_its_ends():
     spline = SplineBasis(np.arange(9.0))
     root = spline.penalty_root().toarray()
     parts = PenaltyParts(np.arange(8).repeat(len(root) // 8), np.ones(8), np.ones(8))
     term = Roughness.from_root(slice(0, spline.size), root, parts)
-    empty = term.empty_parts(spline.design(np.array([0, 2.5, 6, 8])))
-    assert np.flatnonzero(empty).tolist() == [1, 3, 4]
+    design = spline.design(np.array([0, 2.5, 6, 8]))
+    counts = term.part_counts(design, np.arange(1.0, 5))
+    assert counts.tolist() == [1, 0, 2, 0, 0, 3, 3, 4]
 
 
 def test_a_response_that_x_fixes_is_followed():
