@@ -25,6 +25,7 @@ SELECTORS = (
 )
 METHODS = ("kernel", "mixture")
 PARTS = ("defaults", "selectors", "sets", "censoring", "error")
+COMPARED = ["two branches", "t3 noise", "skewed noise", "3.5 sd apart", "minority branch"]
 N = 500
 
 
@@ -63,6 +64,11 @@ def models(name: str, samples: int):
         )
 
 
+def with_error(values) -> str:
+    """Return a mean and its standard error."""
+    return f"{np.mean(values):.3f} ± {stats.sem(values):.3f}"
+
+
 def defaults(samples: int, designs: list[str]) -> None:
     """Measure both methods at their defaults."""
     for method in METHODS:
@@ -75,13 +81,9 @@ def defaults(samples: int, designs: list[str]) -> None:
                 {
                     "design": name,
                     "n": DESIGNS[name].rows,
-                    "median error": np.median(error),
-                    "quartiles": "{:.3g} to {:.3g}".format(
-                        *np.quantile(error, [0.25, 0.75])
-                    ),
-                    "right count": right.mean(),
-                    "s.e.": stats.sem(right),
-                    "too many": false.mean(),
+                    "error": with_error(error),
+                    "right count": with_error(right),
+                    "too many": with_error(false),
                 }
             )
         print_table(rows, f"method='{method}', {samples} samples")
@@ -89,17 +91,15 @@ def defaults(samples: int, designs: list[str]) -> None:
 
 def selectors(samples: int, designs: list[str]) -> None:
     """Compare the kernel estimator's selectors."""
-    errors, counts = [], []
+    rows = []
     for name in designs:
         judge = Judge(DESIGNS[name], DESIGNS[name].grid())
         scores = np.array(
             [[judge(m.fit(each)) for each in SELECTORS] for m, _ in models(name, samples)]
         )
-        medians, right = np.median(scores[..., 0], axis=0), scores[..., 1].mean(axis=0)
-        errors.append({"design": name} | dict(zip(SELECTORS, medians, strict=True)))
-        counts.append({"design": name} | dict(zip(SELECTORS, right, strict=True)))
-    print_table(errors, f"Median error by selector, {samples} samples")
-    print_table(counts, f"Share of x with the right number of modes, {samples} samples")
+        errors = map(with_error, scores[..., 0].T)
+        rows.append({"design": name} | dict(zip(SELECTORS, errors, strict=True)))
+    print_table(rows, f"Error by selector, {samples} samples")
 
 
 def measure_sets(
@@ -129,11 +129,9 @@ def sets(samples: int, level: float = 0.9) -> None:
             {
                 "design": name,
                 "method": method,
-                "radius covers": covered[:, 0].mean(),
-                "density covers": covered[:, 1].mean(),
-                "its s.e.": stats.sem(covered[:, 1]),
-                "length, density / radius": ratio.mean(),
-                "s.e.": stats.sem(ratio),
+                "radius covers": with_error(covered[:, 0]),
+                "density covers": with_error(covered[:, 1]),
+                "length, density / radius": with_error(ratio),
             }
         )
     print_table(rows, f"Prediction sets at coverage {level}, {samples} samples")
@@ -171,7 +169,7 @@ def censoring(samples: int) -> None:
             ]
             errors.append([_signed_error(fit, at, curves) for fit in fits])
             shares.append(1 - seen["event"].mean())
-        whole, ignored, weighted = np.mean(errors, axis=0)
+        whole, ignored, weighted = map(with_error, np.transpose(errors))
         rows.append(
             {
                 "design": name,
@@ -180,9 +178,6 @@ def censoring(samples: int) -> None:
                 "bias, no censoring": whole,
                 "bias, ignored": ignored,
                 "bias, event=": weighted,
-                "its standard error": stats.sem(np.array(errors)[:, 2]),
-                "ratio (< 0.333)": abs(weighted / ignored),
-                "net of smoothing bias": abs((weighted - whole) / (ignored - whole)),
             }
         )
     print_table(rows, f"Censoring, {samples} samples")
@@ -227,9 +222,9 @@ def measurement_error(samples: int) -> None:
             {
                 "design": name,
                 "law": law,
-                "error, ignored": np.median(ignored),
-                "error, x_error= (lower)": np.median(undone),
-                "samples won": np.mean(undone < ignored),
+                "error, ignored": with_error(ignored),
+                "error, x_error=": with_error(undone),
+                "difference": with_error(undone - ignored),
             }
         )
     print_table(rows, f"Measurement error of sd 0.4, n = {N}, {samples} samples")
@@ -246,13 +241,13 @@ def main() -> None:
     if "defaults" in parts:
         defaults(arguments.samples, designs)
     if "selectors" in parts:
-        selectors(max(arguments.samples // 3, 1), designs[::3])
+        selectors(max(arguments.samples // 3, 2), COMPARED[: len(designs)])
     if "sets" in parts:
         sets(max(arguments.samples // 3, 2))
     if "censoring" in parts:
-        censoring(arguments.samples)
+        censoring(max(2 * arguments.samples // 3, 2))
     if "error" in parts:
-        measurement_error(max(2 * arguments.samples // 3, 1))
+        measurement_error(max(2 * arguments.samples // 3, 2))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """The heuristics of MixtureRegression's search.
 
 A simulation's loss is the total variation distance from the true conditional density. A
-real table's is the perplexity of its held-out rows.
+real table's is the perplexity of its held-out rows. Every other sample is fitted with
+varying shares and spreads.
 """
 
 from functools import partial
@@ -43,6 +44,7 @@ SWITCHES = {
     "exchanges": patch(tuning, "_EXCHANGES", 0),
     "exchanges within a factor": patch(starts, "_levels", nothing),
     "a second failure to lower BIC": patch(tuning, "_PATIENCE", 1),
+    "one start after a failure": patch(tuning, "islice", lambda starts, _: starts),
     "four residual df": patch(tuning, "_RESIDUAL_DF", 0),
     "refit without outliers": patch(tuning, "_without_needless_outliers", lambda _, r: r),
     "floor on the ratio of scales": patch(steps, "SCALE_RATIO", 0),
@@ -85,8 +87,8 @@ def probabilities(table, edges):
     return np.diff(pd.DataFrame(below, table.index).groupby(level=0).sum(), axis=1)
 
 
-def fit(data):
-    return MixtureRegression.from_formula("y ~ s(x)", data).fit()
+def fit(data, varying):
+    return MixtureRegression.from_formula("y ~ s(x)", data).fit(varying=varying)
 
 
 def total_variation(design, seed):
@@ -96,7 +98,8 @@ def total_variation(design, seed):
         share * np.diff(stats.norm.cdf(edges, mean[:, None], scale))
         for mean, scale, share in zip(means(AT), sd, shares, strict=True)
     )
-    found = probabilities(fit(draw(design, seed)).predict({"x": AT}), edges)
+    res = fit(draw(design, seed), varying=bool(seed % 2))
+    found = probabilities(res.predict({"x": AT}), edges)
     return np.abs(found - true).sum(axis=1).mean() / 2
 
 
@@ -130,5 +133,6 @@ def cases(samples):
         for design in DESIGNS:
             yield Case(design, "simulated", partial(total_variation, design, seed))
         yield Case("opposed effects", "simulated", partial(opposed_effects, seed))
-    for pair in pairs("develop", samples, most_rows=400):
-        yield Case(pair.name, "real", partial(perplexity, fit, pair))
+    for number, pair in enumerate(pairs("develop", samples, most_rows=400)):
+        fitter = partial(fit, varying=bool(number % 2))
+        yield Case(pair.name, "real", partial(perplexity, fitter, pair))

@@ -91,7 +91,8 @@ def fit_mixture(
         best, runs = select_components(
             sample, grid, max_components, outliers, starts, rng
         )
-        found = design_effect(problem, best.estimate, data) if remaining else effect
+        # Too few components overstate the design effect, which would then bar any more.
+        found = design_effect(problem, runs[-1].estimate, data) if remaining else effect
         if abs(np.log(found / effect)) < 0.2:
             break
         effect = found

@@ -22,6 +22,9 @@ Basis: TypeAlias = Array | sparse.csr_array
 
 _BLOCK_ROWS = 8192
 _MOST_PRODUCTS = 2_000_000
+#: Sums are taken over the caller's basis if at most this share of it is not zero, and
+#: whitening them afterwards magnifies their rounding error by at most the square of this.
+_SPARSE, _WELL_CONDITIONED = 0.3, 300.0
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,8 @@ class MixtureProblem:
         The row here of each of the caller's rows that has weight.
     varying : bool
         Whether shares and scales depend on the basis.
+    products : csr_array, shape (n, p * p), or None
+        Those of each pair of the caller's columns, if they are sparse.
     """
 
     basis: Array
@@ -83,6 +88,7 @@ class MixtureProblem:
     factors: Index
     merged_into: Index
     varying: bool = False
+    products: sparse.csr_array | None = None
 
     @property
     def circular(self) -> bool:
@@ -106,7 +112,10 @@ class MixtureProblem:
 
     def gram(self, weights: Array) -> Array:
         """Return the (K, q, q) cross-products of the basis under (K, n) weights."""
-        columns = self.basis.shape[1]
+        size, columns = self.rotation.shape
+        if self.products is not None:
+            sums = (self._products_by_pair @ weights.T).T.reshape(-1, size, size)
+            return self.rotation.T @ np.ascontiguousarray(sums) @ self.rotation
         if self._pairs is not None:
             products, place = self._pairs
             return (weights @ products)[:, place]
@@ -118,12 +127,20 @@ class MixtureProblem:
 
     def quadratic_forms(self, matrices: Array) -> Array:
         """Return ``b' M b`` for each of K symmetric matrices and each row, (K, n)."""
+        if self.products is not None:
+            turned = self.rotation @ matrices @ self.rotation.T
+            return (self.products @ turned.reshape(len(matrices), -1).T).T
         return np.array(
             [
                 np.einsum("qn,qn->n", each @ self.basis.T, self.basis.T)
                 for each in matrices
             ]
         )
+
+    @cached_property
+    def _products_by_pair(self) -> sparse.csr_array:
+        assert self.products is not None
+        return self.products.T.tocsr()
 
     @cached_property
     def _pairs(self) -> tuple[Array, Index] | None:
@@ -147,6 +164,7 @@ class MixtureProblem:
             response=self.response[kept],
             positions=self.positions[kept],
             factors=self.factors[kept],
+            products=None if self.products is None else self.products[kept],
             weights=counts * min(1.0, self.total / rows),
         )
 
@@ -235,7 +253,29 @@ def standardise(data: MixtureData, varying: bool = False) -> MixtureProblem:
         factors=nothing if data.factors is None else data.factors[rows],
         merged_into=merged.inverse,
         varying=varying,
+        products=_sparse_products(basis, rows, rotation),
     )
+
+
+def _sparse_products(
+    basis: Basis, rows: Index, rotation: Array
+) -> sparse.csr_array | None:
+    """Return each row's outer product with itself, if that saves time at no risk."""
+    size = basis.shape[1]
+    filled = max(np.count_nonzero(b, axis=1).max() for _, b in _blocks(basis, rows))
+    if filled > _SPARSE * size or len(rows) * filled**2 > _MOST_PRODUCTS:
+        return None
+    if np.linalg.cond(rotation) > _WELL_CONDITIONED:
+        return None
+    parts = []
+    for _, block in _blocks(basis, rows):
+        columns = np.argsort(block == 0, axis=1, kind="stable")[:, :filled]
+        values = np.take_along_axis(block, columns, axis=1)
+        entries = (values[:, :, None] * values[:, None]).ravel()
+        places = (size * columns[:, :, None] + columns[:, None]).ravel()
+        starts = filled**2 * np.arange(len(block) + 1)
+        parts.append(sparse.csr_array((entries, places, starts), (len(block), size**2)))
+    return sparse.vstack(parts, format="csr")
 
 
 def _blocks(basis: Basis, rows: Index) -> Iterator[tuple[slice, Array]]:

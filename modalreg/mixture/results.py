@@ -36,6 +36,15 @@ class MixtureRegressionResults(Results):
     """A fitted `MixtureRegression`.
 
     Components are numbered from 0, lowest first; for an angle, largest first.
+
+    Examples
+    --------
+    >>> from modalreg import MixtureRegression
+    >>> x = [0, 1, 2] * 20
+    >>> y = [v + 7 * (i % 2) + (i % 5 - 2) / 10 for i, v in enumerate(x)]
+    >>> res = MixtureRegression(y, x).fit(n_components=2)
+    >>> res.components["share"].round(2).tolist()
+    [0.5, 0.5]
     """
 
     _record_class = MixtureRecord
@@ -179,6 +188,15 @@ class MixtureRegressionResults(Results):
         DataFrame
             A row per component under the label of its row of `new`: ``mean``, ``sd``,
             ``share`` and ``component``.
+
+        Examples
+        --------
+        >>> from modalreg import MixtureRegression
+        >>> x = [0, 1, 2] * 20
+        >>> y = [v + 7 * (i % 2) + (i % 5 - 2) / 10 for i, v in enumerate(x)]
+        >>> res = MixtureRegression(y, x).fit(n_components=2)
+        >>> res.predict([1])["mean"].round(1).tolist()
+        [1.0, 8.0]
         """
         rows = self._rows(new)
         local = self._local(rows.predictors, extrapolate)
@@ -231,6 +249,14 @@ class MixtureRegressionResults(Results):
             Another name for `term`.
         scatter_kws, line_kws : dict, optional
             Keywords for the points and the curves.
+
+        Examples
+        --------
+        >>> from modalreg import MixtureRegression
+        >>> x = [0, 1, 2] * 20
+        >>> y = [v + 7 * (i % 2) + (i % 5 - 2) / 10 for i, v in enumerate(x)]
+        >>> res = MixtureRegression(y, x).fit(n_components=2)
+        >>> ax = res.plot()
         """
 
         def curves(new: pd.DataFrame) -> Array:
@@ -250,7 +276,16 @@ class MixtureRegressionResults(Results):
         )
 
     def plot_diagnostics(self) -> Figure:
-        """Draw BIC, how sure the assignments are, and each row's standardised residual."""
+        """Draw BIC, how sure the assignments are, and each row's standardised residual.
+
+        Examples
+        --------
+        >>> from modalreg import MixtureRegression
+        >>> x = [0, 1, 2] * 20
+        >>> y = [v + 7 * (i % 2) + (i % 5 - 2) / 10 for i, v in enumerate(x)]
+        >>> res = MixtureRegression(y, x).fit(n_components=2)
+        >>> figure = res.plot_diagnostics()
+        """
         local = self._local(self._frame.predictors, "linear")
         memberships = self._memberships(self._rows(None, response=True))
         return plot_diagnostics(self._frame, self._record.fit, local, memberships)

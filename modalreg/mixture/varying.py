@@ -34,6 +34,9 @@ from .steps import (
 
 #: The widest von Mises component, whose concentration is a hundredth.
 _WIDEST_ARC = 10.0
+#: The pull on a log scale fades over this distance from its bound. If it stopped at once,
+#: the scale would bounce off the bound for ever.
+_NEAR_BOUND = 0.25
 
 
 def as_varying(problem: MixtureProblem, constant: MixtureParameters) -> MixtureParameters:
@@ -77,9 +80,10 @@ def maximise_varying(
 
     expected = expected_squares(precision, problem.circular)
     low, high = old.variation.scale_range
-    held = np.where(squares < expected, scales < 1.001 * low, scales > 0.999 * high)
+    room = np.log(np.where(squares < expected, scales / low, high / scales))
+    free = np.minimum(room / _NEAR_BOUND, 1.0)
     due = shares * (weights.sum(axis=0) / (1 - old.outlier_share))
-    score = np.vstack([weights * (squares - expected) * ~held, weights - due])
+    score = np.vstack([weights * (squares - expected) * free, weights - due])
     information = np.vstack([weights * (squares + expected), (weights + due) / 2])
     current = old.variation.coefficients.reshape(2 * count, -1) @ problem.basis.T
     rest = penalised_fit(
@@ -107,7 +111,7 @@ def maximise_varying(
         outlier_share=stray,
         lam=means.updated_lam(typical**2) if tune else means.lam,
         edf=means.edf,
-        at_floor=(weights * (scales < 1.001 * low)).sum(axis=1) > sizes / 2,
+        at_floor=(weights * (scales < 1.1 * low)).sum(axis=1) > sizes / 2,
         variation=variation,
     )
 

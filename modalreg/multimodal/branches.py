@@ -16,9 +16,9 @@ from ..stats.modesets import Basins
 from ..stats.sample import distinct_rows
 from .coordinates import Coordinates, ModeAxis
 from .estimate import KernelModes, ModalDensity
-from .evidence import critical_value
 from .mesh import Mesh, partners
 from .supported import SupportedModes
+from .valleys import critical_value
 
 #: Modes are followed down to this share of `min_density`, so that a branch keeps its
 #: number through a dip.

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import checks
-from ..core.arrays import Array, Mask
+from ..core.arrays import Array, Index, Mask
 from ..core.notes import Note
 from ..core.parallel import run_tasks
 from ..stats.modesets import ModeSets
@@ -18,6 +18,8 @@ from ..stats.resampling import bootstrap_weights, upper_quantile
 from ..stats.sample import representatives
 from .branches import Branches
 from .estimate import KernelModes, ModalDensity
+from .evidence import LOWEST_DENSITY, Evidence
+from .experts import MixtureModes, fit_experts
 from .prediction import Query
 from .sizer import count_significant
 from .supported import SupportedModes, weigh
@@ -25,6 +27,8 @@ from .supported import SupportedModes, weigh
 #: Replicates are compared with the fit at no more than this many points.
 _BAND_POINTS = 500
 _REPLICATES_PER_TASK = 20
+#: The rows to which a mixture is fitted, to place the valleys of a kernel estimate.
+_PILOT_ROWS = 5000
 #: A replicate's mode must be near a fitted one if it reaches this share of the highest.
 _PROMINENT = 0.5
 
@@ -96,27 +100,46 @@ def confidence_band(
 def mode_counts(query: Query, alpha: float) -> pd.Series:
     """Count the modes at each row that the rows near it confirm.
 
-    A kernel estimate is tested by its slopes, and a mixture by the rows in its valleys.
     A point mass counts wherever it is reported.
     """
-    fit, basins = query.estimator, query.basins()
+    basins = query.basins()
     spikes = np.bincount(basins.point, basins.above + basins.below == 0, basins.points)
     fitted = basins.counts - spikes
     found, counts = fitted > 0, np.where(basins.counts > 0, spikes, np.nan)
-    smooth = fit.smooth if isinstance(fit, SupportedModes) else fit
     if found.any():
-        if isinstance(smooth, KernelModes):
-            significant = count_significant(smooth, query.points[found], alpha)
-        else:
-            evidence = fit.evidence if isinstance(fit, SupportedModes) else weigh(fit)
-            chosen, stand_in = representatives(
-                query.points[found], fit.widths, _BAND_POINTS
-            )
-            valleys = evidence.count_valleys(chosen, alpha)[stand_in]
-            significant = np.maximum(valleys + (not basins.circular), 1)
-        counts[found] += np.minimum(significant, fitted[found])
+        counts[found] += _significant(query, found, fitted[found], alpha)
     series = query.by_row(counts, "modes")
     return series if series.isna().any() else series.astype(int)
+
+
+def _significant(query: Query, found: Mask, fitted: Array, alpha: float) -> Array:
+    """Return how many of the `fitted` modes at each point that is `found` are confirmed.
+
+    A mixture is tested by the rows in its valleys, and a kernel estimate by its slopes.
+    Slopes cannot pool the rows along a steep or sparse branch, so by default the pilot
+    mixture's valleys get half of the level. A kernel's own follow the noise too closely.
+    """
+    fit, points = query.estimator, query.points[found]
+    smooth = fit.smooth if isinstance(fit, SupportedModes) else fit
+    if not isinstance(smooth, KernelModes):
+        evidence = fit.evidence if isinstance(fit, SupportedModes) else weigh(fit)
+        return np.minimum(_by_valleys(evidence, points, alpha), fitted)
+    if smooth is fit or query.coordinates.predictors[0].error:
+        return np.minimum(count_significant(smooth, points, alpha), fitted)
+    counts = count_significant(smooth, points, alpha / 2)
+    if (counts < fitted)[fitted > 1].any():
+        rows = smooth.sample.draw(_PILOT_ROWS)
+        parts, _ = fit_experts(rows, query.coordinates)
+        pilot = MixtureModes(smooth.sample, query.coordinates, parts, LOWEST_DENSITY)
+        confirmed = _by_valleys(weigh(pilot), points, alpha / 2)
+        counts = np.where(confirmed > 1, np.maximum(counts, confirmed), counts)
+    return np.minimum(counts, fitted)
+
+
+def _by_valleys(evidence: Evidence, points: Array, alpha: float) -> Index:
+    chosen, stand_in = representatives(points, evidence.mesh.widths, _BAND_POINTS)
+    valleys = evidence.count_valleys(chosen, alpha)[stand_in]
+    return np.maximum(valleys + (not evidence.found.circular), 1)
 
 
 def _radii(

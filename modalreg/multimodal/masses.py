@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import betaln
 
 from ..core.arrays import Array, Mask
 from ..stats.kernels import TURN
@@ -17,7 +18,7 @@ _MOST_MASSES = 2
 _FEWEST_TIED, _FEWEST_OTHERS = 5, 10
 #: A run of rows is a gap if chance gives one as long with less than this probability.
 _GAP_LEVEL = 0.01
-#: The runs on each side of a gap from which the share there is judged.
+#: The branch's distinct values on each side of a gap from which the share there is judged.
 _BESIDE = 5
 
 
@@ -51,26 +52,30 @@ def in_gap(at: Array, x: Array, own: Mask, circular: bool) -> Mask:
     """Say which of the values `at` lie where a branch has no rows.
 
     Of the rows at `x`, those marked `own` belong to the branch. A gap is a run of others,
-    between two of them or beyond the last, that is too long for the branch's share.
+    between two of them or beyond the last, that is too long for the branch's share of the
+    rows beside it. That share is uncertain, so the run's length is beta-geometric.
     """
     if not own.any():
         return np.ones(len(at), dtype=bool)
-    marks, others = np.unique(x[own]), np.sort(x[~own])
-    edges = np.concatenate([[-np.inf], marks, [np.inf]])
-    runs = others.searchsorted(edges[1:]) - others.searchsorted(edges[:-1], side="right")
+    marks, counts = np.unique(x[own], return_counts=True)
+    others = np.sort(x[~own])
+    first, last = (others.searchsorted(marks, side) for side in ("left", "right"))
+    runs = np.append(first, len(others)) - np.append(0, last)
+    # A run that reaches an end of the data says nothing of the share beside it.
+    inner = np.pad(runs[1:-1], 1)
+    beside = np.r_[np.ones(_BESIDE - 1), 0, np.ones(_BESIDE - 1)]
+    hits, tied = (
+        np.convolve(each, np.ones(2 * _BESIDE))[_BESIDE - 1 :][: len(runs)]
+        for each in (counts, last - first)
+    )
+    misses = 1 + tied + ndimage.convolve1d(1.0 * inner, beside, mode="constant")
     # Any of the inner runs might have been the long one.
-    chances = np.full(len(runs), float(len(marks)))
+    tests = np.full(len(runs), float(len(marks)))
     if circular:
         at = at % TURN
         runs[[0, -1]] = runs[0] + runs[-1]
     else:
-        chances[[0, -1]] = 1.0
-    # A share can taper off, so that of the runs on either side counts if it is less.
-    beside = np.r_[np.ones(_BESIDE), 0, np.ones(_BESIDE)]
-    near, count = (
-        ndimage.convolve1d(v, beside, mode="constant")
-        for v in (1.0 * runs, np.ones(len(runs)))
-    )
-    local = count / (count + near * len(marks) / own.sum())
-    empty = chances * (1 - np.minimum(local, own.mean())) ** runs < _GAP_LEVEL
+        tests[[0, -1]] = 1.0
+    chances = np.exp(betaln(hits, misses + runs) - betaln(hits, misses))
+    empty = tests * chances < _GAP_LEVEL
     return empty[marks.searchsorted(at)] & ~np.isin(at, marks)

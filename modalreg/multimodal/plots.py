@@ -33,6 +33,8 @@ _MARGIN = 0.05
 _LISTED = 10
 #: The width of a line with none of the rows, and with all of them.
 _THINNEST, _THICKEST = 0.6, 3.4
+#: The marks for modes at points that no branch reaches.
+_STRAY: dict[str, Any] = {"s": 1.5, "color": "black", "linewidths": 0, "zorder": 2}
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,17 @@ class Section:
         """The modes at each value of `sweep`."""
         return self.traced.estimator.basins(self.points(self.sweep))
 
+    @cached_property
+    def numbers(self) -> Index:
+        """The branch of each of those modes, or -1."""
+        return self.traced.identify(self.points(self.sweep), self.basins)
+
+    @cached_property
+    def strays(self) -> Basins:
+        """The modes at the values that no branch reaches."""
+        point = self.basins.point
+        return self.basins.take(~np.isin(point, point[self.numbers >= 0]))
+
     def points(self, values: Array) -> Array:
         """Return the points at which the predictor takes these values."""
         x = np.tile(self.held, (len(values), 1))
@@ -196,6 +209,9 @@ def branches(
             }
             ax.plot(*project(x, y), **plots.style(defaults, keywords.line))
             label = None
+        if len(one.strays.point):
+            y = response.outward(one.strays.location)
+            ax.scatter(*project(one.sweep[one.strays.point], y), **_STRAY)
 
     if polar:
         _dress_polar(ax, section)
@@ -247,7 +263,7 @@ def _marks(
 def _curves(section: Section, cut_at_seam: bool) -> dict[int, tuple[Array, Array]]:
     """Return each branch's x and y, with NaN in y wherever the pen lifts."""
     basins, response = section.basins, section.coordinates.response
-    number = section.traced.identify(section.points(section.sweep), basins)
+    number = section.numbers
     parts: dict[int, list[Array]] = {}
     for stroke in strokes(basins, number):
         x = section.sweep[basins.point[stroke]]

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..base import Results, prepared_of
 from ..core import checks, limits
-from ..core.arrays import Array, Index
 from ..core.parallel import RandomState, spawn_seeds
 from ..metrics import HausdorffError
 from ..reporting.content import SummaryContent
@@ -19,106 +16,38 @@ from ..reporting.panels import pick_variable
 from ..reporting.plots import Keywords
 from . import plots
 from .accuracy import hausdorff_error
-from .branches import Branches, branch_table, trace
-from .coordinates import Coordinates, censoring_factors
 from .diagnostics import diagnostics
-from .estimate import ModalDensity
-from .fitting import reported_modes, smooth_estimate
+from .fitted import FittedModes
 from .inference import confidence_band, mode_counts
 from .prediction import (
     Query,
     calibrated_limit,
     densities,
     global_modes,
-    leave_one_out_misses,
     local_modes,
     merge,
     prediction_sets,
 )
-from .record import MultimodalFit
-from .regions import Regions
 from .summary import summary_content
-from .tuning.table import tuning_table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class MultimodalResults(Results):
+class MultimodalResults(FittedModes):
     """The conditional modes that `Multimodal.fit` found.
 
     Angles come back in the unit of their ``circ()``, from zero up to its period.
+
+    Examples
+    --------
+    >>> from modalreg import Multimodal
+    >>> x, y = [0, 1, 2, 3] * 20, [0, 0, 0, 0, 5, 5, 5, 5] * 10
+    >>> res = Multimodal(y, x).fit((2, 1))
+    >>> res.branches["share"].tolist()
+    [0.5, 0.5]
     """
-
-    _record_class = MultimodalFit
-    _record: MultimodalFit
-
-    @property
-    def method(self) -> str:
-        """``"kernel"`` or ``"mixture"``."""
-        return "mixture" if self._record.experts else "kernel"
-
-    @property
-    def bandwidth(self) -> tuple[float, ...] | None:
-        """The bandwidth of each predictor and then the response; None for a mixture."""
-        return self._record.selection.bandwidth or None
-
-    @property
-    def n_components(self) -> int | tuple[int, ...] | None:
-        """The size of the mixture, or of each group's; None for a kernel estimate."""
-        sizes = tuple(part.fit.mixture.components for part in self._record.experts)
-        return sizes[0] if len(sizes) == 1 else sizes or None
-
-    @property
-    def selector(self) -> str | None:
-        """The selector that chose the bandwidths; None if they were given."""
-        return self._record.selection.selector
-
-    @property
-    def degree(self) -> int:
-        """0 for local constant weights and 1 for local linear."""
-        return self._record.degree
-
-    @property
-    def min_density(self) -> float | str:
-        """The share of the highest mode's density that a mode must reach, or ``"auto"``."""
-        least = self._record.min_density
-        return "auto" if least is None else least
-
-    @property
-    def tuning(self) -> pd.DataFrame:
-        """A row for each candidate that the selector tried.
-
-        Its columns are the ``parameter``, its ``value`` as ``fit`` takes it, the ``score``
-        (lower is better) and whether it was ``chosen``; then ``bandwidth_`` with the name
-        of each variable, the mean number of ``modes``, and whether the candidate was
-        ``eligible``. SIMEX adds the ``stage``, and extrapolates from the choice of each.
-        For a mixture the candidates are numbers of components, and the score is BIC.
-        """
-        return tuning_table_of(self._record, self._coordinates)
-
-    @property
-    def labels(self) -> pd.Series:
-        """The branch whose basin holds each training row; -1 for a censored row.
-
-        A row that no branch describes has -1 too or, if `min_density` is a number, the
-        nearest branch.
-        """
-        return pd.Series(self._labels, self._frame.index, name="branch", copy=True)
-
-    @property
-    def branches(self) -> pd.DataFrame:
-        """A row for each branch: its range, that of its modes, and its share of the data.
-
-        Any categorical predictors come first, and say whose branch it is.
-        On a circle a range runs upward from ``start``, through the seam if ``end`` is
-        the smaller.
-        """
-        variables = self._frame.design.variables
-        return branch_table(
-            self._branches, self._labels, self._weights, self._coordinates, variables
-        )
 
     def predict(self, new: Any = None, *, which: str = "all") -> pd.DataFrame | pd.Series:
         """Find the modes at new rows, or at the training rows.
@@ -170,6 +99,14 @@ class MultimodalResults(Results):
         -------
         DataFrame or Series
             A row for each row of `new` and a column for each `y`; or a Series.
+
+        Examples
+        --------
+        >>> from modalreg import Multimodal
+        >>> x, y = [0, 1, 2, 3] * 20, [0, 0, 0, 0, 5, 5, 5, 5] * 10
+        >>> res = Multimodal(y, x).fit((2, 1))
+        >>> res.density([1], [0, 2.5, 5]).round(2).to_numpy().tolist()
+        [[0.2, 0.02, 0.2]]
         """
         return densities(self._query(new), y)
 
@@ -256,6 +193,14 @@ class MultimodalResults(Results):
             A row per mode under the input row's label: ``mode``, ``lower``, ``upper``
             and ``branch``. For an angle, the arc runs up from ``lower`` to ``upper``,
             through zero if need be; the whole circle is from zero to the period.
+
+        Examples
+        --------
+        >>> from modalreg import Multimodal
+        >>> x, y = [0, 1, 2, 3] * 20, [0, 0, 0, 0, 5, 5, 5, 5] * 10
+        >>> res = Multimodal(y, x).fit((2, 1))
+        >>> list(res.conf_band([1], n_boot=20))
+        ['mode', 'lower', 'upper', 'branch']
         """
         alpha = checks.probability("alpha", alpha)
         uniform = checks.flag("uniform", uniform)
@@ -276,8 +221,8 @@ class MultimodalResults(Results):
     def count_modes(self, new: Any = None, alpha: float = 0.05) -> pd.Series:
         """Count the modes that are statistically significant at each row.
 
-        Two modes are told apart if the density falls and then rises between them, both
-        by more than chance allows. The count is a lower confidence bound, and never
+        Two modes are told apart if the rows nearby show a valley between them, by more
+        than chance allows. The count is an approximate lower confidence bound, and never
         more than `predict` finds.
 
         Parameters
@@ -292,6 +237,14 @@ class MultimodalResults(Results):
         Series
             At least one for a real response; zero for an angle that may be uniform. It
             holds integers, unless a row is incomplete or far from any data and so NaN.
+
+        Examples
+        --------
+        >>> from modalreg import Multimodal
+        >>> x, y = [0, 1, 2, 3] * 20, [0, 0, 0, 0, 5, 5, 5, 5] * 10
+        >>> res = Multimodal(y, x).fit((2, 1))
+        >>> res.count_modes([1]).tolist()
+        [2]
         """
         alpha = checks.probability("alpha", alpha)
         return mode_counts(self._query(new), alpha)
@@ -330,7 +283,8 @@ class MultimodalResults(Results):
     ) -> Axes:
         """Draw the branches over the data, each the heavier the more rows it holds.
 
-        With a categorical term, each group has a colour.
+        Black dots mark the highest mode where no branch reaches. With a categorical term,
+        each group has a colour.
 
         Parameters
         ----------
@@ -352,6 +306,14 @@ class MultimodalResults(Results):
         Returns
         -------
         Axes
+
+        Examples
+        --------
+        >>> from modalreg import Multimodal
+        >>> x, y = [0, 1, 2, 3] * 20, [0, 0, 0, 0, 5, 5, 5, 5] * 10
+        >>> res = Multimodal(y, x).fit((2, 1))
+        >>> len(res.plot(density=True).lines)
+        2
         """
         return plots.branches(
             self._section(term, along),
@@ -368,50 +330,15 @@ class MultimodalResults(Results):
 
         Trust a fit whose bandwidths lie in a broad valley, and whose number of modes
         changes rarely. `term` and `along` are as in `plot`.
+
+        Examples
+        --------
+        >>> from modalreg import Multimodal
+        >>> x, y = [0, 1, 2, 3] * 20, [0, 0, 0, 0, 5, 5, 5, 5] * 10
+        >>> res = Multimodal(y, x).fit((2, 1))
+        >>> figure = res.plot_diagnostics()
         """
         return diagnostics(self._section(term, along), self._record)
-
-    @property
-    def _coordinates(self) -> Coordinates:
-        return prepared_of(self.model)[0]
-
-    @cached_property
-    def _smooth(self) -> ModalDensity:
-        return smooth_estimate(self._record, *prepared_of(self.model))
-
-    @cached_property
-    def _estimator(self) -> ModalDensity:
-        return reported_modes(self._record, self._smooth, *prepared_of(self.model))
-
-    @cached_property
-    def _weights(self) -> Array:
-        return self._frame.weights * censoring_factors(self._frame)
-
-    @cached_property
-    def _regions(self) -> Regions:
-        return Regions.of(self._estimator, self._coordinates.response.circular)
-
-    @cached_property
-    def _branches(self) -> Branches:
-        origin = self._coordinates.response.inward(np.zeros(1))[0]
-        return trace(self._estimator, origin)
-
-    @cached_property
-    def _held_and_nearest(self) -> tuple[Index, Index]:
-        """The branch whose basin holds each training row, and the nearest."""
-        frame, coordinates = self._frame, self._coordinates
-        x, y = coordinates.locate(frame.predictors), coordinates.response.inward(frame.y)
-        return self._branches.label(x, y)
-
-    @cached_property
-    def _labels(self) -> Index:
-        labels = self._held_and_nearest[self._record.min_density is not None]
-        event = self._frame.event
-        return labels if event is None else np.where(event, labels, -1)
-
-    @cached_property
-    def _misses(self) -> tuple[Array, Array]:
-        return leave_one_out_misses(self._estimator)
 
     def _query(self, new: Any) -> Query:
         return Query.of(self._estimator, self._coordinates, self._rows(new))
@@ -428,9 +355,3 @@ class MultimodalResults(Results):
         return summary_content(
             self._record, self._coordinates, self._branches, self.branches, undescribed
         )
-
-
-def with_estimate(results: MultimodalResults, smooth: ModalDensity) -> MultimodalResults:
-    """Give new results the estimate that `fit` built, to spare a pass over the rows."""
-    results._smooth = smooth
-    return results

@@ -119,6 +119,14 @@ class QuantizedRegression(Model):
         Returns
         -------
         QuantizedRegressionResults
+
+        Examples
+        --------
+        >>> from modalreg import QuantizedRegression
+        >>> x, y = [0, 1, 2, 3] * 20, [0, 1, 2, 3, 7, 8, 9, 10] * 10
+        >>> res = QuantizedRegression(y, x).fit(n_centers=2, n_neighbors=20)
+        >>> res.n_centers
+        2
         """
         centres = _count("n_centers", n_centers, "gap", MOST_CENTRES)
         neighbours = _count("n_neighbors", n_neighbors, "cv", None)

@@ -30,7 +30,16 @@ _SUMMARY_ROWS = 100
 
 
 class QuantizedRegressionResults(Results):
-    """A fitted `QuantizedRegression`. Components are numbered from 0, lowest first."""
+    """A fitted `QuantizedRegression`. Components are numbered from 0, lowest first.
+
+    Examples
+    --------
+    >>> from modalreg import QuantizedRegression
+    >>> x, y = [0, 1, 2, 3] * 20, [0, 1, 2, 3, 7, 8, 9, 10] * 10
+    >>> res = QuantizedRegression(y, x).fit(n_centers=2, n_neighbors=20)
+    >>> res.components["share"].round(2).tolist()
+    [0.5, 0.5]
+    """
 
     _record_class = QuantizedRecord
 
@@ -94,6 +103,14 @@ class QuantizedRegressionResults(Results):
         DataFrame
             A row per component under the label of its row of `new`: the ``center``, the
             ``sd`` and ``share`` of the neighbours nearest to it, and ``component``.
+
+        Examples
+        --------
+        >>> from modalreg import QuantizedRegression
+        >>> x, y = [0, 1, 2, 3] * 20, [0, 1, 2, 3, 7, 8, 9, 10] * 10
+        >>> res = QuantizedRegression(y, x).fit(n_centers=2, n_neighbors=20)
+        >>> res.predict([1])["center"].round(1).tolist()
+        [1.0, 8.0]
         """
         rule = checks.choice("extrapolate", extrapolate, ("constant", "nan", "raise"))
         rows = self._rows(new)
@@ -133,6 +150,13 @@ class QuantizedRegressionResults(Results):
             Another name for `term`.
         scatter_kws, line_kws : dict, optional
             Keywords for the points and the curves.
+
+        Examples
+        --------
+        >>> from modalreg import QuantizedRegression
+        >>> x, y = [0, 1, 2, 3] * 20, [0, 1, 2, 3, 7, 8, 9, 10] * 10
+        >>> res = QuantizedRegression(y, x).fit(n_centers=2, n_neighbors=20)
+        >>> ax = res.plot()
         """
 
         def curves(new: pd.DataFrame) -> Array:
@@ -152,7 +176,15 @@ class QuantizedRegressionResults(Results):
         )
 
     def plot_diagnostics(self) -> Figure:
-        """Draw the residuals, the shares, and the scores of each choice that was made."""
+        """Draw the residuals, the shares, and the scores of each choice that was made.
+
+        Examples
+        --------
+        >>> from modalreg import QuantizedRegression
+        >>> x, y = [0, 1, 2, 3] * 20, [0, 1, 2, 3, 7, 8, 9, 10] * 10
+        >>> res = QuantizedRegression(y, x).fit(n_centers=2, n_neighbors=20)
+        >>> figure = res.plot_diagnostics()
+        """
         frame = self._frame
         profile = frame.profile(frame.design.variables[0].sources[0])
         values = self._rows(profile).predictors.values

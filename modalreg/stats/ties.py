@@ -24,6 +24,7 @@ _FEWEST_COPIES = 5  # in a point mass
 _DOMINANT_SHARE = 0.1
 _DOMINANT_RATIO = 3.0  # times the weight of the next most common value
 _LARGE_SHARE = 0.25
+_HEAPED_SHARE = 0.05  # of the rows, in all heaps together
 _SOLVER_ERROR = 1e-6
 _SLACK = 1e-6  # for counts that are whole numbers but for rounding error
 
@@ -77,12 +78,16 @@ def heap_spacing(values: Array) -> float:
     """Return the typical gap between heaps of ties; zero if there are under three.
 
     Heaps form where only some values are rounded, perhaps too few for `rounding_step`.
-    Each is far more frequent than the recorded values on either side of it.
+    Each is far more frequent than the recorded values on either side of it. A few that
+    hold hardly any rows are chance, and lie far apart. Heaps that go unnoticed lengthen
+    some gaps, so the lower quartile is taken.
     """
     distinct, counts = _tally(values, None)
     beside = np.maximum(counts[:-2], counts[2:])
-    heaps = distinct[1:-1][counts[1:-1] > 1.5 * beside + 3 * np.sqrt(beside + 1)]
-    return float(np.median(np.diff(heaps))) if len(heaps) >= 3 else 0.0
+    heaps = 1 + np.flatnonzero(counts[1:-1] > 1.5 * beside + 3 * np.sqrt(beside + 1))
+    if len(heaps) < 3 or counts[heaps].sum() < _HEAPED_SHARE * len(values):
+        return 0.0
+    return float(np.quantile(np.diff(distinct[heaps]), 0.25, method="nearest"))
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,11 @@ def test_heaps_are_found_among_finer_values():
     assert heap_spacing(np.where(some, 100, values)) == 0
 
 
+def test_a_few_small_heaps_far_apart_are_not_rounding():
+    values = np.append(np.arange(2000) % 400, np.repeat([30, 200, 350], 15))
+    assert heap_spacing(values) == 0
+
+
 @given(st.integers(0, 10**6), st.floats(1e-3, 1e3), st.floats(-100, 100))
 def test_the_step_follows_units_and_ignores_how_rows_are_counted(seed, unit, origin):
     values = np.random.default_rng(seed).normal(0, 4, 200).round()
