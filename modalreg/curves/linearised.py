@@ -94,16 +94,17 @@ class Linearisation:
             turn, moved along their regression on the replicate's own force.
         """
         changes, count = self.step(forces.transpose(1, 2, 0)), len(of_levels)
-        if count:
-            added = self.step(of_levels.transpose(1, 2, 0))
-            own = forces[:count] - forces[:count].mean(axis=0)
-            along = np.einsum("blk,lkb->l", own, added)
-            total = np.einsum("blk,lkb->l", own, changes[..., :count])
-            slopes = along / np.where(total > 0, total, np.inf)
-            turns = np.arange(len(forces)) % count
-            apart = changes - changes[..., turns]
-            changes = changes + added[..., turns] + slopes[:, None, None] * apart
-        return changes.transpose(2, 0, 1)
+        if not count:
+            return changes.transpose(2, 0, 1)
+        added = self.step(of_levels.transpose(1, 2, 0))
+        own = forces[:count] - forces[:count].mean(axis=0)
+        along = np.einsum("blk,lkb->l", own, added)
+        total = np.einsum("blk,lkb->l", own, changes[..., :count])
+        slopes = along / np.where(total > 0, total, np.inf)
+        turns = np.arange(len(forces)) % count
+        apart = changes - changes[..., turns]
+        whole = changes + added[..., turns] + slopes[:, None, None] * apart
+        return whole.transpose(2, 0, 1)
 
     def sandwich(self, effects: Array) -> Array:
         """Return the covariance of ``effects @ coefficients``, curve after curve."""

@@ -64,7 +64,7 @@ def correction(solved: StandardFit, *, uneven: bool) -> tuple[Array, float]:
     problem, smooth = solved.problem, solved.objective.as_gaussian()
     u = problem.residuals(solved.coef) / smooth.bandwidth
     height, _, dpsi = GAUSSIAN.profile(u * u)
-    ratio = problem.weights @ dpsi / max(problem.weights @ height, 1e-100)
+    ratio = problem.weights @ dpsi / max(float(problem.weights @ height), 1e-100)
     smoothed, bias = float(np.clip(ratio, 0, 1)), smoothing_bias(solved)
     if not solved.peak.skewed:
         return smoothed * bias, _SYMMETRIC_SPREAD

@@ -254,7 +254,8 @@ def influence_matrix(solved: StandardFit) -> Array:
     """Return the map from the unpenalised estimate to the fit. Its trace is the edf."""
     gram = solved.problem.gram
     penalty = least_squares_penalty(solved.problem, solved.objective, solved.coef)
-    return np.linalg.solve(ridged(gram if penalty is None else gram + penalty), gram)
+    total = ridged(gram if penalty is None else gram + penalty)
+    return np.asarray(np.linalg.solve(total, gram), dtype=float)
 
 
 def resolved(covariance: Array) -> Array:

@@ -249,7 +249,9 @@ def standardise(data: MixtureData, varying: bool = False) -> MixtureProblem:
         unit=unit,
         rounding=rounding / unit,
         span=TURN if circular else float(np.ptp(response)),
-        positions=1.0 * nothing if data.positions is None else data.positions[rows],
+        positions=nothing.astype(float)
+        if data.positions is None
+        else data.positions[rows],
         factors=nothing if data.factors is None else data.factors[rows],
         merged_into=merged.inverse,
         varying=varying,

@@ -157,7 +157,7 @@ def merged(basins: Basins, kept: Mask) -> Basins:
 
 
 def _z_score(contrasts: Array) -> float:
-    return float(contrasts.sum() / np.sqrt(max(contrasts @ contrasts, 1e-300)))
+    return float(contrasts.sum() / np.sqrt(max(float(contrasts @ contrasts), 1e-300)))
 
 
 def _beyond_rows(
@@ -177,9 +177,8 @@ def _beyond_rows(
     offsets = rows.y[row] - basins.location[mode]
     offsets = wrap(offsets) if basins.circular else offsets
     # Rows at the edge of a basin may be the tail of the next branch.
-    own = np.abs(offsets) < 2 / 3 * np.where(
-        offsets > 0, *np.stack([basins.above, basins.below])[:, mode]
-    )
+    reach = np.where(offsets > 0, basins.above[mode], basins.below[mode])
+    own = np.abs(offsets) < 2 / 3 * reach
     axes = [(mesh.nodes[basins.point, j], mesh.circular[j]) for j in range(dimension)]
     axes += [] if mesh.line else [(basins.mass, False)]
     minor, beyond = basins.relative_density() < 1, np.zeros(len(branch), dtype=bool)

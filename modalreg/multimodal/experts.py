@@ -211,7 +211,7 @@ def fit_experts(
     codes, stratum = np.unique(sample.x[:, -1], return_inverse=True)
     if isinstance(components, Sequence):
         return apart(components), notes
-    candidates = [(fit(None, components),)]
+    candidates: list[tuple[Experts, ...]] = [(fit(None, components),)]
     separable = basis is None and coordinates.strata is not None and len(codes) > 1
     if separable and np.bincount(stratum, sample.copies).min() >= _FEWEST_APART:
         candidates.append(apart([components] * len(codes)))

@@ -103,16 +103,18 @@ def mode_counts(query: Query, alpha: float) -> pd.Series:
     A point mass counts wherever it is reported.
     """
     basins = query.basins()
-    spikes = np.bincount(basins.point, basins.above + basins.below == 0, basins.points)
+    is_spike = basins.above + basins.below == 0
+    spikes = np.bincount(basins.point[is_spike], minlength=basins.points)
     fitted = basins.counts - spikes
-    found, counts = fitted > 0, np.where(basins.counts > 0, spikes, np.nan)
+    found = fitted > 0
+    counts: Array = np.where(basins.counts > 0, spikes.astype(float), np.nan)
     if found.any():
         counts[found] += _significant(query, found, fitted[found], alpha)
     series = query.by_row(counts, "modes")
     return series if series.isna().any() else series.astype(int)
 
 
-def _significant(query: Query, found: Mask, fitted: Array, alpha: float) -> Array:
+def _significant(query: Query, found: Mask, fitted: Index, alpha: float) -> Index:
     """Return how many of the `fitted` modes at each point that is `found` are confirmed.
 
     A mixture is tested by the rows in its valleys, and a kernel estimate by its slopes.

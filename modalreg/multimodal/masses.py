@@ -77,5 +77,7 @@ def in_gap(at: Array, x: Array, own: Mask, circular: bool) -> Mask:
     else:
         tests[[0, -1]] = 1.0
     chances = np.exp(betaln(hits, misses + runs) - betaln(hits, misses))
+    # To cut a branch in two, a run must be too long for its share of all rows as well.
+    chances[1:-1] = np.maximum(chances, (1 - own.mean()) ** runs)[1:-1]
     empty = tests * chances < _GAP_LEVEL
     return empty[marks.searchsorted(at)] & ~np.isin(at, marks)

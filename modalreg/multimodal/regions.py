@@ -84,11 +84,11 @@ class Regions:
             order = np.argsort(-heights, axis=1)
             running = np.take_along_axis(cells, order, axis=1).cumsum(axis=1)
             ranked = np.take_along_axis(heights, order, axis=1)
-            levels = [
+            cuts = [
                 np.interp(p, total, height) if p > 0 else np.inf
                 for p, total, height in zip(wanted[block], running, ranked, strict=True)
             ]
-            levels = np.maximum(levels, 1e-9 * ranked[:, 0])
+            levels = np.maximum(cuts, 1e-9 * ranked[:, 0])
             row, start, length = _above(grid, heights - levels[:, None], self.circular)
             parts.append((block[row], start, length))
         point, start, length = map(np.concatenate, zip(*parts, strict=True))

@@ -176,7 +176,7 @@ class SupportedModes:
             scores = separation(y, value, self.evidence.found.circular) / width
             spike = np.exp(-0.5 * np.minimum(scores, 30) ** 2) / (width * math.sqrt(TURN))
             heights += share[:, None] * spike
-        return heights, shares.any(axis=1)
+        return heights, np.asarray(shares.any(axis=1))
 
     def _reported(self, points: Array, found: Basins) -> Basins:
         modes = self.evidence.supported(points, found)

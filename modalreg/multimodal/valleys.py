@@ -88,13 +88,11 @@ class Valleys:
         row, valley = basins.take(below).members(node)
         row_pair = pair[valley]
 
-        def total(values: Array) -> Array:
+        def total(values: Array | Index) -> Array:
             return np.asarray(np.bincount(row_pair, values, len(distinct)), float)
 
-        trials, weights = (
-            [],
-            rows.unit[row] * _relative_depths(basins, below, pair)[valley],
-        )
+        trials = []
+        weights = rows.unit[row] * _relative_depths(basins, below, pair)[valley]
         for centres, reach in _windows(basins, below, above):
             offsets = separation(rows.y[row], centres[:, valley], basins.circular)
             offsets /= np.maximum(reach, 2 * finest)[valley]

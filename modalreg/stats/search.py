@@ -44,7 +44,7 @@ def check_grid(
     kind = "whole numbers" if whole else "numbers"
     least = "of zero or more" if zero else "above zero"
     advice = f"Give a list of {kind} {least}, such as [1, 2, 4]."
-    if isinstance(grid, Sized) and getattr(grid, "ndim", 1):
+    if isinstance(grid, Sized) and getattr(grid, "ndim", None) != 0:
         check_combinations([grid], name)
     try:
         given = np.atleast_1d(list(grid) if isinstance(grid, set) else grid)

@@ -33,7 +33,7 @@ class SameStratum:
 
     def __call__(self, difference: Array) -> Array:
         """Return one where there is no difference, and zero elsewhere."""
-        return 1.0 * (np.abs(difference) < 0.5)
+        return (np.abs(difference) < 0.5).astype(float)
 
 
 def with_strata(kernels: Sequence[Kernel], x: Array) -> tuple[Kernel, ...]:
