@@ -109,7 +109,8 @@ class Linearisation:
     def sandwich(self, effects: Array) -> Array:
         """Return the covariance of ``effects @ coefficients``, curve after curve."""
         scores, (curves, columns) = self.scores, self.scores.problem.shape
-        wanted: Array = np.kron(np.eye(curves), effects.T).reshape(curves, columns, -1)
+        wanted = np.kron(np.eye(curves), effects.T).astype(float)
+        wanted = wanted.reshape(curves, columns, -1)
         influence, total = self.step(wanted), np.zeros((wanted.shape[2],) * 2)
         for rows, codes, copies in scores.units.blocks(2**21 // len(total)):
             design, parts = scores.problem.design[rows], np.zeros((len(rows), len(total)))
