@@ -10,6 +10,7 @@ import platform
 import re
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+
+from modalreg import ModalregWarning
 
 Rows = pd.DataFrame | Iterable[Mapping[str, Any]]
 
@@ -46,6 +49,8 @@ def parse_arguments(
     if extend is not None:
         extend(parser)
     arguments = parser.parse_args()
+    # Advice to the user, repeated for every sample, would bury the tables.
+    warnings.simplefilter("ignore", ModalregWarning)
     if arguments.samples is None:
         arguments.samples = quick_samples if arguments.quick else samples
     if arguments.samples < 1:
