@@ -54,6 +54,7 @@ SWITCHES = {
     ),
     "penalty on rival modes": patch(bootstrap, "_RIVAL", 2.0),
     "penalty on lost modes": patch(bootstrap, "_depths", lambda modes: 0 * modes.mass),
+    "a bound on that penalty": patch(bootstrap, "_LARGEST_LOSS", np.inf),
     "error in the shares": patch(bootstrap, "_share_loss", lambda *_: 0.0),
     "more weight on sparse x": patch(bootstrap, "kernel_density", even_density),
     "cross-validation if the pilot fails": patch(bootstrap, "_CLEAR_GAIN", np.inf),

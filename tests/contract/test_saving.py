@@ -20,6 +20,9 @@ from modalreg.base.saving import FORMAT
 from .cases import CASES, GRID, assert_same, locations, predicted, quietly, sample
 
 FORMAT_1 = Path(__file__).parent / "format1"
+FORMAT_2 = Path(__file__).parent / "format2"
+SAVED_2 = json.loads((FORMAT_2 / "predictions.json").read_text())
+NEW = pd.DataFrame({"x": [2.0, 5, 8], "z": [1.3, 1.5, 1.7], "g": list("aba")})
 
 IN_A_FRESH_PROCESS = """
 import json, sys, warnings, modalreg
@@ -87,6 +90,13 @@ def test_files_of_format_1_still_open(case):
     assert_same(locations(res, GRID), np.array(expected), 1e-7)
     assert case.formula() in str(res.summary())
     assert res.plot_diagnostics().axes
+
+
+@pytest.mark.parametrize("name", SAVED_2)
+def test_files_of_format_2_still_open(name):
+    res = modalreg.load(FORMAT_2 / f"{name}.fit")
+    assert_same(locations(res, NEW), np.array(SAVED_2[name]), 1e-7)
+    assert res.model.formula in str(quietly(res.summary))
 
 
 def test_a_file_of_format_1_is_migrated(tmp_path):

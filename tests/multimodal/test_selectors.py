@@ -6,9 +6,10 @@ from modalreg import Multimodal, TuningWarning, datasets
 from modalreg.base import prepared_of
 from modalreg.multimodal.kde.lattice import COARSE, FINE
 from modalreg.multimodal.tuning import pilot
-from modalreg.multimodal.tuning.bootstrap import BootstrapError
+from modalreg.multimodal.tuning.bootstrap import BootstrapError, _lost_modes
 from modalreg.multimodal.tuning.crossval import LeaveOneOut
 from modalreg.stats.kernels import TURN, Gaussian, VonMises, separation
+from modalreg.stats.modesets import Basins
 from modalreg.stats.sample import Sample
 
 from .conftest import true_modes, two_branches
@@ -247,6 +248,17 @@ def test_sharpening_a_skewed_branch_does_not_lose_a_broad_one():
     y = np.where(jammed, slow, 63 - 7 * x**4 - rng.gamma(3, 1.1, 1300))
     modes = Multimodal(y, x).fit().predict([0.75, 0.85])["mode"]
     np.testing.assert_allclose(modes, [21.5, 58.6, 27.7, 57.1], atol=4)
+
+
+def test_merged_modes_cost_one_mode_whichever_is_missed_and_no_more_than_the_bound():
+    ones = np.ones(2)
+    pair = Basins(
+        1, False, np.zeros(2, int), np.arange(2.0), *[ones] * 3, ones / 2, 0 * ones, ones
+    )
+    same, by_turns = np.array([[True, False]] * 2), np.eye(2, dtype=bool)
+    assert _lost_modes(pair, same, np.array([10.0])) == 5
+    assert _lost_modes(pair, by_turns, np.array([10.0])) == 5
+    assert _lost_modes(pair, same, np.array([1e6])) == 20
 
 
 def test_a_subsample_gives_bandwidths_scaled_to_all_rows(monkeypatch):

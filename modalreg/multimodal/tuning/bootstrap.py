@@ -42,6 +42,9 @@ _BATCH = 40
 _LARGEST_ERROR = 2.0
 #: The evidence for a mode is that of the rows in this share of the predictors' range.
 _NEARBY = 0.1
+#: The most that the loss of one mode costs. Without a bound, in a large sample, one mode
+#: that no kernel can resolve would outweigh the errors of all the rest.
+_LARGEST_LOSS = 20.0
 #: A mode rivals the highest in a true basin if it reaches this share of its density.
 _RIVAL = 0.5
 #: The rows on which the mixture is compared with kernel estimates.
@@ -165,9 +168,6 @@ class BootstrapError:
         drawn, weights = self.responses[:, used], weights[:, used]
         copies = np.tile(np.arange(len(self.rows)), len(drawn))
         truth, spreads = self.truth.at(copies), np.tile(self.spreads, len(drawn))
-        evidence = (
-            self.nearby[self.truth.point] * self.truth.mass * _depths(self.truth) ** 2
-        )
         peaks = np.tile(self.peaks, len(drawn))
         least = LOWEST_DENSITY if self.relative else MIN_DENSITY
         share_loss = _share_loss(self.truth, drawn, weights) if self.relative else 0.0
@@ -179,10 +179,10 @@ class BootstrapError:
             )
             if self.relative:
                 squares, missed = _relative_errors(modes, truth, spreads, peaks)
-                # A mode that is missed time and again has been smoothed away. That costs
-                # the more, the more clearly the rows near it show it.
-                lost = missed.reshape(len(drawn), -1).mean(axis=0) ** 2 @ evidence
-                losses = squares + lost / len(self.rows)
+                lost = _lost_modes(
+                    self.truth, missed.reshape(len(drawn), -1), self.nearby
+                )
+                losses = squares + lost
             else:
                 distance = np.minimum(modes.hausdorff(truth), self.largest_miss)
                 losses = mode_loss(distance, modes.circular)
@@ -196,10 +196,9 @@ def _relative_errors(
 ) -> tuple[Array, Mask]:
     """Return the mean squared error at each point, in spreads, and which modes are missed.
 
-    A true mode is estimated by the highest one in its basin. If more rival that than the
-    mixture has `peaks` there,
-    a branch would leap between them, and the error is the largest; so it is if
-    there is none.
+    A true mode is estimated by the highest one in its basin, and missed if there is none
+    within the largest error. If more rival that one than the mixture has `peaks` there, a
+    branch would leap between them, and the error is the largest too.
     """
     holder = truth.holder(modes.point, modes.location)
     modes, holder = modes.take(holder >= 0), holder[holder >= 0]
@@ -210,9 +209,23 @@ def _relative_errors(
     misses = separation(modes.location[top], truth.location[holder[top]], truth.circular)
     errors = np.full(len(spreads), _LARGEST_ERROR)
     errors[holder[top]] = np.minimum(misses / spreads[holder[top]], _LARGEST_ERROR)
+    missed = errors == _LARGEST_ERROR
     errors[rivals > peaks] = _LARGEST_ERROR
     squares = np.bincount(truth.point, errors**2, truth.points)
-    return squares / np.maximum(truth.counts, 1), highest == 0
+    return squares / np.maximum(truth.counts, 1), missed
+
+
+def _lost_modes(truth: Basins, missed: Mask, nearby: Array) -> float:
+    """Return the mean cost, at a point, of the modes that are smoothed away.
+
+    `missed` is (resamples, modes). A mode costs the more, the more clearly the rows
+    `nearby` show it, and the more regularly its point lacks a mode: when two merge, now
+    one is missed and now the other.
+    """
+    evidence = nearby[truth.point] * truth.mass * _depths(truth) ** 2
+    lacking = np.mean([np.bincount(truth.point, each) > 0 for each in missed], axis=0)
+    rates = missed.mean(axis=0) * lacking[truth.point]
+    return float(rates @ np.minimum(evidence, _LARGEST_LOSS) / truth.points)
 
 
 def _share_loss(truth: Basins, responses: Array, weights: Array) -> float:
