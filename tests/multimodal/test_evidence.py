@@ -97,6 +97,12 @@ def test_a_gap_must_be_too_long_for_the_share():
     assert found.tolist() == [False, True, False, False]
 
 
+def test_a_chance_run_between_two_others_does_not_cut_a_branch():
+    own = np.arange(300) % 2 == 0
+    own[140:160], own[147:154] = True, False
+    assert not in_gap(np.array([150.0]), np.arange(300.0), own, circular=False).any()
+
+
 @pytest.fixture(scope="module")
 def zeros():
     rng = np.random.default_rng(0)
