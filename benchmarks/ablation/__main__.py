@@ -20,12 +20,14 @@ def by_heuristic(rows: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
     """Put the kinds of data side by side."""
     for name, group in groupby(rows, lambda row: row["Heuristic"]):
         own = list(group)
+        ratios = {
+            f"{row['Fits']} {row['Data']}": f"{row['Off / on']:.3f}"
+            + (f" ± {row['s.e.']:.3f}" if row["s.e."] else "")
+            for row in own
+        }
         yield {
             "Without": name,
-            **{
-                f"{row['Fits']} {row['Data']}": f"{row['Off / on']:.3f} ± {row['s.e.'] or 0:.3f}"
-                for row in own
-            },
+            **ratios,
             "Changed": sum(row["Changed"] for row in own),
             "Largest": max(row["Largest"] for row in own),
         }
