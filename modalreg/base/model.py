@@ -43,17 +43,40 @@ class Model(Specification):
         show_progress_of_members(cls)
 
     def summary(self, *args: Any, **options: Any) -> Summary:
-        """Summarise the default fit, which is made on first use."""
+        """Summarise the default fit, which is made on first use.
+
+        Examples
+        --------
+        >>> from modalreg import ModalInterval, datasets
+        >>> model = ModalInterval.from_formula("y ~ s(x)", datasets.simulate_interval(1))
+        >>> "Coverage achieved" in str(model.summary())
+        True
+        """
         return self._default_fit.summary(*args, **options)
 
     def plot(self, ax: Any = None, **options: Any) -> Axes:
-        """Plot the default fit, which is made on first use."""
+        """Plot the default fit, which is made on first use.
+
+        Examples
+        --------
+        >>> from modalreg import ModalInterval, datasets
+        >>> model = ModalInterval.from_formula("y ~ s(x)", datasets.simulate_interval(1))
+        >>> model.plot().get_ylabel()
+        'y'
+        """
         return self._default_fit.plot(ax, **options)
 
     def predict(self, new: Any = None, *more: Any, **options: Any) -> Any:
         """Predict from the default fit, which is made on first use.
 
         Unlike that of a statsmodels model, it takes rows of data and no parameters.
+
+        Examples
+        --------
+        >>> from modalreg import ModalInterval, datasets
+        >>> model = ModalInterval.from_formula("y ~ s(x)", datasets.simulate_interval(1))
+        >>> list(model.predict({"x": [2, 5]}))
+        ['lower', 'upper']
         """
         advice = (
             f"{type(self).__name__}.predict(new) takes rows of data, and predicts from the "
