@@ -157,4 +157,12 @@ DESIGNS = {
         x_law=stats.lognorm(1),
         rows=1000,
     ),
+    "effects that multiply": Design(
+        [lambda x: np.exp(4 * x - 3), lambda x: 3 * np.exp(4 * x - 3)],
+        [0.4, 0.6],
+        stats.norm(0, 0.25),
+        lambda x: np.exp(4 * x - 3),
+        scales=[1, 2],
+        rows=4000,
+    ),
 }

@@ -5,7 +5,6 @@ table's is the length of the intervals round the modes that hold half of its hel
 No rule changes the pilot mixture, so each sample's is fitted once.
 """
 
-from dataclasses import replace
 from functools import partial
 from unittest import mock
 
@@ -31,8 +30,9 @@ HARD = (
     "branch that ends",
     "fork in a sparse tail",
     "unequal spreads",
+    "effects that multiply",
 )
-WINDOWS, WEAKEST = valleys._windows, valleys.Valleys.weakest
+WINDOWS = valleys._windows
 SPREADS, FIT_EXPERTS = bootstrap.BootstrapError.spreads.fget, bootstrap.fit_experts
 
 
@@ -42,10 +42,6 @@ def common_spread(error):
 
 def even_density(x, *_, **__):
     return np.full(len(x), 1 / np.ptp(x))
-
-
-def lower_mode_goes(found, *arguments):
-    return WEAKEST(replace(found, unequal=np.ones_like(found.unequal)), *arguments)
 
 
 SWITCHES = {
@@ -71,7 +67,6 @@ SWITCHES = {
     "valleys close in stages": patch(evidence, "_STAGES", (1.0,) * 14),
     "window at the antimode": patch(valleys, "_windows", lambda *a: WINDOWS(*a)[1:]),
     "window midway": patch(valleys, "_windows", lambda *a: WINDOWS(*a)[:1]),
-    "the smaller branch goes": patch(valleys.Valleys, "weakest", lower_mode_goes),
     "a branch ends with its rows": patch(
         evidence, "in_gap", lambda at, *_: np.zeros(len(at), dtype=bool)
     ),

@@ -80,7 +80,7 @@ class Evidence:
             holder = basins.holder(node, rows.y)
             sizes = np.bincount(branch[holder[holder >= 0]], minlength=branch.max() + 1)
             dropped = _beyond_rows(basins, branch, sizes, mesh, fit.dimension, rows, node)
-            dropped |= valleys.weakest(basins, sizes[branch], stage, dropped)
+            dropped |= valleys.weakest(basins, stage, dropped)
             if stage == 1 and not dropped.any():
                 break
             kept[np.flatnonzero(kept)[dropped]] = False

@@ -42,8 +42,6 @@ class Valleys:
         The modes on either side.
     pair : ndarray of int, shape (v,)
         The number of that pair of branches.
-    unequal : ndarray of bool, shape (v,)
-        Whether the rows along that pair suffice to show which mode is the higher.
     strength, design_effect : ndarray
         For each pair, its z score over the critical value; and the factor by which
         clusters raise the variance of its contrasts.
@@ -55,7 +53,6 @@ class Valleys:
     below: Index
     above: Index
     pair: Index
-    unequal: Mask
     strength: Array
     design_effect: Array
     rows: Sample
@@ -113,41 +110,23 @@ class Valleys:
         stretches = len(rows) / _extents(distinct, size, count)
         critical = critical_value(stretches * total(offered[node[row]]) / count)
         strength = scores.max(axis=0) / np.sqrt(effect) / critical
+        return cls(below, above, pair, strength, effect, rows, row, row_pair, contrast)
 
-        # The z score that the rows would give if the fitted heights were the true ones.
-        chances = basins.density[[below, above]] * reach
-        squares = (
-            np.bincount(valley, minlength=len(below)) * np.diff(chances, axis=0)[0] ** 2
-        )
-        side = 2 * pair + (chances[1] > chances[0])
-        unequal = (
-            np.bincount(side, squares / chances.sum(axis=0))[side]
-            > (critical**2 * effect)[pair]
-        )
-        return cls(
-            below, above, pair, unequal, strength, effect, rows, row, row_pair, contrast
-        )
+    def weakest(self, basins: Basins, stage: float, gone: Mask) -> Mask:
+        """Choose the lower mode of each valley below `stage` with no weaker neighbour.
 
-    def weakest(self, basins: Basins, sizes: Index, stage: float, gone: Mask) -> Mask:
-        """Choose a mode to drop at each valley below `stage` with no weaker neighbour.
-
-        It is the lower mode if the rows show which that is, and otherwise the one on the
-        branch with the smaller of `sizes`. Valleys beside a mode that is `gone` wait.
+        Valleys beside a mode that is `gone` wait.
         """
         below, above, strength = self.below, self.above, self.strength[self.pair]
         rank = np.argsort(np.argsort(strength, kind="stable"))
-        least = np.full(len(sizes), len(rank))
+        least = np.full(len(gone), len(rank))
         for side in (below, above):
             np.minimum.at(least, side, rank)
         first = (rank == least[below]) & (rank == least[above])
         closing = (strength < stage) & (first | (strength < stage / 2))
         closing &= ~gone[below] & ~gone[above]
-
-        smaller = np.where(sizes[below] < sizes[above], below, above)
-        by_height = self.unequal | (sizes[below] == sizes[above])
-        victims = np.where(by_height, _lower(basins, below, above), smaller)
-        dropped = np.zeros(len(sizes), dtype=bool)
-        dropped[victims[closing]] = True
+        dropped = np.zeros(len(gone), dtype=bool)
+        dropped[_lower(basins, below, above)[closing]] = True
         return dropped
 
 

@@ -30,7 +30,16 @@ _POSITIONS = ("below", "within", "above")
 
 
 class SplineQuantileResults(CurveResults):
-    """Quantile curves fitted by `SplineQuantile`."""
+    """Quantile curves fitted by `SplineQuantile`.
+
+    Examples
+    --------
+    >>> from modalreg import SplineQuantile, datasets
+    >>> weather = datasets.load_weather().sample(300, random_state=0)
+    >>> res = SplineQuantile.from_formula("vapor ~ s(temp)", weather).fit()
+    >>> res.predict({"temp": [10, 20]}).shape
+    (2, 5)
+    """
 
     _record_class = QuantileFit
     _lam_per_curve = False
@@ -181,6 +190,14 @@ class SplineQuantileResults(CurveResults):
         -------
         Series
             Indexed by level, in the units of the response.
+
+        Examples
+        --------
+        >>> from modalreg import SplineQuantile, datasets
+        >>> weather = datasets.load_weather().sample(300, random_state=0)
+        >>> res = SplineQuantile.from_formula("vapor ~ s(temp)", weather).fit()
+        >>> float(res.score().idxmax())
+        0.5
         """
         rows = self._rows(new, response=True)
         shares = self._frame.weights if new is None else np.ones(len(rows.y))
@@ -200,6 +217,13 @@ class SplineQuantileResults(CurveResults):
         ----------
         term : str, optional
             The one predictor to draw both along. By default, the first five.
+
+        Examples
+        --------
+        >>> from modalreg import SplineQuantile, datasets
+        >>> weather = datasets.load_weather().sample(300, random_state=0)
+        >>> res = SplineQuantile.from_formula("vapor ~ s(temp)", weather).fit()
+        >>> figure = res.plot_diagnostics()
         """
         curves = self._fitted_curves()
         return draw_diagnostics(
