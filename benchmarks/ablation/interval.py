@@ -53,13 +53,11 @@ SWITCHES = {
     "sliding the band": _off(levels, "_HANDICAP", 1e6),
     "handicap on a slide": _off(levels, "_HANDICAP", 0.0),
     "average of near-best trials": _off(levels, "_WIDTH_NOISE", 1e-9),
-    "evidence for a pattern": _off(levels, "_LEAST_EVIDENCE", -np.inf),
     "levels follow the centre": _off(
         levels,
         "centre_bins",
         lambda centre, _: Binning("all", np.zeros(len(centre), int)),
     ),
-    "halved cells": _off(spacings, "_ROWS_TO_HALVE", np.inf),
     "bias of log spacings": _off(spacings, "digamma", np.log),
     "floor on slopes": _off(spacings, "_LEAST_SLOPE", 1e-12),
     "rounded y is spread out": _off(pilot, "rounding_cells", lambda *_: None),

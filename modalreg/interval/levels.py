@@ -24,7 +24,6 @@ from .pilot import IntervalPilot
 from .trials import TrialBands
 
 _MOST_PATTERNS = 4
-_LEAST_EVIDENCE = 3.0  # A Bayes factor of 20.
 _WIDTH_NOISE = 0.4  # Over √n: about the error of the log ratio of two trials' widths.
 _HANDICAP = 4.0  # In such errors, on a band that has slid to suit these very rows.
 
@@ -97,19 +96,18 @@ class AdaptiveLevels:
     def weights(self) -> Array:
         """The weights of the patterns under which the band is shortest.
 
-        The candidates are the central band, the pooled position, each pattern for which
-        there is evidence, and their sum. The pooled position and the sum are also tried
+        The candidates are the central band, the pooled position, the patterns with the
+        most evidence, and their sum. The pooled position and the sum are also tried
         halved, since the terms may repeat each other or be unable to follow.
         """
         if self.original:
             return self.original.weights
         evidence = np.array([-np.inf, *(evidence for _, _, evidence in self._patterns)])
-        best = np.argsort(-evidence.round(6), kind="stable")[:_MOST_PATTERNS]
+        best = np.argsort(-evidence.round(6), kind="stable")[:-1][:_MOST_PATTERNS]
         each = np.eye(len(evidence))
-        pooled, steps = each[0], each[best[evidence[best] > _LEAST_EVIDENCE]]
+        pooled, steps = each[0], each[best]
         tried = [0 * pooled, pooled / 2, pooled, *(pooled + steps)]
-        if len(steps):
-            tried += [pooled + steps.sum(axis=0), pooled + steps.sum(axis=0) / 2]
+        tried += [pooled + steps.sum(axis=0), pooled + steps.sum(axis=0) / 2]
         positions = [self._positions(weights, self._trials.rows) for weights in tried]
         return self._favour(positions) @ np.array(tried)
 

@@ -22,10 +22,8 @@ from ..stats.robust import weighted_quantile
 
 _PRIOR_VARIANCES = np.geomspace(0.03, 1e7, 40)
 _CELLS = (6, 60)
-_ROWS_TO_HALVE = 8
-_LEAST_SLOPE = (
-    0.01  # The log of a spacing near zero, as at a tie, would swamp the others.
-)
+# The log of a spacing near zero, as at a tie, would swamp the others.
+_LEAST_SLOPE = 0.01
 _FARTHEST = 1e4
 
 
@@ -126,17 +124,11 @@ def estimate_shapes(groups: list[Residuals], similarity: Array) -> Shapes:
 
 
 def _cell_edges(size: float) -> Array:
-    """Return levels, evenly spaced in normal scores, that leave no cell without rows.
-
-    Cells with rows to spare are halved, or a gap between clusters would be smeared over
-    the rows beside it.
-    """
+    """Return levels, evenly spaced in normal scores, that leave no cell without rows."""
     cells = int(np.clip(round(0.75 * size**0.6), *_CELLS))
     extreme = -ndtri(1 / (size + 1))
     edges = ndtr(np.linspace(-extreme, extreme, cells + 1))
-    ranks = np.unique(np.round(edges * (size + 1)))
-    middles = np.round((ranks[1:] + ranks[:-1]) / 2)[np.diff(ranks) >= _ROWS_TO_HALVE]
-    return np.union1d(ranks, middles) / (size + 1)
+    return np.unique(np.round(edges * (size + 1))) / (size + 1)
 
 
 def _log_slopes(group: Residuals, edges: Array) -> Array:

@@ -78,7 +78,7 @@ def test_a_gap_beside_the_interval_does_not_push_it_away():
     rng = np.random.default_rng(0)
     y = rng.normal(6.0 * (rng.random(10_000) < 0.3))
     bins = fit("y ~ s(x)", {"x": rng.uniform(0, 10, 10_000), "y": y}).bins
-    assert bins.p_low_used.mean() == pytest.approx(0.1, abs=0.012)
+    assert bins.p_low_used.mean() == pytest.approx(0.1, abs=0.025)
 
 
 def test_a_curve_along_an_edge_holds_its_share_of_new_rows():

@@ -116,7 +116,7 @@ def test_the_linearised_fit_equals_a_dense_solve():
 
 
 def test_the_choice_is_among_the_given_candidates():
-    given = model(WAVE.sample(300, 0))
+    given = model(WAVE.sample(1000, 0))
     res = given.fit(grid={"lam": [10, 0, 0.02], "kappa": [0, 3]})
     table = res.tuning
     assert list(table) == [
