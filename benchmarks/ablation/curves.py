@@ -38,7 +38,7 @@ SWITCHES = {
 }
 
 
-def _misses(design: Design, clustered: bool, seed: int) -> float:
+def misses(design: Design, clustered: bool, seed: int) -> float:
     rng = np.random.default_rng(seed)
     x, z = design.draw_x(rng, ROWS), rng.normal(size=ROWS)
     groups = np.arange(ROWS) % CLUSTERS if clustered else None
@@ -52,7 +52,7 @@ def _misses(design: Design, clustered: bool, seed: int) -> float:
 
 
 def _miscoverage(design: Design, clustered: bool, seeds: range) -> float:
-    missed = np.mean([_misses(design, clustered, seed) for seed in seeds])
+    missed = np.mean([misses(design, clustered, seed) for seed in seeds])
     return ALPHA + abs(float(missed) - ALPHA)
 
 

@@ -64,7 +64,9 @@ SWITCHES = {
 }
 
 
-def _simulated(name: str, n: int, coverage: float, sample: int, formula: str) -> float:
+def simulated_error(
+    name: str, n: int, coverage: float, sample: int, formula: str
+) -> float:
     rng = np.random.default_rng([SEED, list(DESIGNS).index(name), n, sample])
     data = DESIGNS[name].sample(n, rng)
     data["z"] = data["x"] + rng.normal(size=n)  # It repeats x, and adds nothing.
@@ -111,7 +113,7 @@ def cases(samples: int) -> Iterator[Case]:
     ):
         settings = list(product(names, SIZES, COVERAGES))
         for sample, at in enumerate(islice(cycle(rng.permutation(len(settings))), count)):
-            loss = partial(_simulated, *settings[at], sample, formula)
+            loss = partial(simulated_error, *settings[at], sample, formula)
             yield Case(f"{settings[at]}, {formula}", "simulated", loss)
     for sample in range(samples):
         special = (_small_category, _equal_clusters)[sample % 2]

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from benchmarks.ablation.curves import OTHERS, misses
 from modalreg import ModalInterval, SplineQuantile, datasets
 from modalreg.core.notes import DataWarning
 from modalreg.curves.inference import confidence_limits
@@ -140,3 +141,8 @@ def test_a_dask_cluster_gives_the_same_limits(res):
     pd.testing.assert_frame_equal(
         spread, res.conf_band(NEW, n_boot=25, n_jobs=1), check_exact=True
     )
+
+
+def test_limits_at_extreme_levels_do_not_take_interpolated_rows_for_density():
+    missed = [misses(OTHERS["straight, fanning"], False, seed) for seed in range(6)]
+    assert np.mean(missed) < 0.07

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import sparse, special, stats
 
+from benchmarks.ablation.interval import simulated_error
 from modalreg import ModalInterval, SplineQuantile
 from modalreg.core.notes import DataWarning
 from modalreg.curves.links import IDENTITY
@@ -142,3 +143,20 @@ def test_calibration_counts_groups_and_weights(skewed):
         written = holdout.loc[holdout.index.repeat(copied)].assign(w=1)
         weighted = res.calibrate(holdout.assign(w=6))
         assert weighted.predict(new).equals(res.calibrate(written).predict(new))
+
+
+def test_levels_follow_a_skew_that_only_the_centre_shows():
+    def draw(n, seed):
+        rng = np.random.default_rng(seed)
+        a, b = rng.uniform(-1, 1, (2, n))
+        noise = np.sign(a * b) * (rng.exponential(size=n) - 0.7)
+        return pd.DataFrame({"a": a, "b": b, "y": 8 * a * b + noise})
+
+    res = ModalInterval.from_formula("y ~ te(a, b, b=3)", draw(2000, 0)).fit()
+    held = res.score(draw(5000, 99))
+    # The shortest half of an exponential is 0.69 wide, and the central one 1.10.
+    assert held["mean_width"] < 0.8 and held["coverage"] > 0.47
+
+
+def test_a_band_that_its_terms_can_follow_does_not_slide_by_chance():
+    assert simulated_error("edge changes sides", 1500, 0.5, 41, "y ~ s(x) + z") < 0.067
