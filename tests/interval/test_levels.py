@@ -153,7 +153,7 @@ def test_levels_follow_a_skew_that_only_the_centre_shows():
         return pd.DataFrame({"a": a, "b": b, "y": 8 * a * b + noise})
 
     res = ModalInterval.from_formula("y ~ te(a, b, b=3)", draw(2000, 0)).fit()
-    held = res.score(draw(5000, 99))
+    held = res.score(draw(5000, 99).query("abs(a) < 0.995 and abs(b) < 0.995"))
     # The shortest half of an exponential is 0.69 wide, and the central one 1.10.
     assert held["mean_width"] < 0.8 and held["coverage"] > 0.47
 

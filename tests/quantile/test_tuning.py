@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
+from benchmarks.ablation import quantile as ablation
 from benchmarks.quantile_designs import OTHERS, WAVE
 from modalreg import SplineQuantile
 from modalreg.quantile.tuning import _LinearisedFit
@@ -151,3 +152,17 @@ def test_the_choice_is_among_the_given_candidates():
 def test_a_grid_that_cannot_be_used_is_refused(formula, options, message):
     with pytest.raises(ValueError, match=message):
         model(WAVE.sample(100, 0), formula).fit(**options)
+
+
+@pytest.mark.parametrize(
+    ("name", "seed", "levels", "most"),
+    [
+        pytest.param("floor at zero", 907, (0.05, 0.5, 0.95), 0.2, id="scoring steps"),
+        pytest.param("exponential", 511, (0.05, 0.5, 0.95), 0.45, id="rates of decay"),
+        pytest.param("wave", 1, (0.05, 0.5, 0.95), 1.2, id="normal-score pattern"),
+        pytest.param("exponential", 508, (0.9,), 0.4, id="varying lam"),
+    ],
+)
+def test_samples_that_one_rule_of_the_tuning_decides(name, seed, levels, most):
+    design = ablation.DESIGNS[name]
+    assert ablation.error(design, design.sample(500, seed), levels) < most
