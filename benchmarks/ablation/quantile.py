@@ -27,9 +27,11 @@ SWITCHES = {
     "κ by level": lambda: patch.object(
         tuning._LinearisedFit, "kappa_profile", lambda _, levels: np.ones(len(levels))
     ),
+    "the margin for κ by level": lambda: patch.object(tuning, "_LEAST_GAIN", 0.0),
     "auxiliary levels": lambda: patch.object(pooling, "_AUXILIARY_LEVELS", ()),
     "three scoring steps": lambda: patch.object(pooling, "_STEPS", 1),
     "several rates of decay": lambda: patch.object(pooling, "_DECAYS", (1.0,)),
+    "several sizes of departure": lambda: patch.object(pooling, "_DEPARTURES", (0.1,)),
     "levels weighted by density": lambda: patch.object(tuning, "_DENSITY_POWER", 0.0),
     "the normal-score pattern": lambda: patch.object(
         pooling, "_sensitivity", lambda levels, _: np.ones(len(levels))

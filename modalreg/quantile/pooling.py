@@ -34,8 +34,8 @@ _AUXILIARY_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
 # A component's prior variance falls as one of these powers of its eigenvalue. The first
 # alone, a cubic spline's, leaves noise in very smooth curves.
 _DECAYS = (1.0, 1.5, 2.0)
-# The variance by which a component may depart from its pattern.
-_DEPARTURE = 0.1
+# How far a component may depart from its pattern: only the data can say how well it holds.
+_DEPARTURES = (0.003, 0.1, 3.0)
 
 
 @dataclass(frozen=True)
@@ -141,15 +141,18 @@ def _patterns(levels: Array, heights: Array, sensitivity: Array) -> tuple[Array,
     scaling = heights - np.interp(0.5, levels, heights)
     scaling = scaling / (np.sqrt(np.mean(scaling**2)) or 1.0)
     correlation = 0.3 * np.exp(-(np.subtract.outer(scores, scores) ** 2) / 2)
-    # The normal-score pattern suits a skewed y whose spread grows with its centre.
-    departure = _DEPARTURE * (correlation + np.outer(scores, scores))
-    covariances, odds = [np.outer(sensitivity, sensitivity) * (1 + departure)], [1.0]
-    # The location-scale patterns suit a spread that moves on its own.
-    departure = _DEPARTURE * (correlation + 1 + np.outer(scaling, scaling))
-    for angle in np.arange(_ANGLES) * np.pi / _ANGLES:
-        mixture = np.cos(angle) + np.sin(angle) * scaling
-        covariances.append(np.outer(mixture, mixture) + departure)
-        odds.append(1 / _ANGLES)
+    covariances, odds = [], []
+    for variance in _DEPARTURES:
+        # The normal-score pattern suits a skewed y whose spread grows with its centre.
+        departure = variance * (correlation + np.outer(scores, scores))
+        covariances.append(np.outer(sensitivity, sensitivity) * (1 + departure))
+        odds.append(1.0)
+        # The location-scale patterns suit a spread that moves on its own.
+        departure = variance * (correlation + 1 + np.outer(scaling, scaling))
+        for angle in np.arange(_ANGLES) * np.pi / _ANGLES:
+            mixture = np.cos(angle) + np.sin(angle) * scaling
+            covariances.append(np.outer(mixture, mixture) + departure)
+            odds.append(1 / _ANGLES)
     return np.array(covariances), np.array(odds)
 
 

@@ -32,6 +32,9 @@ _MOST_ANCHORS = 9
 _LAMS = 81
 _KAPPAS = 24
 _MOST_STEEPNESS = 20.0  # of one level's curve over another's
+# The share of the score at κ = 0 that a κ by level must gain over one κ. Where the low
+# curves lie flat on a floor their steepness is noise, and a narrow win can cost much.
+_LEAST_GAIN = 0.1
 # A level's squared error counts with this power of its density. At 0 a noisy extreme level
 # decides the smoothing of all; at 1, which gives the check loss, its own error is ignored.
 _DENSITY_POWER = 0.5
@@ -101,7 +104,8 @@ def search_penalties(
         if kappas.values is None and len(levels) > 1 and target.any():
             # Where the spread grows with the centre, parallel curves are the wrong aim.
             by_level = fit.search(lams, _Candidates(None, fit.kappa_profile(levels)))
-            if by_level.scores.min() < search.scores.min() - 1e-9 * sample.unit:
+            margin = _LEAST_GAIN * search.scores[:, 0].min() + 1e-9 * sample.unit
+            if by_level.scores.min() < search.scores.min() - margin:
                 search = by_level
         searches.append(replace(search, part_profile=roughness[index].profile))
     return tuple(searches)
