@@ -48,6 +48,7 @@ SWITCHES = {
     "errors in each mode's spread": patch(
         bootstrap.BootstrapError, "spreads", property(common_spread)
     ),
+    "spreads allow for a mode's drift": patch(bootstrap, "_drift", lambda *_: 0.0),
     "penalty on rival modes": patch(bootstrap, "_RIVAL", 2.0),
     "penalty on lost modes": patch(bootstrap, "_depths", lambda modes: 0 * modes.mass),
     "a bound on that penalty": patch(bootstrap, "_LARGEST_LOSS", np.inf),

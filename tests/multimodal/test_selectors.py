@@ -250,6 +250,20 @@ def test_sharpening_a_skewed_branch_does_not_lose_a_broad_one():
     np.testing.assert_allclose(modes, [21.5, 58.6, 27.7, 57.1], atol=4)
 
 
+@pytest.mark.filterwarnings("ignore::modalreg.TuningWarning")
+@pytest.mark.parametrize("curve", [np.positive, np.exp])
+@pytest.mark.parametrize(("n", "branches"), [(60, 1), (300, 1), (60, 2)])
+def test_the_modes_follow_a_response_without_noise(curve, n, branches):
+    x = np.random.default_rng(0).uniform(-1, 1, n)
+    offsets = 2.0 * np.arange(branches)
+    res = Multimodal(curve(x) + np.resize(offsets, n), x).fit()
+    errors = res.hausdorff_error(lambda x: curve(x) + offsets, x[:20]).pointwise
+    assert errors.median() < 0.06
+    # The widest gaps in x break a branch, since the kernel is narrow.
+    assert len(res.branches) <= 3
+    assert res.branches["share"].sum() > 0.9
+
+
 def test_merged_modes_cost_one_mode_whichever_is_missed_and_no_more_than_the_bound():
     ones = np.ones(2)
     pair = Basins(

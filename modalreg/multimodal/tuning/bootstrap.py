@@ -32,7 +32,7 @@ from ..kde.smoother import Smoother
 from ..supported import weigh
 from .crossval import MIN_DENSITY, Scores, mode_loss
 from .grid import Candidate
-from .pilot import BandwidthPilot
+from .pilot import BandwidthPilot, nearest_rows, neighbourhood_size
 
 #: The error is averaged over this many of the rows, evenly spread through them.
 _POINTS = 60
@@ -80,6 +80,8 @@ class BootstrapError:
         Of the local polynomial.
     largest_miss : float
         Greater Hausdorff distances, and a point with no mode, count as this.
+    finest : float
+        The least spread that a mode is taken to have.
     relative : bool
         Whether errors are in each mode's own spread, rather than Hausdorff distances.
     """
@@ -93,6 +95,7 @@ class BootstrapError:
     peaks: Index
     degree: int
     largest_miss: float
+    finest: float
     relative: bool
 
     @classmethod
@@ -144,6 +147,7 @@ class BootstrapError:
             peaks,
             degree,
             pilot.largest_miss,
+            max(pilot.finest, _drift(pilot, mixture, sample.x, rows, truth)),
             relative,
         )
 
@@ -152,9 +156,11 @@ class BootstrapError:
         """The standard deviation of a normal curve with each true mode's mass and height.
 
         It is shrunk halfway, on the log scale, to the median. One bandwidth cannot suit
-        modes of very different widths, and would otherwise serve the narrowest alone.
+        modes of very different widths, and would otherwise serve the narrowest alone. A mode
+        finer than any kernel can resolve would be missed by all of them alike.
         """
         own = self.truth.mass / (self.truth.density * np.sqrt(TURN))
+        own = np.maximum(own, self.finest)
         return np.sqrt(own * np.median(own))
 
     def __call__(self, predictors: Sequence[Kernel], responses: Sequence[Bell]) -> Scores:
@@ -191,6 +197,18 @@ class BootstrapError:
         return Scores(np.array(scores), np.array(counts))
 
 
+def _drift(
+    pilot: BandwidthPilot, mixture: MixtureModes, x: Array, rows: Index, truth: Basins
+) -> float:
+    """Return how far the modes at `rows` typically move within their nearest neighbours.
+
+    A local average blurs a mode by this much, however little noise there is.
+    """
+    near = nearest_rows(x, pilot.spans, pilot.circular, neighbourhood_size(len(x)))
+    there = mixture.basins(x[near[rows, -1]])
+    return float(np.median(there.nearest(truth.point, truth.location)[1]))
+
+
 def _relative_errors(
     modes: ModeSets, truth: Basins, spreads: Array, peaks: Index
 ) -> tuple[Array, Mask]:
@@ -201,6 +219,10 @@ def _relative_errors(
     branch would leap between them, and the error is the largest too.
     """
     holder = truth.holder(modes.point, modes.location)
+    # A basin can be narrower than the spread that its mode is taken to have.
+    nearest, distance = truth.nearest(modes.point, modes.location)
+    close = distance < _LARGEST_ERROR * spreads[nearest]
+    holder = np.where((holder < 0) & close, nearest, holder)
     modes, holder = modes.take(holder >= 0), holder[holder >= 0]
     highest = np.zeros(len(spreads))
     np.maximum.at(highest, holder, modes.density)

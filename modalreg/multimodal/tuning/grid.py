@@ -115,7 +115,7 @@ def default_grid(
     factor = share**rate
     across = min(2 * len(pilot.sample) ** (1 / len(spans)), 512)
     highs = factor * np.append(spans, max(2 * noise, pilot.scales[-1] / 2))
-    lows = factor * np.append(spans / across, max(noise / 64, pilot.scales[-1] / 100))
+    lows = factor * np.append(spans / across, pilot.finest)
     rounded = pilot.floors > lows
     values = []
     for j, axis in enumerate(coordinates.axes):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from ...core.arrays import Array, Mask
+from ...core.arrays import Array, Index, Mask
 from ...stats.kernels import TURN, bell, separation
 from ...stats.sample import Sample
 from ...stats.ties import NARROWEST_STEPS, rounding_step
@@ -66,6 +66,11 @@ class BandwidthPilot:
     def floors(self) -> Array:
         """The narrowest kernels that do not resolve the rounding."""
         return self.steps * [*(_PREDICTOR_STEPS for _ in self.spans), NARROWEST_STEPS]
+
+    @property
+    def finest(self) -> float:
+        """The narrowest kernel of the response that a search tries, rounding aside."""
+        return float(max(self.noise / 64, self.scales[-1] / 100))
 
     @property
     def largest_miss(self) -> float:
@@ -143,16 +148,25 @@ def _extent(values: Array) -> tuple[float, float]:
     return float(span), float(deviation)
 
 
-def _conditional_scale(sample: Sample, spans: Array, circular: Sequence[bool]) -> float:
-    """Estimate the spread of the response from its differences between neighbours."""
-    neighbours = min(8, math.isqrt(len(sample)), len(sample) - 1)
-    lengths = np.append(spans, SameStratum.width)
-    points = embed(sample.x, lengths, (*circular[:-1], False))
+def neighbourhood_size(rows: int) -> int:
+    """Return how many of the nearest rows stand for a row's own predictors."""
+    return min(8, math.isqrt(rows), rows - 1)
+
+
+def nearest_rows(x: Array, spans: Array, circular: Sequence[bool], count: int) -> Index:
+    """Return the `count` other rows of `x` that are nearest to each, nearest first."""
+    points = embed(x, np.append(spans, SameStratum.width), (*circular[:-1], False))
     # Tied and evenly spaced predictors would leave the choice to rounding error.
     points += 1e-4 * np.random.default_rng(0).standard_normal(points.shape)
+    return np.asarray(KDTree(points).query(points, np.arange(count) + 2)[1])
+
+
+def _conditional_scale(sample: Sample, spans: Array, circular: Sequence[bool]) -> float:
+    """Estimate the spread of the response from its differences between neighbours."""
+    neighbours = neighbourhood_size(len(sample))
     # Rows of one cluster may be near copies, so more are sought and those passed over.
     sought = min(neighbours * (1 if sample.clusters is None else 4), len(sample) - 1)
-    near = KDTree(points).query(points, sought + 1)[1][:, 1:]
+    near = nearest_rows(sample.x, spans, circular, sought)
     differences = separation(sample.y[near], sample.y[:, None], circular[-1])
     if sample.clusters is not None:
         others = sample.clusters[near] != sample.clusters[:, None]
