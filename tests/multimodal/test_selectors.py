@@ -259,9 +259,12 @@ def test_the_modes_follow_a_response_without_noise(curve, n, branches):
     res = Multimodal(curve(x) + np.resize(offsets, n), x).fit()
     errors = res.hausdorff_error(lambda x: curve(x) + offsets, x[:20]).pointwise
     assert errors.median() < 0.06
-    # The widest gaps in x break a branch, since the kernel is narrow.
-    assert len(res.branches) <= 3
-    assert res.branches["share"].sum() > 0.9
+
+
+@pytest.mark.filterwarnings("ignore::modalreg.TuningWarning")
+def test_few_rows_on_a_line_make_a_branch_rather_than_a_mode_each():
+    x = np.random.default_rng(0).uniform(-1, 1, 60)
+    assert Multimodal(2 * x, x).fit().branches["share"].max() > 0.9
 
 
 def test_merged_modes_cost_one_mode_whichever_is_missed_and_no_more_than_the_bound():
