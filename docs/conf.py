@@ -1,5 +1,9 @@
 """Build the documentation site: ``python -m sphinx -W docs build/site``."""
 
+import re
+
+from docutils import nodes
+
 import modalreg
 
 project = "modalreg"
@@ -23,7 +27,12 @@ html_css_files = ["site.css"]
 html_show_copyright = False
 html_show_sourcelink = False
 html_sidebars = {"index": [], "getting-started": []}
-html_theme_options = {"header_links_before_dropdown": 7, "show_toc_level": 2}
+html_theme_options = {
+    "header_links_before_dropdown": 7,
+    "show_toc_level": 2,
+    # The benchmarks' tables need the width.
+    "secondary_sidebar_items": {"**": ["page-toc"], "benchmarks/*": []},
+}
 
 napoleon_google_docstring = False
 napoleon_use_ivar = True
@@ -40,5 +49,13 @@ def _skip_foreign(app, what, name, member, skip, options):
     return True if not home.startswith("modalreg") else None
 
 
+def _mark_figures(app, doctree):
+    """Give a class to the table cells that hold a figure and its standard error."""
+    for cell in doctree.findall(nodes.entry):
+        if re.fullmatch(r"[-\d.,]+ (± [\d.]+|\([\d.]+\))", cell.astext()):
+            cell["classes"].append("figures")
+
+
 def setup(app):
+    app.connect("doctree-read", _mark_figures)
     app.connect("autodoc-skip-member", _skip_foreign)
