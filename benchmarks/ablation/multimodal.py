@@ -61,6 +61,10 @@ SWITCHES = {
     "pieces of a valley count as one": patch(
         valleys, "_extents", lambda *given: given[-1]
     ),
+    "more weight on deep valleys": patch(
+        valleys, "_relative_depths", lambda _, below, __: np.ones(len(below))
+    ),
+    "variance of eight rows": patch(valleys, "_FEWEST_ROWS", 1e-9),
     "valleys close in stages": patch(evidence, "_STAGES", (1.0,) * 14),
     "window at the antimode": patch(valleys, "_windows", lambda *a: WINDOWS(*a)[1:]),
     "window midway": patch(valleys, "_windows", lambda *a: WINDOWS(*a)[:1]),

@@ -2,9 +2,10 @@
 
 Two modes are distinct if fewer rows lie in the valley between them than at the lower of
 the two. Each row is compared with the modes at its own predictors, and the contrasts are
-pooled along the pair of branches. Their z score must reach ``sqrt(1.5² + 2 log M)``,
-where M counts the tests of the same kind that the fit invites: the valleys at a point,
-times the number of stretches as long as the valley that the data hold.
+pooled along the pair of branches, the more heavily the deeper the valley. Their z score
+must reach ``sqrt(1.5² + 2 log M)``, where M counts the tests of the same kind that the
+fit invites: the valleys at a point, times the number of stretches as long as the valley
+that the data hold.
 """
 
 from __future__ import annotations
@@ -20,6 +21,8 @@ from ..stats.sample import Sample
 
 #: The z score that a valley needs if it is the only one, and runs through all the data.
 _SINGLE_TEST = 1.5
+#: No contrast has less variance than this many rows give, so that a handful prove nothing.
+_FEWEST_ROWS = 8
 #: A window on a valley reaches this share of the way to the modes on either side.
 _WINDOW = 0.8
 
@@ -86,12 +89,13 @@ class Valleys:
             return np.asarray(np.bincount(row_pair, values, len(distinct)), float)
 
         trials = []
+        weights = rows.unit[row] * _relative_depths(basins, below, pair)[valley]
         for centres, reach in _windows(basins, below, above):
             offsets = separation(rows.y[row], centres[:, valley], basins.circular)
             offsets /= np.maximum(reach, 2 * finest)[valley]
             at_peak, in_valley = np.cos(np.pi / 2 * np.minimum(offsets, 1)) ** 2
-            trials.append(rows.unit[row] * (at_peak - in_valley))
-        least = 1e-9  # Both windows may be empty.
+            trials.append(weights * (at_peak - in_valley))
+        least = _FEWEST_ROWS * np.mean(rows.unit**2)
         scores = np.array(
             [total(c) / np.sqrt(np.maximum(total(c**2), least)) for c in trials]
         )
@@ -150,6 +154,16 @@ def _windows(basins: Basins, below: Index, above: Index) -> list[tuple[Array, Ar
             _WINDOW * apart / 2 + 1e-300,
         ),
     ]
+
+
+def _relative_depths(basins: Basins, below: Index, pair: Index) -> Array:
+    """Return the depth of each valley, scaled to a mean square of one along its pair.
+
+    A valley fades out towards a fork, where its rows would only dilute the evidence.
+    """
+    lower = np.minimum(basins.density[below], basins.density[basins.following()[below]])
+    depths = np.clip(1 - basins.trough[below] / lower, 1e-9, 1.0)
+    return depths / np.sqrt(np.bincount(pair, depths**2) / np.bincount(pair))[pair]
 
 
 def _extents(codes: Index, size: int, rows: Array) -> Array:

@@ -32,6 +32,8 @@ def case(name, seed):
         ("penalty on rival modes", "effects that multiply", 0, 1.5),
         ("more weight on sparse x", "fork in a sparse tail", 3, 1.5),
         ("pieces of a valley count as one", "4 sd, 70:30", 1, 1.5),
+        ("more weight on deep valleys", "effects that multiply", 0, 1.3),
+        ("variance of eight rows", "fork in a sparse tail", 2, 1.2),
         ("window midway", "fork in a sparse tail", 2, 1.2),
     ],
 )
