@@ -1,6 +1,7 @@
 """Build the documentation site: ``python -m sphinx -W docs build/site``."""
 
 import re
+from pathlib import Path
 
 from docutils import nodes
 
@@ -31,7 +32,8 @@ html_theme_options = {
     "header_links_before_dropdown": 7,
     "show_toc_level": 2,
     # The benchmarks' tables need the width.
-    "secondary_sidebar_items": {"**": ["page-toc"], "benchmarks/*": []},
+    "secondary_sidebar_items": {"**": ["page-toc"]}
+    | {f"benchmarks/{page.stem}": [] for page in Path("benchmarks").glob("*.md")},
 }
 
 napoleon_google_docstring = False
