@@ -1,7 +1,6 @@
 """For each rule of the default fit, a sample on which the fit is worse without it.
 
-The rules for lost modes, drift, stages and the ends of branches are tested in the other
-files.
+The rules for drift, stages and the ends of branches are tested in the other files.
 """
 
 from functools import cache, partial
@@ -41,6 +40,15 @@ def test_the_fit_is_worse_without(rule, design, seed, factor):
     default, measure = case(design, seed)
     with SWITCHES[rule]():
         assert measure() > factor * default
+
+
+def test_narrow_branches_are_not_merged_to_suit_the_wide_ones():
+    design = DESIGNS["effects that multiply"]
+    (model, _), pilots = next(models("effects that multiply", 1)), []
+    judge = Judge(design, design.grid())
+    assert judge(fit(model, pilots))[1] > 0.9
+    with SWITCHES["penalty on lost modes"]():
+        assert judge(fit(model, pilots))[1] < 0.85
 
 
 def test_a_predictor_that_moves_only_the_shares_is_not_smoothed_away():
