@@ -32,7 +32,7 @@ from .normal import NormalMatrix, SingularStepError
 from .programme import Programme, ProgrammeStep
 
 _MOST_ITERATIONS = 200
-_MOST_WARM = 30  # from a start that is said to be near the solution
+_MOST_WARM = 60  # from a start near the solution; 200 curves need over 30
 _PATIENCE = 5  # iterations without progress, once rounding is what limits it
 _ACCEPTABLE = 1e-7  # residuals that still count as optimal if rounding allows no less
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks import quantile_speed
 from benchmarks.quantile_designs import WAVE
 from modalreg import SplineQuantile
 
@@ -226,3 +227,9 @@ def test_a_level_too_far_out_gets_a_note():
         res = model(quantiles=[0.5, 0.99]).fit(lam=1, kappa=0)
     text = " ".join(str(res.summary()).split())
     assert "Fewer than 5 rows are expected beyond the curve at 0.99" in text
+
+
+def test_many_close_levels_are_solved_without_a_second_start():
+    data, levels = quantile_speed.WAVE.sample(1_000, 1), np.linspace(0.25, 0.75, 150)
+    res = quantile_speed.fit(data, levels, **quantile_speed.PAPER)
+    assert res.convergence.converged and res.convergence.iterations < 55
