@@ -52,10 +52,11 @@ def summary_content(
 
     notes = _point_masses(fit, coordinates, traced.estimator.sample)
     if selection.mixture_gain is not None:
+        ratio = number(np.exp(selection.mixture_gain), 3)
         notes.append(
             "A mixture of regressions describes held-out rows clearly better than a kernel "
-            f"estimate: its density there is {np.exp(selection.mixture_gain):.2f} times as "
-            "high, on geometric average. Compare fit(method='mixture')."
+            f"estimate: its density there is {ratio} times as high, on geometric "
+            "average. Compare fit(method='mixture')."
         )
     if selection.searched_rows is not None:
         notes.append(
